@@ -1,0 +1,32 @@
+# The one list of what `make env` installs.
+name: chns_petsc
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - openmpi
+  - petsc=*=real*
+  - petsc4py
+  - mpi4py
+  - h5py=*=mpi_*
+  - numpy
+  - scipy
+  - numba
+  - matplotlib-base
+  - pillow
+  - tomli-w
+  - tqdm
+  - pip
+  - setuptools
+  # tests and checks
+  - pytest
+  - pytest-xdist
+  - hypothesis
+  - sympy
+  - xarray
+  - h5netcdf
+  - ruff
+  - mypy
+  - pip:
+      - import-linter
+      - vtk
