@@ -1,0 +1,1 @@
+"""Compiled stencils on plain arrays. No PETSc, no MPI."""
