@@ -1,0 +1,134 @@
+"""The case: all that defines a run."""
+
+import os
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from chns_petsc.errors import InputError
+from chns_petsc.problem.constants import read_constants
+from chns_petsc.problem.keys import FORMAT_VERSION, PYTHON_PARTS, SECTIONS, TOP_KEYS
+from chns_petsc.problem.overrides import apply_overrides, plain
+from chns_petsc.problem.read_model import read_boundary, read_domain, read_forcing, read_initial, read_physics
+from chns_petsc.problem.read_run import read_output, read_solver, read_time
+from chns_petsc.problem.sections import Boundary, Domain, Forcing, Initial, Output, Physics, Solver, Time
+from chns_petsc.problem.source import find_case, read_toml
+from chns_petsc.problem.spelling import quote
+from chns_petsc.problem.table import Reading, Table
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked case. Make one with `load`, `from_dict` or `replace`, which raise InputError with every fault."""
+
+    name: str = field(compare=False)  # safe as part of a path
+    parameters: Mapping[str, float] = field(hash=False)
+    domain: Domain
+    boundary: Boundary
+    physics: Physics
+    initial: Initial
+    forcing: Forcing
+    time: Time
+    output: Output
+    solver: Solver
+    from_python: tuple[str, ...]  # the keys for which a script supplies a function or an array
+    _tables: dict[str, Any] = field(repr=False, compare=False)
+
+    @classmethod
+    def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
+        """Read a TOML file or a built-in case, changed by `overrides` as in `replace`."""
+        path = find_case(name_or_path)
+        source = os.fspath(name_or_path)
+        tables = {"name": path.stem, **read_toml(path)}
+        if overrides:
+            tables = apply_overrides(tables, overrides)
+            source += " with its overrides"
+        return cls._read(tables, path.parent, source)
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], folder: str | os.PathLike[str] | None = None) -> "Case":
+        """Read tables laid out as in a case file. Paths are relative to `folder`, or else to the working one."""
+        if not isinstance(tables, Mapping):
+            raise InputError(f"a case must be a dict of tables, not {quote(tables)}")
+        return cls._read(plain(tables), Path(folder or "."), "the case")
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with other values for some dotted keys, and all formulas worked out anew.
+
+        A key replaces its alternatives, and None removes it.
+        """
+        return self._read(apply_overrides(self._tables, changes), Path("."), f"{self.name} with its overrides")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables that `from_dict` reads back as this case. Formulas stay formulas, and paths are absolute."""
+        return deepcopy(self._tables)
+
+    def to_toml(self) -> str:
+        """The text of a file that `load` reads back as this case."""
+        import tomli_w
+
+        return tomli_w.dumps(self._tables)
+
+    def require_python_parts(self, supplied: tuple[str, ...] = ()) -> None:
+        """Refuse to run without the parts that a script supplied when this case was stored."""
+        if missing := [part for part in self.from_python if part not in supplied]:
+            raise InputError(
+                f"{self.name}: a Python script supplied {' and '.join(missing)}, which a case file can't hold. "
+                f"Run that script again, or give a formula, as in --set {missing[0]}=..."
+            )
+
+    @classmethod
+    def _read(cls, given: dict[str, Any], folder: Path, source: str) -> "Case":
+        reading = Reading(source)
+        top = Table(reading, "", given)
+        if (version := top.whole("format_version", 1, 10**9, FORMAT_VERSION)) > FORMAT_VERSION:
+            raise InputError(
+                f"{source} has format_version {version}, and this chns_petsc reads up to {FORMAT_VERSION}; "
+                "install a newer one"
+            )
+        top.allow_only(TOP_KEYS)
+        name = top.written["name"] = _read_name(top)
+        from_python = _read_python_parts(top)
+        parameter_table = top.table("parameters", None)
+        tables = {section: top.table(section, keys) for section, keys in SECTIONS.items()}
+
+        parameters = read_constants(parameter_table, tables["physics"])
+        domain = read_domain(tables["domain"])
+        physics = read_physics(tables["physics"], domain.dim)
+        dim, flow = domain.dim, physics.flow
+        case = cls(
+            name=name,
+            parameters=parameters,
+            domain=domain,
+            boundary=read_boundary(tables["boundary"], dim, flow),
+            physics=physics,
+            initial=read_initial(tables["initial"], dim, flow, folder, "initial.phi" in from_python),
+            forcing=read_forcing(tables["forcing"], dim, flow),
+            time=read_time(tables["time"]),
+            output=read_output(tables["output"], domain, flow),
+            solver=read_solver(tables["solver"]),
+            from_python=from_python,
+            _tables=top.tidied(),
+        )
+        reading.raise_faults()
+        return case
+
+
+def _read_name(top: Table) -> str:
+    """The name goes into the name of a folder, so all but letters, digits and a few marks become hyphens."""
+    name = top.given.get("name", "")
+    if not isinstance(name, str):
+        top.refuse("name", "text in quotes")
+        name = ""
+    return re.sub(r"[^\w.-]+", "-", name)[:50].strip(".-") or "case"
+
+
+def _read_python_parts(top: Table) -> tuple[str, ...]:
+    if top.given.get("from_python", []) == []:
+        return ()
+    entries = top.sequence("from_python", 'a list like ["initial.phi"]')
+    parts = {entries.choice(index, PYTHON_PARTS) for index in range(len(entries))}
+    return tuple(part for part in PYTHON_PARTS if part in parts)

@@ -1,0 +1,45 @@
+"""The constants that formulas may name: the user's parameters, and epsilon."""
+
+import math
+from graphlib import CycleError, TopologicalSorter
+
+from chns_petsc.problem.formula import VARIABLES, names_in
+from chns_petsc.problem.operations import FUNCTIONS
+from chns_petsc.problem.table import Table
+
+_RESERVED = {*VARIABLES, *FUNCTIONS, "pi", "π", "epsilon"}
+
+
+def read_constants(parameters: Table, physics: Table) -> dict[str, float]:
+    """Work out the constants, each after those that it names, and return the parameters."""
+    reading = parameters.reading
+    tables = {}
+    for name in parameters.given:
+        if name in _RESERVED:
+            parameters.fault(name, "formulas already use this name; choose another")
+        elif not name.isidentifier() or not name.replace("_", "a").isalnum():
+            parameters.fault(name, "a name must be letters, digits and underscores, and not start with a digit")
+        else:
+            tables[name] = parameters
+    tables["epsilon"] = physics
+    texts = {name: table.given.get(name) for name, table in tables.items()}
+    needs = {name: sorted(names_in(text)) if isinstance(text, str) else [] for name, text in texts.items()}
+
+    while True:
+        try:
+            order = [name for name in TopologicalSorter(needs).static_order() if name in needs]
+            break
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            tables[cycle[0]].fault(cycle[0], f"is defined by itself: {' needs '.join(cycle[:10])}")
+            reading.faulty_constants.add(cycle[0])
+            del needs[cycle[0]]
+
+    # Known from the start, so that a misspelt name is matched against all of them.
+    reading.constants.update(dict.fromkeys(tables, math.nan))
+    for name in order:
+        reading.constants[name] = physics.positive(name) if name == "epsilon" else parameters.real(name)
+        if math.isnan(reading.constants[name]):
+            reading.faulty_constants.add(name)
+    parameters.written = {name: parameters.written[name] for name in tables if name in parameters.written}
+    return {name: reading.constants[name] for name in tables if name != "epsilon"}

@@ -1,0 +1,82 @@
+"""The data that a case defines on the grid, evaluated on one block of it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.errors import InputError
+from chns_petsc.problem.case import Case
+from chns_petsc.problem.formula import Formula
+from chns_petsc.problem.keys import AXES
+from chns_petsc.problem.spelling import quote
+
+Array = NDArray[np.float64]
+
+
+def sample_phi(case: Case, coordinates: Sequence[Array]) -> Array:
+    """φ from `initial.phi` or `initial.drops` at broadcastable x, y(, z), before noise and the shift of the mean."""
+    if case.initial.phi is not None:
+        return case.initial.phi(*coordinates)
+    if not case.initial.drops:
+        raise InputError("the case has neither initial.phi nor initial.drops")
+    phi = np.full(np.broadcast_shapes(*(axis.shape for axis in coordinates)), -1.0)
+    for drop in case.initial.drops:
+        offsets = [axis - center for axis, center in zip(coordinates, drop.center, strict=True)]
+        to_nearest_image = (
+            offset - length * np.rint(offset / length) if periodic else offset
+            for offset, length, periodic in zip(offsets, case.domain.size, case.boundary.periodic, strict=True)
+        )
+        distance = np.sqrt(sum(offset**2 for offset in to_nearest_image))
+        phi += 1 + np.tanh((drop.radius - distance) / (math.sqrt(2) * case.physics.epsilon))
+    return phi
+
+
+def noise(case: Case, start: Sequence[int], count: Sequence[int]) -> Array:
+    """Noise, uniform in ±`initial.noise`, on a block of cells.
+
+    A cell takes the entry of the SplitMix64 sequence at its global index, so no split of the grid changes a bit.
+    """
+    ranges = [np.arange(first, first + length) for first, length in zip(start, count, strict=True)]
+    index = np.asarray(np.ravel_multi_index(np.ix_(*ranges[::-1]), case.domain.cells[::-1]), dtype=np.uint64)
+    state = _mix(np.array([case.initial.seed], dtype=np.uint64))
+    bits = _mix(state + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
+    return case.initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+
+
+def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def formula_faults(case: Case, coordinates: Callable[[int | None], Sequence[Array]]) -> dict[str, str]:
+    """By key, a message for each formula that is not finite on a block. A forcing is tried at the first step's time.
+
+    `coordinates(axis)` gives the block's faces on that axis, or its cell centres for None.
+    """
+    faults = {}
+    for key, formula, face_axis, time in _formulas(case):
+        points = coordinates(face_axis)
+        values = formula(*points, t=time)
+        bad = ~np.isfinite(values)
+        if face_axis is not None and not case.boundary.periodic[face_axis]:
+            # The wall's own faces take no value from a formula.
+            bad &= points[face_axis] > case.domain.origin[face_axis] + case.domain.spacing[face_axis] / 2
+        if bad.any():
+            first = np.unravel_index(bad.argmax(), bad.shape)
+            place = ", ".join(
+                f"{name} = {np.broadcast_to(axis, bad.shape)[first]:g}"
+                for name, axis in zip(AXES, points, strict=False)
+            )
+            faults[key] = f"{key}: must be finite everywhere, but {quote(formula.text)} is {values[first]} at {place}"
+    return faults
+
+
+def _formulas(case: Case) -> Iterator[tuple[str, Formula, int | None, float]]:
+    for name, section, time in (("initial", case.initial, 0.0), ("forcing", case.forcing, case.time.dt)):
+        if section.phi is not None:
+            yield f"{name}.phi", section.phi, None, time
+        for axis, component in enumerate(section.velocity or ()):
+            yield f"{name}.velocity[{axis}]", component, axis, time

@@ -1,0 +1,39 @@
+"""Pieces of messages about what a user typed."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` most likely misspells, if any is close."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    matches = get_close_matches(word[:60].lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message: the nearest choice, or else all of them."""
+    choices = list(choices)
+    if match := nearest(word, choices):
+        return f"did you mean {match}?"
+    return f"choose from {shorten(', '.join(choices), 300)}" if choices else "none is defined"
+
+
+def shorten(text: str, length: int = 60) -> str:
+    """`text` cut to a length, and with no character that a terminal would act on."""
+    if len(text) > length:
+        text = text[: length - 3] + "..."
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def quote(value: object) -> str:
+    """A value as a message shows it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    if isinstance(value, dict):
+        return "a table"
+    if isinstance(value, list):
+        return f"a list of {len(value)}"
+    return f'"{shorten(value)}"' if isinstance(value, str) else shorten(str(value))
