@@ -1,0 +1,106 @@
+"""The dimensionless groups that decide a case's accuracy, estimated from its input alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from chns_petsc.problem.case import Case
+
+# φ = tanh(d / (√2 ε)) goes from −0.9 to 0.9 over this many ε.
+_INTERFACE_WIDTH = 2 * math.sqrt(2) * math.atanh(0.9)
+_ADDED_MASS_LIMIT = 0.1
+_SPEED_SAMPLES = 17
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The scales of a case and its groups. Those of the flow are None without it."""
+
+    length: float  # L: the largest drop's diameter, or the box's shortest side
+    cells_across_interface: float
+    cahn: float
+    speed: float | None = None  # U
+    reynolds: float | None = None
+    bond: float | None = None
+    peclet: float | None = None
+    added_mass: float | None = None  # of the interface, over that of a layer of fluid L thick
+
+    def __str__(self) -> str:
+        rows = [
+            ("Length L", self.length, "the largest drop's diameter, or the shortest side"),
+            ("Speed U", self.speed, "the largest of the capillary, buoyant, wall and initial speeds"),
+            ("Cells across interface", self.cells_across_interface, "from phi = -0.9 to 0.9; at least 4.2, better 8"),
+            ("Cahn number", self.cahn, "epsilon / L"),
+            ("Reynolds number", self.reynolds, "density U L / viscosity, in the denser fluid"),
+            ("Bond number", self.bond, "density difference g L^2 / surface tension"),
+            ("Peclet number", self.peclet, "U L / mobility"),
+            ("Interface's added mass", self.added_mass, "over mean density L; grows as dt^2, keep it below 0.1"),
+        ]
+        return "\n".join(f"{name:<24}{value:<11.3g}{meaning}" for name, value, meaning in rows if value is not None)
+
+
+def dimensionless_groups(case: Case) -> Groups:
+    """The groups as data; `str` of them is a table."""
+    physics = case.physics
+    length = max((2 * drop.radius for drop in case.initial.drops), default=min(case.domain.size))
+    across = _INTERFACE_WIDTH * physics.epsilon / max(case.domain.spacing)
+    if not physics.flow:
+        return Groups(length, across, physics.epsilon / length)
+
+    # Between equally dense fluids, the less viscous one has the higher Reynolds number.
+    density, viscosity = max(zip(physics.density, physics.viscosity, strict=True), key=lambda f: (f[0], -f[1]))
+    buoyancy = abs(physics.density.plus - physics.density.minus) * math.hypot(*physics.gravity)
+    speed = max(
+        math.sqrt(physics.surface_tension / (density * length)),
+        math.sqrt(buoyancy * length / density),
+        _initial_speed(case),
+        *(math.hypot(*side.velocity) for sides in case.boundary.sides for side in sides),
+    )
+    # The splitting adds about (1 − ¾ φ²) δ²φ to μ, which acts as this mass on each area of interface.
+    dt_over_epsilon = case.time.dt / physics.epsilon
+    added_mass = 0.85 * physics.surface_tension * dt_over_epsilon * dt_over_epsilon
+    return Groups(
+        length=length,
+        cells_across_interface=across,
+        cahn=physics.epsilon / length,
+        speed=speed,
+        reynolds=density * speed * length / viscosity,
+        bond=buoyancy * length**2 / physics.surface_tension,
+        peclet=speed * length / physics.mobility,
+        added_mass=added_mass / (sum(physics.density) / 2 * length),
+    )
+
+
+def _initial_speed(case: Case) -> float:
+    if case.initial.velocity is None:
+        return 0.0
+    fractions = (np.arange(_SPEED_SAMPLES) + 0.5) / _SPEED_SAMPLES
+    axes = (start + length * fractions for start, length in zip(case.domain.origin, case.domain.size, strict=True))
+    points = np.ix_(*axes)
+    speeds = np.hypot.reduce([component(*points) for component in case.initial.velocity])
+    return float(speeds.max(initial=0.0, where=np.isfinite(speeds)))
+
+
+def resolution_warnings(case: Case) -> list[str]:
+    """What is too coarse, in space or in time, and what would do."""
+    domain, epsilon = case.domain, case.physics.epsilon
+    warnings = []
+    needed = [
+        max(count, math.ceil(length / epsilon * (1 - 1e-12)))
+        for count, length in zip(domain.cells, domain.size, strict=True)
+    ]
+    if tuple(needed) != domain.cells:
+        spacing = max(domain.spacing)
+        warnings.append(
+            f"the cell size {spacing:.4g} is above physics.epsilon = {epsilon:.4g}, so the grid under-resolves the "
+            f"interface and may pin it; use at least {' x '.join(map(str, needed))} cells, or a larger epsilon"
+        )
+    added_mass = dimensionless_groups(case).added_mass or 0.0
+    if added_mass > _ADDED_MASS_LIMIT and not case.time.adaptive:
+        dt = case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / added_mass)
+        warnings.append(
+            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {added_mass:.2g} times the fluid's, "
+            f"which slows its motion; use a dt below {dt:.2g}, or time.adaptive = true"
+        )
+    return warnings
