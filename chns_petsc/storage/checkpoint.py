@@ -1,0 +1,160 @@
+"""Checkpoints: named fields and a few scalars, which any number of ranks can read back."""
+
+import io
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.collective import abandon, on_root, open_together, together, write_boxes
+from chns_petsc.storage.files import (
+    CHECKPOINT,
+    FORMAT_VERSIONS,
+    PREVIOUS_CHECKPOINT,
+    NewerFormatError,
+    draft_of,
+    open_to_read,
+    reserve,
+    sync,
+)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    arrays: dict[str, np.ndarray]
+    scalars: dict[str, Any]
+    warning: str | None = None
+
+
+class _OtherGridError(InputError):
+    """The checkpoint is whole, but has other cell counts."""
+
+
+def checksums(arrays: Mapping[str, np.ndarray], block: Block) -> dict[str, int]:
+    """For each field, the sum modulo 2⁶⁴ of a hash of every value with its place, which no split can change."""
+    places = np.ravel_multi_index(np.ogrid[block.slices], block.cells[::-1]).astype(np.uint64)
+    places *= np.uint64(0x9E3779B97F4A7C15)
+    mine = np.zeros(len(arrays), dtype=np.uint64)
+    for index, values in enumerate(arrays.values()):
+        # The finaliser of SplitMix64. It is one to one, so any change of one value changes the sum.
+        bits = np.asarray(values, dtype=np.float64).view(np.uint64) + places
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            bits ^= bits >> np.uint64(shift)
+            bits *= np.uint64(factor)
+        bits ^= bits >> np.uint64(31)
+        mine[index] = bits.sum()
+    total = np.empty_like(mine)
+    block.comm.Allreduce(mine, total)
+    return dict(zip(arrays, total.tolist(), strict=True))
+
+
+def _start_file(path: Path, manifest: dict[str, Any]) -> None:
+    """Write all but the fields, and reserve their space."""
+    text = json.dumps(manifest).encode()
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v108", "v108")) as file:  # from 1.8 on, HDF5 checksums its own structures
+        file.attrs["format_version"] = FORMAT_VERSIONS[CHECKPOINT]
+        file["manifest"] = np.bytes_(text)
+        file["manifest"].attrs["crc32"] = zlib.crc32(text)
+        file.create_group("arrays")
+    path.write_bytes(image.getvalue())
+    reserve(path, 8 * math.prod(manifest["cells"]) * len(manifest["checksums"]))
+
+
+class Checkpoints:
+    """The newest checkpoint in a folder and the one before it. All methods are collective."""
+
+    def __init__(self, folder: Path, block: Block) -> None:
+        self._newest, self._previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
+        self._block = block
+        self._newest_is_damaged = False
+
+    def write(self, arrays: Mapping[str, np.ndarray], scalars: Mapping[str, Any]) -> None:
+        """Store this rank's block of each field, and rank 0's scalars. Until it is whole, the older ones stay."""
+        comm, draft, action = self._block.comm, draft_of(self._newest), f"write {self._newest}"
+        manifest = {"cells": list(self._block.cells), "checksums": checksums(arrays, self._block), "scalars": scalars}
+        try:
+            on_root(comm, action, lambda: _start_file(draft, manifest))
+            self._write_arrays(draft, arrays, action)
+            on_root(comm, action, lambda: self._promote(draft))
+        except ChnsError:
+            if comm.rank == 0:
+                with suppress(OSError):
+                    draft.unlink()
+            raise
+        self._newest_is_damaged = False
+
+    def read(self) -> Checkpoint | None:
+        """The newest whole checkpoint, or None if the run never wrote one. No file is changed."""
+        candidates = (self._newest, self._previous)
+        found = on_root(self._block.comm, f"find {self._newest}", lambda: [p for p in candidates if p.exists()])
+        if not found:
+            return None
+        faults = [] if self._newest in found else [f"{self._newest} is missing."]
+        for path in found:
+            try:
+                checkpoint = self._read(path)
+            except (NewerFormatError, _OtherGridError):
+                raise
+            except ChnsError as error:
+                faults.append(f"{str(error).rstrip('.')}.")
+                continue
+            self._newest_is_damaged = bool(faults)
+            return replace(checkpoint, warning=f"{faults[0]} Going on from the older {path}.") if faults else checkpoint
+        raise InputError(
+            " ".join(faults) + " There is no whole checkpoint to resume from, and no file was changed. "
+            "To start a new run from the last stored frame, set initial.file."
+        )
+
+    def _write_arrays(self, path: Path, arrays: Mapping[str, np.ndarray], action: str) -> None:
+        block = self._block
+        file = open_together(path, block.comm)
+        try:
+            with together(block.comm, action):
+                for name, values in arrays.items():
+                    dataset = file["arrays"].create_dataset(name, block.cells[::-1], dtype="<f8")
+                    write_boxes(dataset, values, [block.slices])
+                file.flush()  # under MPI-IO this syncs every rank's writes
+                file.close()
+        except ChnsError:
+            abandon(file, block.comm)
+            raise
+
+    def _promote(self, draft: Path) -> None:
+        sync(draft)
+        if self._newest.exists() and not self._newest_is_damaged:
+            # A second link, where there are links, so that at no moment the folder lacks a checkpoint.h5.
+            self._previous.unlink(missing_ok=True)
+            try:
+                self._previous.hardlink_to(self._newest)
+            except OSError:
+                self._newest.replace(self._previous)
+        draft.replace(self._newest)
+        sync(draft.parent)
+
+    def _read(self, path: Path) -> Checkpoint:
+        block = self._block
+        with together(block.comm, f"read {path}"), open_to_read(path, CHECKPOINT) as file:
+            text = bytes(file["manifest"][()])
+            if zlib.crc32(text) != file["manifest"].attrs["crc32"]:
+                raise InputError(f"{path} is damaged: its manifest fails the checksum.")
+            manifest = json.loads(text)
+            if manifest["cells"] != list(block.cells):
+                raise _OtherGridError(
+                    f"{path} has {manifest['cells']} cells and the case has {list(block.cells)}. A run can't be "
+                    "resumed on another grid: start a new one with initial.file set to this run's fields.h5."
+                )
+            arrays = {name: file["arrays"][name][block.slices] for name in manifest["checksums"]}
+        for name, found in checksums(arrays, block).items():
+            if found != manifest["checksums"][name]:
+                raise InputError(f"{path} is damaged: {name} fails the checksum.")
+        return Checkpoint(arrays, manifest["scalars"])

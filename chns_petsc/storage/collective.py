@@ -1,0 +1,116 @@
+"""Input and output on many ranks, such that a failure on one of them ends them all."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import h5py
+import numpy as np
+
+from chns_petsc.errors import ChnsError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+
+# How long a rank that has failed waits for the others, which may be stuck inside HDF5 waiting for it.
+PATIENCE_SECONDS = 10.0
+
+
+def require_parallel_hdf5() -> None:
+    if not h5py.get_config().mpi:
+        raise ChnsError(
+            "This h5py was built without MPI, and the fields are written by all ranks together. Install a parallel "
+            'one: conda install -c conda-forge "h5py=*=mpi_*", or against your own parallel HDF5: '
+            "CC=mpicc HDF5_MPI=ON pip install --no-binary=h5py --force-reinstall --no-deps h5py"
+        )
+
+
+def _explain(action: str, error: Exception) -> ChnsError:
+    if isinstance(error, ChnsError):
+        return error
+    cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error) or type(error).__name__
+    return ChnsError(f"Could not {action}: {cause}")
+
+
+def _agree(comm: MPI.Comm, failure: ChnsError | None) -> ChnsError | None:
+    """The failure of the lowest rank that has one, on every rank."""
+    if comm.size == 1:
+        return failure
+    mine, failed = np.array([failure is not None], dtype=np.intc), np.zeros(1, dtype=np.intc)
+    request = comm.Iallreduce(mine, failed)
+    if failure is not None:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not request.Test():
+            if time.monotonic() > deadline:
+                print(f"error on rank {comm.rank}: {failure}", file=sys.stderr, flush=True)
+                comm.Abort(failure.exit_status)
+            time.sleep(1e-3)
+    request.Wait()
+    return next(found for found in comm.allgather(failure) if found is not None) if failed[0] else None
+
+
+@contextmanager
+def together(comm: MPI.Comm, action: str) -> Iterator[None]:
+    """Run a block on every rank. If it fails on any, raise the same "Could not {action}: ..." on all."""
+    cause = None
+    try:
+        yield
+    except Exception as error:  # h5py reports I/O failures as OSError, RuntimeError, ValueError or KeyError
+        cause = error
+    failure = _agree(comm, None if cause is None else _explain(action, cause))
+    if failure is not None:
+        raise failure from (None if isinstance(cause, ChnsError) else cause)
+
+
+def on_root(comm: MPI.Comm, action: str, function: Callable[[], T]) -> T:
+    """Call `function` on rank 0, and give every rank its result or its failure."""
+    result = None
+    with together(comm, action):
+        if comm.rank == 0:
+            result = function()
+    return comm.bcast(result)
+
+
+def open_together(path: Path, comm: MPI.Comm) -> h5py.File:
+    """Open an existing file for writing. MPI-IO takes no lock, so a reader can't block it, even on one rank."""
+    with together(comm, f"open {path}"):
+        # MPICH and its relatives read what comes before a colon as the name of a file system.
+        name = f"ufs:{path}" if ":" in str(path) and _runs_romio() else str(path)
+        file = h5py.File(name, "r+", driver="mpio", comm=comm)
+    return file
+
+
+def _runs_romio() -> bool:
+    from mpi4py import MPI
+
+    return MPI.get_vendor()[0] != "Open MPI"
+
+
+def abandon(file: h5py.File, comm: MPI.Comm) -> None:
+    """Close a file after a failure that is already on its way to the user."""
+    with suppress(ChnsError), together(comm, "close a file after a failed write"):
+        file.close()
+
+
+def write_boxes(dataset: h5py.Dataset, values: np.ndarray, boxes: list[tuple[slice, ...]]) -> None:
+    """Write `values` to the union of this rank's boxes, in one collective call. A rank may have no box."""
+    in_file = dataset.id.get_space()
+    in_file.select_none()
+    for box in boxes:
+        start, extent = tuple(part.start for part in box), tuple(part.stop - part.start for part in box)
+        in_file.select_hyperslab(start, (1,) * len(box), block=extent, op=h5py.h5s.SELECT_OR)
+    # HDF5 gives up collective writing if it has to convert the type itself.
+    values = np.ascontiguousarray(values, dtype=dataset.dtype)
+    in_memory = h5py.h5s.create_simple(values.shape)
+    if not boxes:
+        in_memory.select_none()
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    dataset.id.write(in_memory, in_file, values, dxpl=transfer)

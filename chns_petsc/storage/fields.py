@@ -1,0 +1,177 @@
+"""Writing frames to fields.h5, such that no kill and no reader can harm the ones that are there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.collective import abandon, on_root, open_together, together, write_boxes
+from chns_petsc.storage.files import FIELDS, draft_of, open_to_read, reserve, write_atomically
+from chns_petsc.storage.frames import Contents, read_contents
+from chns_petsc.storage.layout import Layout, face_axis
+from chns_petsc.storage.vtkhdf import write_vtkhdf
+
+if TYPE_CHECKING:
+    from chns_petsc.problem import Case
+
+
+class _FrameFile:
+    """A fields.h5 that all ranks hold open for writing.
+
+    Its attribute `frames` counts whole frames only: it rises after the data are flushed, and falls before they are
+    dropped. Its attribute `writing` is 1 while HDF5's own structures for the frames beyond that count may disagree.
+    """
+
+    def __init__(self, path: Path, layout: Layout, block: Block) -> None:
+        self.path, self._layout, self._block = path, layout, block
+        self._file = open_together(path, block.comm)
+        self._datasets = {name: self._file[name] for name in ("time", "step", *layout.names)}
+
+    def append(self, frame: int, step: int, time: float, fields: Mapping[str, np.ndarray]) -> None:
+        comm = self._block.comm
+        on_root(comm, f"write {self.path}", lambda: reserve(self.path, self._layout.frame_bytes()))
+        with self._resizing(before=frame, after=frame + 1):
+            this_frame = slice(frame, frame + 1)
+            for name, value in (("time", time), ("step", step)):
+                write_boxes(self._datasets[name], np.array([value]), [(this_frame,)] if comm.rank == 0 else [])
+            for name in self._layout.names:
+                values, boxes = self._place(name, fields[name])
+                write_boxes(self._datasets[name], values[np.newaxis], [(this_frame, *box) for box in boxes])
+
+    def trim(self, frames: int) -> None:
+        with self._resizing(before=frames, after=frames):
+            pass
+
+    def close(self) -> None:
+        with together(self._block.comm, f"close {self.path}"):
+            self._file.close()
+
+    def _place(self, name: str, values: np.ndarray) -> tuple[np.ndarray, list[tuple[slice, ...]]]:
+        """This rank's values of a field, and where in a frame they go."""
+        box, axis = self._block.slices, face_axis(name)
+        if name == "velocity":
+            return values, [(*box, slice(0, 3))]
+        if axis is None or self._block.start[axis] > 0:
+            return values, [box]
+        # The last face equals the first, on walls and on periodic axes alike, so the first's owner writes both.
+        along, last = self._layout.dim - 1 - axis, self._layout.cells[axis]
+        last_face = (*box[:along], slice(last, last + 1), *box[along + 1 :])
+        return np.concatenate([values, values.take([0], along)], along), [box, last_face]
+
+    @contextmanager
+    def _resizing(self, before: int, after: int) -> Iterator[None]:
+        try:
+            with together(self._block.comm, f"write {self.path}"):
+                self._publish(frames=before, writing=1)
+                for dataset in self._datasets.values():
+                    dataset.resize(after, axis=0)
+                yield
+                self._file.flush()
+                self._publish(frames=after, writing=0)
+        except ChnsError:
+            abandon(self._file, self._block.comm)
+            raise
+
+    def _publish(self, **counters: int) -> None:
+        for name, value in counters.items():
+            self._file.attrs.modify(name, value)  # in place, unlike an assignment
+        self._file.flush()
+
+
+class FieldWriter:
+    """Writes fields.h5 and keeps fields.vtkhdf in step with it. All methods are collective.
+
+    With `resume_step` it keeps the stored frames up to that step, and the file's own choice of fields.
+    """
+
+    def __init__(self, folder: Path, case: Case, block: Block, resume_step: int | None = None) -> None:
+        self._folder, self._path, self._block = folder, folder / FIELDS, block
+        self._layout = Layout.of_case(case)
+        self._times: list[float] = []
+        self.last_step: int | None = None
+        self.warning: str | None = None
+        if resume_step is not None and self._on_root(self._path.exists):
+            self._file = self._resume(resume_step)
+        else:
+            self._file = self._create(self._path)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The fields that `write` needs."""
+        return self._layout.names
+
+    @property
+    def frames(self) -> int:
+        return len(self._times)
+
+    def write(self, step: int, time: float, fields: Mapping[str, np.ndarray]) -> None:
+        """Append a frame from this rank's blocks, unless this step is the last frame already."""
+        if step == self.last_step:
+            return
+        self._file.append(self.frames, step, time, fields)
+        self._times.append(time)
+        self.last_step = step
+        self._write_vtkhdf()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _on_root(self, function: Callable[[], object]) -> object:
+        return on_root(self._block.comm, f"write {self._path}", function)
+
+    def _write_vtkhdf(self) -> None:
+        self._on_root(lambda: write_vtkhdf(self._folder, self._layout, self._times))
+
+    def _create(self, path: Path) -> _FrameFile:
+        self._on_root(lambda: write_atomically(path, self._layout.empty_file()))
+        return _FrameFile(path, self._layout, self._block)
+
+    def _resume(self, step: int) -> _FrameFile:
+        stored = on_root(self._block.comm, f"read {self._path}", self._read_stored)
+        if stored.layout != self._layout:
+            self.warning = (
+                f"{self._path} keeps the layout that it was started with: {', '.join(stored.layout.names)} in "
+                f"{stored.layout.precision} precision, compression {stored.layout.compression}."
+            )
+        self._layout = stored.layout
+        kept = int(np.searchsorted(stored.steps, step, side="right"))
+        self._times = stored.times[:kept].tolist()
+        self.last_step = int(stored.steps[kept - 1]) if kept else None
+        self._write_vtkhdf()  # first, so that it never lists a frame that is gone
+        if stored.interrupted:
+            self._copy_whole_frames(stored)
+        file = _FrameFile(self._path, self._layout, self._block)
+        if kept < len(stored.steps):
+            file.trim(kept)
+        return file
+
+    def _read_stored(self) -> Contents:
+        advice = "Move it out of the folder to resume with a new one."
+        try:
+            stored = read_contents(self._path)
+        except InputError as error:
+            raise InputError(f"{error} {advice}") from error
+        if (stored.layout.cells, stored.layout.flow) != (self._layout.cells, self._layout.flow):
+            raise InputError(f"{self._path} is of a run with other cells or another physics.flow. {advice}")
+        return stored
+
+    def _copy_whole_frames(self, stored: Contents) -> None:
+        """Replace a file that was killed in mid-frame. It reads well, but growing it could reuse space in use."""
+        comm, draft = self._block.comm, draft_of(self._path)
+        copy = self._create(draft)
+        try:
+            for frame, time in enumerate(self._times):
+                with together(comm, f"read {self._path}"), open_to_read(self._path, FIELDS) as file:
+                    fields = {name: file[name][frame, *self._block.slices] for name in self.names}
+                copy.append(frame, int(stored.steps[frame]), time, fields)
+            copy.close()
+            self._on_root(lambda: draft.replace(self._path))
+        finally:
+            copy.close()
+            self._on_root(lambda: draft.unlink(missing_ok=True))

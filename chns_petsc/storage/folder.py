@@ -1,0 +1,161 @@
+"""The folder of a run: its name, its lock, and the two text files that say what ran."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import itertools
+import json
+import os
+import re
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.collective import on_root, require_parallel_hdf5, together
+from chns_petsc.storage.files import CASE, FORMAT_VERSIONS, RUN_FILES, STATUS, check_version, draft_of, write_atomically
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from chns_petsc.problem import Case
+
+LOCK = ".lock"
+# The ranks of a job outlive their killed launcher by about a second.
+LOCK_WAIT_SECONDS = 3.0
+
+
+def holds_run(path: str | Path) -> bool:
+    """Whether a run in this folder would replace a file."""
+    return any(os.path.lexists(Path(path) / name) for name in RUN_FILES)
+
+
+def read_status(folder: Path) -> dict[str, Any]:
+    """The contents of run.json, or nothing if there is none."""
+    path = folder / STATUS
+    try:
+        status = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} can't be read: {error}") from error
+    check_version(path, STATUS, status.get("format_version") if isinstance(status, dict) else None)
+    return status
+
+
+def read_case(folder: Path) -> Case:
+    from chns_petsc.problem import Case
+
+    return Case.load(folder / CASE)
+
+
+def _make_new_folder(name: str) -> Path:
+    """results/NAME-DATE-TIME, with a number after it if another run was quicker."""
+    label = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+    stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    Path("results").mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        path = Path("results", stem if number == 1 else f"{stem}-{number}")
+        try:
+            path.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return path
+
+
+def _lock(path: Path) -> int:
+    """Lock the folder for as long as the descriptor is open. The system unlocks it however the process ends."""
+    descriptor = os.open(path / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Any other error means a file system without locks, which must not keep a run from starting.
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                if time.monotonic() < deadline:
+                    time.sleep(0.05)
+                    continue
+                os.close(descriptor)
+                raise InputError(f"Another run is using {path}. Wait for it, or choose another --output.") from None
+        return descriptor
+
+
+class RunFolder:
+    """A folder that this job alone may write to. All methods are collective."""
+
+    def __init__(self, path: Path, comm: MPI.Comm) -> None:
+        require_parallel_hdf5()
+        self.path = path
+        self._comm = comm
+        self._descriptor: int | None = None
+        with together(comm, f"write in {path}"):
+            if comm.rank == 0:
+                self._descriptor = _lock(path)
+
+    @classmethod
+    def create(cls, path: str | Path | None, name: str, comm: MPI.Comm, overwrite: bool = False) -> RunFolder:
+        """The folder for a new run: `path`, or a new one under results/ that is called after `name`."""
+        require_parallel_hdf5()
+
+        def make() -> Path:
+            if path is None:
+                return _make_new_folder(name)
+            if os.path.lexists(path) and not Path(path).is_dir():
+                raise InputError(f"{path} is not a folder. Choose another --output.")
+            Path(path).mkdir(parents=True, exist_ok=True)
+            return Path(path)
+
+        folder = cls(on_root(comm, f"create the folder {path or 'results'}", make), comm)
+        try:
+            if not overwrite and on_root(comm, f"read {folder.path}", lambda: holds_run(folder.path)):
+                raise InputError(
+                    f"{folder.path} already holds a run. Go on with it by --resume, replace it by --overwrite, "
+                    "or choose another --output."
+                )
+            folder.clear()
+        except BaseException:
+            folder.close()
+            raise
+        return folder
+
+    @classmethod
+    def reopen(cls, path: str | Path, comm: MPI.Comm) -> RunFolder:
+        """The folder of an earlier run, unchanged."""
+        return cls(Path(path), comm)
+
+    def clear(self) -> None:
+        """Delete the run's own files, and nothing else."""
+
+        def delete() -> None:
+            for name in RUN_FILES:
+                (self.path / name).unlink(missing_ok=True)
+                draft_of(self.path / name).unlink(missing_ok=True)
+
+        on_root(self._comm, f"replace the run in {self.path}", delete)
+
+    def write_case(self, case: Case, note: str = "") -> None:
+        comment = "".join(f"# {line}\n" for line in note.splitlines())
+        self._write(CASE, comment + case.to_toml())
+
+    def read_case(self) -> Case:
+        with together(self._comm, f"read {self.path / CASE}"):
+            case = read_case(self.path)
+        return case
+
+    def write_status(self, status: dict[str, Any]) -> None:
+        self._write(STATUS, json.dumps({**status, "format_version": FORMAT_VERSIONS[STATUS]}, indent=2) + "\n")
+
+    def read_status(self) -> dict[str, Any]:
+        return on_root(self._comm, f"read {self.path / STATUS}", lambda: read_status(self.path))
+
+    def close(self) -> None:
+        """Unlock. The empty lock file stays, since deleting it would let two runs lock two different files."""
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _write(self, name: str, text: str) -> None:
+        on_root(self._comm, f"write {self.path / name}", lambda: write_atomically(self.path / name, text.encode()))

@@ -1,0 +1,157 @@
+"""What fields.h5 holds: the grid, the datasets and their shapes."""
+
+from __future__ import annotations
+
+import io
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from chns_petsc.storage.files import FIELDS, FORMAT_VERSIONS
+
+if TYPE_CHECKING:
+    from chns_petsc.problem import Case
+
+AXES = "xyz"
+FACE_FIELDS = ("u", "v", "w")
+DESCRIPTIONS = {
+    "phi": "phase field",
+    "mu": "chemical potential",
+    "p": "the scheme's p, with zero mean; not the pressure that a gauge reads",
+    "pressure": "gauge pressure",
+    "velocity": "velocity at cell centres",
+    "u": "x velocity on the faces normal to x",
+    "v": "y velocity on the faces normal to y",
+    "w": "z velocity on the faces normal to z",
+}
+CHUNK_BYTES = 1 << 20
+TIMES_IN_A_CHUNK = 512
+
+
+def face_axis(name: str) -> int | None:
+    """The axis that this field's faces are normal to, or None for a field in cells."""
+    return FACE_FIELDS.index(name) if name in FACE_FIELDS else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything about a fields.h5 but its frames. Tuples are in x, y, z order."""
+
+    cells: tuple[int, ...]
+    origin: tuple[float, ...]
+    spacing: tuple[float, ...]
+    periodic: tuple[bool, ...]
+    flow: bool
+    names: tuple[str, ...]
+    precision: str = "double"
+    compression: str = "none"
+
+    @classmethod
+    def of_case(cls, case: Case) -> Layout:
+        domain, output = case.domain, case.output
+        existing = [name for name in DESCRIPTIONS if name != "w" or domain.dim == 3]
+        names = tuple(name for name in (existing if case.physics.flow else ("phi", "mu")) if name in output.fields)
+        grid = domain.cells, domain.origin, domain.spacing, case.boundary.periodic
+        return cls(*grid, case.physics.flow, names, output.precision, output.compression)
+
+    @classmethod
+    def of_file(cls, file: h5py.File) -> Layout:
+        stored = file.attrs
+        return cls(
+            cells=tuple(stored["cells"].tolist()),
+            origin=tuple(stored["origin"].tolist()),
+            spacing=tuple(stored["spacing"].tolist()),
+            periodic=tuple(map(bool, stored["periodic"])),
+            flow=bool(stored["flow"]),
+            names=tuple(name for name in DESCRIPTIONS if name in file),
+            precision=stored["precision"],
+            compression=stored["compression"],
+        )
+
+    @property
+    def dim(self) -> int:
+        return len(self.cells)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype("<f4" if self.precision == "single" else "<f8")
+
+    def coordinates(self, axis: int, faces: bool = False) -> np.ndarray:
+        steps = np.arange(self.cells[axis] + 1) if faces else np.arange(self.cells[axis]) + 0.5
+        return self.origin[axis] + steps * self.spacing[axis]
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """The shape of one frame of a field."""
+        points = tuple(count + (axis == face_axis(name)) for axis, count in enumerate(self.cells))[::-1]
+        return (*points, 3) if name == "velocity" else points
+
+    def chunks(self, name: str) -> tuple[int, ...]:
+        """Equal slabs of about CHUNK_BYTES, cut along the slowest axes so that each is one run of a frame's values."""
+        chunk = list(self.shape(name))
+        for axis in range(self.dim):
+            pieces = math.ceil(math.prod(chunk) * self.dtype.itemsize / CHUNK_BYTES)
+            chunk[axis] = math.ceil(chunk[axis] / pieces)
+            if chunk[axis] > 1:
+                break
+        return tuple(chunk)
+
+    def frame_bytes(self) -> int:
+        """The most that a frame can add to the file: whole chunks, and 1% for their index or failed compression."""
+        values = sum(
+            math.prod(math.ceil(size / part) * part for size, part in zip(self.shape(n), self.chunks(n), strict=True))
+            for n in self.names
+        )
+        return int(1.01 * values * self.dtype.itemsize)
+
+    def empty_file(self) -> bytes:
+        """A fields.h5 with no frames yet.
+
+        It mixes two generations of HDF5. The old superblock has no "open for writing" flag, which would shut readers
+        out of a live or killed run. The new chunk index only ever grows at its end, while the old one rewrites the way
+        to earlier frames when a node splits, so that a kill could lose them.
+        """
+        image = io.BytesIO()
+        h5py.File(image, "w", libver="earliest").close()
+        with h5py.File(image, "r+", libver=("v110", "v110")) as file:
+            file.attrs.update(format_version=FORMAT_VERSIONS[FIELDS], frames=0, writing=0)
+            file.attrs.update(cells=self.cells, origin=self.origin, spacing=self.spacing, flow=int(self.flow))
+            file.attrs.update(periodic=np.array(self.periodic, dtype=int))
+            file.attrs.update(precision=self.precision, compression=self.compression)
+            _create_series(file, "time", (), (TIMES_IN_A_CHUNK,), np.dtype("<f8")).make_scale("time")
+            _create_series(file, "step", (), (TIMES_IN_A_CHUNK,), np.dtype("<i8")).dims[0].attach_scale(file["time"])
+            for axis in range(self.dim):
+                for label, faces in ((AXES[axis], False), (f"{AXES[axis]}_face", True)):
+                    file.create_dataset(label, data=self.coordinates(axis, faces)).make_scale(label)
+            if "velocity" in self.names:
+                file.create_dataset("component", data=np.arange(3)).make_scale("component")
+            for name in self.names:
+                self._create_field(file, name)
+        return image.getvalue()
+
+    def _create_field(self, file: h5py.File, name: str) -> None:
+        chunks = (1, *self.chunks(name))
+        dataset = _create_series(file, name, self.shape(name), chunks, self.dtype, self.compression == "gzip")
+        dataset.attrs["long_name"] = DESCRIPTIONS[name]
+        space = [AXES[axis] + "_face" * (axis == face_axis(name)) for axis in reversed(range(self.dim))]
+        for dimension, scale in zip(dataset.dims, ["time", *space, "component"], strict=False):
+            dimension.attach_scale(file[scale])
+
+
+def _create_series(
+    file: h5py.File, name: str, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: np.dtype, gzip: bool = False
+) -> h5py.Dataset:
+    """An empty dataset that grows along a first axis of frames."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_chunk(chunks)
+    properties.set_obj_track_times(False)
+    if gzip:
+        properties.set_shuffle()
+        properties.set_deflate(1)  # higher levels take much longer and gain little on floating-point data
+    else:
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)  # which parallel writing needs
+        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)  # or each frame would be written twice
+    space = h5py.h5s.create_simple((0, *shape), (h5py.h5s.UNLIMITED, *shape))
+    return h5py.Dataset(h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(dtype), space, dcpl=properties))

@@ -1,0 +1,133 @@
+"""Starting from stored fields: the last frame of a fields.h5, carried to this rank's block of any grid on that box."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.collective import on_root, together
+from chns_petsc.storage.files import FIELDS
+from chns_petsc.storage.frames import read_contents, read_from
+from chns_petsc.storage.layout import FACE_FIELDS, Layout
+
+if TYPE_CHECKING:
+    from chns_petsc.problem import Case
+
+
+class _Axis:
+    """One axis of the transfer. Positions are counted in stored cells from the start of the window that is read."""
+
+    def __init__(self, stored_cells: int, periodic: bool, cells: int, start: int, count: int) -> None:
+        self.unchanged = stored_cells == cells
+        faces = np.arange(start, start + count + 1) * stored_cells / cells
+        first = int(faces[0]) - 1  # one more cell on each side gives the slopes
+        self.faces = faces - first
+        window = np.arange(first, int(np.ceil(faces[-1])) + 1)
+        self.cell_indices = window % stored_cells if periodic else window.clip(0, stored_cells - 1)
+        self.face_indices = window.clip(0, stored_cells)
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Means over the new cells of a piecewise linear profile through the old ones, along the last axis.
+
+        That keeps the integral, and the slopes (monotonised central) are limited so that no new extremum appears.
+        """
+        inner = values[..., 1:-1]
+        if self.unchanged:
+            return inner
+        left, right = inner - values[..., :-2], values[..., 2:] - inner
+        steepest = 2 * np.minimum(abs(left), abs(right)) * (left * right > 0)
+        slope = np.clip((left + right) / 2, -steepest, steepest)
+        # Cut at the faces of both grids; the midpoint rule is exact on each piece.
+        cuts = np.union1d(self.faces, np.arange(np.ceil(self.faces[0]), self.faces[-1]))
+        middle, width = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        cell = middle.astype(int)
+        pieces = (inner[..., cell - 1] + slope[..., cell - 1] * (middle - cell - 0.5)) * width
+        return np.add.reduceat(pieces, np.searchsorted(cuts, self.faces[:-1]), axis=-1) / np.diff(self.faces)
+
+    def at_lower_faces(self, values: np.ndarray, from_faces: bool) -> np.ndarray:
+        """Linear interpolation along the last axis, from the old faces or else the old cell centres."""
+        position = self.faces[:-1] - (0.0 if from_faces else 0.5)
+        below = position.astype(int)
+        weight = position - below
+        return (1 - weight) * values[..., below] + weight * values[..., below + 1]
+
+
+def _read_window(dataset: h5py.Dataset, frame: int, indices: Sequence[np.ndarray], *component: int) -> np.ndarray:
+    """The values at the given x, y, z indices, read as a few boxes: an index list may wrap or repeat at its ends."""
+    runs = []
+    for wanted in reversed(indices):
+        edges = [0, *(np.flatnonzero(np.diff(wanted) != 1) + 1), len(wanted)]
+        runs.append([(slice(a, b), slice(wanted[a], wanted[a] + b - a)) for a, b in itertools.pairwise(edges)])
+    window = np.empty([len(wanted) for wanted in reversed(indices)])
+    for box in itertools.product(*runs):
+        target, source = zip(*box, strict=True)
+        window[target] = dataset[frame, *source, *component]
+    return window
+
+
+def _transfer(file: h5py.File, frame: int, axes: list[_Axis], name: str, normal: int | None = None) -> np.ndarray:
+    """A stored field on the new block: in cells, or on the lower faces of the axis `normal`."""
+    from_faces = name in FACE_FIELDS
+    indices = [axis.face_indices if from_faces and i == normal else axis.cell_indices for i, axis in enumerate(axes)]
+    component = [normal] if normal is not None and not from_faces else []
+    values = _read_window(file[name], frame, indices, *component)
+    if not np.isfinite(values).all():
+        raise InputError(f"initial.file: {name} is not finite in the last frame.")
+    for i, axis in enumerate(axes):
+        values = axis.at_lower_faces(values, from_faces) if i == normal else axis.average(values)
+        values = np.moveaxis(values, -1, 0)  # brings the next axis last, and in the end restores the order
+    return np.ascontiguousarray(values)
+
+
+def _velocity_sources(path: Path, stored: Layout, case: Case) -> Sequence[str]:
+    """The dataset to take each component from, or none if the stored velocity is not wanted."""
+    if not (case.physics.flow and stored.flow) or case.initial.velocity is not None:
+        return ()
+    if set(FACE_FIELDS[: stored.dim]) <= set(stored.names):
+        return FACE_FIELDS[: stored.dim]
+    if "velocity" in stored.names:
+        return ("velocity",) * stored.dim
+    raise InputError(
+        f"initial.file: {path} is of a run with flow, but its velocity was not stored. Set initial.velocity."
+    )
+
+
+def _find_last_frame(path: Path, case: Case) -> tuple[Path, Layout, int]:
+    path = path / FIELDS if path.is_dir() else path
+    try:
+        contents = read_contents(path)
+    except InputError as error:
+        raise InputError(f"initial.file: {error}") from error
+    stored = contents.layout
+    if not len(contents.steps) or "phi" not in stored.names:
+        raise InputError(f"initial.file: {path} holds no frame of phi.")
+    size = np.multiply(stored.cells, stored.spacing)
+    if stored.dim != case.domain.dim or not np.allclose(size, case.domain.size, rtol=1e-9, atol=0):
+        raise InputError(
+            f"initial.file: {path} is of a box of size [{', '.join(f'{side:.10g}' for side in size)}], but domain.size "
+            f"is {list(case.domain.size)}. The cells may differ, the box may not."
+        )
+    return path, stored, len(contents.steps) - 1
+
+
+def read_initial(path: Path, case: Case, block: Block) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+    """This rank's block of φ, with the stored mass, and of the face velocities, which still need projecting."""
+    source, stored, frame = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))
+    names = _velocity_sources(source, stored, case)
+    sizes = zip(stored.cells, stored.periodic, block.cells, block.start, block.count, strict=True)
+    axes = [_Axis(*of_axis) for of_axis in sizes]
+
+    def read(file: h5py.File) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+        velocity = tuple(_transfer(file, frame, axes, name, normal) for normal, name in enumerate(names))
+        return _transfer(file, frame, axes, "phi"), velocity or None
+
+    with together(block.comm, f"read {source}"):
+        initial = read_from(source, read)
+    return initial

@@ -1,0 +1,142 @@
+"""Reading a run back, in any Python session."""
+
+from __future__ import annotations
+
+import math
+import operator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.diagnostics import read_diagnostics
+from chns_petsc.storage.files import FIELDS
+from chns_petsc.storage.folder import holds_run, read_case, read_status
+from chns_petsc.storage.frames import Contents, read_contents, read_from
+from chns_petsc.storage.layout import FACE_FIELDS, face_axis
+
+if TYPE_CHECKING:
+    from chns_petsc.problem import Case
+
+
+class Results:
+    """The stored output of a finished, live or killed run. It needs neither PETSc nor an MPI launcher.
+
+    Every access reads the folder as it is now, and holds no file open afterwards. Fields are indexed [y, x] or
+    [z, y, x]. A frame is chosen by its index `frame` (negative from the end), or as the one nearest to `time`;
+    with neither, it is the last. Only whole frames are ever seen.
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        if not holds_run(self.folder):
+            raise InputError(f"{self.folder} {'holds no run' if self.folder.is_dir() else 'is not a folder'}.")
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    @property
+    def case(self) -> Case:
+        """The case that was run."""
+        return read_case(self.folder)
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """The contents of run.json."""
+        return read_status(self.folder)
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """The columns of diagnostics.csv, with one entry for each step."""
+        return read_diagnostics(self.folder)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each frame."""
+        return self._contents().times if (self.folder / FIELDS).exists() else np.empty(0)
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The step of each frame."""
+        return self._contents().steps if (self.folder / FIELDS).exists() else np.empty(0, dtype=np.int64)
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The fields that the run stores."""
+        return self._contents().layout.names if (self.folder / FIELDS).exists() else ()
+
+    def coordinates(self, name: str = "phi") -> tuple[np.ndarray, ...]:
+        """The x, y (and z) positions of a field's values: cell centres, but faces along the axis of u, v or w."""
+        layout = self._contents().layout
+        return tuple(layout.coordinates(axis, faces=axis == face_axis(name)) for axis in range(layout.dim))
+
+    def field(self, name: str, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """One frame of a stored field, as it is stored."""
+        contents = self._contents()
+        return self._read(contents, name, self._choose(contents, frame, time))
+
+    def pressure(self, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """The pressure that a gauge reads, as opposed to the scheme's p."""
+        return self.field("pressure", frame, time=time)
+
+    def velocity(self, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """The velocity at cell centres, with its x, y and z components along the last axis (z is zero in 2D)."""
+        contents = self._contents()
+        index, layout = self._choose(contents, frame, time), contents.layout
+        components = FACE_FIELDS[: layout.dim]
+        if "velocity" in layout.names or not set(components) <= set(layout.names):
+            return self._read(contents, "velocity", index)
+        velocity = np.zeros(layout.shape("velocity"), dtype=layout.dtype)
+        for axis, name in enumerate(components):
+            faces = self._read(contents, name, index)
+            velocity[..., axis] = (np.delete(faces, 0, -1 - axis) + np.delete(faces, -1, -1 - axis)) / 2
+        return velocity
+
+    def vorticity(self, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
+        """The curl of the velocity at cell centres, to second order: a scalar in 2D, and a vector in 3D."""
+        velocity, layout = self.velocity(frame, time=time), self._contents().layout
+
+        def derivative(component: int, axis: int) -> np.ndarray:
+            values, along, spacing = velocity[..., component], -1 - axis, layout.spacing[axis]
+            if layout.periodic[axis]:
+                return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * spacing)
+            return np.gradient(values, spacing, axis=along, edge_order=2 if layout.cells[axis] > 2 else 1)
+
+        if layout.dim == 2:
+            return derivative(1, 0) - derivative(0, 1)
+        return np.stack([derivative(j, i) - derivative(i, j) for i, j in ((1, 2), (2, 0), (0, 1))], axis=-1)
+
+    def _contents(self) -> Contents:
+        return read_contents(self.folder / FIELDS)
+
+    def _choose(self, contents: Contents, frame: int | None, time: float | None) -> int:
+        count = len(contents.times)
+        if frame is not None and time is not None:
+            raise InputError("Choose a frame by its index or by its time, not both.")
+        if count == 0:
+            raise InputError(f"{self.folder} holds no whole frame.")
+        if time is not None:
+            first, last = contents.times[[0, -1]]
+            slack = 1e-6 * max(abs(first), abs(last))
+            if math.isnan(time) or not first - slack <= time <= last + slack:
+                raise InputError(f"{self.folder} has frames from t = {first:g} to {last:g}, and none near {time:g}.")
+            return int(abs(contents.times - time).argmin())
+        frame = -1 if frame is None else operator.index(frame)
+        if not -count <= frame < count:
+            raise InputError(f"{self.folder} has frames 0 to {count - 1}, and no frame {frame}.")
+        return frame % count
+
+    def _read(self, contents: Contents, name: str, index: int) -> np.ndarray:
+        if name not in contents.layout.names:
+            raise InputError(f"{self.folder} stores no {name}, only {', '.join(contents.layout.names)}.")
+        path = self.folder / FIELDS
+
+        def whole(file: h5py.File) -> bool:
+            return index < file.attrs["frames"] and file["time"][index] == contents.times[index]
+
+        values = read_from(path, lambda file: file[name][index])
+        if not read_from(path, whole):
+            raise InputError(f"Frame {index} of {self.folder} was dropped while it was read, by a resume or a new run.")
+        return values
