@@ -1,0 +1,50 @@
+# make run   [ARGS="--end 0.1"] [RANKS=4]   run the coalescence case, or the one in ARGS, and draw it
+# make test  [ARGS="-k formula"]            run the tests
+# make lint                                 check style, types and the direction of imports
+# make bench [ARGS=...]                     measure speed
+# make env                                  only set up; the others do it when needed
+#
+# MPI=mpich uses a second environment, with MPICH. PYTHON=... uses that interpreter and sets nothing up.
+
+MPI = openmpi
+ENV_DIR = $(if $(filter openmpi,$(MPI)),.conda,.conda-$(MPI))
+PYTHON = $(ENV_DIR)/bin/python
+WORKERS = $(shell "$(PYTHON)" -c "import xdist" 2>/dev/null && echo --numprocesses=2)
+
+# One thread for each rank. Open MPI must be told to run as root, as in a container, and on more ranks than cores.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+export OMPI_ALLOW_RUN_AS_ROOT = 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+
+.PHONY: env run test lint bench
+
+ifeq ($(origin PYTHON),command line)
+env:
+else
+# Our own environment runs on one machine, where looking for a network only slows the start.
+export OMPI_MCA_pml ?= ob1
+export OMPI_MCA_btl ?= self,sm
+export PYTHONNOUSERSITE = 1
+ACTIVATE = PATH="$$(cd "$(ENV_DIR)" && pwd)/bin:$$PATH"
+
+env:
+	@python3 scripts/make_env.py "$(ENV_DIR)" "$(MPI)"
+endif
+
+run: env
+	@$(ACTIVATE) "$(PYTHON)" scripts/run_and_plot.py $(ARGS)
+
+test: env
+	$(ACTIVATE) "$(PYTHON)" -m pytest $(WORKERS) $(ARGS)
+
+lint: env
+	"$(PYTHON)" -m ruff check .
+	"$(PYTHON)" -m ruff format --check .
+	"$(PYTHON)" -m mypy
+	"$(PYTHON)" -c "from importlinter.cli import lint_imports_command; lint_imports_command()"
+
+bench: env
+	$(ACTIVATE) "$(PYTHON)" benchmarks/run.py $(ARGS)
