@@ -54,9 +54,10 @@ class Formula:
         first = self.program[0]
         return first if len(self.program) == 1 and isinstance(first, float) else None
 
-    def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: float = 0.0) -> NDArray[np.float64]:
-        """A new array with the shape that the coordinates broadcast to. It may hold values that are not finite."""
-        values = {name: np.asarray(value, dtype=float) for name, value in zip(VARIABLES, (x, y, z, t), strict=True)}
+    def __call__(self, *coordinates: ArrayLike, t: float = 0.0) -> NDArray[np.float64]:
+        """A new array with the shape that x, y(, z) broadcast to. It may hold values that are not finite."""
+        given = {"t": t} | dict(zip(VARIABLES, coordinates, strict=False))
+        values = {name: np.asarray(value, dtype=float) for name, value in given.items()}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for step in self.program:

@@ -42,7 +42,7 @@ def noise(case: Case, start: Sequence[int], count: Sequence[int]) -> Array:
     index = np.asarray(np.ravel_multi_index(np.ix_(*ranges[::-1]), case.domain.cells[::-1]), dtype=np.uint64)
     state = _mix(np.array([case.initial.seed], dtype=np.uint64))
     bits = _mix(state + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
-    return case.initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+    return case.initial.noise * ((bits >> np.uint64(11)).astype(np.float64) * 2.0**-52 - 1)
 
 
 def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -107,7 +107,7 @@ def _assign(tables: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
 
     holder: Any = tables
     for depth, name in enumerate(path):
-        place: str | int = name
+        place: Any = name
         if isinstance(holder, list) and name in map(str, range(len(holder))):
             place = int(name)
         elif not isinstance(holder, dict):

@@ -51,7 +51,7 @@ class Table:
         self.reading = reading
         self.path = path
         self.is_list = isinstance(given, list)
-        self.given = dict(enumerate(given)) if isinstance(given, list) else given
+        self.given: dict[Any, Any] = dict(enumerate(given)) if isinstance(given, list) else given
         self.faulty = faulty  # already reported as a whole
         self.written: dict[Any, Any] = {}
 
