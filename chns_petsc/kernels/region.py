@@ -1,0 +1,285 @@
+"""The volume, centroid, velocity, second moments and surface of the region φ > 0.
+
+The box is tiled by dual cells, whose corners are cell centres, and which are half as wide at a wall. Runs of dual cells
+inside the region are integrated exactly as boxes. In a cut one, φ is linear along each edge, and the interface is a fan
+from the mean of the crossings: marching squares or cubes, but with no tables and no favoured direction.
+"""
+
+import math
+
+import numpy as np
+
+from chns_petsc.kernels.compile import inline, kernel
+from chns_petsc.kernels.stencil import Array
+
+AXES = "xyz"
+# Moments are kept apart for this many slabs of a periodic axis, by dimension. Once the centroid is known, each slab
+# is moved to its nearest periodic image, so one reduction is enough.
+SLABS = {2: 16, 3: 8}
+# The sums start with these: the interface's area, then by axis ∫u, ∫cos θ and ∫sin θ. The slabs' moments follow.
+AREA, VELOCITY, COSINE, SINE, MOMENTS = 0, 1, 4, 7, 10
+
+Pair = tuple[float, float]
+Square = tuple[float, float, float, float]  # φ at (s, t) = (0, 0), (1, 0), (0, 1), (1, 1)
+
+
+@inline
+def _edge(square: Square, size: Pair, edge: int) -> tuple[bool, float, float, float, float]:
+    """Whether an edge is cut; where (s, t); and the length and middle of its positive part.
+
+    Edges 0 and 1 run along s, and edges 2 and 3 along t.
+    """
+    along_s, side = edge < 2, edge & 1
+    first, last = (square[2 * side], square[2 * side + 1]) if along_s else (square[side], square[side + 2])
+    length, offset = (size[0], side * size[1]) if along_s else (size[1], side * size[0])
+    cut = (first > 0) != (last > 0)
+    root = length * first / (first - last) if cut else 0.0
+    begin, end = 0.0 if first > 0 else root, length if last > 0 else root
+    s, t = (root, offset) if along_s else (offset, root)
+    return cut, s, t, end - begin, 0.5 * (begin + end)
+
+
+@inline
+def _crossings(square: Square, size: Pair) -> tuple[float, float, float]:
+    """The number of cut edges, and the sums of the crossings' s and t."""
+    count = sum_s = sum_t = 0.0
+    for edge in range(4):
+        cut, s, t, _, _ = _edge(square, size, edge)
+        if cut:
+            count, sum_s, sum_t = count + 1, sum_s + s, sum_t + t
+    return count, sum_s, sum_t
+
+
+@inline
+def _clip(square: Square, size: Pair, apex: tuple[float, float, float], dim: int) -> tuple[float, float, float, float]:
+    """The area of a square's positive part, its ∫s and ∫t, and the interface that its contour gives.
+
+    That is the contour's length in 2D, and in 3D the area of the fan from it to `apex`, at (s, t, height).
+    """
+    count, sum_s, sum_t = _crossings(square, size)
+    if count == 0:
+        area = size[0] * size[1] if square[0] > 0 else 0.0
+        return area, 0.5 * area * size[0], 0.5 * area * size[1], 0.0
+    hub_s, hub_t = sum_s / count, sum_t / count
+    area = moment_s = moment_t = interface = 0.0
+    for edge in range(4):
+        cut, s, t, length, middle = _edge(square, size, edge)
+        triangle = 0.5 * length * abs(t - hub_t if edge < 2 else s - hub_s)
+        area += triangle
+        moment_s += triangle * (hub_s + 2 * (middle if edge < 2 else s)) / 3
+        moment_t += triangle * (hub_t + 2 * (t if edge < 2 else middle)) / 3
+        if cut:
+            squared = (s - hub_s) ** 2 + (t - hub_t) ** 2
+            twist = (s - hub_s) * (apex[1] - hub_t) - (t - hub_t) * (apex[0] - hub_s)
+            interface += math.sqrt(squared if dim == 2 else 0.25 * (squared * apex[2] ** 2 + twist**2))
+    return area, moment_s, moment_t, interface
+
+
+@inline
+def _face(level: Array, c: int, strides: tuple[int, ...], face: int) -> tuple[Square, int, int, int]:
+    """φ on a face of the dual cell at `c`, and the face's axes s, t and normal. Face 0 is the whole cell in 2D."""
+    s = face >> 1
+    t, normal = (s + 1) % 3, (s + 2) % 3
+    if face & 1:
+        c += strides[normal]
+    return (level[c], level[c + strides[s]], level[c + strides[t]], level[c + strides[s] + strides[t]]), s, t, normal
+
+
+@inline
+def _cut_cell(level: Array, c: int, strides: tuple[int, ...], width: Array, apex: Array, centroid: Array) -> Pair:
+    """The positive volume and the interface in a cut cell, with the volume's centroid from the lowest corner.
+
+    In 3D the volume is six pyramids, from the positive parts of the faces to an apex on the interface.
+    """
+    dim = len(strides)
+    count = volume = interface = 0.0
+    for axis in range(3):
+        apex[axis] = centroid[axis] = 0.0
+    for face in range(0 if dim == 2 else 6):
+        square, s, t, normal = _face(level, c, strides, face)
+        crossings, sum_s, sum_t = _crossings(square, (width[s], width[t]))
+        count += crossings
+        apex[s] += sum_s
+        apex[t] += sum_t
+        apex[normal] += crossings * (face & 1) * width[normal]
+    lean = 0.0 if dim == 2 else 0.25  # a pyramid's centroid is a quarter of the way to its apex
+    for face in range(1 if dim == 2 else 6):
+        square, s, t, normal = _face(level, c, strides, face)
+        base, share = (face & 1) * width[normal], 1 / max(count, 1.0)
+        top = apex[s] * share, apex[t] * share, apex[normal] * share - base
+        area, moment_s, moment_t, fan = _clip(square, (width[s], width[t]), top, dim)
+        depth = 1.0 if dim == 2 else abs(top[2]) / 3
+        volume += depth * area
+        interface += fan
+        centroid[s] += depth * ((1 - lean) * moment_s + lean * area * top[0])
+        centroid[t] += depth * ((1 - lean) * moment_t + lean * area * top[1])
+        centroid[normal] += depth * area * (base + lean * top[2])
+    for axis in range(dim):
+        centroid[axis] /= max(volume, 1e-300)
+    return volume, interface
+
+
+@inline
+def _mean_velocity(velocity: Array, axis: int, c: int, cells: int, strides: tuple[int, ...]) -> float:
+    """One component's mean over the middles of a run of dual cells, from the faces that meet at each."""
+    dim, total = len(strides), 0.0
+    for corner in range(1 << dim):
+        if corner >> axis & 1:
+            first = c
+            for other in range(dim):
+                first += (corner >> other & 1) * strides[other]
+            for i in range(np.uint64(first), np.uint64(first + cells)):
+                total += velocity[axis, i]
+    return total / (cells << (dim - 1))
+
+
+@kernel
+def _integrate(
+    level: Array,
+    velocity: Array,
+    strides: tuple[int, ...],
+    duals: tuple[int, int, int],
+    nodes: Array,
+    slabs: Array,
+    positives: Array,
+    work: Array,
+    sums: Array,
+) -> None:
+    """Add to `sums`. `nodes` has, by axis, the corners' positions and the integrals of cos θ and sin θ up to them."""
+    dim = len(strides)
+    width, apex, centroid = work[0], work[1], work[2]
+    for k in range(duals[2]):
+        for j in range(duals[1]):
+            row = j * strides[1] + k * strides[-1]
+            beside, above, found = np.uint64(strides[1]), np.uint64(strides[-1]), 0
+            for n in range(np.uint64(duals[0] + 1)):
+                c = np.uint64(row) + n
+                count = (level[c] > 0) + (level[c + beside] > 0)
+                if dim == 3:
+                    count += (level[c + above] > 0) + (level[c + above + beside] > 0)
+                positives[n] = count
+                found += count
+            end = 0 if found else duals[0]
+            while end < duals[0]:
+                i, end = end, end + 1
+                corners = positives[np.uint64(i)] + positives[np.uint64(end)]
+                if corners == 0:
+                    continue
+                # The first and last cells may be narrow, so they are runs of their own.
+                if corners == 1 << dim and i > 0:
+                    while end < duals[0] - 1 and 2 * positives[end + 1] == corners and slabs[0, end] == slabs[0, i]:
+                        end += 1
+                low, high = (i, j, k), (end, j + 1, k + 1)
+                volume, start = 1.0, MOMENTS
+                for a in range(dim):
+                    width[a] = nodes[a, high[a], 0] - nodes[a, low[a], 0]
+                    centroid[a] = 0.5 * width[a]
+                    volume *= width[a]
+                    start += slabs[a, low[a]]
+                if corners < 1 << dim:
+                    volume, interface = _cut_cell(level, row + i, strides, width, apex, centroid)
+                    sums[AREA] += interface
+                for a in range(len(velocity)):
+                    sums[VELOCITY + a] += volume * _mean_velocity(velocity, a, row + i, end - i, strides)
+                sums[start] += volume
+                for a in range(dim):
+                    centroid[a] += nodes[a, low[a], 0]
+                    sums[COSINE + a] += volume / width[a] * (nodes[a, high[a], 1] - nodes[a, low[a], 1])
+                    sums[SINE + a] += volume / width[a] * (nodes[a, high[a], 2] - nodes[a, low[a], 2])
+                    sums[start + 1 + a] += volume * centroid[a]
+                    for b in range(a + 1):
+                        spread = width[a] ** 2 / 12 if a == b else 0.0
+                        sums[start + 1 + dim + a * dim + b] += volume * (centroid[a] * centroid[b] + spread)
+
+
+class Region:
+    """Measures φ > 0 on one rank's block of `count` cells from `start`. Tuples are in x, y, z order."""
+
+    def __init__(
+        self,
+        cells: tuple[int, ...],
+        start: tuple[int, ...],
+        count: tuple[int, ...],
+        spacing: tuple[float, ...],
+        origin: tuple[float, ...],
+        periodic: tuple[bool, ...],
+    ) -> None:
+        dim = self._dim = len(cells)
+        self._periodic = [axis for axis in range(dim) if periodic[axis]]
+        self._size = [n * h for n, h in zip(cells, spacing, strict=True)]
+        self._middle = [corner + size / 2 for corner, size in zip(origin, self._size, strict=True)]
+        self._level = np.empty([n + 2 for n in reversed(count)])
+        self._strides = tuple(stride // self._level.itemsize for stride in reversed(self._level.strides))
+        self._nodes = np.zeros((dim, max(count) + 2, 3))
+        self._slabs = np.zeros((dim, max(count) + 1), dtype=np.int64)
+        self._walls = []
+        duals, slab_middles, length = [1, 1, 1], [], 1 + dim + dim * dim
+        for axis, (n, h, size) in enumerate(zip(cells, spacing, self._size, strict=True)):
+            # A rank has the dual cells below its own cell centres, and the one above the last at a wall.
+            duals[axis] = int(count[axis] + (not periodic[axis] and start[axis] + count[axis] == n))
+            index = start[axis] + np.arange(duals[axis] + 1)
+            x = (index - 0.5 if periodic[axis] else np.clip(index - 0.5, 0, n)) * h - size / 2
+            wave = 2 * np.pi / size
+            self._nodes[axis, : len(x)] = np.column_stack([x, np.sin(wave * x) / wave, -np.cos(wave * x) / wave])
+            slabs = min(SLABS[dim], n) if periodic[axis] else 1
+            self._slabs[axis, : duals[axis]] = np.minimum(index[:-1] * slabs // n, slabs - 1) * length
+            length *= slabs
+            ends = (-(-np.arange(slabs + 1) * n // slabs) - 0.5) * h - size / 2
+            slab_middles.append((ends[1:] + ends[:-1]) / 2)
+            layers = np.moveaxis(self._level, dim - 1 - axis, 0)
+            if not periodic[axis] and start[axis] == 0:
+                self._walls.append((layers[0], layers[1], layers[2]))
+            if duals[axis] > count[axis]:
+                self._walls.append((layers[-1], layers[-2], layers[-3]))
+        self._duals = tuple(duals)
+        self._slab_middles = [grid.ravel(order="F") for grid in np.meshgrid(*slab_middles, indexing="ij")]
+        self._length = MOMENTS + length
+        self._scratch = np.zeros(count[0] + 2, dtype=np.int32), np.zeros((3, 3))
+        self._no_flow = np.zeros((0, 0))
+        self._flow = False
+
+    def sums(self, phi: Array, velocity: Array | None) -> Array:
+        """This rank's part of the integrals, from φ and the lower-face velocities with one ghost layer, corners too."""
+        np.copyto(self._level, phi)
+        for wall, first, second in self._walls:
+            # A mirrored value would turn the interface square to the wall, an error of first order in its area.
+            np.subtract(1.5 * first, 0.5 * second, out=wall)
+        faces = self._no_flow if velocity is None else velocity.reshape(self._dim, -1)
+        sums = np.zeros(self._length)
+        grid = self._strides, self._duals, self._nodes, self._slabs
+        _integrate(self._level.reshape(-1), faces, *grid, *self._scratch, sums)
+        self._flow = velocity is not None
+        return sums
+
+    def columns(self, total: Array) -> dict[str, float]:
+        """The measurements, from the sums of all ranks. An empty region has NaN for its centroid and velocity."""
+        dim, head = self._dim, total[:MOMENTS].tolist()
+        slabs = total[MOMENTS:].reshape(-1, 1 + dim + dim * dim)
+        volume, *moments = slabs.sum(axis=0).tolist()
+        first, second = moments[:dim], moments[dim:]
+        centroid = [moment / volume if volume else 0.0 for moment in first]
+        shifts: dict[int, Array] = {}
+        for a in self._periodic:
+            cosine, sine, size = head[COSINE + a], head[SINE + a], self._size[a]
+            # A region that is even along the axis, such as a flat layer, has no circular mean: take the middle.
+            even = math.hypot(cosine, sine) <= 1e-9 * volume
+            centroid[a] = 0.0 if even else math.atan2(sine, cosine) * size / (2 * math.pi)
+            shifts[a] = size * np.rint((centroid[a] - self._slab_middles[a]) / size)
+            moved = (shifts[a] @ slabs).tolist()
+            first[a] += moved[0]
+            for b in range(dim):
+                second[max(a, b) * dim + min(a, b)] += moved[1 + b] * (2 if a == b else 1)
+            for b, shift in shifts.items():
+                second[a * dim + b] += float((shifts[a] * shift) @ slabs[:, 0])
+
+        columns = {"plus_volume": volume}
+        for a in range(dim):
+            columns[f"plus_centroid_{AXES[a]}"] = self._middle[a] + centroid[a] if volume else math.nan
+        for a in range(dim if self._flow else 0):
+            columns[f"plus_velocity_{AXES[a]}"] = head[VELOCITY + a] / volume if volume else math.nan
+        for a in range(dim):
+            for b in range(a, dim):
+                about_centroid = centroid[a] * (volume * centroid[b] - first[b]) - centroid[b] * first[a]
+                columns[f"plus_moment_{AXES[a]}{AXES[b]}"] = second[b * dim + a] + about_centroid
+        columns["interface_area"] = head[AREA]
+        return columns

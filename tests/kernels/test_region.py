@@ -1,0 +1,149 @@
+"""The measurements of φ > 0 against shapes whose integrals are known."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from chns_petsc.kernels.region import Region
+
+
+def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=None):
+    """Sample `phi` (and `velocity`) as the solver would, cut the grid into blocks, and add up their sums."""
+    dim = len(cells)
+    origin, periodic = origin or (0.0,) * dim, periodic or (False,) * dim
+    spacing = tuple(length / n for length, n in zip(size, cells, strict=True))
+
+    def points(face=None):
+        lines = [origin[a] + (np.arange(-1, cells[a] + 1) + 0.5 * (a != face)) * spacing[a] for a in range(dim)]
+        return np.meshgrid(*lines[::-1], indexing="ij")[::-1]
+
+    field = phi(*points())[(slice(1, -1),) * dim]
+    for a in range(dim):
+        padding = [(1, 1) if b == a else (0, 0) for b in reversed(range(dim))]
+        field = np.pad(field, padding, mode="wrap" if periodic[a] else "edge")
+    faces = velocity and np.array([component(*points(a)) for a, component in enumerate(velocity)])
+    edges = [np.linspace(0, n, parts + 1).astype(int) for n, parts in zip(cells, split or (1,) * dim, strict=True)]
+    total = 0
+    for block in itertools.product(*map(itertools.pairwise, edges)):
+        start, count = tuple(a for a, _ in block), tuple(b - a for a, b in block)
+        window = tuple(slice(a, b + 2) for a, b in reversed(block))
+        region = Region(cells, start, count, spacing, origin, periodic)
+        total = total + region.sums(field[window].copy(), velocity and faces[:, *window].copy())
+    return region.columns(total)
+
+
+def ellipsoid(centre, radii, angle=0.0, period=None):
+    """Turned by `angle` in the x-y plane."""
+
+    def phi(*points):
+        d = [x - c for x, c in zip(points, centre, strict=True)]
+        if period:
+            d = [x - length * np.rint(x / length) for x, length in zip(d, period, strict=True)]
+        d[:2] = d[0] * math.cos(angle) + d[1] * math.sin(angle), d[1] * math.cos(angle) - d[0] * math.sin(angle)
+        return 1 - np.sqrt(sum((x / radius) ** 2 for x, radius in zip(d, radii, strict=True)))
+
+    return phi
+
+
+def ellipsoid_columns(centre, radii, angle):
+    dim = len(radii)
+    volume = math.prod(radii) * math.pi * (1 if dim == 2 else 4 / 3)
+    turn = np.eye(dim)
+    turn[:2, :2] = [[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]]
+    moments = turn @ np.diag(np.square(radii)) @ turn.T * volume / (dim + 2)
+    columns = {"plus_volume": volume} | {f"plus_centroid_{axis}": c for axis, c in zip("xyz", centre, strict=False)}
+    return columns | {f"plus_moment_{'xyz'[a]}{'xyz'[b]}": moments[a, b] for a in range(dim) for b in range(a, dim)}
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_ball_converges_at_second_order(dim):
+    centre, radius, size, origin = (-0.47, 2.61, 0.52)[:dim], 0.31, (1.0, 1.2, 0.9)[:dim], (-1.0, 2.0, 0.0)[:dim]
+    exact = ellipsoid_columns(centre, (radius,) * dim, 0.0)
+    exact["interface_area"] = 2 * (dim - 1) * math.pi * radius ** (dim - 1)
+    exact["plus_velocity_x"] = centre[1] ** 2 + radius**2 / (dim + 2)
+    velocity = [lambda x, y, *_: y**2] + [lambda x, *_: x] * (dim - 1)
+    coarse, fine = (
+        measure(ellipsoid(centre, (radius,) * dim), (5 * n, 7 * n, 4 * n)[:dim], size, origin, velocity=velocity)
+        for n in (4, 16)
+    )
+    for name in ("plus_volume", "interface_area", "plus_moment_xx", "plus_moment_yy"):
+        assert math.log(abs((coarse[name] - exact[name]) / (fine[name] - exact[name])), 4) > 1.8, name
+        assert fine[name] == pytest.approx(exact[name], rel=2e-3), name
+    for found, spacing in ((coarse, size[1] / 28), (fine, size[1] / 112)):  # here two errors of order h² nearly cancel
+        assert found["plus_velocity_x"] == pytest.approx(exact["plus_velocity_x"], abs=spacing**2 / 2)
+    assert fine["plus_centroid_y"] == pytest.approx(centre[1], abs=1e-5)
+    assert fine["plus_velocity_y"] == pytest.approx(centre[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("epsilon", [0.02, 1 / 64])
+def test_a_diffuse_circle_has_circularity_one(epsilon):
+    def phi(x, y):
+        return np.tanh((0.25 - np.hypot(x - 0.5, y - 0.513)) / (math.sqrt(2) * epsilon))
+
+    found = measure(phi, (64, 128), (1.0, 2.0))
+    assert 2 * math.sqrt(math.pi * found["plus_volume"]) / found["interface_area"] == pytest.approx(1, abs=5e-4)
+    assert found["plus_centroid_x"] == pytest.approx(0.5, abs=1e-14)
+    assert found["plus_moment_xy"] == pytest.approx(0, abs=1e-15)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_plane_that_meets_walls_at_a_slant_is_exact(dim):
+    intercepts = (0.9, 0.7, 0.55)[:dim]
+    found = measure(
+        lambda *x: 1 - sum(x[a] / intercepts[a] for a in range(dim)), (7, 5, 6)[:dim], (1.0, 0.8, 0.6)[:dim]
+    )
+    volume = math.prod(intercepts) / math.factorial(dim)
+    assert found["plus_volume"] == pytest.approx(volume, rel=1e-12)
+    assert found["interface_area"] == pytest.approx(dim * volume * math.hypot(*(1 / c for c in intercepts)), rel=1e-12)
+    for axis, intercept in zip("xyz", intercepts, strict=False):
+        assert found[f"plus_centroid_{axis}"] == pytest.approx(intercept / (dim + 1), rel=1e-12)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_ball_cut_by_symmetry_planes(dim):
+    corner, radius = (0.0, 1.0, 0.0)[:dim], 0.7
+    found = measure(ellipsoid(corner, (radius,) * dim), (40, 33, 36)[:dim], (1.0,) * dim)
+    assert found["interface_area"] == pytest.approx(math.pi / 2 * radius ** (dim - 1), rel=1e-3)
+    assert found["plus_volume"] == pytest.approx(math.pi / (2 * dim) * radius**dim, rel=1e-3)
+    assert found["plus_centroid_y"] == pytest.approx(1 - radius * (4 / (3 * math.pi) if dim == 2 else 3 / 8), rel=1e-3)
+
+
+@pytest.mark.parametrize("centre", [(0.03, 1.17), (0.6, 0.02), (0.98, 0.05, 0.86), (0.5, 0.6, 0.1)])
+def test_a_tilted_ellipsoid_across_periodic_seams(centre):
+    dim = len(centre)
+    size, radii = (1.0, 1.2, 0.9)[:dim], (0.4, 0.22, 0.3)[:dim]
+    found = measure(ellipsoid(centre, radii, 0.5, size), (61, 70, 50)[:dim], size, periodic=(True,) * dim)
+    for name, value in ellipsoid_columns(centre, radii, 0.5).items():
+        tolerance = {"abs": 1e-4} if "centroid" in name else {"rel": 6e-3, "abs": 1e-6}
+        assert found[name] == pytest.approx(value, **tolerance), name
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_split_over_ranks_changes_nothing(seed):
+    random = np.random.default_rng(seed)
+    dim = 2 + seed % 2
+    cells, periodic = tuple(random.integers(3, 24, dim).tolist()), tuple((random.random(dim) < 0.5).tolist())
+
+    def rough(x, *_):
+        return np.random.default_rng(seed).normal(0.8, 1, x.shape)
+
+    whole, pieces = (
+        measure(rough, cells, (1.0, 2.0, 0.5)[:dim], periodic=periodic, velocity=[rough] * dim, split=split)
+        for split in (None, (3, 2, 3)[:dim])
+    )
+    assert pieces == pytest.approx(whole, rel=1e-10, abs=1e-13)
+
+
+def test_a_flat_layer_a_full_box_and_an_empty_one():
+    layer = measure(lambda x, y: 0.3 - y, (50, 9), (2.0, 1.0), periodic=(True, False))
+    assert (layer["plus_volume"], layer["interface_area"]) == pytest.approx((0.6, 2.0))
+    assert (layer["plus_centroid_x"], layer["plus_centroid_y"]) == pytest.approx((1.0, 0.15))
+    assert layer["plus_moment_xx"] == pytest.approx(0.6 * 2.0**2 / 12, rel=2e-3)
+    full = measure(lambda x, y: 1 + 0 * x, (2, 3), (2.0, 1.0))
+    assert (full["plus_volume"], full["interface_area"], full["plus_moment_yy"]) == pytest.approx((2, 0, 2 / 12))
+    empty = measure(lambda x, y: 0 * x, (4, 3), (2.0, 1.0), periodic=(True, False))
+    assert (empty["plus_volume"], empty["interface_area"], empty["plus_moment_xx"]) == (0, 0, 0)
+    assert math.isnan(empty["plus_centroid_x"])
+    assert "plus_velocity_x" not in empty
