@@ -1,0 +1,26 @@
+"""Two-phase flow by the Cahn-Hilliard-Navier-Stokes equations, energy-stable and parallel."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from chns_petsc.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from chns_petsc.problem import Case
+    from chns_petsc.simulation.simulation import Simulation
+    from chns_petsc.storage.results import Results
+
+__all__ = ["Case", "InputError", "Results", "Simulation", "SolverError"]
+
+# Imported on first use, so that reading a case or a result starts neither MPI nor PETSc.
+_MODULES = {"Case": "problem", "Results": "storage.results", "Simulation": "simulation.simulation"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,25 @@
+"""`cases [NAME]`: list the built-in cases, or print one."""
+
+from chns_petsc.cli.words import PROGRAM, Parser, first_process
+from chns_petsc.errors import InputError
+
+
+def main(words: list[str], petsc_words: list[str]) -> int:
+    parser = Parser(prog=f"{PROGRAM} cases", description="List the built-in cases, or print one as commented TOML.")
+    parser.add_argument("name", nargs="?", metavar="NAME")
+    name = parser.parse_args(words).name
+    if petsc_words:
+        raise InputError(f"cases takes no PETSc options, and {petsc_words[0]} is one")
+
+    from chns_petsc.problem.source import built_in_cases, built_in_text
+
+    if name is None:
+        cases = built_in_cases()
+        width = max(map(len, cases))
+        text = "".join(f"{name:<{width}}  {description}\n" for name, description in cases.items())
+        text += f"\nRun one with `{PROGRAM} run NAME`, or copy it with `{PROGRAM} cases NAME > my.toml`.\n"
+    else:
+        text = built_in_text(name)
+    if first_process():
+        print(text, end="", flush=True)
+    return 0

@@ -1,0 +1,71 @@
+"""The entry point. It imports next to nothing, so that each command pays only for what it uses."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+
+from chns_petsc.cli.words import COMMANDS, PROGRAM, Line, first_process, nearest, split
+from chns_petsc.errors import ChnsError, InputError
+
+# So far the process has only computed, so its processor time tells its age.
+PROCESS_START = time.monotonic() - time.process_time()
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+_HELP = f"""\
+usage: [mpiexec -n N] {PROGRAM} [COMMAND] [NAME] [--our-options] [-petsc_options]
+
+Two-phase flow by the Cahn-Hilliard-Navier-Stokes equations.
+
+commands:
+  run [CASE]      run a case file or a built-in case; the default, as is the case coalescence
+  cases [NAME]    list the built-in cases, or print one to start from
+  verify [NAME]   list the checks against published values, or run one
+  plot FOLDER     draw the diagnostics and the fields of a run
+  study FILE      run a sweep, a convergence study or a scaling study
+
+`COMMAND --help` lists a command's options, and `-help` lists PETSc's.
+Exit status: 0 finished or stopped with a checkpoint, 2 bad input, 3 the solver failed, 1 anything else.
+"""
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    if not any(name in os.environ for name in _THREAD_LIMITS):  # the ranks use the cores; threads would only compete
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    try:
+        return _dispatch(split(sys.argv[1:] if words is None else words))
+    except ChnsError as error:
+        return _report(error)
+    except KeyboardInterrupt:
+        return _report(ChnsError("interrupted"))
+    except BrokenPipeError:  # as in `cases | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _dispatch(line: Line) -> int:
+    asks_help = bool({"--help", "-h"} & set(line.ours))
+    if line.command is None and asks_help and first_process():
+        print(_HELP)
+    if line.command is None and line.ours and not line.ours[0].startswith("-"):
+        word = line.ours[0]
+        if not os.path.exists(word) and (hint := nearest(word.lower(), COMMANDS, cutoff=0.7)):
+            raise InputError(f"there is no command {word}{hint}")
+    command = line.command or "run"
+    if command in ("verify", "study") and not asks_help:
+        from chns_petsc.cli.parallel import start_petsc
+
+        start_petsc(line.petsc)
+    return import_module(f"chns_petsc.cli.{command}").main(line.ours, line.petsc)
+
+
+def _report(error: ChnsError) -> int:
+    """Such an error is raised on all ranks alike, so one of them speaks."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi.COMM_WORLD.rank == 0 if mpi else first_process():
+        sys.stdout.flush()
+        print(f"error: {error}", file=sys.stderr, flush=True)
+    elif mpi is None:
+        time.sleep(2)  # the launcher ends the job when the first rank fails, which must be the one that speaks
+    return error.exit_status

@@ -1,0 +1,132 @@
+"""Splitting a command line between us and PETSc, since argparse and PETSc each misread the other's words."""
+
+import argparse
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from chns_petsc.errors import InputError
+
+PROGRAM = "python -m chns_petsc"
+COMMANDS = ("run", "cases", "verify", "plot", "study")
+
+# Our options, of all commands. With one dash PETSc would take them, and silently ignore them.
+_OUR_NAMES = {
+    *("set", "cells", "dt", "end", "solver", "output", "overwrite", "resume", "allow-change", "max-wall-time"),
+    *("dry-run", "quiet", "movie", "member", "slurm"),
+}
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+
+@dataclass(frozen=True)
+class Line:
+    command: str | None
+    ours: list[str]
+    petsc: list[str]
+
+
+def first_process() -> bool:
+    """Whether this is rank 0, for commands that don't start MPI but may be run under a launcher."""
+    return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+
+
+def _starts_petsc_option(word: str) -> bool:
+    return re.match(r"-[A-Za-z]", word) is not None and word != "-inf"
+
+
+def split(words: Sequence[str]) -> Line:
+    """One dash and a letter start a PETSc option, which takes the next word unless that starts an option."""
+    command = words[0] if words and words[0] in COMMANDS else None
+    ours: list[str] = []
+    petsc: list[str] = []
+    owner = "us"  # of the next plain word
+    for word in words[1 if command else 0 :]:
+        if re.match("[–—−]+[A-Za-z]", word):
+            raise InputError(f"{word!r} starts with a typographic dash, as pasted from a document; type it again")
+        if word.startswith("--") or word == "-h":
+            ours.append(word)
+            owner = "us"
+        elif _starts_petsc_option(word):
+            _check_petsc_option(word)
+            petsc.append(word)
+            owner = "petsc"
+        elif owner == "us":
+            ours.append(word)
+        elif owner == "petsc":
+            _check_petsc_value(petsc[-1], word)
+            petsc.append(word)
+            owner = "nobody"
+        else:
+            raise InputError(f"stray word {word!r} after {' '.join(petsc[-2:])}: a PETSc option takes one value")
+    return Line(command, ours, petsc)
+
+
+def _check_petsc_option(word: str) -> None:
+    name, equals, value = word[1:].partition("=")
+    if name.replace("_", "-") in _OUR_NAMES:
+        raise InputError(f"-{name} would go to PETSc; did you mean --{name.replace('_', '-')}, with two dashes?")
+    if equals:
+        raise InputError(f"PETSc takes a value after a space: write -{name} {value}")
+
+
+def _check_petsc_value(option: str, word: str) -> None:
+    """`-snes_monitor my.toml` would run the default case, and write the monitor's output over the user's file."""
+    if word.lower().endswith(".toml") or word in COMMANDS:
+        raise InputError(f"{word!r} would be the value of {option}: the command and CASE come before all options")
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
+    """A hint to append to a message, or nothing."""
+    matches = difflib.get_close_matches(word, list(choices), n=1, cutoff=cutoff)
+    return f"; did you mean {matches[0]}?" if matches else ""
+
+
+class Parser(argparse.ArgumentParser):
+    """Never abbreviates, raises InputError instead of exiting, and prints its help on one rank."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **{**settings, "allow_abbrev": False})
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for an option
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}\n`{self.prog} --help` lists the options.")
+
+    def print_help(self, file: Any = None) -> None:
+        if first_process():
+            super().print_help(file)
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, left = self.parse_known_args(args, namespace)
+        if left and left[0].startswith("--"):
+            self.error(self._unknown(left[0].partition("=")[0]))
+        if left:
+            self.error(f"stray word {left[0]!r}: the command and its names come before all options")
+        return parsed
+
+    def _unknown(self, option: str) -> str:
+        known = list(self._option_string_actions)
+        hint = nearest(option, [name for name in known if name.startswith(option)] or known)
+        if not hint and "_" in option:
+            hint = f"; PETSc's options take one dash: {option[1:]}"
+        return f"unknown option {option}{hint}"
+
+
+def wall_time(text: str) -> float:
+    """Seconds, H:MM:SS or D-HH:MM:SS. Two fields are refused: schedulers disagree on what they mean."""
+    clock = re.fullmatch(r"(?:(\d{1,9})-)?(\d{1,9}):([0-5]?\d):([0-5]?\d)", text.strip())
+    try:
+        if clock:
+            seconds = float(
+                sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
+            )
+        else:
+            seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise argparse.ArgumentTypeError(f"must be seconds above 0, H:MM:SS or D-HH:MM:SS, not {text!r}")
+    return seconds

@@ -1,0 +1,1 @@
+"""The time loop: schedules, callbacks, step control and stopping."""

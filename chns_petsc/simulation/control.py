@@ -1,0 +1,177 @@
+"""Choosing dt, and what to do about a step that fails or is not accurate enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from chns_petsc.errors import SolverError
+from chns_petsc.problem import Case
+from chns_petsc.simulation.schedule import SLACK, count_up, final_time, reached
+
+if TYPE_CHECKING:
+    from chns_petsc.model import Model
+
+ACCEPTED_ERROR = 2.0  # in tolerances
+LEAST_FACTOR, GREATEST_FACTOR = 0.2, 1.5  # on dt, from one try to the next
+EVEN_STEPS = 4  # this many steps before a scheduled time share what is left equally, so that none is a sliver
+STEADY_STEPS = 10  # a slow oscillation passes through rest, so one calm step proves nothing
+
+
+@dataclass
+class Work:
+    """The cost of one step, with its rejected tries. These are columns of the diagnostics."""
+
+    newton_iterations: int = 0
+    krylov_iterations: int = 0
+    rejected_steps: int = 0
+
+
+@dataclass
+class Memory:
+    """All that the next choice depends on. It is part of a checkpoint."""
+
+    proposal: float  # the adaptive dt, before it is cut to land on a scheduled time
+    fixed_dt: float | None = None  # steps of this length have been counted...
+    counted: int = 0
+    origin: float = 0.0  # ...from this time
+    calm_steps: int = 0
+
+
+class StepControl:
+    """Leaves the model with a solved attempt to accept, or raises SolverError with its state untouched."""
+
+    def __init__(self, case: Case, model: Model, warn: Callable[[str], None]) -> None:
+        self._settings = case.time
+        self._model = model
+        self._warn = warn
+        self._memory = Memory(proposal=case.time.dt)
+        self._work = Work()
+
+    def export_state(self) -> dict[str, Any]:
+        return asdict(self._memory)
+
+    def import_state(self, state: dict[str, Any], earlier: Case) -> None:
+        self._memory = Memory(**state)
+        if not earlier.time.adaptive:
+            self._memory.proposal = self._model.dt or self._settings.dt
+        if self._settings.end > earlier.time.end or self._settings.steady_tolerance != earlier.time.steady_tolerance:
+            self._memory.calm_steps = min(self._memory.calm_steps, STEADY_STEPS - 1)
+
+    @property
+    def ending(self) -> str | None:
+        """Why the run is over, if it is."""
+        if reached(self._model.time, self._settings.end):
+            return "end"
+        return "steady" if self._memory.calm_steps >= STEADY_STEPS else None
+
+    def final_time(self) -> float:
+        """Where the run will end. With a fixed step, that may be past the end that was asked for."""
+        if self._settings.adaptive:
+            return self._settings.end
+        return final_time(self._settings.end, self._settings.dt, self._count_from(self._settings.dt)[0])
+
+    def solve(self, scheduled: Iterable[float], dt: float | None = None) -> tuple[Any, Work]:
+        """Solve the next step. An adaptive one lands on the `scheduled` times; a given `dt` is taken as it is."""
+        self._work = Work()
+        if dt is None and self._settings.adaptive:
+            attempt, dt = self._adaptive_step(self._target(scheduled))
+            self._memory.fixed_dt = None
+        else:
+            dt = dt or self._settings.dt
+            attempt = self._fixed_step(dt)
+        tolerance = self._settings.steady_tolerance
+        calm = tolerance is not None and attempt.change <= tolerance * dt
+        self._memory.calm_steps = self._memory.calm_steps + 1 if calm else 0
+        return attempt, self._work
+
+    def _count_from(self, dt: float) -> tuple[float, int]:
+        memory = self._memory
+        return (memory.origin, memory.counted) if dt == memory.fixed_dt else (self._model.time, 0)
+
+    def _fixed_step(self, dt: float) -> Any:
+        origin, counted = self._count_from(dt)
+        attempt = self._insist(dt, count_up(counted + 1, dt, origin), "a smaller time.dt, or time.adaptive = true")
+        self._memory.fixed_dt, self._memory.origin, self._memory.counted = dt, origin, counted + 1
+        return attempt
+
+    def _target(self, scheduled: Iterable[float]) -> float:
+        """The next time to land on. Of times that differ only by rounding, the end wins, or else the last."""
+        times = list(scheduled)
+        first = min([self._settings.end, *times])
+        if reached(first, self._settings.end):
+            return self._settings.end
+        return max(time for time in times if reached(first, time))
+
+    def _adaptive_step(self, target: float) -> tuple[Any, float]:
+        settings, now = self._settings, self._model.time
+        proposal = self._memory.proposal
+        while True:
+            proposal = min(max(proposal, settings.dt_min), settings.dt_max)
+            dt, time = land(now, proposal, target)
+            smallest = reached(settings.dt_min, min(dt, proposal))
+            attempt = self._insist(dt, time, "a smaller time.dt_min") if smallest else self._attempt(dt, time)
+            error = attempt.error / settings.tolerance if attempt.converged else math.inf
+            if error <= ACCEPTED_ERROR:
+                self._memory.proposal = next_proposal(proposal, dt, error)
+                return attempt, dt
+            if smallest:
+                raise SolverError(
+                    f"{self._place(time)} misses time.tolerance = {settings.tolerance:g} even at time.dt_min = "
+                    f"{settings.dt_min:g}: its error is {attempt.error:.3g}.\n"
+                    "Try a smaller time.dt_min or a larger time.tolerance."
+                )
+            self._work.rejected_steps += 1
+            # The first step has nothing to extrapolate from, so its error falls only in proportion to dt.
+            first = self._model.step == 0 and attempt.converged
+            proposal = dt * (1 / error if first else max(LEAST_FACTOR, error**-0.25))
+
+    def _attempt(self, dt: float, time: float, sturdy: bool = False) -> Any:
+        attempt = self._model.attempt(dt, time=time, sturdy=sturdy)
+        self._work.newton_iterations += attempt.newton_iterations
+        self._work.krylov_iterations += attempt.krylov_iterations
+        return attempt
+
+    def _insist(self, dt: float, time: float, remedy: str) -> Any:
+        """Solve a step whose dt can't be reduced."""
+        attempt = self._attempt(dt, time)
+        if attempt.converged:
+            return attempt
+        self._warn(f"{self._place(time)} failed ({attempt.reason}); retrying from a safe first guess, more sturdily")
+        self._work.rejected_steps += 1
+        attempt = self._attempt(dt, time, sturdy=True)
+        if attempt.converged:
+            return attempt
+        if "NAN" in attempt.reason.upper():
+            advice = f"A value is not finite. Check the forcing at this time; if it is sound, try {remedy}."
+        else:
+            advice = (
+                f"Try {remedy}; higher limits (-snes_max_it, -ksp_max_it); or --solver direct on a small grid. "
+                "-snes_monitor -ksp_converged_reason show where it stalls."
+            )
+        raise SolverError(f"{self._place(time)} could not be solved with dt = {dt:g}: {attempt.reason}.\n{advice}")
+
+    def _place(self, time: float) -> str:
+        return f"step {self._model.step + 1} (t = {time:.10g})"
+
+
+def land(now: float, proposal: float, target: float) -> tuple[float, float]:
+    """The next dt and the time it leads to, given a `target` that must be met exactly."""
+    steps = math.ceil((target - now) / proposal * (1 - SLACK))
+    if steps <= 1:
+        return target - now, target
+    dt = (target - now) / steps if steps <= EVEN_STEPS else proposal
+    return dt, now + dt
+
+
+def next_proposal(proposal: float, dt: float, error: float) -> float:
+    """proposal * error^(-1/4) within limits, after an accepted step whose `error` is given in tolerances.
+
+    A step that was cut to land is judged by the error it would have had uncut, and is no evidence for growth
+    beyond its own length. Frames then neither slow the run for long nor let the proposal run away.
+    """
+    uncut_error = max(error * (proposal / dt) ** 2, 1e-300)
+    wanted = proposal * max(LEAST_FACTOR, uncut_error**-0.25)
+    return min(wanted, max(proposal, GREATEST_FACTOR * dt))

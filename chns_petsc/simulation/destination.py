@@ -1,0 +1,107 @@
+"""Which folder a run goes to, and whether it may go on from the run that is there."""
+
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from chns_petsc.errors import InputError
+from chns_petsc.problem import Case
+from chns_petsc.problem.differences import differences
+from chns_petsc.simulation.schedule import reached
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
+from chns_petsc.storage.collective import on_root
+from chns_petsc.storage.files import CHECKPOINT, FIELDS
+from chns_petsc.storage.folder import RunFolder, holds_run
+
+
+def check_request(path: Path | None, comm: MPI.Intracomm, overwrite: bool, resume: bool) -> bool:
+    """Refuse what can't be meant, and tell whether there is a run to resume."""
+    if overwrite and resume:
+        raise InputError("give either --overwrite or --resume, not both")
+    if path is None:
+        if resume:
+            raise InputError("--resume needs --output, the folder of the run")
+        return False
+    occupied = on_root(comm, f"read {path}", lambda: holds_run(path))
+    if occupied and not (overwrite or resume):
+        raise InputError(
+            f"{path} already holds a run. Go on with it by --resume, replace it by --overwrite, "
+            "or choose another --output."
+        )
+    return occupied and resume
+
+
+def list_changes(earlier: Case, case: Case, path: Path, allowed: bool) -> list[str]:
+    """How `case` changes the problem of the run in `path`. Raises InputError if it may not."""
+    found = differences(earlier, case)
+    if fixed := [str(difference) for difference in found if difference.kind == "grid"]:
+        raise InputError(
+            f"{path} can't be resumed on another grid or with other unknowns ({'; '.join(fixed)}). Start a new run "
+            f"from its last frame instead: --set initial.file={path}/{FIELDS} with another --output."
+        )
+    changes = [str(difference) for difference in found if difference.kind == "physics"]
+    if changes and not allowed:
+        listing = "".join(f"  {change}\n" for change in changes)
+        raise InputError(
+            f"the case differs from the one that {path} was run with:\n{listing}"
+            "To go on from its checkpoint with these changes, add --allow-change."
+        )
+    return changes
+
+
+class Destination:
+    """The folder of a run. An earlier run is locked at once, but nothing is made or changed before `claim`."""
+
+    def __init__(self, path: Path | None, comm: MPI.Intracomm, overwrite: bool, resume: bool) -> None:
+        self.path, self._comm, self._overwrite = path, comm, overwrite
+        self.folder: RunFolder | None = None
+        self.earlier: Case | None = None
+        self.status: dict[str, Any] = {}
+        if check_request(path, comm, overwrite, resume):
+            assert path is not None
+            self.folder = RunFolder.reopen(path, comm)
+            try:
+                self.status, self.earlier = self.folder.read_status(), self.folder.read_case()
+            except BaseException:
+                self.close()
+                raise
+
+    def changes(self, case: Case, allowed: bool) -> list[str]:
+        return list_changes(self.earlier, case, self.path, allowed) if self.earlier and self.path else []
+
+    def read_checkpoint(self, case: Case, checkpoints: Checkpoints) -> Checkpoint | None:
+        """Where to go on from, or None for a run that was killed before its first checkpoint."""
+        checkpoint = checkpoints.read()
+        assert self.earlier is not None and self.path is not None
+        if checkpoint is None:
+            has_frames = on_root(self._comm, f"read {self.path}", (self.path / FIELDS).exists)
+            # Starting again replaces the frames, which is right only if they are all that was ever computed.
+            if self.status.get("checkpoint_step") is not None or (has_frames and not self.status):
+                raise InputError(
+                    f"{self.path / CHECKPOINT} is missing, and no file was changed. Start a new run from the last "
+                    "frame by initial.file, or from the beginning by --overwrite."
+                )
+        elif case.time.end < self.earlier.time.end and self.status.get("status") != "finished":
+            row = checkpoint.scalars["row"]
+            if reached(row["time"] - row["dt"], case.time.end):
+                raise InputError(f"time.end: {self.path} is already at t = {row['time']:g}, past {case.time.end:g}")
+        return checkpoint
+
+    def checkpoints(self, block: Block) -> Checkpoints:
+        assert self.folder is not None
+        return Checkpoints(self.folder.path, block)
+
+    def claim(self, name: str) -> RunFolder:
+        """An empty folder, for a run from step 0."""
+        if self.folder is None:
+            self.folder = RunFolder.create(self.path, name, self._comm, self._overwrite)
+            self.path = self.folder.path
+        else:
+            self.folder.clear()
+        return self.folder
+
+    def close(self) -> None:
+        if self.folder is not None:
+            self.folder.close()

@@ -1,0 +1,192 @@
+"""The time loop: solve, accept, record, call back, and vote on whether to go on."""
+
+import math
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from time import monotonic
+from typing import Any
+
+from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.model import Model
+from chns_petsc.problem import Case
+from chns_petsc.simulation import schedule
+from chns_petsc.simulation.agreement import Agreement
+from chns_petsc.simulation.control import StepControl, Work
+from chns_petsc.simulation.progress import Reporter
+from chns_petsc.simulation.recorder import Recorder
+from chns_petsc.simulation.runtime import Stages
+from chns_petsc.simulation.schedule import Callback
+from chns_petsc.simulation.stopping import StopTests
+from chns_petsc.simulation.summary import Summary, Totals
+
+# The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
+FARTHEST_MOVE = 0.5  # in ε, per step
+
+
+@dataclass(frozen=True)
+class Services:
+    """The parts of a simulation that exist before its model does."""
+
+    agreement: Agreement
+    reporter: Reporter
+    stop_tests: StopTests
+    stages: Stages
+    callbacks: list[Callback]
+
+
+class TimeLoop:
+    """All methods are collective."""
+
+    def __init__(self, case: Case, model: Model, recorder: Recorder, services: Services) -> None:
+        self.case, self.model, self.recorder = case, model, recorder
+        self._agreement, self._reporter, self._stop_tests = services.agreement, services.reporter, services.stop_tests
+        self._stages, self._callbacks = services.stages, services.callbacks
+        self.control = StepControl(case, model, self._reporter.warn)
+        self._frames = Callback(self._write_frame, schedule.frame_times(case))
+        self._checkpoints = Callback(self._ask_checkpoint, schedule.every(case.output.checkpoint_every), at_start=False)
+        self.row: dict[str, Any] = {}
+        self.totals = Totals()
+        self.status = "stopped"
+        self.stop_reason: str | None = None
+        self._first_step = model.step
+        self._row_recorded = True  # if not, the files lack a part of this step, and no checkpoint may claim it
+        self._extra_frame_step: int | None = None
+        self._opened = self._checkpoint_asked = self._warned_of_speed = self._checked_options = False
+        self._step_ended = self._checkpointed = monotonic()
+        for callback in (self._frames, self._checkpoints, *self._callbacks):
+            callback.arm(model.time)
+
+    def record_given_level(self, row: dict[str, Any]) -> None:
+        self._set_running()
+        self._end_step(row, Work())
+
+    def restore(self, scalars: dict[str, Any], earlier: Case, was_finished: bool) -> None:
+        self.control.import_state(scalars["control"], earlier)
+        self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
+        self.reconsider()
+        if self.status == "finished" and not was_finished:  # it was killed in its last moments, or has a new end
+            reason = self.stop_reason
+            self._set_running()
+            self.conclude(reason)
+
+    def reconsider(self) -> None:
+        """Look at the reasons to stop afresh, before going on with a run that has stopped."""
+        self.stop_reason = self.control.ending or self._agreement.vote(self._stop_tests.reason(look_now=True))[0]
+        if self.control.ending:
+            self.status = "finished"
+
+    def step(self, dt: float | None = None) -> None:
+        if dt is None and self.control.ending == "end":
+            raise InputError(f"the run is at its end, t = {self.model.time:g}")
+        if self.status != "running":
+            self._set_running()
+        scheduled = (callback.next_time for callback in (self._frames, self._checkpoints, *self._callbacks))
+        attempt, work = self.control.solve(scheduled, dt)
+        self._row_recorded = False
+        row = self.model.accept()
+        self._advise(attempt.phi_change)
+        self._end_step(row, work)
+
+    def _end_step(self, row: dict[str, Any], work: Work) -> None:
+        step, time = self.model.step, self.model.time
+        self._row_recorded = False
+        self._frames.call_if_due(step, time)
+        now = monotonic()
+        self.row = {**row, **vars(work), "step_seconds": now - self._step_ended}
+        self._step_ended = now
+        self.totals.add(self.row, self.model.energy_scale)
+        with self._stages("output"):
+            self.recorder.write_row(self.row)
+        self._row_recorded = True
+
+        for callback in (self._checkpoints, *self._callbacks):
+            callback.call_if_due(step, time)
+        self._reporter.show(self.row)
+        self._stop_tests.note_step(self.row["step_seconds"])
+        overdue = now - self._checkpointed >= self.case.output.checkpoint_wall_time
+        reason, checkpoint = self._agreement.vote(self._stop_tests.reason(), overdue or self._checkpoint_asked)
+        if reason := self.control.ending or reason:
+            self.conclude(reason)
+        elif checkpoint:
+            self._write_checkpoint()
+            self._write_status()
+
+    def _advise(self, phi_change: float) -> None:
+        if not self._checked_options:
+            self._checked_options = True
+            if unused := self.model.unused_options():
+                names = " ".join(f"-{name.lstrip('-')}" for name in unused)
+                self._reporter.warn(f"nothing has read the PETSc option{'s' * (len(unused) > 1)} {names}; misspelt?")
+        if not self._warned_of_speed and (move := math.sqrt(2) * phi_change) > FARTHEST_MOVE:
+            self._warned_of_speed = True
+            self._reporter.warn(
+                f"the interface moved {move:.2g} epsilon or more in step {self.model.step}, and is accurate only well "
+                "under one. The run stays stable, but consider a smaller time.dt, or time.adaptive = true."
+            )
+
+    def conclude(self, reason: str | None, error: BaseException | None = None) -> None:
+        """Store the present state, and say in run.json why it is the last."""
+        finished = error is None and self.control.ending is not None
+        self._reporter.end()
+        if self._write_frame() and not finished:
+            self._extra_frame_step = self.model.step
+        self._write_checkpoint()
+        self.status, self.stop_reason = "finished" if finished else "stopped", reason
+        if error is None:
+            self._write_status()
+
+    def fail(self, error: BaseException) -> str:
+        """Keep what can be kept after a failure that all ranks know of, and say what that is."""
+        self._reporter.end()
+        if self.status != "running":
+            return ""
+        kept = ""
+        with suppress(ChnsError):  # the disk that is full now may well be the cause
+            if self._row_recorded and self._opened:
+                self.conclude(None, error)
+                kept = f"The last good state, step {self.model.step}, is stored in {self.recorder.path} for --resume."
+        self.status, self.stop_reason = "failed", None
+        with suppress(ChnsError):
+            self._write_status(error=str(error) or type(error).__name__)
+        return kept if self.recorder.path else ""
+
+    def summary(self) -> Summary:
+        where = (self.status, self.stop_reason, self.model.step, self.model.time, self.recorder.path)
+        return Summary(*where, **asdict(self.totals), seconds=self._stages.seconds())
+
+    def _set_running(self) -> None:
+        self.status, self.stop_reason, self._opened = "running", None, False
+        self._write_status()
+        with self._stages("output"):
+            self.recorder.open()
+        self._opened = True
+        self._step_ended = monotonic()
+
+    def _ask_checkpoint(self) -> None:
+        """It is written after the vote, when it is known that no callback has failed and the run goes on."""
+        self._checkpoint_asked = True
+
+    def _write_frame(self) -> bool:
+        with self._stages("output"):
+            return self.recorder.write_frame()
+
+    def _write_checkpoint(self) -> None:
+        began = monotonic()
+        scalars = {
+            "row": self.row,
+            "totals": asdict(self.totals),
+            "control": self.control.export_state(),
+            "extra_frame": self._extra_frame_step == self.model.step,
+        }
+        with self._stages("output"):
+            self.recorder.write_checkpoint(scalars)
+        self._checkpoint_asked, self._checkpointed = False, monotonic()
+        self._stop_tests.saving_seconds = 2 * (self._checkpointed - began)  # a stop writes a frame as well
+
+    def _write_status(self, **extra: str) -> None:
+        step = self.model.step
+        outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
+        status = {**outcome, "step": step, "time": self.model.time, "totals": asdict(self.totals)}
+        launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stages.seconds()}
+        with self._stages("output"):
+            self.recorder.write_status(status, launch)

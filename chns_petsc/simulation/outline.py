@@ -1,0 +1,46 @@
+"""What a user should know about a run before it starts."""
+
+import math
+import textwrap
+from pathlib import Path
+
+from chns_petsc.grid.partition import split_ranks
+from chns_petsc.model.memory import memory_needed
+from chns_petsc.problem import Case
+from chns_petsc.problem.groups import dimensionless_groups, resolution_warnings
+from chns_petsc.simulation.preflight import size_text
+from chns_petsc.simulation.schedule import final_time, reached
+
+
+def outline(case: Case, ranks: int, folder: Path | None) -> str:
+    cells, time = case.domain.cells, case.time
+    split = split_ranks(cells, ranks)
+    block = [math.ceil(count / parts) for count, parts in zip(cells, split, strict=True)]
+    layout = f"{ranks} ranks as {_by(split)}, each with up to {_by(block)}" if ranks > 1 else "1 rank"
+    steps = (
+        f"adaptive steps from dt = {time.dt:g}, tolerance {time.tolerance:g}" if time.adaptive else f"dt = {time.dt:g}"
+    )
+    lines = [
+        f"Case {case.name}: {_by(cells)} cells on {layout}; about {size_text(memory_needed(case))} of memory",
+        f"To t = {time.end:g} with {steps}; solver {case.solver.preset}",
+        textwrap.indent(str(dimensionless_groups(case)), "  "),
+    ]
+    return "\n".join(lines if folder is None else [*lines, f"Writing to {folder}"])
+
+
+def cautions(case: Case, last_time: float | None = None) -> list[str]:
+    """Warnings about input that is valid, but may not be what was meant."""
+    found = resolution_warnings(case)
+    if last_time is None and not case.time.adaptive:
+        last_time = final_time(case.time.end, case.time.dt)
+    if last_time is not None and not reached(case.time.end, last_time):
+        found.append(
+            f"time.end = {case.time.end:.10g} falls between two steps, so the run will end at t = {last_time:.10g}"
+        )
+    if case.initial.file is not None and (case.initial.noise or case.initial.mean is not None):
+        found.append("initial.noise and initial.mean also act on the field from initial.file; unset them to keep it")
+    return found
+
+
+def _by(counts: tuple[int, ...] | list[int]) -> str:
+    return " x ".join(map(str, counts))

@@ -1,0 +1,67 @@
+"""Checks that need no grid: the ranks and the memory. Nothing here imports PETSc."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from chns_petsc.errors import InputError
+from chns_petsc.grid.partition import split_ranks
+from chns_petsc.model.memory import memory_needed
+from chns_petsc.problem import Case
+
+
+def check(case: Case, comm: MPI.Intracomm) -> None:
+    """Raise InputError on all ranks if they can't run this case."""
+    check_schedules(case)
+    split_ranks(case.domain.cells, comm.size)
+    check_memory(case, comm)
+
+
+def check_schedules(case: Case) -> None:
+    for key in ("fields_every", "checkpoint_every"):
+        interval = getattr(case.output, key)
+        if case.time.adaptive and interval is not None and interval < case.time.dt_min:
+            raise InputError(f"output.{key}: must be at least time.dt_min = {case.time.dt_min:g}, as steps land on it")
+
+
+def check_memory(case: Case, comm: MPI.Intracomm) -> None:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    assert isinstance(node, MPI.Intracomm)
+    total = memory_needed(case)
+    needed, free = total * node.size / comm.size, available_memory() if node.rank == 0 else math.inf
+    node.Free()
+    _, needed, free = comm.allreduce((free - needed, needed, free), MPI.MIN)
+    if needed > free:
+        raise InputError(
+            f"domain.cells: a grid of {' x '.join(map(str, case.domain.cells))} cells needs about {size_text(total)} "
+            f"of memory, {size_text(needed)} of it on a node that has {size_text(free)} available. "
+            "Use fewer cells, or more nodes."
+        )
+
+
+def available_memory() -> float:
+    """Bytes that this process could still take, within the limit of its container or batch job."""
+    limits = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
+    with suppress(OSError, KeyError, ValueError):
+        entries = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
+        limits.append(1024.0 * sum(int(entries[name].split()[0]) for name in ("MemAvailable", "SwapFree")))
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            if controllers in ("", "memory"):
+                for level in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):  # absent, or "max"
+                        limits.append(float(Path(f"/sys/fs/cgroup/{controllers}{level}", name).read_text()))
+    return min(limits)
+
+
+def size_text(size: float) -> str:
+    for unit in ("kB", "MB", "GB"):
+        size /= 1000
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+    return f"{size / 1000:.3g} TB"

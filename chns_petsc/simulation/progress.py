@@ -1,0 +1,93 @@
+"""What a run tells its user, from one rank: a bar on a terminal, plain lines in a log, and warnings."""
+
+import logging
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from chns_petsc.simulation.summary import duration
+
+BAR_SECONDS = 0.2
+LINE_SECONDS = (5.0, 300.0)  # a log gets a line after a tenth of the time so far, within these limits
+WARNINGS_KEPT = 50
+
+_LAUNCHERS = {"mpiexec", "mpirun", "mpiexec.hydra", "prterun", "orterun", "srun"}
+_LAUNCHED = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+_log = logging.getLogger("chns_petsc")
+
+
+def on_terminal() -> bool:
+    """Whether a person sees the output as it comes.
+
+    Open MPI gives its ranks a terminal even in a batch job, and MPICH never does, so ask about the launcher's own.
+    """
+    if not any(name in os.environ for name in _LAUNCHED):
+        return sys.stdout.isatty()
+    try:
+        process = Path("/proc", str(os.getppid()))
+        while (process / "comm").read_text().strip() not in _LAUNCHERS:
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+        return os.readlink(process / "fd" / "1").startswith(("/dev/pts", "/dev/tty"))
+    except OSError:
+        return False
+
+
+class Reporter:
+    def __init__(self, root: bool, quiet: bool) -> None:
+        self._root = root
+        self._speaks = root and not quiet
+        self._bar: Any = None
+        self._next_report = float("inf")
+        self.warnings: list[str] = []
+
+    def say(self, text: str) -> None:
+        if self._speaks:
+            print(text, flush=True)
+
+    def warn(self, text: str, label: str = "warning") -> None:
+        """Shown even when quiet."""
+        if label == "warning" and len(self.warnings) < WARNINGS_KEPT:
+            self.warnings.append(text)
+        if self._root:
+            if self._bar is not None:
+                self._bar.clear()
+            _log.warning("%s: %s", label, text)
+
+    def begin(self, time: float, end: float, bar_allowed: bool) -> None:
+        if not self._speaks:
+            return
+        self._first_time, self._end = time, end
+        self._began = self._next_report = monotonic()
+        if bar_allowed and on_terminal():
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # no extra thread in an MPI process
+            layout = "{percentage:3.0f}%|{bar}| {desc}"
+            width = shutil.get_terminal_size().columns - 1
+            self._bar = tqdm(total=1.0, file=sys.stdout, bar_format=layout, ncols=width, nrows=24, leave=False)
+
+    def show(self, row: Mapping[str, float]) -> None:
+        now = monotonic()
+        if now < self._next_report:
+            return
+        elapsed, covered = now - self._began, row["time"] - self._first_time
+        left = duration(elapsed * max(self._end - row["time"], 0) / covered) if covered > 0 and elapsed > 1 else "?"
+        share = min(row["time"] / self._end, 1.0)
+        state = f"step {row['step']}  t = {row['time']:.5g}  dt = {row['dt']:.3g}"
+        if self._bar is not None:
+            self._bar.n = share
+            self._bar.set_description_str(f"{state}  {left} left")
+            self._next_report = now + BAR_SECONDS
+        else:
+            work = f"Newton {row['newton_iterations']}  Krylov {row['krylov_iterations']}"
+            self.say(f"{share:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
+            self._next_report = now + min(max(elapsed / 10, LINE_SECONDS[0]), LINE_SECONDS[1])
+
+    def end(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar, self._next_report = None, float("inf")

@@ -1,0 +1,122 @@
+"""What a run asks of PETSc itself: its build, its options and its log stages."""
+
+import platform
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from importlib import metadata
+from time import perf_counter
+from typing import Any
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.problem import Case
+from chns_petsc.problem.options import join_options, why_refused
+
+_STAGES = {"setup": "Set-up", "stepping": "Time stepping", "output": "Output"}
+_ONLY_PRINTS = re.compile(r"monitor|view|converged_(reason|rate)")
+_SOLVER_OPTION = re.compile(r"(snes|ksp|pc|mat|fieldsplit|mg|sub|npc|chns)_")
+# PETSc's codes for: not supported, a wrong argument, one out of range, an unknown type, a missing package.
+_BAD_OPTION_CODES = {56, 62, 63, 86, 92}
+
+
+def require_real_petsc() -> None:
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise ChnsError(
+            f"This PETSc was built for {np.dtype(PETSc.ScalarType).name} numbers, and the solver needs real ones in "
+            'double precision. Install one: conda install -c conda-forge petsc4py "petsc=*=real*", or configure '
+            "your own with --with-scalar-type=real --with-precision=double and reinstall petsc4py."
+        )
+
+
+def user_options() -> dict[str, str | None]:
+    """The options from the command line, PETSC_OPTIONS and option files."""
+    return {name: value or None for name, value in PETSc.Options().getAll().items()}
+
+
+def with_options(case: Case, options: dict[str, str | None]) -> Case:
+    """The case that repeats this run alone. It takes over the options that steer the solver, not those that print."""
+    steering = {
+        name: value
+        for name, value in options.items()
+        if _SOLVER_OPTION.match(name) and not _ONLY_PRINTS.search(name) and why_refused(name, value) is None
+    }
+    return case.replace({"solver.options": join_options(case.solver.petsc_options | steering)}) if steering else case
+
+
+def prints_each_step(options: dict[str, str | None]) -> bool:
+    return any(_SOLVER_OPTION.match(name) and _ONLY_PRINTS.search(name) for name in options)
+
+
+@contextmanager
+def blaming_options(options: dict[str, str | None]) -> Iterator[None]:
+    """PETSc finds a bad value only when it sets up the solver that reads it."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if not options or error.ierr not in _BAD_OPTION_CODES:
+            raise
+        lines = (re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:])
+        cause = " ".join(f"{line.rstrip('.')}." for line in lines if not re.search(r"\(\) at ", line))
+        raise InputError(f"PETSc can't use the options {join_options(options)}: {cause}") from None
+
+
+def describe_launch(comm: MPI.Intracomm, options: dict[str, str | None]) -> dict[str, Any]:
+    """The start of this launch's entry in run.json."""
+    versions = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "mpi4py", "petsc4py", "h5py")}
+    try:
+        ours = metadata.version("chns_petsc")
+    except metadata.PackageNotFoundError:
+        ours = "not installed"
+    vendor, mpi_version = MPI.get_vendor()
+    return {
+        "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "ranks": comm.size,
+        "command": sys.orig_argv,
+        "versions": {
+            "chns_petsc": ours,
+            "python": platform.python_version(),
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "mpi": f"{vendor} {'.'.join(map(str, mpi_version))}",
+            "hdf5": h5py.version.hdf5_version,
+            **versions,
+        },
+        "petsc_options": options,
+    }
+
+
+class Stages:
+    """Wall time by stage, for run.json and for -log_view. An inner stage's time is not its outer one's."""
+
+    def __init__(self) -> None:
+        self._logged = {name: PETSc.Log.Stage(title) for name, title in _STAGES.items()}
+        self._seconds = dict.fromkeys(_STAGES, 0.0)
+        self._open: list[str] = []
+        self._switched = 0.0
+
+    @contextmanager
+    def __call__(self, name: str) -> Iterator[None]:
+        self._book()
+        self._open.append(name)
+        self._logged[name].push()
+        try:
+            yield
+        finally:
+            self._book()
+            self._logged[self._open.pop()].pop()
+
+    def seconds(self) -> dict[str, float]:
+        self._book()
+        return {**self._seconds, "total": sum(self._seconds.values())}
+
+    def _book(self) -> None:
+        now = perf_counter()
+        if self._open:
+            self._seconds[self._open[-1]] += now - self._switched
+        self._switched = now

@@ -1,0 +1,287 @@
+"""The public face of a run."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from mpi4py import MPI
+
+from chns_petsc.errors import InputError, SolverError
+from chns_petsc.grid.grid import Grid
+from chns_petsc.problem import Case
+from chns_petsc.simulation import preflight, runtime
+from chns_petsc.simulation.agreement import Agreement, abort_on_uncaught_exceptions
+from chns_petsc.simulation.destination import Destination, check_request
+from chns_petsc.simulation.loop import Services, TimeLoop
+from chns_petsc.simulation.progress import Reporter
+from chns_petsc.simulation.schedule import positive, user_callback
+from chns_petsc.simulation.sources import Array, Function, Supplied
+from chns_petsc.simulation.startup import Startup
+from chns_petsc.simulation.stopping import StopTests, catching_signals
+from chns_petsc.simulation.summary import Summary
+from chns_petsc.storage.layout import face_axis
+
+
+class Simulation:
+    """One run of a case on the ranks of `comm`, all of which make the same calls. Use it in a `with` block.
+
+    `case` is a Case, a file or a built-in name; under `resume`, None means the folder's own. `output` is a folder,
+    True for a new one under results/, or None to write nothing. `max_wall_time` counts seconds from now.
+    """
+
+    def __init__(
+        self,
+        case: Case | str | os.PathLike[str] | None,
+        output: str | os.PathLike[str] | bool | None = None,
+        *,
+        comm: MPI.Intracomm | None = None,
+        overwrite: bool = False,
+        resume: bool = False,
+        allow_change: bool = False,
+        max_wall_time: float | None = None,
+        quiet: bool = False,
+    ) -> None:
+        runtime.require_real_petsc()
+        abort_on_uncaught_exceptions()
+        self.comm = MPI.COMM_WORLD if comm is None else comm
+        stop_tests = StopTests(None if max_wall_time is None else positive("max_wall_time", max_wall_time))
+        reporter = Reporter(self.comm.rank == 0, quiet)
+        self._services = Services(Agreement(self.comm), reporter, stop_tests, runtime.Stages(), [])
+        self._allow_change = allow_change
+        self._cleanup = ExitStack()
+        self._cleanup.callback(self._services.agreement.close)
+        self._started: TimeLoop | None = None
+        self._closed = self._has_run = self._busy = False
+        self._options: dict[str, str | None] = {}
+        self._destination: Destination | None = None
+        try:
+            with self._services.agreement.guard(), self._services.stages("setup"):
+                self.case = self._prepare(case, output, overwrite, resume)
+                self._grid = Grid(self.case, self.comm)
+                self._cleanup.callback(self._grid.destroy)
+        except BaseException:
+            self._cleanup.close()
+            raise
+        self._supplied = Supplied(self.case, {})
+
+    def _prepare(self, case: Any, output: Any, overwrite: bool, resume: bool) -> Case:
+        if case is not None and not isinstance(case, Case):
+            case = Case.load(case)
+        self._services.agreement.vote()
+        path = None if output is None or isinstance(output, bool) else Path(output).expanduser()
+        earlier = None
+        if path is None and not output:
+            check_request(None, self.comm, overwrite, resume)
+        else:
+            self._destination = Destination(path, self.comm, overwrite, resume)
+            self._cleanup.callback(self._destination.close)
+            earlier = self._destination.earlier
+        if case is None and earlier is None:
+            raise InputError(f"{path} holds no run to resume, and no case is given" if resume else "no case is given")
+        if resume and earlier is None:
+            self._services.reporter.warn(f"{path} holds no run to resume, so {case.name} starts there", "note")
+        case = case or earlier
+        if self._destination is not None:
+            self._destination.changes(case, allowed=True)  # another grid is refused before it is built
+        preflight.check(case, self.comm)
+        return case
+
+    def set_initial(
+        self,
+        phi: Function | None = None,
+        velocity: Sequence[Function] | None = None,
+        *,
+        next_phi: Function | None = None,
+        next_velocity: Sequence[Function] | None = None,
+    ) -> None:
+        """Start from functions of x, y(, z). `next_*` give the level at t = dt as well, in place of a first step."""
+        if next_velocity is not None and next_phi is None:
+            raise InputError("set_initial: next_velocity needs next_phi")
+        self._supply("initial", phi, velocity)
+        self._supply("next", next_phi, next_velocity)
+
+    def set_forcing(self, phi: Function | None = None, velocity: Sequence[Function] | None = None) -> None:
+        """Force with functions of x, y(, z) and t."""
+        self._supply("forcing", phi, velocity)
+
+    def _supply(self, section: str, phi: Function | None, velocity: Sequence[Function] | None) -> None:
+        if self._started is not None:
+            raise InputError("initial data and forcing must be set before the simulation starts")
+        self._supplied.give(f"{section}.phi", phi)
+        self._supplied.give(f"{section}.velocity", velocity)
+
+    def add_callback(
+        self,
+        function: Callable[["Simulation"], object],
+        *,
+        every: float | None = None,
+        steps: int | None = None,
+        at: Iterable[float] | None = None,
+    ) -> None:
+        """Call `function(simulation)` on all ranks: `every` so much time, every so many `steps`, or `at` some times."""
+        if not callable(function):
+            raise InputError(f"add_callback: {function!r} is not a function")
+        callback = user_callback(lambda: function(self), every, steps, at)
+        callback.arm(self._started.model.time if self._started else 0.0)
+        self._services.callbacks.append(callback)
+
+    def start(self) -> None:
+        """Make step 0, or load the checkpoint. Whatever needs the state does this by itself."""
+        if self._started is not None:
+            return
+        with self._working("setup"):
+            parts = (self._supplied, self._grid, self._destination, self._allow_change, self._services, self._cleanup)
+            startup = Startup(*parts)
+            self._started, self._options = startup.loop, startup.options
+            startup.release()
+
+    def step(self, dt: float | None = None) -> dict[str, Any]:
+        """Take one step and return its row. A given `dt` is taken as it is, with no control of the error."""
+        loop = self._loop
+        with self._working("stepping"), runtime.blaming_options(self._options):
+            loop.step(None if dt is None else positive("dt", dt))
+        return self.row
+
+    def run(self) -> Summary:
+        """Step until the end, or until something asks for a stop. Called again after a stop, it goes on."""
+        with catching_signals():
+            loop, reporter = self._loop, self._services.reporter
+            with self._working("stepping"), runtime.blaming_options(self._options):
+                if self._has_run:
+                    loop.reconsider()
+                self._has_run = True
+                if loop.stop_reason is None:
+                    reporter.begin(self.time, loop.control.final_time(), not runtime.prints_each_step(self._options))
+                while loop.stop_reason is None:
+                    loop.step()
+        reporter.say(str(self.summary))
+        return self.summary
+
+    def stop(self) -> None:
+        """Stop after this step, with a checkpoint. For callbacks; one rank asking is enough."""
+        self._services.stop_tests.requested = True
+
+    @contextmanager
+    def _working(self, stage: str) -> Iterator[None]:
+        if self._closed or self._busy:
+            raise InputError("the simulation is closed" if self._closed else "a callback can't take steps itself")
+        self._busy = True
+        try:
+            with self._services.agreement.guard(), self._services.stages(stage):
+                yield
+        except BaseException as error:
+            kept = self._started.fail(error) if self._started is not None else ""
+            if kept and isinstance(error, SolverError):
+                error.args = (f"{error}\n{kept}",)
+            raise
+        finally:
+            self._busy = False
+
+    @property
+    def _loop(self) -> TimeLoop:
+        self.start()
+        assert self._started is not None
+        return self._started
+
+    @property
+    def folder(self) -> Path | None:
+        """With `output=True`, it is known once the simulation has started."""
+        return self._destination.path if self._destination else None
+
+    @property
+    def time(self) -> float:
+        return self._loop.model.time
+
+    @property
+    def step_number(self) -> int:
+        return self._loop.model.step
+
+    @property
+    def finished(self) -> bool:
+        """Whether `run` would return now: at the end, at a steady state, or after a request to stop."""
+        return self._loop.stop_reason is not None
+
+    @property
+    def speed_scale(self) -> float:
+        """The largest of the current speed, the walls' speeds and the capillary speed."""
+        return self._loop.model.speed_scale
+
+    @property
+    def energy_scale(self) -> float:
+        """The largest energy or summed input so far."""
+        return self._loop.model.energy_scale
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """The diagnostics of the last step."""
+        return dict(self._loop.row)
+
+    @property
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        """All rows from step 0, by column."""
+        return self._loop.recorder.diagnostics()
+
+    @property
+    def summary(self) -> Summary:
+        return self._loop.summary()
+
+    @property
+    def owned(self) -> tuple[slice, ...]:
+        """Where this rank's block lies in a whole field, which is indexed [z, y, x]."""
+        return tuple(slice(low, low + n) for low, n in zip(self._grid.start, self._grid.count, strict=True))[::-1]
+
+    def coordinates(self, name: str = "phi") -> tuple[Array, ...]:
+        """x, y(, z) of this rank's block of a field, ready to broadcast."""
+        return self._grid.coordinates(face_axis(self._known(name)))
+
+    def field(self, name: str) -> Array:
+        """A copy of this rank's block. u, v and w are on the lower faces of its cells."""
+        if self._closed:
+            raise InputError("the simulation is closed; read its fields inside the with block, or through Results")
+        return np.array(self._loop.model.fields((self._known(name),))[name])
+
+    def gather(self, name: str) -> Array:
+        """A whole field, on every rank. For grids that one rank can hold."""
+        block = self.field(name)
+        whole = np.empty(self._grid.cells[::-1] + block.shape[self._grid.dim :])
+        for place, values in self.comm.allgather((self.owned, block)):
+            whole[place] = values
+        return whole
+
+    def _known(self, name: str) -> str:
+        flow = ("p", "pressure", "velocity", *"uvw"[: self._grid.dim]) if self.case.physics.flow else ()
+        if name not in (names := ("phi", "mu", *flow)):
+            raise InputError(f"there is no field {name!r}; this case has {', '.join(names)}")
+        return name
+
+    def close(self) -> None:
+        """Store the state if steps were taken since the last stop, close the files and free PETSc's objects."""
+        if self._closed:
+            return
+        with self._cleanup:
+            try:
+                with self._working("output"):
+                    self._services.agreement.vote()
+                    if self._started is not None and self._started.status == "running":
+                        self._started.conclude("script")
+            finally:
+                self._closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        if error is None or self._closed:
+            self.close()
+            return
+        # An exception from the script's own lines may be on this rank alone, and closing is collective.
+        try:
+            with self._working("output"):
+                raise error
+        finally:
+            self._closed = True
+            self._cleanup.close()

@@ -1,0 +1,114 @@
+"""The initial data and the forcing, from the case or from a script."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.errors import InputError
+from chns_petsc.grid.grid import Grid
+from chns_petsc.model import Forcing
+from chns_petsc.problem import Case, Formula
+from chns_petsc.problem.initial import formula_faults, noise, sample_phi
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.regrid import read_initial
+
+Array = NDArray[np.float64]
+Function = Callable[..., Any]
+Level = tuple[Array, tuple[Array, ...] | None]  # owned blocks of φ and of the velocity
+
+
+@dataclass
+class Supplied:
+    """What a script gives in place of the case's own. Each part is named by its key in a case file."""
+
+    case: Case
+    parts: dict[str, Any]
+
+    def give(self, key: str, part: Function | Sequence[Function] | None) -> None:
+        if part is None:
+            return
+        dim = self.case.domain.dim
+        if key.endswith("phi"):
+            if not callable(part):
+                raise InputError(f"{key}: must be a function of the coordinates, not {type(part).__name__}")
+        elif not self.case.physics.flow:
+            raise InputError(f"{key}: there is no velocity with physics.flow = false")
+        elif not isinstance(part, Sequence) or len(part) != dim or not all(map(callable, part)):
+            raise InputError(f"{key}: must be a list of {dim} functions, one for each axis")
+        self.parts[key] = part
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """A given second level counts as initial data."""
+        return tuple(sorted({key.replace("next.", "initial.") for key in self.parts}))
+
+    def forcing(self) -> Forcing:
+        velocity, phi = self.parts.get("forcing.velocity"), self.parts.get("forcing.phi")
+        return Forcing(
+            velocity=[_timed(component) for component in velocity] if velocity else self.case.forcing.velocity,
+            phi=_timed(phi) if phi else self.case.forcing.phi,
+        )
+
+    def check_formulas(self, grid: Grid, resuming: bool) -> None:
+        """Collective."""
+        faults: dict[str, str] = {}
+        for found in reversed(grid.comm.allgather(formula_faults(self.case, grid.coordinates))):
+            faults |= found
+        unused = (*self.parts, "initial.") if resuming else tuple(self.parts)
+        if messages := [message for key, message in faults.items() if not key.startswith(unused)]:
+            raise InputError("\n".join(messages))
+
+    def levels(self, grid: Grid, block: Block, agree: Callable[[], object]) -> list[Level]:
+        """Level 0, and level 1 if it is given. `agree` lets the ranks hear of each other's failures."""
+        initial = self.case.initial
+        stored_phi, stored_velocity = None, None
+        if initial.file is not None and "initial.phi" not in self.parts:
+            stored_phi, stored_velocity = read_initial(initial.file, self.case, block)
+        if "initial.phi" in self.parts:
+            phi = self._sample("initial.phi", self.parts["initial.phi"], grid)
+        else:
+            phi = stored_phi if stored_phi is not None else _fill(sample_phi(self.case, grid.coordinates()), grid)
+        velocity = self._velocity("initial.velocity", self.parts.get("initial.velocity", initial.velocity), grid)
+        levels = [(phi, velocity or stored_velocity)]
+        if "next.phi" in self.parts:
+            second = self._sample("next_phi", self.parts["next.phi"], grid)
+            levels.append((second, self._velocity("next_velocity", self.parts.get("next.velocity"), grid)))
+        agree()
+
+        offset = noise(self.case, grid.start, grid.count) if initial.noise else 0.0
+        if initial.mean is not None:
+            total = math.fsum(grid.comm.allgather(float(np.sum(phi + offset))))
+            offset = offset + (initial.mean - total / math.prod(grid.cells))
+        return [(phi + offset, velocity) for phi, velocity in levels]
+
+    def _velocity(self, key: str, components: Sequence[Function] | None, grid: Grid) -> tuple[Array, ...] | None:
+        if components is None:
+            return None
+        return tuple(self._sample(f"{key}[{axis}]", function, grid, axis) for axis, function in enumerate(components))
+
+    def _sample(self, key: str, function: Function, grid: Grid, face_axis: int | None = None) -> Array:
+        given = function(*grid.coordinates(face_axis))
+        try:
+            values = _fill(given, grid)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key}: must give real numbers that broadcast over the coordinates ({error})") from None
+        if face_axis is not None and grid.start[face_axis] == 0 and not self.case.boundary.periodic[face_axis]:
+            np.moveaxis(values, -1 - face_axis, 0)[0] = 0.0  # nothing flows through a wall
+        if not np.isfinite(values).all():
+            raise InputError(f"{key}: must be finite everywhere")
+        return values
+
+
+def _fill(values: Any, grid: Grid) -> Array:
+    block = np.empty(grid.count[::-1])
+    np.copyto(block, values, casting="same_kind")
+    return block
+
+
+def _timed(function: Function) -> Function:
+    """The model passes the time by name, and a script may have called it anything."""
+    return function if isinstance(function, Formula) else lambda *coordinates, t: function(*coordinates, t)

@@ -1,0 +1,111 @@
+"""From a case to a loop that is ready to step. All input is checked before the first file is touched."""
+
+import math
+from contextlib import ExitStack
+
+from chns_petsc.grid.grid import Grid
+from chns_petsc.model import Model
+from chns_petsc.problem import Case
+from chns_petsc.simulation import runtime
+from chns_petsc.simulation.destination import Destination
+from chns_petsc.simulation.loop import Services, TimeLoop
+from chns_petsc.simulation.outline import cautions, outline
+from chns_petsc.simulation.recorder import FolderRecorder, Recorder
+from chns_petsc.simulation.sources import Level, Supplied
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.checkpoint import Checkpoint
+
+
+class Startup:
+    """Making one builds the model and gives it its state. `release` then lets the loop record and call back."""
+
+    def __init__(
+        self,
+        supplied: Supplied,
+        grid: Grid,
+        destination: Destination | None,
+        allow_change: bool,
+        services: Services,
+        cleanup: ExitStack,
+    ) -> None:
+        self._destination, self._reporter, self._ranks = destination, services.reporter, grid.comm.size
+        block = Block(grid.comm, grid.cells, grid.start, grid.count)
+        case, resumed = supplied.case, None
+        if destination is not None and destination.earlier is not None:
+            checkpoints = destination.checkpoints(block)
+            if checkpoint := destination.read_checkpoint(case, checkpoints):
+                resumed = (checkpoints, checkpoint)
+        self._checkpoint: Checkpoint | None = resumed[1] if resumed else None
+        given_options = runtime.user_options()
+        self.options = case.solver.petsc_options | given_options
+        stored_case = runtime.with_options(self._with_python_parts(supplied), given_options)
+        changes = destination.changes(stored_case, allow_change) if destination else []
+
+        supplied.check_formulas(grid, resuming=resumed is not None)
+        self._levels: list[Level] = [] if resumed else supplied.levels(grid, block, services.agreement.vote)
+        with runtime.blaming_options(self.options):
+            model = Model(case, grid, supplied.forcing())
+            cleanup.callback(model.destroy)
+            if self._checkpoint is not None:
+                model.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
+                self._checkpoint.arrays.clear()
+            else:
+                self._first_row = model.start(*self._levels.pop(0))
+
+        recorder = Recorder()
+        if destination is not None:
+            launch = runtime.describe_launch(grid.comm, self.options) | {"changes": changes}
+            recorder = FolderRecorder(destination, stored_case, model, block, launch, self._reporter, resumed)
+            if grid.comm.rank == 0:
+                services.stop_tests.watch(recorder.path, math.prod(grid.cells))
+        cleanup.callback(recorder.close)
+        self._changes = changes
+        self.loop = TimeLoop(case, model, recorder, services)
+
+    def _with_python_parts(self, supplied: Supplied) -> Case:
+        """The case, marked with what it can't hold. Behind a checkpoint, initial data need not be given again."""
+        case, parts = supplied.case, set(supplied.keys)
+        earlier = self._destination.earlier if self._destination else None
+        if earlier is not None:
+            initial_parts = {key for key in earlier.from_python if key.startswith("initial.")}
+            if self._checkpoint is not None:
+                parts |= initial_parts
+            elif initial_parts - parts:
+                earlier.require_python_parts(tuple(parts))
+        case.require_python_parts(tuple(parts))
+        return case.replace({"from_python": sorted(parts)}) if parts else case
+
+    def release(self) -> None:
+        loop, destination = self.loop, self._destination
+        if self._checkpoint is not None:
+            assert destination is not None and destination.earlier is not None
+            if self._checkpoint.warning:
+                self._reporter.warn(self._checkpoint.warning)
+            loop.restore(self._checkpoint.scalars, destination.earlier, destination.status.get("status") == "finished")
+            self._announce_resume()
+            return
+        if destination is not None and destination.earlier is not None:
+            self._reporter.warn(f"{destination.path} has no checkpoint yet, so its run starts again", "note")
+        self._announce()
+        loop.record_given_level(self._first_row)
+        if self._levels:
+            loop.record_given_level(loop.model.add_level(*self._levels.pop(), loop.case.time.dt))
+
+    def _announce_resume(self) -> None:
+        loop, warn = self.loop, self._reporter.warn
+        where = f"{loop.recorder.path} at step {loop.model.step}, t = {loop.model.time:.10g}"
+        if loop.stop_reason == "stop_file":
+            warn(f"the file STOP holds {where}; delete it to resume", "note")
+        elif loop.status == "finished":
+            warn(f"nothing is left to do for {where}; a later --end goes on", "note")
+        else:
+            self._announce()
+            self._reporter.say(f"Resuming {where}")
+            for change in self._changes:
+                warn(f"from here on, {change}", "note")
+
+    def _announce(self) -> None:
+        loop = self.loop
+        self._reporter.say(outline(loop.case, self._ranks, loop.recorder.path))
+        for caution in cautions(loop.case, loop.control.final_time()):
+            self._reporter.warn(caution)

@@ -1,0 +1,74 @@
+"""Requests to stop early: signals, the wall clock and a STOP file. Each rank looks; a vote decides."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import monotonic
+
+STOP_FILE = "STOP"
+POLL_SECONDS = 0.2  # a shared file system is slow to ask
+EXIT_SECONDS = 0.5  # to close the files and leave MPI
+SAVING_SECONDS_PER_CELL = 1e-6  # 200 bytes at 200 MB/s, assumed until a checkpoint has been timed
+
+_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_received: list[int] = []
+
+
+def _remember(number: int, frame: object) -> None:
+    if number == signal.SIGINT and number in _received:
+        raise KeyboardInterrupt  # the second Ctrl-C means now
+    _received.append(number)
+
+
+@contextmanager
+def catching_signals() -> Iterator[None]:
+    """Turn signals into a request to stop. May be nested; the outermost block forgets what it caught."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = {number: signal.signal(number, _remember) for number in _SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if earlier[signal.SIGUSR1] is not _remember:
+            _received.clear()
+
+
+class StopTests:
+    def __init__(self, max_wall_time: float | None) -> None:
+        self._deadline = None if max_wall_time is None else monotonic() + max_wall_time
+        self._stop_file: Path | None = None
+        self._polled = -POLL_SECONDS
+        self._step_seconds = 0.0
+        self.saving_seconds = 0.0
+        self.requested = False
+
+    def watch(self, folder: Path, cells: int) -> None:
+        """Look for STOP in a folder, and leave time to write there. One rank watching is enough."""
+        self._stop_file = folder / STOP_FILE
+        self.saving_seconds = cells * SAVING_SECONDS_PER_CELL
+
+    def note_step(self, seconds: float) -> None:
+        """Remember the longest recent step. The memory fades, since the first steps include compilation."""
+        self._step_seconds = max(seconds, 0.9 * self._step_seconds)
+
+    def reason(self, look_now: bool = False) -> str | None:
+        """This rank's reason to stop after the step just taken."""
+        now = monotonic()
+        if self._stop_file is not None and (look_now or now - self._polled >= POLL_SECONDS):
+            self._polled = now
+            if self._stop_file.exists():
+                return "stop_file"
+        if _received:
+            return "signal"
+        if self.requested:
+            self.requested = False
+            return "script"
+        reserve = 2 * (self._step_seconds + self.saving_seconds) + EXIT_SECONDS
+        if self._deadline is not None and now + reserve >= self._deadline:
+            return "wall_time"
+        return None

@@ -1,0 +1,78 @@
+"""What a run came to: its worst errors, its work and its time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+STOP_REASONS = {
+    "end": "the end time",
+    "steady": "a steady state",
+    "wall_time": "the limit on wall time",
+    "signal": "a signal",
+    "stop_file": "the file STOP",
+    "script": "the script",
+}
+
+
+@dataclass
+class Totals:
+    """Sums and worst values over the whole run, earlier launches included."""
+
+    rejected_steps: int = 0
+    newton_iterations: int = 0
+    krylov_iterations: int = 0
+    energy_residual: float = 0.0
+    mass_error: float = 0.0
+    max_divergence: float = 0.0
+
+    def add(self, row: Mapping[str, float], energy_scale: float) -> None:
+        self.rejected_steps += int(row["rejected_steps"])
+        self.newton_iterations += int(row["newton_iterations"])
+        self.krylov_iterations += int(row["krylov_iterations"])
+        self.energy_residual = max(self.energy_residual, abs(row["energy_residual"]) / (energy_scale or 1.0))
+        self.mass_error = max(self.mass_error, abs(row["mass_error"]))
+        self.max_divergence = max(self.max_divergence, row.get("max_divergence", 0.0))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Returned by `Simulation.run`. Printed, it is the closing report."""
+
+    status: str
+    stop_reason: str | None
+    step: int
+    time: float
+    folder: Path | None
+    rejected_steps: int
+    newton_iterations: int
+    krylov_iterations: int
+    energy_residual: float  # the worst, relative to the largest energy or summed input up to its step
+    mass_error: float
+    max_divergence: float
+    seconds: dict[str, float]  # of this launch: setup, stepping, output, total
+
+    def __str__(self) -> str:
+        steps, seconds = max(self.step, 1), self.seconds
+        heading = f"{self.status.capitalize()} at step {self.step}, t = {self.time:.10g}"
+        if self.stop_reason not in (None, "end"):
+            heading += f", because of {STOP_REASONS[self.stop_reason]}"
+        lines = {
+            "energy residual": f"{self.energy_residual:.2e} of the energy, at worst",
+            "mass error": f"{self.mass_error:.2e}",
+            "divergence": f"{self.max_divergence:.2e}",
+            "iterations": f"{self.newton_iterations / steps:.2f} Newton and "
+            f"{self.krylov_iterations / steps:.2f} Krylov a step",
+            "rejected steps": f"{self.rejected_steps} ({self.rejected_steps / (steps + self.rejected_steps):.1%})",
+            "wall time": f"{duration(seconds['total'])} (set-up {duration(seconds['setup'])}, "
+            f"stepping {duration(seconds['stepping'])}, output {duration(seconds['output'])})",
+        }
+        if self.folder is not None:
+            lines["results"] = str(self.folder)
+        return "\n".join([heading, *(f"  {name:<16} {text}" for name, text in lines.items())])
+
+
+def duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
