@@ -8,7 +8,8 @@ from chns_petsc.errors import InputError
 from chns_petsc.problem.spelling import quote
 
 _NAME = re.compile(r"-[A-Za-z][A-Za-z0-9_]*")
-_PLAIN_VALUE = re.compile(r"[A-Za-z0-9_.,+-]*")
+# Values are in lower case here. The only ones with a slash that are no path are hypre's smoothers.
+_PLAIN_VALUE = re.compile(r"[a-z0-9_.,+-]*|[a-z0-9-]*sor/jacobi")
 _SWITCH = r"|true|false|yes|no|on|off|0|1"
 # PETSc's viewers are TYPE:DESTINATION:FORMAT.
 _TERMINAL = re.compile(rf"{_SWITCH}|(ascii)?(:(stdout|stderr)?(:[a-z_]*)?)?")

@@ -7,7 +7,9 @@ from difflib import get_close_matches
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` most likely misspells, if any is close."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    matches = get_close_matches(word[:60].lower(), by_lower_case, n=1)
+    word = word[:60].lower()
+    matches = get_close_matches(word, by_lower_case)
+    matches.sort(key=lambda match: sorted(match) != sorted(word))  # swapped letters come first
     return by_lower_case[matches[0]] if matches else None
 
 
