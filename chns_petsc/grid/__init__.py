@@ -1,0 +1,1 @@
+"""The DMStag, its split over ranks, padded blocks and their ghost cells."""

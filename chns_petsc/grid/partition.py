@@ -1,0 +1,86 @@
+"""Which rank owns which cells."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.errors import InputError
+
+THINNEST_BLOCK = 2
+# A cut across x costs more than its area says: it shortens the SIMD loops, and its ghost cells are strided.
+_CUT_COST = (2.0, 1.05, 1.0)
+
+
+def _factorisations(number: int, factors: int) -> Iterator[tuple[int, ...]]:
+    if factors == 1:
+        yield (number,)
+        return
+    small = [d for d in range(1, math.isqrt(number) + 1) if number % d == 0]
+    for divisor in sorted({*small, *(number // d for d in small)}):
+        for rest in _factorisations(number // divisor, factors - 1):
+            yield (divisor, *rest)
+
+
+def _splits(cells: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
+    candidates = _factorisations(ranks, len(cells))
+    return [split for split in candidates if all(n >= THINNEST_BLOCK * p for n, p in zip(cells, split, strict=True))]
+
+
+def split_ranks(cells: Sequence[int], ranks: int) -> tuple[int, ...]:
+    """The ranks along each axis that exchange the fewest ghost cells."""
+    splits = _splits(cells, ranks)
+    if not splits:
+        fewer = next(count for count in range(ranks - 1, 0, -1) if _splits(cells, count))
+        raise InputError(
+            f"a grid of {' x '.join(map(str, cells))} cells can't be split over {ranks} ranks, since each needs "
+            f"{THINNEST_BLOCK} cells along every axis. Use {fewer} rank{'s' * (fewer > 1)}, or more cells."
+        )
+    return min(splits, key=lambda split: sum(c * (p - 1) / n for c, p, n in zip(_CUT_COST, split, cells, strict=False)))
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A grid cut into boxes. Box (i, j, k) spans `cuts[0][i]` to `cuts[0][i + 1]` along x, on rank `ranks[i, j, k]`."""
+
+    cuts: tuple[NDArray[np.int64], ...]
+    ranks: NDArray[np.int64]
+
+    @classmethod
+    def even(cls, cells: Sequence[int], ranks: int) -> "Partition":
+        """The boxes that a DMStag makes: numbered along x first, and with the spare cells in the first ones."""
+        split = split_ranks(cells, ranks)
+        boxes = [np.arange(p + 1) for p in split]
+        cuts = tuple(i * (n // p) + np.minimum(i, n % p) for i, n, p in zip(boxes, cells, split, strict=True))
+        return cls(cuts, np.arange(ranks).reshape(split, order="F"))
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(int(cuts[-1]) for cuts in self.cuts)
+
+    @property
+    def largest_box(self) -> int:
+        return math.prod(int(np.diff(cuts).max()) for cuts in self.cuts)
+
+    def place(self, rank: int) -> tuple[int, ...] | None:
+        """The box of a rank, if it has one."""
+        found = np.argwhere(self.ranks == rank)
+        return tuple(int(i) for i in found[0]) if len(found) else None
+
+    def box(self, place: Sequence[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The first cell and the cell counts."""
+        start = tuple(int(cuts[i]) for cuts, i in zip(self.cuts, place, strict=True))
+        return start, tuple(int(cuts[i + 1] - cuts[i]) for cuts, i in zip(self.cuts, place, strict=True))
+
+    def merged(self) -> "Partition":
+        """The same cells on fewer ranks: two boxes along each axis become one, on the first of their ranks."""
+        cuts = tuple(np.append(cuts[:-1:2], cuts[-1]) for cuts in self.cuts)
+        return Partition(cuts, self.ranks[(slice(None, None, 2),) * len(cuts)])
+
+    def places_within(self, start: Sequence[int], count: Sequence[int]) -> list[tuple[int, ...]]:
+        """The boxes that make up a larger one, lowest first."""
+        ends = (np.searchsorted(cuts, (low, low + n)) for cuts, low, n in zip(self.cuts, start, count, strict=True))
+        return list(itertools.product(*(range(first, last) for first, last in ends)))

@@ -1,0 +1,35 @@
+"""Copies between PETSc's interleaved vectors and padded fields, and into ghost cells."""
+
+import numpy as np
+
+from chns_petsc.kernels.compile import kernel
+from chns_petsc.kernels.stencil import ONE, Array, Mesh, Packing
+
+
+@kernel
+def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int, last: int) -> None:
+    """Copy what the vector holds of the fields from `first` up to `last` into those rows of the state."""
+    step = np.uint64(packing.slots.size)
+    for row in range(mesh.rows.size):
+        for field in range(first, last):
+            source, target = packing.rows[row] + packing.slots[field - packing.first], mesh.rows[row]
+            for k in range(mesh.width):
+                state[field, target + k] = vector[source + k * step]
+
+
+@kernel
+def copy_planes(values: Array, planes: Array, rules: Array) -> None:
+    """For each plane in turn, target = factor * source + offset.
+
+    A plane is (target, source, runs, distance between runs, length of a run), and its rule is (factor, offset).
+    """
+    for n in range(planes.shape[0]):
+        target, source, runs, distance, length = planes[n, 0], planes[n, 1], planes[n, 2], planes[n, 3], planes[n, 4]
+        factor, offset = rules[n, 0], rules[n, 1]
+        if length == ONE:  # a plane normal to x, whose runs are too short to start a SIMD loop for
+            for run in range(runs):
+                values[target + run * distance] = factor * values[source + run * distance] + offset
+        else:
+            for run in range(runs):
+                for k in range(run * distance, run * distance + length):
+                    values[target + k] = factor * values[source + k] + offset

@@ -1,0 +1,95 @@
+"""Jacobi sweeps and residuals for multigrid, in single precision, on cells of any size.
+
+Equations are integrated over the cell. `links[j, c]` is the conductance between cell c and the one below it along j,
+and holds the boundary condition too: ghost values at walls stay zero, so a zero link is a Neumann wall, and any
+other a Dirichlet wall. Fields have a leading axis: one row for a scalar, two for φ and μ.
+
+Each kernel writes x + weight D⁻¹ (b − A x) if its mode is SWEEP, the same for x = 0 if FIRST, and b − A x if RESIDUAL.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.kernels.compile import inline, kernel
+from chns_petsc.kernels.stencil import Array, Index, Mesh
+
+FIRST, SWEEP, RESIDUAL = 0, 1, 2
+
+
+@inline
+def link_sum(mesh: Mesh, links: Array, c: Index) -> Any:
+    total = np.float32(0.0)
+    for j in range(len(mesh.strides)):
+        total += links[j, c] + links[j, c + mesh.strides[j]]
+    return total
+
+
+@inline
+def outflow(mesh: Mesh, links: Array, x: Array, field: int, c: Index) -> Any:
+    total = np.float32(0.0)
+    for j in range(len(mesh.strides)):
+        along = mesh.strides[j]
+        total += links[j, c] * (x[field, c] - x[field, c - along])
+        total += links[j, c + along] * (x[field, c] - x[field, c + along])
+    return total
+
+
+@kernel
+def relax_scalar(
+    mesh: Mesh, mass: Array, links: Array, b: Array, x: Array, mode: int, weight: float, out: Array
+) -> None:
+    """A x = mass x + Σ link (x − neighbour). Without mass (no rows), this is a Poisson equation."""
+    omega, has_mass = np.float32(weight), mass.shape[0] > 0
+    for start in mesh.rows:
+        if mode == FIRST:
+            for c in range(start, start + mesh.width):
+                local = mass[0, c] if has_mass else np.float32(0.0)
+                out[0, c] = omega * b[0, c] / (local + link_sum(mesh, links, c))
+        elif mode == SWEEP:
+            for c in range(start, start + mesh.width):
+                local = mass[0, c] if has_mass else np.float32(0.0)
+                residual = b[0, c] - local * x[0, c] - outflow(mesh, links, x, 0, c)
+                out[0, c] = x[0, c] + omega * residual / (local + link_sum(mesh, links, c))
+        else:
+            for c in range(start, start + mesh.width):
+                local = mass[0, c] if has_mass else np.float32(0.0)
+                out[0, c] = b[0, c] - local * x[0, c] - outflow(mesh, links, x, 0, c)
+
+
+@kernel
+def relax_phase(
+    mesh: Mesh,
+    cells: Array,
+    links: Array,
+    mobility_links: Array,
+    factors: tuple[float, float, float],
+    b: Array,
+    x: Array,
+    mode: int,
+    weight: float,
+    out: Array,
+) -> None:
+    """α V φ + M Σ mobility link (μ − neighbour) and V μ − ε² Σ link (φ − neighbour) − C φ, solved cell by cell.
+
+    `cells` holds the volume V and the integrated slope C, and `factors` is (α, M, ε²).
+    """
+    alpha, mobility, epsilon2 = np.float32(factors[0]), np.float32(factors[1]), np.float32(factors[2])
+    omega = np.float32(weight)
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            volume, slope = cells[0, c], cells[1, c]
+            r_phi, r_mu = b[0, c], b[1, c]
+            phi = mu = np.float32(0.0)
+            if mode != FIRST:
+                phi, mu = x[0, c], x[1, c]
+                r_phi -= alpha * volume * phi + mobility * outflow(mesh, mobility_links, x, 1, c)
+                r_mu -= volume * mu - epsilon2 * outflow(mesh, links, x, 0, c) - slope * phi
+            if mode == RESIDUAL:
+                out[0, c], out[1, c] = r_phi, r_mu
+            else:
+                diffusion = mobility * link_sum(mesh, mobility_links, c)
+                stiffness = epsilon2 * link_sum(mesh, links, c) + slope
+                step = omega / (alpha * volume * volume + diffusion * stiffness)
+                out[0, c] = phi + step * (volume * r_phi - diffusion * r_mu)
+                out[1, c] = mu + step * (stiffness * r_phi + alpha * volume * r_mu)

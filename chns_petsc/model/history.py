@@ -1,0 +1,106 @@
+"""The accepted time levels, and what is interpolated and extrapolated from them."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from chns_petsc.grid.grid import Grid
+from chns_petsc.kernels.extrapolation import combination_norms, pack_combination
+from chns_petsc.kernels.stencil import Array
+
+KEPT_LEVELS = 4  # the scheme needs two and re-spacing three; the first guess uses all
+
+
+@dataclass(frozen=True)
+class Record:
+    """A level's place in the store, and its scalars."""
+
+    slot: int
+    dt: float  # the step that led to it
+    mass: float
+    mass_due: float  # the initial mass plus the source's
+
+
+@functools.lru_cache(maxsize=16)
+def lagrange_weights(steps: tuple[float, ...], time: float) -> Array:
+    """Row m has the weights of the m + 1 newest levels in their polynomial, at a time counted from the newest."""
+    nodes = [-sum(steps[:n]) for n in range(len(steps) + 1)]
+    weights = np.zeros((len(nodes), len(nodes)))
+    for m in range(len(nodes)):
+        for n in range(m + 1):
+            weights[m, n] = math.prod((time - nodes[k]) / (nodes[n] - nodes[k]) for k in range(m + 1) if k != n)
+    return weights
+
+
+def _best_degree(terms: list[float]) -> int:
+    """The degree whose next term is least, given the squared size of each term from the linear one on."""
+    if len(terms) < 2:
+        return 0
+    beyond = 4.0 * terms[-1] ** 2 / terms[-2] if terms[-2] else math.inf  # a cautious guess at the term after the last
+    return min(range(len(terms) + 1), key=[*terms, beyond].__getitem__)
+
+
+class History:
+    """Each level is a padded state with filled ghosts, followed by w = s u if the densities differ."""
+
+    def __init__(self, grid: Grid, rows: int) -> None:
+        self._grid = grid
+        # Two more slots: the level being solved for, and the re-spaced one, which a fixed step never touches.
+        self.store = grid.block.zeros(KEPT_LEVELS + 2, rows)
+        self.records: list[Record] = []  # newest first
+        self._line = np.zeros(grid.count[0])
+        sampled = [
+            np.flatnonzero((start + np.arange(n)) % 4 == 1) for start, n in zip(grid.start, grid.count, strict=True)
+        ]
+        self._sample = grid.block.mesh_over([np.arange(grid.count[0]), sampled[1], *map(np.arange, grid.count[2:])])
+        phi = grid.phi_index
+        self._groups = [slice(0, grid.dim), slice(grid.dim, phi), slice(phi, phi + 2)] if grid.flow else [slice(0, 2)]
+
+    @property
+    def free_slot(self) -> int:
+        used = [record.slot for record in self.records]
+        return next(slot for slot in range(KEPT_LEVELS + 1) if slot not in used)
+
+    @property
+    def now(self) -> Array:
+        return self.store[self.records[0].slot]
+
+    def push(self, dt: float, mass: float, mass_due: float) -> None:
+        """Make the level in the free slot the newest."""
+        self.records = [Record(self.free_slot, dt, mass, mass_due), *self.records[: KEPT_LEVELS - 1]]
+
+    def needs_respacing(self, dt: float) -> bool:
+        return len(self.records) > 1 and not math.isclose(dt, self.records[0].dt, rel_tol=1e-12)
+
+    def before(self, dt: float) -> tuple[Array, float]:
+        """The level at tⁿ − dt and the mass due there. The first step takes the initial level for it."""
+        if not self.needs_respacing(dt):
+            record = self.records[:2][-1]
+            return self.store[record.slot], record.mass_due
+        newest, *older = self.records[:3]
+        weights = lagrange_weights(tuple(record.dt for record in self.records[: len(older)]), -dt)[-1, 1:]
+        level, mass_due = self.store[-1], newest.mass_due
+        level[...] = self.now
+        for weight, record in zip(weights, older, strict=True):  # by differences, so that what is constant stays so
+            for row, old, new in zip(level, self.store[record.slot], self.now, strict=True):
+                row += weight * (old - new)
+            mass_due += weight * (record.mass_due - newest.mass_due)
+        return level, mass_due
+
+    def write_guess(self, dt: float, mass_due: float, volume: float, extrapolate: bool, out: Array) -> None:
+        """Extrapolate each field as far as its differences in time keep falling, and give φ the mass that is due."""
+        grid, records = self._grid, self.records if extrapolate else self.records[:1]
+        slots = np.array([record.slot for record in records])
+        by_degree = lagrange_weights(tuple(record.dt for record in records[:-1]), dt)
+        sizes = np.zeros((grid.unknowns, len(records) - 1))
+        combination_norms(self._sample, self.store, slots, by_degree[1:] - by_degree[:-1], self._line, sizes)
+        sizes = grid.reduce(sizes)
+        weights = np.empty((grid.unknowns, len(records)))
+        for group in self._groups:
+            weights[group] = by_degree[_best_degree(sizes[group].sum(axis=0).tolist())]
+        offsets = np.zeros(grid.unknowns)
+        offsets[grid.phi_index] = (mass_due - weights[grid.phi_index] @ [record.mass for record in records]) / volume
+        pack_combination(grid.block.mesh, self.store, slots, weights, offsets, self._line, out, grid.space.packing)
+        out[grid.space.walls] = 0.0

@@ -1,0 +1,21 @@
+"""How much memory a run takes."""
+
+import math
+
+from chns_petsc.problem import Case
+
+# Peak bytes per cell on the default path, by (dimensions, flow).
+_BYTES_PER_CELL = {(2, True): 1500, (3, True): 2000, (2, False): 650, (3, False): 700}
+
+
+def memory_needed(case: Case) -> int:
+    """An estimate in bytes, over all ranks and above what the interpreter and its libraries take."""
+    dim, cells = case.domain.dim, math.prod(case.domain.cells)
+    per_cell = float(_BYTES_PER_CELL[dim, case.physics.flow])
+    if case.solver.preset != "multigrid":
+        per_cell *= 6.0
+    if case.solver.preset == "direct":  # the fill of nested dissection
+        per_cell += (1.0 if case.physics.flow else 0.15) * (
+            800.0 * math.log2(cells) if dim == 2 else 3e3 * cells ** (1 / 3)
+        )
+    return int(per_cell * cells)

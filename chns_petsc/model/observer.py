@@ -1,0 +1,93 @@
+"""What users look at beside the energy: fields for output, the region φ > 0, and point probes."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from chns_petsc.grid.grid import Grid
+from chns_petsc.kernels.region import Region
+from chns_petsc.kernels.stencil import Array
+from chns_petsc.problem import Case
+
+
+def field_rows(grid: Grid) -> dict[str, int]:
+    """The row of a state that holds each unknown."""
+    names = [*"uvw"[: grid.dim], "p", "phi", "mu"] if grid.flow else ["phi", "mu"]
+    return {name: row for row, name in enumerate(names)}
+
+
+class Observer:
+    def __init__(self, case: Case, grid: Grid) -> None:
+        self._grid, self._physics = grid, case.physics
+        self._rows = field_rows(grid)
+        self._region = Region(grid.cells, grid.start, grid.count, grid.spacing, grid.origin, grid.periodic)
+        names = ["phi", "mu", *(["pressure", *"uvw"[: grid.dim]] if grid.flow else [])]
+        self._probes = {
+            f"{probe.name}_{name}": (name, *self._interpolation(probe.position, name))
+            for probe in case.output.probes
+            for name in names
+        }
+
+    def _interpolation(self, position: Sequence[float], name: str) -> tuple[Array, Array]:
+        """This rank's cells and weights in the multilinear interpolation of a field to a point."""
+        grid, choices = self._grid, []
+        is_velocity = name in ("u", "v", "w")
+        for axis, cells in enumerate(grid.cells):
+            on_faces = is_velocity and self._rows[name] == axis
+            place = (position[axis] - grid.origin[axis]) / grid.spacing[axis] - (0.0 if on_faces else 0.5)
+            below = min(math.floor(place), cells - 1)
+            choices.append([])
+            for cell, weight in ((below, below + 1 - place), (below + 1, place - below)):
+                owner = cell % cells if grid.periodic[axis] else min(max(cell, 0), cells - 1)
+                if 0 <= owner - grid.start[axis] < grid.count[axis]:
+                    # Beyond a wall, a velocity's ghost holds the wall's speed; a scalar's equals the cell inside.
+                    used = cell if is_velocity and not grid.periodic[axis] else owner
+                    choices[-1].append(((used - grid.start[axis] + 1) * grid.block.strides[axis], weight))
+        corners = list(itertools.product(*choices))
+        indices = np.array([sum(offset for offset, _ in corner) for corner in corners], dtype=int)
+        return indices, np.array([math.prod(weight for _, weight in corner) for corner in corners])
+
+    def _gauge_pressure(self, state: Array, cells: Array) -> Array:
+        """p + λ (φ μ − F − ½ ε² |∇φ|²), with each squared derivative the mean of its two faces'."""
+        grid, physics = self._grid, self._physics
+        phi = state[grid.phi_index]
+        value = phi[cells]
+        excess = value * state[grid.phi_index + 1, cells] - 0.25 * (value * value - 1.0) ** 2
+        for stride, spacing in zip(grid.block.strides, grid.spacing, strict=True):
+            steps2 = (phi[cells + stride] - value) ** 2 + (value - phi[cells - stride]) ** 2
+            excess -= 0.25 * (physics.epsilon / spacing) ** 2 * steps2
+        return state[grid.dim, cells] + physics.capillarity * excess
+
+    def sums(self, state: Array) -> Array:
+        """This rank's share of the measurements, to be added over the ranks."""
+        grid = self._grid
+        shaped = grid.block.shaped(state)
+        region = self._region.sums(shaped[grid.phi_index], shaped[: grid.dim] if grid.flow else None)
+        if not self._probes:
+            return region
+        probes = [
+            weights @ (self._gauge_pressure(state, cells) if name == "pressure" else state[self._rows[name], cells])
+            for name, cells, weights in self._probes.values()
+        ]
+        return np.concatenate([probes, region])
+
+    def columns(self, totals: Array) -> dict[str, float]:
+        count = len(self._probes)
+        return {**self._region.columns(totals[count:]), **dict(zip(self._probes, totals[:count].tolist(), strict=True))}
+
+    def fields(self, state: Array, names: Iterable[str]) -> dict[str, Array]:
+        return {name: self._field(state, name) for name in names}
+
+    def _field(self, state: Array, name: str) -> Array:
+        grid, block = self._grid, self._grid.block
+        if name in self._rows:
+            return block.owned(state[self._rows[name]])
+        cells = block.indices([np.arange(n) for n in grid.count]).reshape(grid.count[::-1])
+        if name == "pressure":
+            return self._gauge_pressure(state, cells)
+        velocity = np.zeros((*cells.shape, 3))
+        for axis, stride in enumerate(block.strides):
+            velocity[..., axis] = 0.5 * (state[axis, cells] + state[axis, cells + stride])
+        return velocity

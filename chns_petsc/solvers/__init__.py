@@ -1,0 +1,1 @@
+"""Newton's method, the Jacobian, and the multigrid block preconditioners behind PETSc's interfaces."""

@@ -1,0 +1,99 @@
+"""The preconditioner of the flow block, and the projection onto d u = 0.
+
+w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
+u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with η for 2η if the fluids are matched
+"""
+
+import numpy as np
+from mpi4py import MPI
+
+from chns_petsc.grid.block import WallRule
+from chns_petsc.grid.grid import Space
+from chns_petsc.kernels import blocks
+from chns_petsc.kernels.stencil import Array, Terms
+from chns_petsc.solvers.operator import Operator
+from chns_petsc.solvers.preconditioner import BlockPreconditioner, sweeps_option
+from chns_petsc.solvers.scalar import PressureMultigrid, ViscousMultigrid
+
+MOST_PROJECTION_CYCLES = 100
+
+
+class FlowPreconditioner(BlockPreconditioner):
+    def __init__(self, operator: Operator, space: Space, pressure: PressureMultigrid, prefix: str) -> None:
+        super().__init__(operator, space, "Flow")
+        grid, hierarchy = operator.grid, pressure.hierarchy
+        no_slip = [(low.type == "no-slip", high.type == "no-slip") for low, high in grid.sides]
+        sweeps = sweeps_option(f"{prefix}velocity_")
+        self._viscous = [ViscousMultigrid(hierarchy, i, no_slip, sweeps) for i in range(grid.dim)]
+        self._pressure = pressure
+        self._flow = grid.block.zeros(grid.dim + 1, dtype=np.float32)
+        self._components = [self._flow[i : i + 1] for i in range(grid.dim)]
+        closed = [WallRule(axis, axis, side, normal=True) for axis, side in grid.block.walls()]
+        self._fill_ghosts = grid.block.halo(self._flow[: grid.dim], closed)
+        self._ratios = tuple(np.float32(ratio) for ratio in hierarchy.ratios)
+        self._defect = hierarchy.levels[0].rhs[1]
+        self._load_factors = self._store_factors = np.zeros(0)
+
+    def refresh(self, new_step: bool) -> None:
+        if not new_step:
+            return
+        grid, terms, scales = self.operator.grid, self.operator.terms, self.operator.system.scales
+        spacing = min(grid.spacing)
+        self._pressure.refresh(terms, self.operator.step_count)
+        for multigrid in self._viscous:
+            multigrid.refresh(terms, spacing)
+        inertia = terms.alpha * terms.density_mean
+        speed = 1.0 / (scales[0] * inertia)  # the unit of w
+        self._load_factors = np.array([*[1.0] * grid.dim, spacing / (speed * scales[grid.dim])])
+        viscous_factor = (2.0 if isinstance(terms.mix, np.ndarray) else 1.0) * speed / spacing
+        units = [speed, inertia * spacing * speed, viscous_factor]
+        self._store_factors = np.array([*1.0 / self._pressure.hierarchy.ratios, *units])
+
+    def solve(self, residual: Array, correction: Array) -> None:
+        operator, flow, packing = self.operator, self._flow, self.space.packing
+        mesh, terms = operator.mesh, operator.terms
+        blocks.load_flow(mesh, terms, residual, packing, self._load_factors, flow)
+        for multigrid, component in zip(self._viscous, self._components, strict=True):
+            component[...] = multigrid.cycle(component).values
+        self._fill_ghosts()
+        blocks.divergence_defect(mesh, flow, self._ratios, self._defect)
+        q, fill_ghosts = self._pressure.cycle(self._defect)
+        fill_ghosts()
+        links = self._pressure.links.levels[0]
+        blocks.store_flow(
+            mesh, terms, flow, self._defect, q, links, self._store_factors, operator.line, correction, packing
+        )
+        correction[self.space.walls] = residual[self.space.walls]
+
+    def describe(self) -> list[str]:
+        return [
+            "a viscous solve for each velocity component, then a projection",
+            f"velocity: {self._viscous[0].describe()}",
+            f"pressure: {self._pressure.describe()}",
+        ]
+
+
+def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit: float) -> bool:
+    """Bring the largest |d u| of the operator's state under a limit, by the least change in kinetic energy.
+
+    p takes up the impulse, so the momentum equation still holds. The answer says whether the limit was met.
+    """
+    grid, state = operator.grid, operator.state
+    spacing, rhs = min(grid.spacing), pressure.hierarchy.levels[0].rhs[1]
+    units = np.array([*1.0 / pressure.hierarchy.ratios, terms.alpha * terms.density_mean * spacing]) * limit * spacing
+    for cycles in range(MOST_PROJECTION_CYCLES):
+        local = blocks.load_divergence(operator.mesh, state, -1.0 / limit, rhs)
+        largest = grid.reduce([local], MPI.MAX)[0]
+        project.log.append(largest / limit)
+        if largest <= limit:
+            return True
+        if cycles == 0:
+            pressure.refresh(terms, operator.step_count)
+        q, fill_ghosts = pressure.cycle(rhs)
+        fill_ghosts()
+        blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], units, state)
+        operator.fill_ghosts(range(grid.phi_index), sliding=True)
+    return False
+
+
+project.log = []

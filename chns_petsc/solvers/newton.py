@@ -1,0 +1,161 @@
+"""The SNES that solves a step, and when it stops."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from petsc4py import PETSc
+
+from chns_petsc.errors import InputError
+from chns_petsc.kernels.stencil import Array
+from chns_petsc.solvers.assembly import AssembledJacobian
+from chns_petsc.solvers.operator import Jacobian, Operator, read
+from chns_petsc.solvers.options import SolverOptions
+from chns_petsc.solvers.tree import PreconditionerTree
+
+DEFAULT_TOLERANCE = 1e-8  # on the root mean square of the dimensionless residual
+Reason = PETSc.SNES.ConvergedReason
+
+
+class Problem(Protocol):
+    """What Newton's method asks of the scheme."""
+
+    operator: Operator
+    roundoff: float  # the least residual norm that double precision allows
+
+    def residual(self, x: Array, out: Array) -> None: ...
+
+    def linearise(self, x: Array) -> None: ...
+
+    def keeps_energy_law(self, residual: Array) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    converged: bool
+    reason: str
+    newton_iterations: int
+    krylov_iterations: int
+
+
+def _reason_name(reasons: type, value: int) -> str:
+    names = (name for name, number in vars(reasons).items() if number == value and name.startswith(("CONV", "DIV")))
+    return next(names, str(value))
+
+
+class Newton:
+    def __init__(self, problem: Problem, tree: PreconditionerTree, options: SolverOptions) -> None:
+        self._problem, self._tree, self.options = problem, tree, options
+        operator = problem.operator
+        grid = operator.grid
+        self.x = grid.dm.createGlobalVec()
+        self._residual = self.x.duplicate()
+        self._shell = Jacobian(operator, grid.space, grid.space, tree.splits).matrix()
+        self._assembled = AssembledJacobian(operator) if options.needs_entries else None
+        self._connected = False
+        self._previous_norm = self._target = 0.0
+
+        self.snes = snes = PETSc.SNES().create(grid.comm)
+        snes.setDM(grid.dm)
+        snes.setFunction(self._function, self._residual)
+        snes.setJacobian(self._jacobian, self._shell, self._assembled.matrix if self._assembled else self._shell)
+        snes.setConvergenceTest(self._test)
+        # Whoever asks for a relative tolerance alone doesn't want our absolute one to end the solve first.
+        snes.setTolerances(atol=0.0 if "snes_rtol" in options.given else DEFAULT_TOLERANCE)
+        self.ksp = snes.getKSP()
+        with options.active(defaults=True):
+            try:
+                snes.setFromOptions()
+                if not self._assembled:
+                    self._connect()
+            except PETSc.Error as error:
+                raise InputError(f"PETSc refused the solver options: {_last_words(error)}") from None
+
+    def _connect(self) -> None:
+        self.ksp.setOperators(self._shell, self._assembled.matrix if self._assembled else self._shell)
+        self._tree.connect(self.ksp.getPC())
+        self._connected = True
+        if not self._tree.keeps_mass:
+            self.snes.setLineSearchPreCheck(self._remove_mean)
+
+    def _function(self, snes: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._problem.residual(read(x), out.getArray())
+
+    def _jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, entries: PETSc.Mat) -> None:
+        self._problem.linearise(read(x))
+        if self._assembled:
+            self._assembled.assemble()
+        if not self._connected:
+            self._connect()
+        if matrix != self._shell:  # -snes_mf_operator, which learns its base point this way
+            matrix.assemble()
+
+    def _remove_mean(self, x: PETSc.Vec, direction: PETSc.Vec) -> bool:
+        """Keep the mass under a preconditioner that doesn't see to it."""
+        grid = self._problem.operator.grid
+        values, phi = direction.getArray(), grid.entries(grid.space.packing, grid.phi_index)
+        values[phi] -= grid.reduce([values[phi].sum()])[0] / math.prod(grid.cells)
+        return True
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        """PETSc's tolerances, with a floor at round-off, and one more demand: that the energy law holds."""
+        x_norm, step_norm, norm = norms
+        if not math.isfinite(norm):
+            return Reason.DIVERGED_FUNCTION_NANORINF
+        rtol, atol, stol, _ = snes.getTolerances()
+        roundoff = self._problem.roundoff
+        if iteration == 0:
+            self._target = max(atol, rtol * norm)
+        stalled = iteration > 0 and 0.5 * self._previous_norm < norm <= 1e3 * roundoff
+        self._previous_norm = norm
+        if norm <= roundoff or stalled:
+            return Reason.CONVERGED_FNORM_ABS
+        # One iteration is always made: without it, extrapolation would go on unchecked while changes are slow.
+        if iteration > 0:
+            small = norm <= self._target
+            if (small or step_norm < stol * x_norm) and self._problem.keeps_energy_law(read(self._residual)):
+                if not small:
+                    return Reason.CONVERGED_SNORM_RELATIVE
+                return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE
+        if "ksp_atol" not in self.options.given:
+            self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), 0.5 * roundoff))
+        return Reason.ITERATING
+
+    @contextlib.contextmanager
+    def _sturdy(self) -> Iterator[None]:
+        """Backtracking, and more and longer iterations, wherever the user has not chosen otherwise."""
+        given, search = self.options.given, self.snes.getLineSearch()
+        with contextlib.ExitStack() as undo:
+            if "snes_linesearch_type" not in given:
+                undo.callback(search.setType, search.getType())
+                search.setType("bt")
+            for name, solver, factor in (("snes_max_it", self.snes, 4), ("ksp_max_it", self.ksp, 5)):
+                if name not in given:
+                    undo.callback(solver.setTolerances, max_it=solver.max_it)
+                    solver.setTolerances(max_it=factor * solver.max_it)
+            yield
+
+    def solve(self, sturdy: bool) -> Outcome:
+        """Solve from the guess in `x`."""
+        snes = self.snes
+        first = self._problem.operator.newton_count == 0
+        with self.options.active(defaults=first), self._sturdy() if sturdy else contextlib.nullcontext():
+            snes.solve(None, self.x)
+        code = snes.getConvergedReason()
+        reason = "" if code > 0 else _reason_name(Reason, code)
+        if code == Reason.DIVERGED_LINEAR_SOLVE:
+            reason += f" ({_reason_name(PETSc.KSP.ConvergedReason, self.ksp.getConvergedReason())})"
+        return Outcome(code > 0, reason or "CONVERGED", snes.getIterationNumber(), snes.getLinearSolveIterations())
+
+    def destroy(self) -> None:
+        for item in (self.ksp, self.snes, self._shell, self._residual, self.x):
+            item.destroy()
+        if self._assembled:
+            self._assembled.matrix.destroy()
+
+
+def _last_words(error: PETSc.Error) -> str:
+    """PETSc's own message, without the call stack above it."""
+    return str(error).splitlines()[-1].split("] ", 1)[-1]
