@@ -1,0 +1,105 @@
+"""Carrying the last stored frame to a block of the same or another grid."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support.stored_runs import make_block, make_case, points, write_run
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.regrid import read_initial
+
+ALONE = MPI.COMM_SELF
+
+
+def smooth(case, step=0):
+    """Periodic in x, with walls in y."""
+
+    def wave(face_axis=None):
+        x, y, *_ = points(case, face_axis)
+        return 2 * np.pi * (x + 0.2) / 1.5, np.pi * (y - 0.5) / 2
+
+    def u(a, b):
+        return np.sin(a) * np.cos(b)
+
+    def v(a, b):
+        return np.cos(a) * np.sin(b)
+
+    centred = np.stack([u(*wave()), v(*wave()), 0 * u(*wave())], axis=-1)
+    return {"phi": u(*wave()), "u": u(*wave(0)), "v": v(*wave(1)), "velocity": centred}
+
+
+def rough(case, step):
+    random = np.random.default_rng(step)
+    return {name: random.uniform(-1, 1, case.domain.cells[::-1]) for name in ("phi", "u", "v", "w")}
+
+
+def rough_run(path, cells, **changes):
+    case = make_case(cells, output__fields=["phi", *"uvw"[: len(cells)]], **changes)
+    write_run(path, case, ALONE, fields=rough)
+    return case
+
+
+def read_whole(path, case):
+    return read_initial(path, case, make_block(case, ALONE))
+
+
+@pytest.mark.parametrize("cells", [(13, 8), (7, 5, 4)])
+def test_the_same_grid_gets_the_same_bits(tmp_path, cells):
+    case = rough_run(tmp_path, cells)
+    phi, velocity = read_whole(tmp_path / "fields.h5", case)
+    np.testing.assert_equal([phi, *velocity], list(rough(case, 10).values())[: 1 + len(cells)])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_mass_and_bounds_are_kept_on_any_grid_and_any_split(tmp_path, seed):
+    random, dim = np.random.default_rng(seed), 2 + seed % 2
+    old, new = (tuple(random.integers(3, 20, dim).tolist()) for _ in range(2))
+    stored = rough(rough_run(tmp_path, old, boundary__y=["periodic", "no-slip"][seed // 2 % 2]), 10)["phi"]
+    case = make_case(new)
+    phi, velocity = read_whole(tmp_path, case)
+    assert phi.mean() == pytest.approx(stored.mean(), abs=1e-14)
+    assert stored.min() - 1e-14 <= phi.min() <= phi.max() <= stored.max() + 1e-14
+    for corner in itertools.product(*[[(0, n // 2), (n // 2, n - n // 2)] for n in new]):
+        block = Block(ALONE, new, *zip(*corner, strict=True))
+        part, moving = read_initial(tmp_path, case, block)
+        np.testing.assert_allclose([part, *moving], [field[block.slices] for field in (phi, *velocity)], atol=1e-13)
+
+
+@pytest.mark.parametrize("stored", [["phi", "u", "v"], ["phi", "velocity"]])
+def test_smooth_fields_are_carried_at_second_order(tmp_path, stored):
+    errors = []
+    for n in (1, 4):
+        old = make_case((20 * n, 16 * n), boundary__x="periodic", output__fields=stored)
+        new = old.replace({"domain.cells": [47 * n, 11 * n]})
+        phi, (u, v) = read_whole(write_run(tmp_path / str(n), old, ALONE, fields=smooth), new)
+        exact = smooth(new)
+        errors.append([abs(phi - exact["phi"]).max(), abs(u - exact["u"]).max(), abs(v - exact["v"])[1:].max()])
+    assert all(math.log(coarse / fine, 4) > 1.7 for coarse, fine in zip(*errors, strict=True)), errors
+
+
+def test_a_run_without_flow_starts_at_rest(tmp_path):
+    write_run(tmp_path, make_case(physics__flow=False), ALONE)
+    assert read_whole(tmp_path, make_case())[1] is None
+
+
+def test_files_that_cannot_serve_are_refused(tmp_path):
+    write_run(tmp_path / "phi", make_case(output__fields=["phi"]), ALONE)
+    write_run(tmp_path / "mu", make_case(output__fields=["mu"]), ALONE)
+    write_run(tmp_path / "empty", make_case(), ALONE, steps=())
+    for path, case, cause in [
+        ("absent.h5", make_case(), "does not exist"),
+        ("phi/case.toml", make_case(), "can't be read"),
+        ("phi/fields.vtkhdf", make_case(), "is not a fields.h5"),
+        ("phi", make_case(), "velocity was not stored"),
+        ("phi", make_case(domain__size=[1.5, 3.0]), "box"),
+        ("phi", make_case((4, 4, 4)), "box"),
+        ("mu", make_case(), "no frame of phi"),
+        ("empty", make_case(), "no frame of phi"),
+    ]:
+        with pytest.raises(InputError, match=f"initial.file: .*{cause}"):
+            read_whole(tmp_path / path, case)
+    assert read_whole(tmp_path / "phi", make_case(initial__velocity=[0, 0]))[1] is None
