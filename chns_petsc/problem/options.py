@@ -13,14 +13,15 @@ _PLAIN_VALUE = re.compile(r"[a-z0-9_.,+-]*|[a-z0-9-]*sor/jacobi")
 _SWITCH = r"|true|false|yes|no|on|off|0|1"
 # PETSc's viewers are TYPE:DESTINATION:FORMAT.
 _TERMINAL = re.compile(rf"{_SWITCH}|(ascii)?(:(stdout|stderr)?(:[a-z_]*)?)?")
-_TAKES_VIEWER = re.compile(r"view|monitor|converged_(reason|rate)|(^|_)log(_|$)|_test_|compute_|final_residual")
+_TAKES_VIEWER = re.compile(r"view|monitor|converged_(reason|rate)|_test_|compute_|final_residual")
 # Matched against whole words of a name, so that any prefix is covered.
 _REFUSED_WORDS = {
     "loads code": "python dll dlopen library plugin matlab shell",
-    "starts a program or opens a connection": "debugger debug emacs xterm display draw lg saws socket server",
+    "starts a program": "debugger emacs xterm virtual server",
+    "opens a window or a connection": "display draw plot lg saws socket",
     "changes how other options are read": "alias prefix yaml",
     "reads or writes files": (
-        r"\w*file\w* dir \w*tmp\w* path history dump save load write output ooc ^info trace mpe perfstubs malloc viewer"
+        r"\w*file\w* dir \w*tmp\w* path history dump save load write output ooc viewer ^info ^log(?!_view|_sync)"
     ),
 }
 _REFUSED_NAMES = {

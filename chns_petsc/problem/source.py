@@ -22,6 +22,7 @@ _MARKS = {
 # The time and memory that tomllib takes grow with the square of the number of parts in a key.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){30}""")
 _HINTS = {
+    r"^```": "remove this line, which is Markdown",
     r"[“”‘’]": "use straight quotes",
     r"=\s*[-+]?\d+,\d": "write decimals with a point",
     r'"[^"]*\\': "write paths with /, or in single quotes",

@@ -6,6 +6,7 @@ stand-in for a real number is NaN, which fails every comparison and so sets off 
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -127,7 +128,7 @@ class Table:
 
     def formula(self, key: Key, variables: Sequence[str], wanted: str = "a formula or a number") -> Formula | None:
         given = self.given.get(key)
-        if isinstance(given, str):
+        if isinstance(given, str) and given.strip():
             text = given
         elif isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e308:
             text = repr(given)
@@ -225,4 +226,4 @@ class Table:
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[-_\s‐-―]", "", word).lower()
+    return re.sub(r"[-_\s‐-―]", "", unicodedata.normalize("NFKC", word)).lower()

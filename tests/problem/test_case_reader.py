@@ -66,6 +66,7 @@ def test_any_encoding_gives_the_same_case(load, line_end):
         ('"no-slip"', '"no_slip"'),
         ('"no-slip"', '"noslip"'),
         ('"free-slip"', '" Free slip "'),
+        ('"free-slip"', '"ｆｒｅｅ-ｓｌｉｐ"'),
         ("[8, 32]", '[8.0, "32"]'),
         ("dt = 1e-3", 'dt = "1e-3"'),
         ("[1.0, 2.0]", "[1, 2]"),
