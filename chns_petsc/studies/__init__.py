@@ -1,0 +1,1 @@
+"""Families of runs: verification, sweeps, convergence and scaling."""

@@ -1,0 +1,5 @@
+"""Checks against published benchmarks."""
+
+from chns_petsc.studies.verification.check import Check
+
+CHECKS: list[Check] = []

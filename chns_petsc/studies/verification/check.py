@@ -1,0 +1,108 @@
+"""What a check is, what it is given, and what it hands back."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from mpi4py import MPI
+
+from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.grid.partition import split_ranks
+from chns_petsc.problem import Case
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.studies.verification.findings import Finding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Report:
+    findings: Sequence[Finding]
+    table: Mapping[str, Any]  # the columns of NAME.csv, of equal length
+    draw: Callable[[Figure], None]  # fills NAME.png; called on rank 0 only
+    size: tuple[float, float] = (7.0, 3.2)  # of the figure, in inches
+    text: str = ""  # printed above the findings
+
+    @property
+    def passed(self) -> bool:
+        verdicts = [finding.passed for finding in self.findings if finding.passed is not None]
+        return bool(verdicts) and all(verdicts)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The ranks and the sizes that a check is to run on."""
+
+    comm: MPI.Intracomm
+    small: bool = False
+    cells: tuple[int, ...] = ()
+
+    def sizes(self, full: Sequence[int], small: Sequence[int]) -> tuple[int, ...]:
+        """The user's cells in rising order, or else the check's own."""
+        return tuple(sorted(self.cells or (small if self.small else full)))
+
+    def say(self, text: str) -> None:
+        if self.comm.rank == 0:
+            print(text, flush=True)
+
+    def simulate(self, case: Case, measure: Callable[[Simulation], T]) -> T:
+        """Let `measure` drive a simulation that writes nothing, and give every rank what it returns on rank 0.
+
+        Ranks that a small grid has no room for wait, so `measure` must communicate through `simulation.comm`.
+        """
+        active = self.comm.rank < _usable_ranks(case.domain.cells, self.comm.size)
+        group = self.comm.Split(0 if active else MPI.UNDEFINED)
+        outcome: Any = None
+        if active:
+            try:
+                with _without_advice(), Simulation(case, comm=group, quiet=True) as simulation:
+                    outcome = measure(simulation)
+            except ChnsError as error:
+                outcome = error
+            group.Free()
+        outcome = self.comm.bcast(outcome)
+        if isinstance(outcome, ChnsError):
+            raise outcome
+        return outcome
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    purpose: str  # one line
+    cost: str  # of the full version on one core
+    run: Callable[[Request], Report]  # collective
+    cells: str = ""  # what --cells means; empty if the check doesn't take it
+    grids: tuple[int, int] = (1, 1)  # the least and the most values of --cells
+
+
+def _usable_ranks(cells: Sequence[int], available: int) -> int:
+    for ranks in range(available, 1, -1):
+        try:
+            split_ranks(tuple(cells), ranks)
+        except InputError:
+            continue
+        return ranks
+    return 1
+
+
+@contextmanager
+def _without_advice() -> Iterator[None]:
+    """Checks take coarse grids and long steps on purpose. Warnings of failed solves and unused options still show."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return any(words in record.getMessage() for words in ("retrying", "PETSc option"))
+
+    log = logging.getLogger("chns_petsc")
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)
