@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from chns_petsc.problem import Case
 
 
+def centred_derivative(values: np.ndarray, along: int, spacing: float, periodic: bool) -> np.ndarray:
+    """Second-order differences along an array's axis, one-sided next to a wall."""
+    if periodic:
+        return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * spacing)
+    return np.gradient(values, spacing, axis=along, edge_order=2 if values.shape[along] > 2 else 1)
+
+
 class Results:
     """The stored output of a finished, live or killed run. It needs neither PETSc nor an MPI launcher.
 
@@ -99,10 +106,7 @@ class Results:
         velocity, layout = self.velocity(frame, time=time), self._contents().layout
 
         def derivative(component: int, axis: int) -> np.ndarray:
-            values, along, spacing = velocity[..., component], -1 - axis, layout.spacing[axis]
-            if layout.periodic[axis]:
-                return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * spacing)
-            return np.gradient(values, spacing, axis=along, edge_order=2 if layout.cells[axis] > 2 else 1)
+            return centred_derivative(velocity[..., component], -1 - axis, layout.spacing[axis], layout.periodic[axis])
 
         if layout.dim == 2:
             return derivative(1, 0) - derivative(0, 1)

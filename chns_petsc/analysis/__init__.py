@@ -1,0 +1,1 @@
+"""Pictures and comparisons, made from stored results alone."""

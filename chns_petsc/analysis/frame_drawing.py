@@ -1,0 +1,86 @@
+"""Drawing one frame: a field in colour, the interface as a line, and the flow as arrows."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from chns_petsc.analysis.planes import Plane, Slicer
+
+ARROWS = 18  # along the side of a square panel
+LABELS = {
+    "phi": r"$\phi$",
+    "mu": r"$\mu$",
+    "pressure": "gauge pressure",
+    "p": "$p$",
+    "speed": r"$|\mathbf{u}|$",
+    "vorticity": "vorticity",
+}
+
+
+def colour_scale(slicer: Slicer, field: str, frames: Iterable[int]) -> ScalarMappable:
+    """One scale for all these frames, and pale enough at its ends for black arrows to show."""
+    low, high = -1.0, 1.0
+    if field != "phi":
+        planes = (slicer.scalar(field, plane, frame) for frame in frames for plane in slicer.planes)
+        ranges = np.array([(values.min(), values.max()) for values in planes])
+        low, high = ranges[:, 0].min(), ranges[:, 1].max()
+    if field == "vorticity":
+        low, high = -max(-low, high), max(-low, high)
+    name, first, last = ("YlOrBr", 0.0, 0.7) if field == "speed" else ("RdBu_r", 0.18, 0.82)
+    shades = ListedColormap(colormaps[name](np.linspace(first, last, 256)))
+    return ScalarMappable(Normalize(low, high if high > low else low + 1), shades)
+
+
+def set_up(axes: Axes, plane: Plane, label_x: bool = True, label_y: bool = True) -> None:
+    axes.set(xlim=plane.extent[:2], ylim=plane.extent[2:], box_aspect=plane.aspect)
+    axes.xaxis.set_major_locator(MaxNLocator(2 if plane.aspect < 3 else 1, steps=[1, 2, 2.5, 4, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(4 if plane.aspect > 0.5 else 2, steps=[1, 2, 2.5, 4, 5, 10]))
+    axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=8)
+    axes.tick_params(labelbottom=label_x, labelleft=label_y)
+    right, up = (f"${'xyz'[axis]}$" for axis in plane.axes)
+    axes.set_xlabel(right if label_x else "", labelpad=1)
+    axes.set_ylabel(f"{plane.label}\n{up}".strip() if label_y else "", labelpad=2)
+
+
+def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: object) -> None:
+    if phi.min() < 0 < phi.max():
+        # Repeating the outer cells at the sides of the box carries the line all the way to them.
+        (x, y), (left, right, bottom, top) = plane.coordinates, plane.extent
+        axes.contour(np.r_[left, x, right], np.r_[bottom, y, top], np.pad(phi, 1, "edge"), levels=[0], **style)
+
+
+def _draw_arrows(axes: Axes, plane: Plane, velocity: np.ndarray, full_speed: float) -> None:
+    """Arrows on a square lattice, the longest a little longer than their distance."""
+    counts = [max(2, round(ARROWS * plane.aspect**power)) for power in (-0.5, 0.5)]
+    x, y = plane.coordinates
+    i, j = (
+        np.unique(((np.arange(n) + 0.5) * len(line) / n).astype(int)) for n, line in zip(counts, (x, y), strict=True)
+    )
+    u, v = (velocity[np.ix_(j, i)][..., axis] / full_speed for axis in plane.axes)
+    shaft = {"width": 0.075 / counts[0], "headwidth": 4, "headlength": 4.5, "headaxislength": 4, "minlength": 0}
+    axes.quiver(x[i], y[j], u, v, pivot="mid", scale=len(i) / 1.4, color="#1a1a1a", **shaft)
+
+
+def draw_frame(
+    panels: Sequence[Axes], slicer: Slicer, frame: int, field: str, colours: ScalarMappable, full_speed: float | None
+) -> str:
+    """Draw one frame on each plane, and return its title. Without `full_speed`, the fastest arrow is full length."""
+    velocities = [slicer.velocity(plane, frame) for plane in slicer.planes] if slicer.has_flow else []
+    fastest = max((np.linalg.norm(velocity, axis=-1).max() for velocity in velocities), default=0.0)
+    for index, (axes, plane) in enumerate(zip(panels, slicer.planes, strict=True)):
+        values = slicer.scalar(field, plane, frame)
+        placement = {"origin": "lower", "extent": plane.extent, "aspect": "auto", "interpolation_stage": "data"}
+        axes.imshow(values, colours.cmap, colours.norm, interpolation="bilinear", **placement)  # type: ignore[arg-type]
+        if "phi" in slicer.scalars:
+            phi = values if field == "phi" else slicer.scalar("phi", plane, frame)
+            draw_interface(axes, plane, phi, colors="black", linewidths=0.7)
+        if fastest > 0:
+            _draw_arrows(axes, plane, velocities[index], full_speed or fastest)
+    mantissa, _, power = f"{fastest:.2g}".partition("e")
+    speed = rf"$|\mathbf{{u}}| \leq {mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
+    return f"$t$ = {slicer.times[frame]:.4g}" + (f"\n{speed}" if velocities else "")

@@ -1,0 +1,66 @@
+"""All the pictures of one run, or of several overlaid."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from chns_petsc.analysis.histories import draw_histories
+from chns_petsc.analysis.planes import Slicer
+from chns_petsc.analysis.snapshots import choose_frames, draw_interfaces, draw_movie, draw_snapshots
+from chns_petsc.errors import InputError
+from chns_petsc.storage.results import Results
+
+
+def plot_run(
+    results: Results,
+    output: Path,
+    *,
+    field: str | None = None,
+    times: Sequence[float] | None = None,
+    through: Sequence[float] | None = None,
+    log_time: bool | None = None,
+    movie: bool = False,
+) -> Iterator[Path]:
+    """Draw what the run has data for, and give each file once it is written."""
+    slicer = Slicer(results, through) if len(results.times) else None
+    scalars = slicer.scalars if slicer else []
+    if field is not None and field not in scalars:
+        raise InputError(f"{results.folder} has no frames of {field}; it can show {', '.join(scalars) or 'no field'}.")
+    if (movie or times) and not scalars:
+        raise InputError(f"{results.folder} has no frames that can be shown.")
+    for time in times or ():
+        if slicer and not slicer.times[0] - 1e-6 * slicer.times[-1] <= time <= (1 + 1e-6) * slicer.times[-1]:
+            raise InputError(
+                f"--times: the frames go from {slicer.times[0]:g} to {slicer.times[-1]:g}, not to {time:g}."
+            )
+
+    yield from draw_histories({"": results}, output, log_time=log_time)
+    if slicer and scalars:
+        suffix = "" if field in (None, "phi") else f"_{field}"
+        frames = [int(abs(slicer.times - time).argmin()) for time in times] if times else choose_frames(results, slicer)
+        draw_snapshots(path := output / f"snapshots{suffix}.png", slicer, field or scalars[0], frames)
+        yield path
+        if movie:
+            draw_movie(path := output / f"movie{suffix}.gif", slicer, field or scalars[0])
+            yield path
+
+
+def plot_overlay(
+    runs: Mapping[str, Results],
+    output: Path,
+    *,
+    time: float | None = None,
+    through: Sequence[float] | None = None,
+    log_time: bool | None = None,
+) -> Iterator[Path]:
+    """Draw the runs over each other, with their keys as the legend, and give each file once it is written."""
+    if draw_interfaces(path := output / "overlay_interfaces.png", runs, time, through):
+        yield path
+    yield from draw_histories(runs, output, prefix="overlay_", log_time=log_time)
+
+
+def label_runs(runs: Sequence[Results]) -> dict[str, Results]:
+    """Name each run by the part of its path that the others don't share."""
+    paths = [Path(os.path.abspath(run.folder)) for run in runs]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return {str(path.relative_to(shared)): run for path, run in zip(paths, runs, strict=True)}

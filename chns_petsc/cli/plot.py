@@ -1,0 +1,55 @@
+"""`plot FOLDER...`: pictures of one run, or of several overlaid. It starts neither MPI nor PETSc."""
+
+import argparse
+import math
+from pathlib import Path
+
+from chns_petsc.cli.words import PROGRAM, Parser, first_process
+from chns_petsc.errors import InputError
+
+FIELDS = ("phi", "mu", "pressure", "p", "speed", "vorticity")
+MOST_TIMES = 24
+
+
+def _parser() -> Parser:
+    parser = Parser(prog=f"{PROGRAM} plot", description="Draw a finished, live or killed run, or overlay several.")
+    add = parser.add_argument
+    add("folders", nargs="+", type=Path, metavar="FOLDER", help="the folder of a run")
+    add("--output", type=Path, metavar="FOLDER", help="where the pictures go (default: the first run's folder)")
+    add("--movie", action="store_true", help="also animate all frames, as movie.gif")
+    add("--field", choices=FIELDS, help="what the snapshots and the movie show in colour (default: phi)")
+    add("--times", nargs="+", type=float, metavar="T", help="the times of the snapshots; one time for an overlay")
+    add("--through", nargs=3, type=float, metavar=("X", "Y", "Z"), help="the point that the slices of a 3D run share")
+    add("--log-time", action=argparse.BooleanOptionalAction, help="a logarithmic axis of time")
+    return parser
+
+
+def main(words: list[str], petsc_words: list[str]) -> int:
+    options = _parser().parse_args(words)
+    times = options.times or []
+    if petsc_words:
+        raise InputError(f"plot solves nothing, so it has no use for the PETSc option {petsc_words[0]}")
+    if len(times) > MOST_TIMES or not all(map(math.isfinite, times)):
+        raise InputError(f"--times takes up to {MOST_TIMES} finite times; --movie shows all frames")
+
+    from chns_petsc.analysis.plots import label_runs, plot_overlay, plot_run
+    from chns_petsc.storage.results import Results
+
+    runs = label_runs([Results(folder) for folder in options.folders])
+    output = options.output or options.folders[0]
+    shared = {"through": options.through, "log_time": options.log_time}
+    if len(runs) == 1:
+        (run,) = runs.values()
+        pictures = plot_run(run, output, field=options.field, times=times, movie=options.movie, **shared)
+    elif options.movie or options.field or len(times) > 1:
+        raise InputError("--movie, --field and several --times are for one run; plot each folder by itself")
+    else:
+        pictures = plot_overlay(runs, output, time=times[0] if times else None, **shared)
+    if not first_process():  # under a launcher, one process draws
+        return 0
+    path = None
+    for path in pictures:
+        print(path, flush=True)
+    if path is None:
+        raise InputError(f"{options.folders[0]} has no rows or frames to draw yet")
+    return 0
