@@ -18,6 +18,8 @@ from chns_petsc.kernels.stencil import (
     divergence,
     face_density,
     face_mobility,
+    larger,
+    pick,
     root_density,
     stress_viscosity,
 )
@@ -39,14 +41,14 @@ def fill_links(mesh: Mesh, terms: Terms, kind: int, factors: Array, links: Array
                     links[j, c] = factor * face_mobility(terms, c, along)
             else:
                 for c in range(start, start + mesh.width):
-                    links[j, c] = factor * stress_viscosity(terms, c, mesh.strides[kind], along)
+                    links[j, c] = factor * stress_viscosity(terms, c, pick(mesh.strides, kind), along)
 
 
 @kernel
 def fill_inertia(mesh: Mesh, terms: Terms, i: int, mass: Array) -> None:
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            mass[0, c] = face_density(terms, c, mesh.strides[i]) / terms.density_mean
+            mass[0, c] = face_density(terms, c, pick(mesh.strides, i)) / terms.density_mean
 
 
 @kernel
@@ -61,7 +63,7 @@ def load_flow(mesh: Mesh, terms: Terms, vector: Array, packing: Packing, factors
                 out[field, start + k] = factor * vector[source + k * step]
             if field < len(mesh.strides) and terms.density_jump != 0.0:
                 for c in range(start, start + mesh.width):
-                    out[field, c] *= root_density(terms, c, mesh.strides[field])
+                    out[field, c] *= root_density(terms, c, pick(mesh.strides, field))
 
 
 @kernel
@@ -95,7 +97,7 @@ def store_flow(
         start = mesh.rows[row]
         for field in range(dim + 1):
             if field < dim:
-                across, ratio = mesh.strides[field], np.float32(factors[field])
+                across, ratio = pick(mesh.strides, field), np.float32(factors[field])
                 for k in range(mesh.width):
                     c = start + k
                     line[k] = factors[dim] * (w[field, c] - ratio * links[field, c] * (q[0, c] - q[0, c - across]))
@@ -133,7 +135,7 @@ def load_divergence(mesh: Mesh, u: Array, factor: float, out: Array) -> float:
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             value = divergence(mesh, u, c)
-            largest = max(largest, abs(value))
+            largest = larger(largest, abs(value))
             out[0, c] = factor * value
     return largest
 
@@ -145,6 +147,6 @@ def subtract_gradient(mesh: Mesh, q: Array, links: Array, factors: Array, state:
     for start in mesh.rows:
         for i in range(dim):
             for c in range(start, start + mesh.width):
-                state[i, c] -= factors[i] * (links[i, c] * (q[0, c] - q[0, c - mesh.strides[i]]))
+                state[i, c] -= factors[i] * (links[i, c] * (q[0, c] - q[0, c - pick(mesh.strides, i)]))
         for c in range(start, start + mesh.width):
             state[dim, c] += factors[dim] * q[0, c]

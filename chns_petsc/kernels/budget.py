@@ -16,6 +16,8 @@ from chns_petsc.kernels.stencil import (
     divergence,
     face_density,
     face_mobility,
+    larger,
+    pick,
     strain,
     stress_viscosity,
 )
@@ -49,8 +51,8 @@ def phase_budget(mesh: Mesh, terms: Terms, new: Array, now: Array, before: Array
             well_ahead += double_well(value + 0.5 * change)
             change2 += change * change
             bend2 += bend * bend
-            phi_max, minus_phi_min = max(phi_max, value), max(minus_phi_min, -value)
-            phi_change, phi_bend = max(phi_change, abs(change)), max(phi_bend, abs(bend))
+            phi_max, minus_phi_min = larger(phi_max, value), larger(minus_phi_min, -value)
+            phi_change, phi_bend = larger(phi_change, abs(change)), larger(phi_bend, abs(bend))
         mass += row_mass
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
@@ -77,9 +79,9 @@ def flow_budget(mesh: Mesh, terms: Terms, new: Array, now: Array, before: Array,
                 w2 += new[w, c] ** 2
                 w_ahead2 += (2.0 * new[w, c] - now[w, c]) ** 2
                 w_bend2 += (new[w, c] - 2.0 * now[w, c] + before[w, c]) ** 2
-                weight += face_density(terms, c, mesh.strides[i]) * gravity[i] * new[i, c]
-                u_change = max(u_change, abs(new[i, c] - now[i, c]))
-                u_bend = max(u_bend, abs(new[i, c] - 2.0 * now[i, c] + before[i, c]))
+                weight += face_density(terms, c, pick(mesh.strides, i)) * gravity[i] * new[i, c]
+                u_change = larger(u_change, abs(new[i, c] - now[i, c]))
+                u_bend = larger(u_bend, abs(new[i, c] - 2.0 * now[i, c] + before[i, c]))
         for c in range(start, start + mesh.width):
             centred2 = rate2 = 0.0
             for j in range(len(mesh.strides)):
@@ -87,8 +89,8 @@ def flow_budget(mesh: Mesh, terms: Terms, new: Array, now: Array, before: Array,
                 centred2 += 0.25 * (above + below) ** 2
                 rate2 += ((above - below) * mesh.inverse_h[j]) ** 2
             stretching += 2.0 * cell_viscosity(terms, c) * rate2
-            speed2 = max(speed2, centred2)
-            largest_divergence = max(largest_divergence, abs(divergence(mesh, new, c)))
+            speed2 = larger(speed2, centred2)
+            largest_divergence = larger(largest_divergence, abs(divergence(mesh, new, c)))
     return (w2, w_ahead2, w_bend2, weight, stretching), (speed2, largest_divergence, u_change, u_bend)
 
 
@@ -99,7 +101,7 @@ def shear(mesh: Mesh, terms: Terms, u: Array, i: int, j: int) -> Any:
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             rate = strain(mesh, u, i, j, c)
-            local = stress_viscosity(terms, c, mesh.strides[i], mesh.strides[j]) * rate
+            local = stress_viscosity(terms, c, pick(mesh.strides, i), pick(mesh.strides, j)) * rate
             dissipation += local * rate
             stress += local
     return dissipation, stress

@@ -1,9 +1,14 @@
 """The four equations of a step. One kernel gives the residual, the Jacobian's action and, by probing, its entries.
 
-s D₂w + B(m*, u) − div(η (∇u + ∇uᵀ)) + D p + λ φ* Dμ = ρ g + f_u
-d u = 0
-D₂φ − d(M Dμ) + d(φ* u) = f_φ
-μ − ε² A φ − χ(a, b) + φ* = 0
+    s D₂w + B(m*, u) − div(η (∇u + ∇uᵀ)) + D p + λ φ* Dμ = ρ g + f_u
+    d u = 0
+    D₂φ − d(M Dμ) + d(φ* u) = f_φ
+    μ − ε² A φ − χ(a, b) + φ* = 0
+
+They are solved in an equivalent form, which two product rules give exactly on this grid. The unknown pressure is
+P = p + λ φ* μ, so that D p + λ φ* Dμ = D P − λ μ Dφ*; and φ* times the second equation is taken from the third, which
+leaves u·Dφ* for d(φ* u). Flow and phase are then coupled at interfaces only. In the first form the bulk carries
+large terms that cancel, and whatever an inexact projection leaves of them swamps a low mobility.
 """
 
 from typing import NamedTuple
@@ -22,6 +27,7 @@ from chns_petsc.kernels.stencil import (
     face_mean,
     face_mobility,
     pack_row,
+    pick,
     root_density,
     strain,
     stress_viscosity,
@@ -41,7 +47,7 @@ class System(NamedTuple):
 @inline
 def convection(mesh: Mesh, m: Array, u: Array, i: int, c: Index) -> float:
     """B(m, u): half the advective form plus half the divergence form."""
-    across = mesh.strides[i]
+    across = pick(mesh.strides, i)
     total = 0.0
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
@@ -65,7 +71,7 @@ def friction(mesh: Mesh, terms: Terms, u: Array, i: int, c: Index) -> float:
     """−div(η (∇u + ∇uᵀ)), which for matched fluids and d u = 0 is η A u."""
     if not varies(terms.mix):
         return terms.viscosity_mean * minus_laplacian(mesh, u, i, c)
-    across = mesh.strides[i]
+    across = pick(mesh.strides, i)
     total = 0.0
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
@@ -77,20 +83,20 @@ def friction(mesh: Mesh, terms: Terms, u: Array, i: int, c: Index) -> float:
 
 @inline
 def capillary_force(mesh: Mesh, terms: Terms, x: Array, i: int, c: Index) -> float:
-    """λ φ* Dμ"""
-    mu, across = terms.phi_index + 1, mesh.strides[i]
-    gradient = (x[mu, c] - x[mu, c - across]) * mesh.inverse_h[i]
-    return terms.capillarity * face_mean(terms.phi_star, c, across) * gradient
+    """−λ μ Dφ*"""
+    mu, across = terms.phi_index + 1, pick(mesh.strides, i)
+    gradient = (terms.phi_star[c] - terms.phi_star[c - across]) * pick(mesh.inverse_h, i)
+    return -0.5 * terms.capillarity * (x[mu, c] + x[mu, c - across]) * gradient
 
 
 @inline
 def transport(mesh: Mesh, terms: Terms, u: Array, c: Index) -> float:
-    """d(φ* u)"""
+    """u·Dφ*, as the mean of a cell's two faces along each axis."""
     total = 0.0
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
-        above = face_mean(terms.phi_star, c + along, along) * u[j, c + along]
-        total += (above - face_mean(terms.phi_star, c, along) * u[j, c]) * mesh.inverse_h[j]
+        above = (terms.phi_star[c + along] - terms.phi_star[c]) * u[j, c + along]
+        total += (above + (terms.phi_star[c] - terms.phi_star[c - along]) * u[j, c]) * (0.5 * mesh.inverse_h[j])
     return total
 
 
@@ -132,11 +138,11 @@ def apply_equations(
                 for k in range(mesh.width):
                     line[k] = divergence(mesh, x, start + k)
             else:
-                across = mesh.strides[field]
+                across = pick(mesh.strides, field)
                 for k in range(mesh.width):
                     c = start + k
                     inertia = terms.alpha * face_density(terms, c, across) * x[field, c]
-                    pressure = (x[dim, c] - x[dim, c - across]) * mesh.inverse_h[field]
+                    pressure = (x[dim, c] - x[dim, c - across]) * pick(mesh.inverse_h, field)
                     line[k] = inertia + pressure + capillary_force(mesh, terms, x, field, c)
                 for k in range(mesh.width):
                     line[k] += convection(mesh, system.mass_flux, x, field, start + k)
@@ -148,7 +154,7 @@ def apply_equations(
                     line[k] -= system.known[field, start + k]
             scale = system.scales[field]
             if field < phi - 1:
-                across = mesh.strides[field]
+                across = pick(mesh.strides, field)
                 for k in range(mesh.width):
                     line[k] *= scale / root_density(terms, start + k, across)
             else:
@@ -168,6 +174,16 @@ def apply_transport(
         for k in range(mesh.width):
             out[packing.rows[row] + k + k] = line[k]
             out[packing.rows[row] + k + k + np.uint64(1)] = 0.0
+
+
+@kernel
+def shift_pressure(mesh: Mesh, terms: Terms, sign: float, vector: Array, packing: Packing) -> None:
+    """Turn p into P = p + λ φ* μ, or back for a negative sign."""
+    step, p, mu = np.uint64(packing.slots.size), packing.slots[terms.phi_index - 1], packing.slots[terms.phi_index + 1]
+    for row in range(mesh.rows.size):
+        for k in range(mesh.width):
+            cell = packing.rows[row] + k * step
+            vector[cell + p] += sign * terms.capillarity * terms.phi_star[mesh.rows[row] + k] * vector[cell + mu]
 
 
 @kernel
@@ -199,7 +215,7 @@ def explicit_terms(
         for c in range(start, start + mesh.width):
             system.known[phi, c] = history * (4.0 * now[phi, c] - before[phi, c])
         for i in range(phi - 1):
-            across, w = mesh.strides[i], w_index + i
+            across, w = pick(mesh.strides, i), w_index + i
             for c in range(start, start + mesh.width):
                 density = face_density(terms, c, across)
                 inertia = terms.density_mean * root_density(terms, c, across) * (4.0 * now[w, c] - before[w, c])
@@ -207,7 +223,7 @@ def explicit_terms(
                 flux = density * (2.0 * now[i, c] - before[i, c])
                 if varies(terms.mix):
                     difference = 2.0 * (now[mu, c] - now[mu, c - across]) - (before[mu, c] - before[mu, c - across])
-                    flux -= terms.density_jump * face_mobility(terms, c, across) * difference * mesh.inverse_h[i]
+                    flux -= terms.density_jump * face_mobility(terms, c, across) * difference * pick(mesh.inverse_h, i)
                 system.mass_flux[i, c] = flux
 
 
@@ -217,7 +233,7 @@ def weigh_velocity(mesh: Mesh, terms: Terms, state: Array, w_index: int) -> None
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
             for c in range(start, start + mesh.width):
-                state[w_index + i, c] = root_density(terms, c, mesh.strides[i]) * state[i, c]
+                state[w_index + i, c] = root_density(terms, c, pick(mesh.strides, i)) * state[i, c]
 
 
 @kernel
@@ -247,6 +263,8 @@ def energy_defect(
             else:
                 for k in range(mesh.width):
                     c = start + k
-                    part += residual[source + k * step] * x[field, c] * root_density(terms, c, mesh.strides[field])
+                    part += (
+                        residual[source + k * step] * x[field, c] * root_density(terms, c, pick(mesh.strides, field))
+                    )
             total += part / scales[field]
     return total

@@ -9,8 +9,9 @@ ones. A state holds one field a row: the velocity components and p (both absent 
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from chns_petsc.kernels.compile import inline
@@ -78,6 +79,27 @@ def _varies(field):  # type: ignore[no-untyped-def]
     return lambda field: answer
 
 
+@intrinsic
+def larger(context, a, b):  # type: ignore[no-untyped-def]
+    """max(a, b) for finite numbers. Unlike Python's, it leaves a loop free to run in SIMD."""
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        double = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.maxnum", [double], ir.FunctionType(double, [double] * 2))
+        return builder.call(function, arguments, fastmath=("fast",))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+@inline
+def pick(values: tuple[Any, ...], axis: int) -> Any:
+    """values[axis] for an axis known only at run time. Indexing could raise, and a loop that can raise is scalar."""
+    value = values[0]
+    for other in range(1, len(values)):
+        value = values[other] if other == axis else value
+    return value
+
+
 @inline
 def face_mean(field: Any, c: Index, stride: Index) -> float:
     return 0.5 * (at(field, c) + at(field, c - stride))
@@ -100,7 +122,7 @@ def root_density(terms: Terms, c: Index, stride: Index) -> float:
 def face_mobility(terms: Terms, c: Index, stride: Index) -> float:
     """M, or M max(1 − φ*², 0)² if degenerate."""
     phi = face_mean(terms.phi_star, c, stride)
-    factor = max(1.0 - terms.degeneracy * phi * phi, 0.0)
+    factor = larger(1.0 - terms.degeneracy * phi * phi, 0.0)
     return terms.mobility * factor * factor
 
 
@@ -122,8 +144,8 @@ def stress_viscosity(terms: Terms, c: Index, stride_i: Index, stride_j: Index) -
 @inline
 def strain(mesh: Mesh, u: Array, i: int, j: int, c: Index) -> float:
     """∂j ui + ∂i uj below face (i, c) along j."""
-    along_j = (u[i, c] - u[i, c - mesh.strides[j]]) * mesh.inverse_h[j]
-    return along_j + (u[j, c] - u[j, c - mesh.strides[i]]) * mesh.inverse_h[i]
+    along_j = (u[i, c] - u[i, c - pick(mesh.strides, j)]) * pick(mesh.inverse_h, j)
+    return along_j + (u[j, c] - u[j, c - pick(mesh.strides, i)]) * pick(mesh.inverse_h, i)
 
 
 @inline

@@ -150,9 +150,11 @@ class Model:
         mass_due = mass_now + (mass_now - mass_before + 2.0 * tau * supply) / 3.0
 
         history.write_guess(dt, mass_due, self._volume, not sturdy, self.solver.x.getArray())
+        scheme.shift_pressure(self.solver.x.getArray(), 1.0)
         outcome = self.solver.solve(sturdy)
         if not outcome.converged:
             return Attempt(**vars(outcome))
+        scheme.shift_pressure(self.solver.x.getArray(), -1.0)
         scheme.operator.load(read(self.solver.x), grid.space, sliding=True)
         if grid.flow:
             if not self._remove_divergence(new):

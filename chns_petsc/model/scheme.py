@@ -116,6 +116,11 @@ class Scheme:
         equations.bulk_potential(*arguments)
         self.wetting.add_potential(*arguments)
 
+    def shift_pressure(self, x: Array, sign: float) -> None:
+        """Go from the scheme's p to the solver's P = p + λ φ* μ (sign 1), or back (sign −1)."""
+        if self.grid.flow:
+            equations.shift_pressure(self.operator.mesh, self.terms, sign, x, self.grid.space.packing)
+
     def residual(self, x: Array, out: Array) -> None:
         self.operator.load(x, self.grid.space, sliding=True)
         self._potential(False, self.operator.system.known[-1])
