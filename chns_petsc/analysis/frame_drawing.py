@@ -1,6 +1,7 @@
 """Drawing one frame: a field in colour, the interface as a line, and the flow as arrows."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -31,7 +32,7 @@ def colour_scale(slicer: Slicer, field: str, frames: Iterable[int]) -> ScalarMap
         low, high = ranges[:, 0].min(), ranges[:, 1].max()
     if field == "vorticity":
         low, high = -max(-low, high), max(-low, high)
-    name, first, last = ("YlOrBr", 0.0, 0.7) if field == "speed" else ("RdBu_r", 0.18, 0.82)
+    name, first, last = ("YlOrBr", 0.0, 0.7) if field == "speed" else ("RdBu_r", 0.24, 0.76)
     shades = ListedColormap(colormaps[name](np.linspace(first, last, 256)))
     return ScalarMappable(Normalize(low, high if high > low else low + 1), shades)
 
@@ -47,23 +48,28 @@ def set_up(axes: Axes, plane: Plane, label_x: bool = True, label_y: bool = True)
     axes.set_ylabel(f"{plane.label}\n{up}".strip() if label_y else "", labelpad=2)
 
 
-def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: object) -> None:
+def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: Any) -> None:
     if phi.min() < 0 < phi.max():
         # Repeating the outer cells at the sides of the box carries the line all the way to them.
         (x, y), (left, right, bottom, top) = plane.coordinates, plane.extent
         axes.contour(np.r_[left, x, right], np.r_[bottom, y, top], np.pad(phi, 1, "edge"), levels=[0], **style)
 
 
+def _interpolation(points: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """The matrix that takes values on an evenly spaced line to the points, linearly."""
+    cells = np.arange(len(line))
+    return np.maximum(1 - abs(np.interp(points, line, cells)[:, np.newaxis] - cells), 0)
+
+
 def _draw_arrows(axes: Axes, plane: Plane, velocity: np.ndarray, full_speed: float) -> None:
     """Arrows on a square lattice, the longest a little longer than their distance."""
     counts = [max(2, round(ARROWS * plane.aspect**power)) for power in (-0.5, 0.5)]
-    x, y = plane.coordinates
-    i, j = (
-        np.unique(((np.arange(n) + 0.5) * len(line) / n).astype(int)) for n, line in zip(counts, (x, y), strict=True)
-    )
-    u, v = (velocity[np.ix_(j, i)][..., axis] / full_speed for axis in plane.axes)
+    ends = plane.extent[:2], plane.extent[2:]
+    x, y = (np.linspace(*ends[side], 2 * count + 1)[1::2] for side, count in enumerate(counts))
+    along_x, along_y = map(_interpolation, (x, y), plane.coordinates)
+    u, v = (along_y @ velocity[..., axis] @ along_x.T / full_speed for axis in plane.axes)
     shaft = {"width": 0.075 / counts[0], "headwidth": 4, "headlength": 4.5, "headaxislength": 4, "minlength": 0}
-    axes.quiver(x[i], y[j], u, v, pivot="mid", scale=len(i) / 1.4, color="#1a1a1a", **shaft)
+    axes.quiver(x, y, u, v, pivot="mid", scale=counts[0] / 1.4, color="#1a1a1a", **shaft)
 
 
 def draw_frame(
@@ -78,9 +84,10 @@ def draw_frame(
         axes.imshow(values, colours.cmap, colours.norm, interpolation="bilinear", **placement)  # type: ignore[arg-type]
         if "phi" in slicer.scalars:
             phi = values if field == "phi" else slicer.scalar("phi", plane, frame)
-            draw_interface(axes, plane, phi, colors="black", linewidths=0.7)
+            if abs(phi).max() > 0.5:  # until the phases have separated, φ = 0 is no interface
+                draw_interface(axes, plane, phi, colors="black", linewidths=0.7)
         if fastest > 0:
             _draw_arrows(axes, plane, velocities[index], full_speed or fastest)
     mantissa, _, power = f"{fastest:.2g}".partition("e")
-    speed = rf"$|\mathbf{{u}}| \leq {mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
+    speed = rf"$\max\,|\mathbf{{u}}| = {mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
     return f"$t$ = {slicer.times[frame]:.4g}" + (f"\n{speed}" if velocities else "")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,27 +16,29 @@ from chns_petsc.errors import InputError
 from chns_petsc.storage.results import Results
 
 DASHES = ("-", (0, (4, 2)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
-# A curve that rises and falls more often than this is noise to the eye, and is drawn thin.
-MOST_TURNS = 50
+# A curve that rises and falls more often than this is noise to the eye, and is drawn thin or as dots.
+MOST_TURNS = 15
 
 
-def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, **style: object) -> None:
+def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, **style: Any) -> None:
     if panel.logarithmic:
         values = np.where(values > 0, values, np.nan)
     rises = np.diff(values) > 0
     noisy = np.count_nonzero(rises[1:] & ~rises[:-1]) > MOST_TURNS
-    (line,) = axes.plot(time, values, **style)  # type: ignore[arg-type]
-    if noisy and (panel.logarithmic or "iterations" in panel.quantity):
-        line.set(linewidth=0.5, alpha=0.8)
-    # A value with no neighbour, as an error that is mostly exactly zero has, makes no line.
-    shown = np.pad(np.isfinite(values), 1)
-    lonely = shown[1:-1] & ~shown[:-2] & ~shown[2:]
-    axes.plot(time[lonely], values[lonely], ".", markersize=1.5 if noisy else 3, color=line.get_color())
+    (line,) = axes.plot(time, values, **style)
+    if noisy and panel.logarithmic:
+        line.set(linestyle="none", marker=".", markersize=2.5, markeredgewidth=0)
+    elif noisy and panel.whole:
+        line.set(linewidth=0.5)
+    else:  # a value with no neighbour, as in an error that is mostly exactly zero, makes no line
+        shown = np.pad(np.isfinite(values), 1)
+        lonely = shown[1:-1] & ~shown[:-2] & ~shown[2:]
+        axes.plot(time[lonely], values[lonely], ".", color=line.get_color())
 
 
 def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
     axes.set(xlabel="time $t$", ylabel=label)
-    axes.margins(x=0)
+    axes.margins(x=0.02)
     visible = [line for line in axes.lines if np.isfinite(line.get_ydata()).any()]
     if log_time and any(np.any(np.asarray(line.get_xdata()) > 0) for line in visible):
         axes.set_xscale("log", nonpositive="mask")
@@ -50,7 +53,12 @@ def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
             axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
     elif panel.from_zero:
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
-    if "iterations" in panel.quantity:
+    else:
+        low, high = axes.get_ylim()
+        lacking = max(panel.least_span, 1e-4 * abs(high)) - (high - low)
+        if lacking > 0:
+            axes.set_ylim(low - lacking / 2, high + lacking / 2)
+    if panel.whole:
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
@@ -99,6 +107,7 @@ def _draw(
             _finish(axes, panel, alone if overlay else panel.quantity, log_time)
             if not overlay and len(panel.curves) > 1:
                 axes.legend(loc="best" if len(times[label]) < 100_000 else "center right")  # "best" is slow
+        drawing.align_ylabels()
         if overlay:
             handles = [Line2D([], [], label=plain(label), **line_style(i)) for i, label in enumerate(labels)]
             drawing.legend(handles=handles, loc="outside upper center", ncols=legend_columns)

@@ -16,6 +16,8 @@ class Panel:
     alone: str | None = None
     logarithmic: bool = False
     from_zero: bool = False
+    whole: bool = False  # the values are counts
+    least_span: float = 0.0  # of the vertical axis, so that round-off on a constant is not blown up to fill it
 
 
 Table = dict[str, np.ndarray]
@@ -23,6 +25,11 @@ Table = dict[str, np.ndarray]
 
 def _unless_zero(curves: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {label: values for label, values in curves.items() if np.any(values)}
+
+
+def _of_steps(table: Table, values: np.ndarray) -> dict[str, np.ndarray]:
+    """One curve, without the first row, which is no step."""
+    return {"": np.where(table["step"] > 0, values, np.nan)}
 
 
 def _energy(table: Table, case: Case) -> list[Panel]:
@@ -40,7 +47,7 @@ def _energy(table: Table, case: Case) -> list[Panel]:
     panels = [
         Panel("energy", {"discrete, $E$": energy, "physical": table["energy_physical"]}, "discrete energy"),
         Panel("summed energy budget", {"$E - E^0$": energy - energy[0], **budget}, "$E - E^0$"),
-        Panel("relative residual of the energy law", {"": residual}, logarithmic=True),
+        Panel("relative residual of the energy law", _of_steps(table, residual), logarithmic=True),
     ]
     if case.physics.flow:
         panels.insert(2, Panel("kinetic energy", {"": table["energy_kinetic"]}, from_zero=True))
@@ -59,11 +66,11 @@ def _invariants(table: Table, case: Case) -> list[Panel]:
 
 def _solver(table: Table, case: Case) -> list[Panel]:
     def of_steps(column: str) -> dict[str, np.ndarray]:
-        return {"": np.where(table["step"] > 0, table[column], np.nan)}
+        return _of_steps(table, table[column])
 
     return [
-        Panel("Newton iterations a step", of_steps("newton_iterations"), from_zero=True),
-        Panel("Krylov iterations a step", of_steps("krylov_iterations"), from_zero=True),
+        Panel("Newton iterations a step", of_steps("newton_iterations"), from_zero=True, whole=True),
+        Panel("Krylov iterations a step", of_steps("krylov_iterations"), from_zero=True, whole=True),
         Panel(r"time step $\Delta t$", of_steps("dt"), logarithmic=case.time.adaptive, from_zero=True),
         Panel("wall time a step (s)", of_steps("step_seconds"), logarithmic=True),
     ]
@@ -82,11 +89,13 @@ def _region(table: Table, case: Case) -> list[Panel]:
         Panel(rf"{volume} of $\phi > 0$", {"": table["plus_volume"]}),
         Panel(f"{area} of the interface", {"": table["interface_area"]}),
     ]
-    for quantity, prefix in [("centroid", "plus_centroid"), ("mean velocity", "plus_velocity")][
-        : 1 + case.physics.flow
-    ]:
+    vectors = [("centroid", "plus_centroid", max(case.domain.size))]
+    if case.physics.flow:
+        vectors.append(("mean velocity", "plus_velocity", table["max_speed"].max()))
+    for quantity, prefix, scale in vectors:
         curves = by_axis(prefix)
-        panels.append(Panel(rf"{quantity} of $\phi > 0$", curves, rf"{quantity} of $\phi > 0$, {next(iter(curves))}"))
+        name = rf"{quantity} of $\phi > 0$"
+        panels.append(Panel(name, curves, f"{name}, {next(iter(curves))}", least_span=0.01 * scale))
     return panels
 
 

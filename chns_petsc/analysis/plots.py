@@ -4,11 +4,23 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from chns_petsc.analysis.histories import draw_histories
 from chns_petsc.analysis.planes import Slicer
 from chns_petsc.analysis.snapshots import choose_frames, draw_interfaces, draw_movie, draw_snapshots
 from chns_petsc.errors import InputError
 from chns_petsc.storage.results import Results
+
+
+def _default_field(slicer: Slicer) -> str:
+    """φ if it is stored, unless the run is of a single fluid."""
+    name = slicer.scalars[0]
+    if name == "phi" and slicer.has_flow:
+        ends = [slicer.scalar(name, plane, frame) for plane in slicer.planes for frame in (0, len(slicer.times) - 1)]
+        if max(np.ptp(phi) for phi in ends) < 1e-6:
+            return "speed"
+    return name
 
 
 def plot_run(
@@ -38,10 +50,11 @@ def plot_run(
     if slicer and scalars:
         suffix = "" if field in (None, "phi") else f"_{field}"
         frames = [int(abs(slicer.times - time).argmin()) for time in times] if times else choose_frames(results, slicer)
-        draw_snapshots(path := output / f"snapshots{suffix}.png", slicer, field or scalars[0], frames)
+        field = field or _default_field(slicer)
+        draw_snapshots(path := output / f"snapshots{suffix}.png", slicer, field, frames)
         yield path
         if movie:
-            draw_movie(path := output / f"movie{suffix}.gif", slicer, field or scalars[0])
+            draw_movie(path := output / f"movie{suffix}.gif", slicer, field)
             yield path
 
 

@@ -1,0 +1,142 @@
+"""The `plot` command: which pictures it makes, and that they show the stored values at their places."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from mpi4py import MPI
+from PIL import Image
+from support.launch import run_cli
+from support.stored_runs import make_case, points, ramp, ramp_fields, write_run
+
+from chns_petsc import InputError, Results
+from chns_petsc.analysis.planes import Slicer
+from chns_petsc.analysis.snapshots import choose_frames
+from chns_petsc.cli.plot import main
+
+SAMPLE = Path(__file__).parents[1] / "storage/samples/version-1"
+HISTORIES = {"energy.png", "invariants.png", "solver.png", "region.png"}
+
+
+@pytest.fixture
+def sample(tmp_path):
+    return shutil.copytree(SAMPLE, tmp_path / "run")
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that get saved, by the name of their file, at a resolution that costs little."""
+    saved, save = {}, Figure.savefig
+
+    def record(figure, draft):
+        saved[draft.name.split(".", 2)[2]] = figure
+        save(figure, draft, dpi=20)
+
+    monkeypatch.setattr(Figure, "savefig", record)
+    return saved
+
+
+def plot(*words):
+    assert main(list(map(str, words)), []) == 0
+
+
+def curves(axes):
+    return {line.get_label(): line.get_ydata() for line in axes.lines if not line.get_label().startswith("_")}
+
+
+def test_a_killed_run_is_drawn_without_a_display(sample):
+    (sample / "run.json").unlink()
+    with (sample / "diagnostics.csv").open("a") as file:
+        file.write("5,0.05,0.0")
+    printed = run_cli("plot", sample, "--movie", env={"DISPLAY": "", "MPLBACKEND": "TkAgg"}).stdout.splitlines()
+    assert {Path(line).name for line in printed} == HISTORIES | {"snapshots.png", "movie.gif"}
+    for path in printed:
+        with Image.open(path) as picture:
+            assert np.asarray(picture.convert("L")).std() > 10
+    with Image.open(sample / "movie.gif") as movie:
+        assert movie.n_frames == 3
+        first = np.asarray(movie.convert("RGB"))
+        movie.seek(2)
+        assert (np.asarray(movie.convert("RGB")) != first).any()
+
+
+def test_the_budget_adds_up_and_the_snapshots_show_their_frames(sample, figures):
+    plot(sample, "--times", 0.04, 0, "--field", "vorticity")
+    results = Results(sample)
+    budget = curves(figures["energy.png"].axes[1])
+    change = budget.pop("$E - E^0$")
+    assert len(budget) == 3
+    np.testing.assert_allclose(sum(budget.values()), change, rtol=1e-5, atol=1e-15)
+    last, first = figures["snapshots_vorticity.png"].axes[:2]
+    np.testing.assert_allclose(last.images[0].get_array(), results.vorticity())
+    assert list(last.images[0].get_extent()) == [0, 1.5, 0, 1]
+    assert first.get_title().startswith("$t$ = 0\n")
+
+
+@pytest.mark.parametrize("stored", [["phi", "velocity"], ["phi", "u", "v", "w"]])
+def test_slices_in_3d(tmp_path, stored):
+    def fields(case, step):
+        turning = {name: ramp(*points(case, axis)) for axis, name in enumerate("uvw")}
+        return {"phi": ramp(*points(case)), "velocity": np.stack([ramp(*points(case))] * 3, axis=-1), **turning}
+
+    case = make_case((6, 8, 3), output__fields=stored)
+    slicer = Slicer(Results(write_run(tmp_path, case, MPI.COMM_SELF, fields=fields)), through=(-0.9, 1.1, 2.4))
+    for plane in slicer.planes:
+        position = [-0.875, 1.125, 2.375]
+        position[plane.axes[0]], position[plane.axes[1]] = np.meshgrid(*plane.coordinates)
+        np.testing.assert_allclose(slicer.scalar("phi", plane, 0), ramp(*position))
+        inside = np.s_[:-1, :-1]  # the last faces repeat the first
+        np.testing.assert_allclose(slicer.velocity(plane, 0)[inside], np.stack([ramp(*position)[inside]] * 3, axis=-1))
+
+
+@pytest.mark.parametrize(
+    ("cells", "changes", "panels", "shown"),
+    [
+        ((6, 5, 4), {}, 6, r"$\phi$"),
+        ((13, 8), {"physics__flow": False, "domain__size": [10, 1]}, 2, r"$\phi$"),
+        ((2, 2), {"output__fields": ["u", "v"]}, 2, r"$|\mathbf{u}|$"),
+    ],
+)
+def test_runs_in_3d_without_flow_or_with_fields_left_out(tmp_path, figures, cells, changes, panels, shown):
+    plot(write_run(tmp_path, make_case(cells, **changes), MPI.COMM_SELF, steps=(0, 1)))
+    *pictures, bar = figures["snapshots.png"].axes
+    assert (len(pictures), bar.get_ylabel()) == (panels, shown)
+
+
+def test_snapshots_crowd_where_the_energy_changes(tmp_path):
+    rows = [{"step": step, "energy_physical": np.exp(-step / 2)} for step in range(21)]
+    case = make_case(output__fields=["phi"])
+    results = Results(write_run(tmp_path, case, MPI.COMM_SELF, range(21), ramp_fields, rows=rows))
+    frames = choose_frames(results, Slicer(results))
+    assert (frames[0], frames[-1], len(set(frames))) == (0, 20, 5)
+    assert frames[2] < 5
+
+
+def test_several_runs_are_overlaid_under_their_names(sample, tmp_path, figures):
+    other = shutil.copytree(sample, tmp_path / r"_cost $\oops$")
+    plot(sample, other, "--output", tmp_path / "pictures", "--log-time")
+    names = {f"overlay_{name}" for name in (*HISTORIES, "interfaces.png")}
+    assert {path.name for path in (tmp_path / "pictures").iterdir()} == names
+    energy = figures["overlay_energy.png"]
+    assert [text.get_text().strip() for text in energy.legends[0].texts] == ["run", r"_cost \$\oops\$"]
+    drawn = [line.get_ydata() for line in energy.axes[0].lines if len(line.get_ydata())]
+    np.testing.assert_array_equal(drawn, [Results(sample).diagnostics["energy_discrete"]] * 2)
+
+
+def test_bad_requests_are_refused_before_anything_is_drawn(sample, tmp_path):
+    empty = write_run(tmp_path / "empty", make_case(), MPI.COMM_SELF, steps=())
+    still = write_run(tmp_path / "still", make_case((4, 4, 4), physics__flow=False), MPI.COMM_SELF)
+    for words, cause in [
+        ([tmp_path / "absent"], "not a folder"),
+        ([tmp_path], "holds no run"),
+        ([empty], "no rows or frames"),
+        ([sample, "--times", 7], "frames go from 0 to 0.04"),
+        ([sample, still, "--movie"], "for one run"),
+        ([still, "--field", "speed"], "can show phi, mu"),
+        ([still, "--through", 0, 0, 0], "z must be from 2 to 2.75"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            plot(*words)
+    assert not list(tmp_path.rglob("*.png"))

@@ -1,0 +1,52 @@
+"""Files of every released format stay usable, and those of a later one are refused."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support.stored_runs import points
+
+from chns_petsc import InputError, Results, Simulation
+
+SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
+def sample(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "run")
+
+
+def test_a_sample_is_read(sample):
+    results = Results(sample)
+    x, y = points(results.case)
+    np.testing.assert_allclose(
+        results.field("phi", 0), 0.8 * np.sin(2 * np.pi * x / 1.5) * np.cos(np.pi * y), atol=1e-14
+    )
+    assert results.times == pytest.approx([0, 0.02, 0.04])
+    assert results.status["step"] == results.diagnostics["step"][-1] == 4
+    with h5py.File(sample / "fields.vtkhdf") as file:
+        np.testing.assert_array_equal(file["VTKHDF/CellData/phi"][2], results.field("phi"))
+
+
+def test_a_sample_resumes_to_the_state_of_an_unbroken_run(sample, tmp_path):
+    case = Results(sample).case.replace({"time.end": 0.08})
+    for folder in (sample, tmp_path / "unbroken"):
+        with Simulation(case, output=folder, resume=folder == sample, quiet=True) as simulation:
+            simulation.run()
+    resumed, unbroken = Results(sample), Results(tmp_path / "unbroken")
+    assert len(resumed.status["segments"]) == 2
+    assert resumed.steps.tolist() == [0, 2, 4, 6, 8]
+    for name in ("phi", "u"):
+        np.testing.assert_allclose(resumed.field(name), unbroken.field(name), atol=1e-6)
+
+
+def test_a_later_format_is_refused(sample):
+    with h5py.File(sample / "fields.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    (sample / "run.json").write_text(json.dumps({"format_version": 99}))
+    for name, attribute in (("fields.h5", "times"), ("run.json", "status")):
+        with pytest.raises(InputError, match=f"{name} has format version 99.*Upgrade"):
+            getattr(Results(sample), attribute)

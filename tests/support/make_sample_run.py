@@ -1,0 +1,38 @@
+"""Make the small run that stands for today's file formats: `python tests/support/make_sample_run.py FOLDER`.
+
+Add a new folder to tests/storage/samples whenever a format_version rises. Keep the old ones, which must stay readable.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from chns_petsc import Case, Simulation
+
+CASE = {
+    "name": "sample",
+    "domain": {"size": [1.5, 1.0], "cells": [6, 4]},
+    "boundary": {"x": "periodic"},
+    "physics": {
+        "epsilon": 0.3,
+        "mobility": 0.1,
+        "viscosity": 0.1,
+        "capillarity": 1.0,
+        "density": {"plus": 1.0, "minus": 3.0},
+        "gravity": [0.0, -1.0],
+    },
+    "initial": {"phi": "0.8 * sin(2 * pi * x / 1.5) * cos(pi * y)"},
+    "time": {"dt": 0.01, "end": 0.04},
+    "output": {"fields_every": 0.02, "compression": "gzip"},
+}
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    with Simulation(Case.from_dict(CASE), output=folder, overwrite=True, quiet=True) as simulation:
+        simulation.run()
+    for name in (".lock", "checkpoint.previous.h5"):
+        (folder / name).unlink(missing_ok=True)
+    status = json.loads((folder / "run.json").read_text())
+    for segment in status["segments"]:  # keep the paths of this machine out of the repository
+        segment["command"] = "python tests/support/make_sample_run.py"
+    (folder / "run.json").write_text(json.dumps(status, indent=2) + "\n")
