@@ -1,5 +1,6 @@
 """Starting MPI and PETSc for a command."""
 
+import atexit
 import re
 import sys
 
@@ -21,6 +22,13 @@ def start_petsc(words: list[str]) -> None:
                 raise InputError(f"{option} {value}: {fault}")
     # PETSc's own handlers would end the job on SIGTERM, where we write a checkpoint.
     petsc4py.init([sys.argv[0], "-no_signal_handler", *words])
+    from petsc4py import PETSc
+
+    options = PETSc.Options()
+    options.delValue("no_signal_handler")
+    if not options.hasName("options_left"):
+        # A run names unused options after its first step. PETSc would repeat that, and blame valid ones in a dry run.
+        atexit.register(options.setValue, "options_left", False)
 
 
 def _why_unreadable(path: str) -> str | None:

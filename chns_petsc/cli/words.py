@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NoReturn
 
 from chns_petsc.errors import InputError
@@ -75,7 +76,8 @@ def _check_petsc_option(word: str) -> None:
 
 def _check_petsc_value(option: str, word: str) -> None:
     """`-snes_monitor my.toml` would run the default case, and write the monitor's output over the user's file."""
-    if word.lower().endswith(".toml") or word in COMMANDS:
+    built_in = (Path(__file__).parents[1] / "cases").glob("*.toml")
+    if word.lower().endswith(".toml") or word in (*COMMANDS, *(path.stem for path in built_in)):
         raise InputError(f"{word!r} would be the value of {option}: the command and CASE come before all options")
 
 

@@ -117,7 +117,8 @@ class TimeLoop:
             if unused := self.model.unused_options():
                 names = " ".join(f"-{name.lstrip('-')}" for name in unused)
                 self._reporter.warn(f"nothing has read the PETSc option{'s' * (len(unused) > 1)} {names}; misspelt?")
-        if not self._warned_of_speed and (move := math.sqrt(2) * phi_change) > FARTHEST_MOVE:
+        limit = FARTHEST_MOVE * (2 if self.model.step <= 2 else 1)  # at first, the given profile also settles
+        if not self._warned_of_speed and (move := math.sqrt(2) * phi_change) > limit:
             self._warned_of_speed = True
             self._reporter.warn(
                 f"the interface moved {move:.2g} epsilon or more in step {self.model.step}, and is accurate only well "

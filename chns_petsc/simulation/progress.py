@@ -60,8 +60,9 @@ class Reporter:
     def begin(self, time: float, end: float, bar_allowed: bool) -> None:
         if not self._speaks:
             return
-        self._first_time, self._end = time, end
+        self._end = end
         self._began = self._next_report = monotonic()
+        self._older = self._newer = (self._began, time)
         if bar_allowed and on_terminal():
             from tqdm import tqdm
 
@@ -74,8 +75,7 @@ class Reporter:
         now = monotonic()
         if now < self._next_report:
             return
-        elapsed, covered = now - self._began, row["time"] - self._first_time
-        left = duration(elapsed * max(self._end - row["time"], 0) / covered) if covered > 0 and elapsed > 1 else "?"
+        elapsed, left = now - self._began, self._time_left(now, row["time"])
         share = min(row["time"] / self._end, 1.0)
         state = f"step {row['step']}  t = {row['time']:.5g}  dt = {row['dt']:.3g}"
         if self._bar is not None:
@@ -86,6 +86,13 @@ class Reporter:
             work = f"Newton {row['newton_iterations']}  Krylov {row['krylov_iterations']}"
             self.say(f"{share:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
             self._next_report = now + min(max(elapsed / 10, LINE_SECONDS[0]), LINE_SECONDS[1])
+
+    def _time_left(self, now: float, time: float) -> str:
+        """At the recent pace, since the first steps are the dearest and adaptive ones grow."""
+        if now - self._newer[0] > max(1.0, (now - self._began) / 5):
+            self._older, self._newer = self._newer, (now, time)
+        seconds, covered = now - self._older[0], time - self._older[1]
+        return duration(seconds * max(self._end - time, 0) / covered) if covered > 0 and seconds > 0.5 else "?"
 
     def end(self) -> None:
         if self._bar is not None:

@@ -54,17 +54,31 @@ def prints_each_step(options: dict[str, str | None]) -> bool:
     return any(_SOLVER_OPTION.match(name) and _ONLY_PRINTS.search(name) for name in options)
 
 
+def check_solver_types(options: dict[str, str | None]) -> None:
+    """An inner solver on an assembled matrix reads its type only in the first step, when the folder is in use."""
+    for name, value in options.items():
+        if value and (match := re.search(r"(?:^|_)(ksp|pc)_type$", name)):
+            solver = getattr(PETSc, match[1].upper())().create(PETSc.COMM_SELF)
+            try:
+                with blaming_options({name: value}):
+                    solver.setType(value)
+            finally:
+                solver.destroy()
+
+
 @contextmanager
 def blaming_options(options: dict[str, str | None]) -> Iterator[None]:
-    """PETSc finds a bad value only when it sets up the solver that reads it."""
+    """Turn PETSc's refusal to set up a solver as the user asked into InputError."""
     try:
         yield
     except PETSc.Error as error:
-        if not options or error.ierr not in _BAD_OPTION_CODES:
+        cause = error
+        while isinstance(cause.__cause__, PETSc.Error):  # it has passed through one of our callbacks
+            cause = cause.__cause__
+        if not options or cause.ierr not in _BAD_OPTION_CODES:
             raise
-        lines = (re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:])
-        cause = " ".join(f"{line.rstrip('.')}." for line in lines if not re.search(r"\(\) at ", line))
-        raise InputError(f"PETSc can't use the options {join_options(options)}: {cause}") from None
+        last_words = str(cause).splitlines()[-1].split("] ", 1)[-1]
+        raise InputError(f"PETSc can't use {join_options(options)}: {last_words}") from None
 
 
 def describe_launch(comm: MPI.Intracomm, options: dict[str, str | None]) -> dict[str, Any]:

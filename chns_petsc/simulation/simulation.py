@@ -242,7 +242,8 @@ class Simulation:
         """A copy of this rank's block. u, v and w are on the lower faces of its cells."""
         if self._closed:
             raise InputError("the simulation is closed; read its fields inside the with block, or through Results")
-        return np.array(self._loop.model.fields((self._known(name),))[name])
+        name = self._known(name)
+        return np.array(self._loop.model.fields((name,))[name])
 
     def gather(self, name: str) -> Array:
         """A whole field, on every rank. For grids that one rank can hold."""

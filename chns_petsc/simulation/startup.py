@@ -41,6 +41,7 @@ class Startup:
         stored_case = runtime.with_options(self._with_python_parts(supplied), given_options)
         changes = destination.changes(stored_case, allow_change) if destination else []
 
+        runtime.check_solver_types(self.options)
         supplied.check_formulas(grid, resuming=resumed is not None)
         self._levels: list[Level] = [] if resumed else supplied.levels(grid, block, services.agreement.vote)
         with runtime.blaming_options(self.options):

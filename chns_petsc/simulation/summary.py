@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 STOP_REASONS = {
-    "end": "the end time",
     "steady": "a steady state",
     "wall_time": "the limit on wall time",
     "signal": "a signal",
@@ -54,7 +53,7 @@ class Summary:
     def __str__(self) -> str:
         steps, seconds = max(self.step, 1), self.seconds
         heading = f"{self.status.capitalize()} at step {self.step}, t = {self.time:.10g}"
-        if self.stop_reason not in (None, "end"):
+        if self.stop_reason is not None and self.stop_reason != "end":
             heading += f", because of {STOP_REASONS[self.stop_reason]}"
         lines = {
             "energy residual": f"{self.energy_residual:.2e} of the energy, at worst",

@@ -1,0 +1,63 @@
+"""Cases that run in a fraction of a second, and ways to compare their results."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from chns_petsc import Case, Results
+
+# An oval drop that rounds itself, on a grid that is not square and divides unevenly.
+_OVAL = {
+    "name": "oval",
+    "domain": {"size": [1.5, 1.1], "cells": [30, 22]},
+    "physics": {"epsilon": 0.06, "mobility": 0.01, "viscosity": 0.05, "capillarity": 1.0},
+    "initial": {"phi": "tanh((0.32 - sqrt(0.6 * (x - 0.7)**2 + 1.4 * (y - 0.5)**2)) / (sqrt(2) * epsilon))"},
+    "time": {"dt": 0.01, "end": 0.2},
+    "output": {"fields_every": 0.05},
+}
+ADAPTIVE = {"time.adaptive": True, "time.end": 1.0, "output.fields_every": 0.25}
+NO_FLOW = {"physics.flow": False}
+ENDLESS = {"time.end": 1e6, "output.fields_every": 1.0}
+
+
+def oval(*changes):
+    return Case.from_dict(_OVAL).replace({key: value for change in changes for key, value in change.items()})
+
+
+def oval_file(folder, *changes):
+    path = Path(folder) / "oval.toml"
+    path.write_text(oval(*changes).to_toml(), encoding="utf-8")
+    return path
+
+
+def run(case, output=None, stop_at=None, **settings):
+    """Run quietly, at most up to step `stop_at`, and return the summary."""
+    from chns_petsc import Simulation
+
+    with Simulation(case, output, quiet=True, **settings) as simulation:
+        simulation.add_callback(lambda s: s.step_number == stop_at and s.stop())
+        return simulation.run()
+
+
+def status_of(folder):
+    return json.loads((Path(folder) / "run.json").read_text())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def assert_same_run(folder, reference, tolerance=0.0):
+    """The same rows and frames. With no tolerance, that is the same bits and the same iteration counts."""
+    ours, theirs = Results(folder), Results(reference)
+    np.testing.assert_array_equal(ours.steps, theirs.steps)
+    np.testing.assert_array_equal(ours.times, theirs.times)
+    columns = (
+        ["step", "time", "dt", "energy_discrete", "mass"] if tolerance else set(theirs.diagnostics) - {"step_seconds"}
+    )
+    for name in columns:
+        np.testing.assert_allclose(ours.diagnostics[name], theirs.diagnostics[name], rtol=tolerance, err_msg=name)
+    for frame in range(len(theirs.steps)):
+        for name in theirs.field_names:
+            np.testing.assert_allclose(ours.field(name, frame), theirs.field(name, frame), 0, tolerance, err_msg=name)
