@@ -1,6 +1,22 @@
 """All checks, in the order in which `verify all` runs them."""
 
-from chns_petsc.studies.verification import benchmarks
+from chns_petsc.studies.verification import (
+    adaptive_energy,
+    benchmarks,
+    coalescence,
+    energy_law,
+    laplace,
+    manufactured,
+    time_order,
+)
 from chns_petsc.studies.verification.check import Check
 
-CHECKS: dict[str, Check] = {check.name: check for check in (*benchmarks.CHECKS,)}
+OF_THE_SCHEME = [
+    *manufactured.CHECKS,
+    coalescence.CHECK,
+    energy_law.CHECK,
+    laplace.CHECK,
+    *time_order.CHECKS,
+    adaptive_energy.CHECK,
+]
+CHECKS: dict[str, Check] = {check.name: check for check in (*OF_THE_SCHEME, *benchmarks.CHECKS)}

@@ -2,12 +2,17 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from chns_petsc.storage.files import write_atomically
 from chns_petsc.studies.verification.check import Report
+
+
+def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """A report's table, from rows with the same keys."""
+    return {key: [row[key] for row in rows] for key in rows[0]}
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -24,12 +29,15 @@ def store(report: Report, folder: Path, name: str) -> None:
     """Write NAME.csv, NAME-findings.csv and NAME.png."""
     from matplotlib.figure import Figure
 
+    from chns_petsc.analysis.style import styled, writing
+
     _write_csv(folder / f"{name}.csv", list(report.table), zip(*report.table.values(), strict=True))
     findings = ((f.name, f.value, f.expected, f.verdict) for f in report.findings)
     _write_csv(folder / f"{name}-findings.csv", ("finding", "ours", "expected", "verdict"), findings)
-    figure = Figure(figsize=report.size, layout="constrained")
-    report.draw(figure)
-    figure.savefig(folder / f"{name}.png", dpi=150)
+    with styled(), writing(folder / f"{name}.png") as draft:
+        figure = Figure(figsize=report.size, layout="constrained")
+        report.draw(figure)
+        figure.savefig(draft)
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

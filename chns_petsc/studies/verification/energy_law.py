@@ -1,0 +1,107 @@
+"""The discrete energy law on rough random data, for steps from far below every time scale to far above."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chns_petsc.problem import Case
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.studies.verification.check import Check, Report, Request
+from chns_petsc.studies.verification.findings import at_most
+from chns_petsc.studies.verification.output import columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STEPS = 5
+# What is measured, its title and its limit.
+_LIMITS = {
+    "energy_residual": ("energy residual / $E$", 1e-8),
+    "mass_error": ("mass error / volume", 1e-12),
+    "divergence": ("divergence / ($U/h$)", 1e-9),
+}
+
+
+def _setups(cells: int) -> dict[str, Case]:
+    """Cells that are not square, and white noise in φ. The velocity varies over a few cells, and is projected."""
+    rough = [f"sin({cells} * ({a} * x * y + {b} * x) + {cells} * y**2)" for a, b in ((1.3, 0.7), (0.4, 1.1), (1, 1))]
+    plane = Case.from_dict(
+        {
+            "domain": {"size": [1.0, 1.0], "cells": [cells, 3 * cells // 4]},
+            "physics": {"epsilon": 0.05, "mobility": 0.1, "viscosity": 0.01, "capillarity": 2.0},
+            "initial": {"phi": 0.1, "noise": 1.0, "seed": 1, "velocity": rough[:2]},
+            "time": {"dt": 1.0, "end": 1.0},
+        }
+    )
+    box = {
+        "domain.size": [1.0, 1.0, 1.0],
+        "domain.cells": [cells // 2, 3 * cells // 8, cells // 2],
+        "boundary.y": "free-slip",
+        "boundary.z": "periodic",
+        "initial.velocity": rough,
+    }
+    driven = {
+        "physics.density": {"plus": 0.1, "minus": 1.0},
+        "physics.viscosity": {"plus": 0.01, "minus": 0.1},
+        "physics.gravity": [0.0, -1.0],
+        "boundary.y_min.contact_angle": 60,
+        "boundary.y_max.velocity": [0.5, 0.0],
+    }
+    return {"2D": plane, "3D": plane.replace(box), "unequal, driven": plane.replace(driven)}
+
+
+def _measure(simulation: Simulation) -> dict[str, float]:
+    """The worst of each figure over the steps, relative to the scales at its step."""
+    domain, steps = simulation.case.domain, []
+    first = before = simulation.row
+    for _ in range(STEPS):
+        row = simulation.step()
+        rise = row["energy_discrete"] - before["energy_discrete"] - row["energy_input"]
+        steps.append(
+            {
+                "energy_residual": abs(row["energy_residual"]) / simulation.energy_scale,
+                "mass_error": abs(row["mass"] - first["mass"]) / domain.volume,
+                "divergence": row["max_divergence"] * min(domain.spacing) / simulation.speed_scale,
+                "energy_rise": rise / simulation.energy_scale,
+                "newton_iterations": row["newton_iterations"],
+                "krylov_iterations": row["krylov_iterations"],
+            }
+        )
+        before = row
+    return {name: float(np.max(values)) for name, values in columns(steps).items()}
+
+
+def _draw(rows: list[dict[str, Any]], figure: Figure) -> None:
+    from chns_petsc.analysis.style import GREY
+
+    panels = figure.subplots(1, len(_LIMITS), sharey=True)
+    for axes, (name, (title, limit)) in zip(panels, _LIMITS.items(), strict=True):
+        for setup, marker in zip(dict.fromkeys(row["setup"] for row in rows), "os^", strict=True):
+            found = columns([row for row in rows if row["setup"] == setup])
+            axes.loglog(found["dt"], np.where(found[name], found[name], np.nan), marker=marker, label=setup)
+        axes.axhline(limit, color=GREY, ls="--", lw=0.9, label="limit")
+        axes.set(xlabel=r"$\Delta t$", title=title)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def _run(request: Request) -> Report:
+    (cells,) = request.sizes(full=(32,), small=(16,))
+    lengths = (1e-4, 1.0, 1e3) if request.small else (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0, 1e3)
+    rows: list[dict[str, Any]] = []
+    findings = []
+    for setup, case in _setups(cells).items():
+        worst = [request.simulate(case.replace({"time.dt": dt, "time.end": STEPS * dt}), _measure) for dt in lengths]
+        rows += [{"setup": setup, "dt": dt, **found} for dt, found in zip(lengths, worst, strict=True)]
+        limits = {"energy_rise": 1e-12} | {name: limit for name, (_, limit) in _LIMITS.items()}
+        for name, limit in limits.items():
+            findings.append(at_most(f"{setup}: {name.replace('_', ' ')}", np.max(columns(worst)[name]), limit))
+    text = (
+        f"  The worst of {STEPS} steps at each dt, relative to E, the volume and U / h. A rise is one beyond the input."
+    )
+    return Report(findings, columns(rows), partial(_draw, rows), size=(7.0, 2.9), text=text)
+
+
+CHECK = Check("energy-law", "The energy law on random data, for dt from 1e-4 to 1e3", "10 s", _run, "cells along x")

@@ -1,0 +1,125 @@
+"""Errors against manufactured solutions, as h and dt = h / 2 fall together: the paper's table, and three of ours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from chns_petsc.studies.verification import convergence, norms, solutions
+from chns_petsc.studies.verification.check import Check, Report, Request
+from chns_petsc.studies.verification.convergence import Errors, number
+from chns_petsc.studies.verification.findings import Finding, at_most, observed_orders, within
+from chns_petsc.studies.verification.output import aligned, columns
+from chns_petsc.studies.verification.solutions import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The errors that Gu and Wang print (arXiv:2606.04204), by cells per side.
+PAPER = {
+    "phi": {64: 2.508e-3, 128: 8.075e-4, 256: 2.227e-4},
+    "mu": {64: 1.912e-4, 128: 5.485e-5, 256: 1.442e-5},
+    "u": {64: 4.903e-5, 128: 1.267e-5, 256: 3.209e-6},
+    "p": {64: 1.286e-6, 128: 3.720e-7, 256: 9.850e-8},
+}
+# Those of a separate serial implementation of the scheme, with sparse matrices and direct solves.
+REFERENCE = {
+    "phi": {64: 2.5077e-3, 128: 8.0739e-4, 256: 2.2268e-4},
+    "mu": {64: 1.9121e-4, 128: 5.4849e-5, 256: 1.4415e-5},
+    "u": {64: 3.5991e-5, 128: 9.4957e-6, 256: 2.4264e-6},
+    "p": {64: 5.7549e-6, 128: 1.4692e-6, 256: 3.7033e-7},
+}
+_OPEN_QUESTION = """\
+  The paper's rows for u and p differ from ours in their constants, though both are of second order. The cause is
+  not known. "expected" below is a separate serial implementation with direct solves, which differs in the same way."""
+
+
+def _measure(solution: Solution, sizes: Sequence[int], request: Request) -> dict[str, list[float]]:
+    cases = (solution.case(cells, max(2, math.ceil(2 * cells * solution.end))) for cells in sizes)
+    return columns([request.simulate(case, partial(norms.errors, solution)) for case in cases])
+
+
+def _judge(field: str, cells: int, error: float) -> Finding:
+    name, known = f"{field}, N = {cells}", REFERENCE[field]
+    if cells in known:
+        return within(name, error, known[cells], 0.001, ".4e")
+    # The reference's errors times N² rise towards a limit, which is less than 15% above their value at 256.
+    return at_most(name, error, 1.15 * known[256] * (256 / cells) ** 2, ".4e")
+
+
+def _draw(sizes: Sequence[int], errors: Errors, paper: Errors, figure: Figure) -> None:
+    axes, steps = figure.subplots(), [1 / cells for cells in sizes]
+    convergence.draw_errors(axes, steps, errors, slope=2)
+    for line, (field, values) in zip(list(axes.lines), paper.items(), strict=False):
+        marker = convergence.MARKERS[field]
+        axes.plot(steps, values, ls="", marker=marker, ms=8, mfc="none", mew=0.8, color=line.get_color())
+    if paper:
+        axes.plot([], [], ls="", marker="o", ms=8, mfc="none", mew=0.8, color="black", label="Gu and Wang")
+    convergence.label_steps(axes, steps, [f"1/{cells}" for cells in sizes], r"$h = 2\,\Delta t$")
+    figure.legend(loc="outside right center")
+
+
+def _paper_table(request: Request) -> Report:
+    sizes = request.sizes(full=(64, 128, 256), small=(32, 64))
+    steps, errors = [1 / cells for cells in sizes], _measure(solutions.PAPER, sizes, request)
+    paper = {field: [known.get(cells, math.nan) for cells in sizes] for field, known in PAPER.items()}
+    rows = [("error", "N", "ours", "rate", "paper", "rate")]
+    for field, norm in norms.NORMS.items():
+        our_rates, their_rates = observed_orders(steps, errors[field]), observed_orders(steps, paper[field])
+        for n, cells in enumerate(sizes):
+            ours = f"{errors[field][n]:.4e}", number(our_rates[n], ".2f")
+            theirs = number(paper[field][n], ".3e"), number(their_rates[n], ".2f")
+            rows.append(("" if n else f"{field}: {norm}", str(cells), *ours, *theirs))
+    return Report(
+        [_judge(field, *pair) for field, values in errors.items() for pair in zip(sizes, values, strict=True)],
+        {"cells": sizes, **convergence.with_orders(steps, errors), **{f"{f}_paper": paper[f] for f in paper}},
+        partial(_draw, sizes, errors, paper),
+        size=(4.8, 3.4),
+        text=f"{aligned(rows)}\n\n{_OPEN_QUESTION}",
+    )
+
+
+def _orders(solution: Solution, full: Sequence[int], small: Sequence[int], request: Request) -> Report:
+    sizes = request.sizes(full, small)
+    steps, errors = [1 / cells for cells in sizes], _measure(solution, sizes, request)
+    # The first two levels have no error, so with few steps the order nears 2 from below, by a share like h.
+    slack = round(max(0.1, 4 / sizes[-2]), 2)
+    return Report(
+        [convergence.second_order(f"order of {field}", steps, values, slack) for field, values in errors.items()],
+        {"cells": sizes, **convergence.with_orders(steps, errors)},
+        partial(_draw, sizes, errors, {}),
+        size=(4.5, 3.2),
+        text=convergence.tabulate("N", sizes, steps, errors),
+    )
+
+
+_GRIDS = "cells per side of each grid"
+CHECKS = [
+    Check("manufactured", "The table of errors in Gu and Wang's paper", "3 s", _paper_table, _GRIDS, (1, 12)),
+    Check(
+        "manufactured-periodic",
+        "Order 2 in a periodic box",
+        "3 s",
+        partial(_orders, solutions.PERIODIC, (32, 64, 128), (16, 32)),
+        _GRIDS,
+        (2, 12),
+    ),
+    Check(
+        "manufactured-3d",
+        "Order 2 in 3D, with no-slip, free-slip and periodic sides",
+        "10 s",
+        partial(_orders, solutions.SPATIAL, (16, 32, 48), (16, 20)),
+        _GRIDS,
+        (2, 12),
+    ),
+    Check(
+        "manufactured-unequal",
+        "Order 2 with two densities and viscosities, gravity and a degenerate mobility",
+        "5 s",
+        partial(_orders, solutions.UNEQUAL, (32, 64, 128), (16, 32)),
+        _GRIDS,
+        (2, 12),
+    ),
+]
