@@ -42,20 +42,26 @@ def require(condition: bool, fault: str) -> None:
         sys.exit(f"FAILED: {fault}")
 
 
-def launches(folder: Path) -> int:
-    status = folder / "run.json"
-    return len(json.loads(status.read_text())["segments"]) if status.exists() else 0
+def progress(folder: Path) -> tuple[int, int]:
+    """The number of launches that have written to the folder, and the step they have got to."""
+    path = folder / "run.json"
+    status = json.loads(path.read_text()) if path.exists() else {"segments": [], "step": 0}
+    return len(status["segments"]), status["step"]
 
 
 def kill_once(case: Path, folder: Path, ranks: int, chance: random.Random) -> None:
-    """One kill in ten comes during the start; the rest once the launch has begun to change the folder."""
-    before = launches(folder)
+    """Of ten kills, one comes during the start, two as the launch reopens the files, and seven while it steps."""
+    launches, step = progress(folder)
     with start_cli("run", case, "--output", folder, "--resume", "--quiet", ranks=ranks) as job:
-        if chance.random() < 0.1:
+        phase = chance.random()
+        if phase < 0.1:
             time.sleep(chance.uniform(0, 1.5))
+        elif phase < 0.3:
+            job.wait_until(lambda: progress(folder)[0] > launches, timeout=600)
+            time.sleep(chance.uniform(0, 0.03))
         else:
-            job.wait_until(lambda: launches(folder) > before, timeout=600)
-            time.sleep(chance.uniform(0, 0.4))
+            job.wait_until(lambda: progress(folder)[1] > step + 3, timeout=600)
+            time.sleep(chance.uniform(0, 0.3))
         job.kill()
         require("warning" not in (output := job.wait(status=-9).output), f"the resumed run complained:\n{output}")
 
@@ -77,13 +83,10 @@ def read_frames(folder: Path, safe_step: int, seen: dict[int, bytes]) -> None:
         return
     with h5py.File(folder / "fields.h5", "r", locking=False) as file:
         count = file.attrs["frames"]
-        steps, values = (
-            file["step"][:count],
-            np.hstack([file[name][:count].reshape(count, -1) for name in ("phi", "mu")]),
-        )
+        steps, values = file["step"][:count], np.hstack([file[name][:count] for name in ("phi", "mu")])
     require(np.array_equal(steps, 2 * np.arange(count)), "a frame is missing or repeated")
     require(2 * count > safe_step, "a frame from before the checkpoint is lost")
-    require(bool(np.isfinite(values).all() and values.any(axis=1).all()), "a frame is not whole")
+    require(bool(np.isfinite(values).all() and values.any(axis=2).all()), "a frame is not whole")
     for step, frame in zip(steps, values, strict=True):
         if step <= safe_step:
             require(seen.setdefault(step, frame.tobytes()) == frame.tobytes(), f"the frame of step {step} has changed")

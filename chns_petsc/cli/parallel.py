@@ -1,8 +1,8 @@
 """Starting MPI and PETSc for a command."""
 
 import atexit
+import os
 import re
-import sys
 
 from chns_petsc.errors import InputError
 
@@ -12,7 +12,7 @@ def start_petsc(words: list[str]) -> None:
     import petsc4py
     from mpi4py import MPI
 
-    from chns_petsc.simulation.agreement import abort_on_uncaught_exceptions
+    from chns_petsc.simulation.agreement import abort, abort_on_uncaught_exceptions
 
     abort_on_uncaught_exceptions()
     for option, value in zip(words, [*words[1:], ""], strict=False):
@@ -20,8 +20,15 @@ def start_petsc(words: list[str]) -> None:
             fault = MPI.COMM_WORLD.bcast(_why_unreadable(value) if MPI.COMM_WORLD.rank == 0 else None)
             if fault:
                 raise InputError(f"{option} {value}: {fault}")
-    # PETSc's own handlers would end the job on SIGTERM, where we write a checkpoint.
-    petsc4py.init([sys.argv[0], "-no_signal_handler", *words])
+    try:
+        # PETSc's own handlers would end the job on SIGTERM, where we write a checkpoint.
+        petsc4py.init(["chns_petsc", "-no_signal_handler", *words])
+    except RuntimeError as error:
+        given = " ".join([os.environ.get("PETSC_OPTIONS", ""), *words]).strip()
+        refusal = InputError(f"PETSc can't start ({error}). Check its options, and the files they name: {given}")
+        if MPI.COMM_WORLD.size > 1:  # only rank 0 reads the files
+            abort(refusal)
+        raise refusal from None
     from petsc4py import PETSc
 
     options = PETSc.Options()

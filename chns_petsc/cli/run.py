@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import shlex
 import time
 from argparse import Namespace
@@ -117,8 +118,11 @@ def _show_petsc_options(case: Case) -> None:
 
 
 def _run(case: Case, arguments: Namespace) -> None:
+    gc.disable()  # importing Numba makes a great many objects, and no garbage worth the search
     from chns_petsc.simulation.simulation import Simulation
 
+    gc.freeze()
+    gc.enable()
     limit = arguments.max_wall_time
     with Simulation(
         case,

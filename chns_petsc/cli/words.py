@@ -18,7 +18,7 @@ COMMANDS = ("run", "cases", "verify", "plot", "study")
 # Our options, of all commands. With one dash PETSc would take them, and silently ignore them.
 _OUR_NAMES = {
     *("set", "cells", "dt", "end", "solver", "output", "overwrite", "resume", "allow-change", "max-wall-time"),
-    *("dry-run", "quiet", "movie", "member", "slurm"),
+    *("dry-run", "quiet", "movie", "field", "times", "through", "log-time", "small", "ranks", "member", "slurm"),
 }
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 

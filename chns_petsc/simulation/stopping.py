@@ -40,7 +40,8 @@ def catching_signals() -> Iterator[None]:
 
 class StopTests:
     def __init__(self, max_wall_time: float | None) -> None:
-        self._deadline = None if max_wall_time is None else monotonic() + max_wall_time
+        # A hundredth of the time, and at most a minute, is left for a file system that is slower than it was.
+        self._deadline = None if max_wall_time is None else monotonic() + max(0.99 * max_wall_time, max_wall_time - 60)
         self._stop_file: Path | None = None
         self._polled = -POLL_SECONDS
         self._step_seconds = 0.0
