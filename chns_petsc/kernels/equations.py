@@ -164,16 +164,21 @@ def apply_equations(
 
 
 @kernel
-def apply_transport(
+def apply_capillarity(
     mesh: Mesh, terms: Terms, scale: float, x: Array, line: Array, out: Array, packing: Packing
 ) -> None:
-    """The Jacobian's block from the flow to the phase, alone: the Schur factorisation applies it every iteration."""
+    """The Jacobian's block from the phase to the flow, alone: the Schur factorisation applies it every iteration."""
+    dim = len(mesh.strides)
     for row in range(mesh.rows.size):
+        start = mesh.rows[row]
+        for i in range(dim):
+            across = pick(mesh.strides, i)
+            for k in range(mesh.width):
+                line[k] = scale * capillary_force(mesh, terms, x, i, start + k) / root_density(terms, start + k, across)
+            pack_row(line, mesh.width, out, packing, row, i)
         for k in range(mesh.width):
-            line[k] = scale * transport(mesh, terms, x, mesh.rows[row] + k)
-        for k in range(mesh.width):
-            out[packing.rows[row] + k + k] = line[k]
-            out[packing.rows[row] + k + k + np.uint64(1)] = 0.0
+            line[k] = 0.0
+        pack_row(line, mesh.width, out, packing, row, dim)
 
 
 @kernel

@@ -144,7 +144,7 @@ class Model:
         scheme.prepare(now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
         scale = self.energy_scale
-        scheme.defect_limit = min(max(0.01 * ledger.dissipation, 2e-13 * scale), 2e-9 * scale)
+        scheme.defect_limit = min(max(0.01 * ledger.dissipation, 2e-13 * scale), 5e-9 * scale)
         mass_now, source = history.records[0].mass_due, scheme.sources.get(grid.phi_index)
         supply = 0.0 if source is None else grid.reduce([source.sum()])[0] * math.prod(grid.spacing)
         mass_due = mass_now + (mass_now - mass_before + 2.0 * tau * supply) / 3.0

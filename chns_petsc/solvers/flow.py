@@ -12,10 +12,21 @@ from chns_petsc.grid.grid import Space
 from chns_petsc.kernels import blocks
 from chns_petsc.kernels.stencil import Array, Terms
 from chns_petsc.solvers.operator import Operator
-from chns_petsc.solvers.preconditioner import BlockPreconditioner, sweeps_option
+from chns_petsc.solvers.preconditioner import DEFAULT_SWEEPS, BlockPreconditioner, count_option
 from chns_petsc.solvers.scalar import PressureMultigrid, ViscousMultigrid
 
 MOST_PROJECTION_CYCLES = 100
+
+
+def _pressure_cycles(terms: Terms) -> int:
+    """More cycles for steps far above the capillary limit.
+
+    The capillary force is nearly a gradient. A cycle lets a tenth of it through as a false velocity, which moves φ,
+    which changes the force: this is the gain of that loop.
+    """
+    phase = terms.alpha * terms.epsilon2 + terms.mobility
+    gain = terms.capillarity / (phase * (terms.alpha * terms.density_mean + terms.viscosity_mean / terms.epsilon2))
+    return 1 if gain < 1.0 else 2 if gain < 10.0 else 3
 
 
 class FlowPreconditioner(BlockPreconditioner):
@@ -23,9 +34,10 @@ class FlowPreconditioner(BlockPreconditioner):
         super().__init__(operator, space, "Flow")
         grid, hierarchy = operator.grid, pressure.hierarchy
         no_slip = [(low.type == "no-slip", high.type == "no-slip") for low, high in grid.sides]
-        sweeps = sweeps_option(f"{prefix}velocity_")
+        sweeps = count_option(f"{prefix}velocity_mg_sweeps", DEFAULT_SWEEPS)
         self._viscous = [ViscousMultigrid(hierarchy, i, no_slip, sweeps) for i in range(grid.dim)]
         self._pressure = pressure
+        self._given_cycles = self._cycles = count_option(f"{prefix}pressure_mg_cycles", 0)
         self._flow = grid.block.zeros(grid.dim + 1, dtype=np.float32)
         self._components = [self._flow[i : i + 1] for i in range(grid.dim)]
         closed = [WallRule(axis, axis, side, normal=True) for axis, side in grid.block.walls()]
@@ -43,6 +55,7 @@ class FlowPreconditioner(BlockPreconditioner):
         for multigrid in self._viscous:
             multigrid.refresh(terms, spacing)
         inertia = terms.alpha * terms.density_mean
+        self._cycles = self._given_cycles or _pressure_cycles(terms)
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
         self._load_factors = np.array([*[1.0] * grid.dim, spacing / (speed * scales[grid.dim])])
         viscous_factor = (2.0 if isinstance(terms.mix, np.ndarray) else 1.0) * speed / spacing
@@ -57,11 +70,13 @@ class FlowPreconditioner(BlockPreconditioner):
             component[...] = multigrid.cycle(component).values
         self._fill_ghosts()
         blocks.divergence_defect(mesh, flow, self._ratios, self._defect)
-        q, fill_ghosts = self._pressure.cycle(self._defect)
-        fill_ghosts()
+        q = self._pressure.cycle(self._defect)
+        for _ in range(self._cycles - 1):
+            q = self._pressure.cycle(self._defect, start=q)
+        q.fill_ghosts()
         links = self._pressure.links.levels[0]
         blocks.store_flow(
-            mesh, terms, flow, self._defect, q, links, self._store_factors, operator.line, correction, packing
+            mesh, terms, flow, self._defect, q.values, links, self._store_factors, operator.line, correction, packing
         )
         correction[self.space.walls] = residual[self.space.walls]
 
@@ -69,7 +84,7 @@ class FlowPreconditioner(BlockPreconditioner):
         return [
             "a viscous solve for each velocity component, then a projection",
             f"velocity: {self._viscous[0].describe()}",
-            f"pressure: {self._pressure.describe()}",
+            f"pressure: {self._cycles} x {self._pressure.describe()}",
         ]
 
 

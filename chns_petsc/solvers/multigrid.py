@@ -131,10 +131,15 @@ class Multigrid(ABC):
         if not self._plain_weights and self.depth < levels:
             self._inverse = np.linalg.inv(self.dense_matrix())
 
-    def cycle(self, b: Array, depth: int = 0) -> Buffer:
-        """An approximate solution, with its ghosts not yet filled. The next cycle of any equation overwrites it."""
+    def cycle(self, b: Array, depth: int = 0, start: Buffer | None = None) -> Buffer:
+        """An approximate solution, with its ghosts not yet filled. The next cycle of any equation overwrites it.
+
+        It starts from zero, or from the result of the cycle just before.
+        """
         relax = self._relax[depth]
         x, spare = self.hierarchy.levels[depth].buffers[self.fields]
+        if start is spare:
+            x, spare = spare, x
         last = depth == self.depth
         if last and not self._plain_weights:
             cells = self.coarsest_cells
@@ -142,8 +147,9 @@ class Multigrid(ABC):
             return x
 
         weights = self._plain_weights if last and self._plain_weights else self._before
-        relax(b, spare.values, FIRST, weights[0], x.values)
-        weights = weights[1:]
+        if not start:
+            relax(b, spare.values, FIRST, weights[0], x.values)
+            weights = weights[1:]
         if not last:
             x, spare = _sweep(relax, b, x, spare, weights)
             x.fill_ghosts()

@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.grid.grid import Grid, Space
-from chns_petsc.kernels.equations import System, apply_equations, apply_transport
+from chns_petsc.kernels.equations import System, apply_capillarity, apply_equations
 from chns_petsc.kernels.layout import unpack
 from chns_petsc.kernels.stencil import Array, Terms
 
@@ -54,10 +54,10 @@ class Operator:
     def multiply(self, x: Array, columns: Space, out: Array, rows: Space) -> None:
         """The Jacobian, or one of its four blocks, times x."""
         grid = self.grid
-        if columns.fields.stop <= rows.fields.start:
-            self.load(x, columns, fields=range(grid.dim))
-            scale = self.system.scales[grid.phi_index]
-            apply_transport(self.mesh, self.terms, scale, self.state, self.line, out, rows.packing)
+        if rows.fields.stop <= columns.fields.start:
+            self.load(x, columns, fields=columns.fields[1:])
+            apply_capillarity(self.mesh, self.terms, self.system.scales[0], self.state, self.line, out, rows.packing)
+            out[rows.walls] = 0.0
             return
         if columns is not grid.space:
             self.state[: grid.unknowns] = 0.0

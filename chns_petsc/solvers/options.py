@@ -17,13 +17,13 @@ _NEWTON = {
     "snes_max_linear_solve_fail": "4",
     "snes_divergence_tolerance": "-3",  # PETSC_UNLIMITED: a first step from rough data may overshoot
     "ksp_type": "fgmres",
-    "ksp_rtol": "1e-4",
+    "ksp_rtol": "1e-3",
     "ksp_max_it": "300",
 }
 _SCHUR = {
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "schur",
-    "pc_fieldsplit_schur_fact_type": "lower",
+    "pc_fieldsplit_schur_fact_type": "upper",
     "pc_fieldsplit_schur_precondition": "a11",
     "fieldsplit_flow_ksp_type": "preonly",
     "fieldsplit_phase_ksp_type": "preonly",

@@ -15,7 +15,7 @@ from chns_petsc.solvers.coarsening import Wall
 from chns_petsc.solvers.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid import ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Coefficient, Multigrid, Relax
 from chns_petsc.solvers.operator import Operator
-from chns_petsc.solvers.preconditioner import BlockPreconditioner, sweeps_option
+from chns_petsc.solvers.preconditioner import DEFAULT_SWEEPS, BlockPreconditioner, count_option
 
 BULK_SLOPE = 2.25  # ∂χ/∂φ at φ = ±1
 _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
@@ -80,7 +80,7 @@ class PhasePreconditioner(BlockPreconditioner):
 
     def __init__(self, operator: Operator, space: Space, hierarchy: Hierarchy, prefix: str) -> None:
         super().__init__(operator, space, "Phase")
-        self._multigrid = PhaseMultigrid(hierarchy, operator.terms, sweeps_option(prefix))
+        self._multigrid = PhaseMultigrid(hierarchy, operator.terms, count_option(f"{prefix}mg_sweeps", DEFAULT_SWEEPS))
         self._rhs = hierarchy.levels[0].rhs[2]
         self._cell_count = math.prod(operator.grid.cells)
 

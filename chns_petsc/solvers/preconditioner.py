@@ -9,14 +9,17 @@ from chns_petsc.grid.grid import Space
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.solvers.operator import Operator, read
 
-DEFAULT_SWEEPS = 2
+DEFAULT_SWEEPS = 2  # before, and again after, each coarse correction
 
 
-def sweeps_option(name: str) -> int:
-    """The value of `-NAME_mg_sweeps`: the sweeps before, and again after, each coarse correction."""
-    text = PETSc.Options().getString(f"{name}mg_sweeps", str(DEFAULT_SWEEPS))
+def count_option(name: str, default: int) -> int:
+    """The value of one of our PETSc options that count sweeps or cycles."""
+    options = PETSc.Options()
+    if not options.hasName(name):
+        return default
+    text = options.getString(name, "")
     if not text.isdecimal() or not 1 <= int(text) <= 8:
-        raise InputError(f"-{name}mg_sweeps must be a whole number from 1 to 8, not {text!r}")
+        raise InputError(f"-{name} must be a whole number from 1 to 8, not {text!r}")
     return int(text)
 
 

@@ -5,7 +5,7 @@ from chns_petsc.solvers.flow import project
 from chns_petsc.solvers.hierarchy import Hierarchy
 from chns_petsc.solvers.newton import Newton, Problem
 from chns_petsc.solvers.options import SolverOptions
-from chns_petsc.solvers.preconditioner import sweeps_option
+from chns_petsc.solvers.preconditioner import DEFAULT_SWEEPS, count_option
 from chns_petsc.solvers.scalar import PressureMultigrid
 from chns_petsc.solvers.tree import PreconditionerTree
 
@@ -17,7 +17,7 @@ class StepSolver:
         self.options = SolverOptions(settings.preset, grid.flow, settings.petsc_options)
         self.hierarchy = Hierarchy(grid.block, grid.spacing)
         with self.options.active(defaults=False):
-            sweeps = sweeps_option("fieldsplit_flow_pressure_") if grid.flow else 0
+            sweeps = count_option("fieldsplit_flow_pressure_mg_sweeps", DEFAULT_SWEEPS) if grid.flow else 0
         self.pressure = PressureMultigrid(self.hierarchy, sweeps) if grid.flow else None
         self.newton = Newton(problem, PreconditionerTree(operator, self.hierarchy, self.pressure), self.options)
         self.x, self.solve = self.newton.x, self.newton.solve
