@@ -1,16 +1,23 @@
-"""Checks that need no grid: the ranks and the memory. Nothing here imports PETSc."""
+"""Checks that need no grid: the ranks, the data and the memory. Nothing here imports PETSc."""
 
 import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.grid.partition import split_ranks
 from chns_petsc.model.memory import memory_needed
 from chns_petsc.problem import Case
+from chns_petsc.problem.initial import formula_faults
+from chns_petsc.storage.block import Block
+from chns_petsc.storage.regrid import read_initial
+
+SAMPLED_POINTS = 2**21
 
 
 def check(case: Case, comm: MPI.Intracomm) -> None:
@@ -25,6 +32,25 @@ def check_schedules(case: Case) -> None:
         interval = getattr(case.output, key)
         if case.time.adaptive and interval is not None and interval < case.time.dt_min:
             raise InputError(f"output.{key}: must be at least time.dt_min = {case.time.dt_min:g}, as steps land on it")
+
+
+def check_data(case: Case, comm: MPI.Intracomm) -> None:
+    """Try the formulas on the grid, or on an even sample of a large one, and read a corner of initial.file."""
+    case.require_python_parts()
+    domain = case.domain
+    per_axis = round(SAMPLED_POINTS ** (1 / domain.dim))
+
+    def coordinates(face_axis: int | None) -> list[NDArray[np.float64]]:
+        lines = []
+        for axis, cells in enumerate(domain.cells):
+            position = np.rint(np.linspace(0, cells - 1, min(cells, per_axis))) + (axis != face_axis) / 2
+            lines.append(domain.origin[axis] + position * domain.spacing[axis])
+        return list(np.ix_(*lines[::-1]))[::-1]
+
+    if faults := formula_faults(case, coordinates):
+        raise InputError("\n".join(faults.values()))
+    if case.initial.file is not None:
+        read_initial(case.initial.file, case, Block(comm, domain.cells, (0,) * domain.dim, (2,) * domain.dim))
 
 
 def check_memory(case: Case, comm: MPI.Intracomm) -> None:
