@@ -1,5 +1,6 @@
 """The public face of a run."""
 
+import atexit
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -24,6 +25,16 @@ from chns_petsc.simulation.startup import Startup
 from chns_petsc.simulation.stopping import StopTests, catching_signals
 from chns_petsc.simulation.summary import Summary
 from chns_petsc.storage.layout import face_axis
+
+# The last simulation to write to each folder, until it is closed. A notebook's cell that is run again takes over.
+_holders: dict[Path, "Simulation"] = {}
+
+
+@atexit.register
+def _close_forgotten() -> None:
+    """HDF5 would close their files only after MPI has ended, and crash."""
+    for simulation in reversed(list(_holders.values())):
+        simulation.close()
 
 
 class Simulation:
@@ -77,6 +88,14 @@ class Simulation:
         if path is None and not output:
             check_request(None, self.comm, overwrite, resume)
         else:
+            holder = _holders.get(path.resolve()) if path and (overwrite or resume) else None
+            if (
+                holder is not None
+                and holder.comm == self.comm
+                and not holder._busy
+                and holder.summary.status != "running"
+            ):
+                holder.close()
             self._destination = Destination(path, self.comm, overwrite, resume)
             self._cleanup.callback(self._destination.close)
             earlier = self._destination.earlier
@@ -137,6 +156,9 @@ class Simulation:
             parts = (self._supplied, self._grid, self._destination, self._allow_change, self._services, self._cleanup)
             startup = Startup(*parts)
             self._started, self._options = startup.loop, startup.options
+            if self.folder is not None:
+                _holders[key := self.folder.resolve()] = self
+                self._cleanup.callback(_holders.pop, key, None)
             startup.release()
 
     def step(self, dt: float | None = None) -> dict[str, Any]:

@@ -78,6 +78,7 @@ def play(folder):
         np.testing.assert_array_equal(simulation.gather("phi")[simulation.owned], x + 10 * y)
     if world.rank == 0:
         (folder / "outcomes.json").write_text(json.dumps(outcomes))
+    Simulation(oval(), folder / "never-closed", quiet=True).step()
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +137,11 @@ def test_forcing_that_is_nan_on_one_rank(played):
     assert exit_status == 3 and "step 4" in message and "forcing" in message
     assert status_of(played / "forcing")["checkpoint_step"] == 3
     assert np.isfinite(Results(played / "forcing").field("phi")).all()
+
+
+def test_simulation_that_is_never_closed_is_stored_at_exit(played):
+    status = status_of(played / "never-closed")
+    assert (status["status"], status["checkpoint_step"]) == ("stopped", 1)
 
 
 def test_initial_data_that_are_bad_on_one_rank(played):

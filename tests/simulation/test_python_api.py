@@ -159,6 +159,14 @@ def test_folder_of_a_run_is_replaced_only_on_request(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_notebook_cell_can_be_run_again_without_closing(tmp_path):
+    for end in (0.03, 0.02):
+        simulation = Simulation(oval({"time.end": end}), tmp_path, overwrite=True, quiet=True)
+        simulation.run()
+    assert Results(tmp_path).times[-1] == simulation.time == 0.02
+    simulation.close()
+
+
 def test_failing_callback_leaves_a_run_that_resumes(tmp_path):
     handler = signal.getsignal(signal.SIGINT)
     with pytest.raises(ZeroDivisionError), Simulation(oval(), tmp_path / "run", quiet=True) as simulation:
