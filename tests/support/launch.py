@@ -113,6 +113,9 @@ class Job:
     def kill(self):
         """`kill -9` for the launcher and every rank."""
         if self.process.poll() is None:
+            # A rank started after the search would outlive its launcher, and run on as a job of its own.
+            os.kill(self.process.pid, signal.SIGSTOP)
+            os.waitid(os.P_PID, self.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
             for pid in reversed(self._family()):
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
