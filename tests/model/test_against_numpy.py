@@ -1,0 +1,111 @@
+"""The compiled step and its diagnostics against the plain NumPy form of the scheme."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from scipy.interpolate import RegularGridInterpolator
+from support.launch import run_script
+from support.models import TIGHT, driven, random_case, rough_data
+from support.reference import Reference, mean, with_last_faces
+
+# A first step, a plain one, two that re-space the history, and a plain one after those.
+STEP_FACTORS = [1, 1, 1.5, 0.4, 0.4]
+
+
+def assert_columns(row, expected, scale):
+    for name, value in expected.items():
+        assert row[name] == pytest.approx(value, rel=1e-10, abs=1e-12 * scale), name
+
+
+def probe_value(reference, name, position):
+    """Multilinear interpolation, with the ghost values of the side conditions."""
+    mesh, level = reference.mesh, reference.levels[-1]
+    component = "uvw".find(name)
+    if component >= 0:
+        values = level.u[component]
+    else:
+        values = reference.gauge_pressure() if name == "pressure" else getattr(level, name)
+    lines = []
+    for axis, (origin, h, n) in enumerate(zip(mesh.domain.origin, mesh.h, mesh.domain.cells, strict=True)):
+        lines.append(origin + h * (np.arange(n + 1) if axis == component else np.arange(n + 2) - 0.5))
+        if axis != component:
+            values = mesh.padded_velocity(values, component, axis) if component >= 0 else mesh.padded(values, axis)
+    return RegularGridInterpolator(lines[::-1], values)(position[::-1]).item()
+
+
+def assert_observations(driver, reference):
+    row, u, mesh = driver.rows[-1], reference.levels[-1].u, reference.mesh
+    if u:
+        pressure = reference.gauge_pressure()
+        np.testing.assert_allclose(driver.field("pressure"), pressure, 0, 1e-12 * abs(pressure).max())
+        centred = np.stack([mean(v, axis) for axis, v in enumerate(u)], axis=-1)
+        np.testing.assert_allclose(driver.field("velocity")[..., : len(u)], centred, 0, 1e-13)
+        assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13)
+        assert abs(reference.levels[-1].p.mean()) <= 1e-12 * abs(pressure).max()
+    for probe in driver.case.output.probes:
+        for name in ["phi", "mu", *(["pressure"] if u else []), *driver.components]:
+            expected = probe_value(reference, name, probe.position)
+            assert row[f"{probe.name}_{name}"] == pytest.approx(expected, rel=1e-9, abs=1e-11), (probe, name)
+
+
+def check_against_numpy(seed, comm):
+    case = random_case(seed).replace({"solver.options": TIGHT})
+    reference, (phi, velocity) = Reference(case), rough_data(case, seed)
+    with driven(case, comm) as driver:
+        row, u = driver.start(phi, velocity), driver.velocity()
+        for actual, expected in zip(u, reference.mesh.project(with_last_faces(velocity)) if u else (), strict=True):
+            np.testing.assert_allclose(actual, expected, 0, 2 * np.finfo(np.float32).eps)  # the potential's precision
+        np.testing.assert_allclose(driver.field("mu"), reference.initial_mu(phi), 0, 1e-12)
+        assert_columns(row, reference.start(phi, u), driver.model.energy_scale)
+        assert row["energy_discrete"] == pytest.approx(row["energy_physical"], rel=1e-13)
+
+        for factor in STEP_FACTORS[seed % 3 == 0 :]:  # with one step less, two levels are re-spaced
+            dt, last = factor * case.time.dt, row
+            row, state = driver.step(dt), driver.state()
+            equations, columns = reference.step(dt, state["phi"], state["mu"], state.get("p"), driver.velocity())
+            for name, terms in equations.items():
+                assert abs(sum(terms)).max() <= 1e-8 * max(abs(term).max() for term in terms), (name, row["step"])
+            scale = driver.model.energy_scale
+            assert_columns(row, columns, scale)
+            gained = columns["energy_input"] + columns["energy_respacing"]
+            lost = columns["dissipation_physical"] + columns["dissipation_numerical"]
+            residual = columns["energy_discrete"] - last["energy_discrete"] + lost - gained
+            assert abs(residual) <= 1e-9 * scale
+            assert row["energy_residual"] == pytest.approx(residual, abs=1e-12 * max(scale, lost))
+            assert driver.attempts[-1].error >= abs(state["phi"] - reference.star.phi).max() * (1 - 1e-9)
+            assert_observations(driver, reference)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_steps_and_diagnostics_match_numpy(seed):
+    check_against_numpy(seed, MPI.COMM_SELF)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_they_match_on_several_ranks(ranks):
+    run_script(Path(__file__), ranks=ranks)
+
+
+def test_the_seeds_cover_every_extension_in_2d_and_3d():
+    for seeds in (range(0, 40, 2), range(1, 40, 2)):
+        cases = [random_case(seed) for seed in seeds]
+        sides = [side for case in cases for ends in case.boundary.sides for side in ends]
+        assert {side.type for side in sides} == {"no-slip", "free-slip", "periodic"}
+        assert any(any(side.velocity) for side in sides)
+        for choice in (
+            lambda case: case.physics.flow,
+            lambda case: case.physics.mobility_model == "degenerate",
+            lambda case: case.physics.density.plus == case.physics.density.minus,
+            lambda case: case.physics.viscosity.plus == case.physics.viscosity.minus,
+            lambda case: any(case.physics.gravity),
+            lambda case: case.forcing.phi is None,
+            lambda case: case.forcing.velocity is None,
+        ):
+            assert set(map(choice, cases)) == {True, False}
+
+
+if __name__ == "__main__":
+    for seed in range(4):
+        check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD)
