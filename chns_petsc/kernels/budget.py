@@ -108,6 +108,21 @@ def shear(mesh: Mesh, terms: Terms, u: Array, i: int, j: int) -> Any:
 
 
 @kernel
+def gauge_pressure(mesh: Mesh, capillarity: float, epsilon2: float, state: Array, out: Array) -> None:
+    """p + λ (φ μ − F − ½ ε² |∇φ|²) by row of the mesh, with each squared derivative the mean of its two faces'."""
+    dim = len(mesh.strides)
+    p, phi, mu = state[dim], state[dim + 1], state[dim + 2]
+    for row in range(mesh.rows.size):
+        for k in range(mesh.width):
+            c = mesh.rows[row] + k
+            excess = phi[c] * mu[c] - double_well(phi[c])
+            for j in range(dim):
+                steps2 = (phi[c + mesh.strides[j]] - phi[c]) ** 2 + (phi[c] - phi[c - mesh.strides[j]]) ** 2
+                excess -= 0.25 * epsilon2 * mesh.inverse_h[j] ** 2 * steps2
+            out[row, k] = p[c] + capillarity * excess
+
+
+@kernel
 def total(mesh: Mesh, state: Array, field: int) -> float:
     result = np.float64(0.0)
     for start in mesh.rows:

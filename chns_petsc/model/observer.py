@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from chns_petsc.grid.grid import Grid
+from chns_petsc.kernels.budget import gauge_pressure
 from chns_petsc.kernels.region import Region
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.kernels.stencil import ONE, Array, Mesh
 from chns_petsc.problem import Case
 
 
@@ -32,7 +33,7 @@ class Observer:
 
     def _interpolation(self, position: Sequence[float], name: str) -> tuple[Array, Array]:
         """This rank's cells and weights in the multilinear interpolation of a field to a point."""
-        grid, choices = self._grid, []
+        grid, choices = self._grid, list[list[tuple[int, float]]]()
         is_velocity = name in ("u", "v", "w")
         for axis, cells in enumerate(grid.cells):
             on_faces = is_velocity and self._rows[name] == axis
@@ -46,19 +47,18 @@ class Observer:
                     used = cell if is_velocity and not grid.periodic[axis] else owner
                     choices[-1].append(((used - grid.start[axis] + 1) * grid.block.strides[axis], weight))
         corners = list(itertools.product(*choices))
-        indices = np.array([sum(offset for offset, _ in corner) for corner in corners], dtype=int)
+        indices = np.array([sum(offset for offset, _ in corner) for corner in corners], dtype=np.uint64)
         return indices, np.array([math.prod(weight for _, weight in corner) for corner in corners])
 
-    def _gauge_pressure(self, state: Array, cells: Array) -> Array:
-        """p + λ (φ μ − F − ½ ε² |∇φ|²), with each squared derivative the mean of its two faces'."""
-        grid, physics = self._grid, self._physics
-        phi = state[grid.phi_index]
-        value = phi[cells]
-        excess = value * state[grid.phi_index + 1, cells] - 0.25 * (value * value - 1.0) ** 2
-        for stride, spacing in zip(grid.block.strides, grid.spacing, strict=True):
-            steps2 = (phi[cells + stride] - value) ** 2 + (value - phi[cells - stride]) ** 2
-            excess -= 0.25 * (physics.epsilon / spacing) ** 2 * steps2
-        return state[grid.dim, cells] + physics.capillarity * excess
+    def _gauge_pressure(self, state: Array, mesh: Mesh) -> Array:
+        values = np.empty((mesh.rows.size, int(mesh.width)))
+        gauge_pressure(mesh, self._physics.capillarity, self._physics.epsilon**2, state, values)
+        return values
+
+    def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
+        if name != "pressure":
+            return state[self._rows[name], cells]
+        return self._gauge_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))[:, 0]
 
     def sums(self, state: Array) -> Array:
         """This rank's share of the measurements, to be added over the ranks."""
@@ -67,10 +67,7 @@ class Observer:
         region = self._region.sums(shaped[grid.phi_index], shaped[: grid.dim] if grid.flow else None)
         if not self._probes:
             return region
-        probes = [
-            weights @ (self._gauge_pressure(state, cells) if name == "pressure" else state[self._rows[name], cells])
-            for name, cells, weights in self._probes.values()
-        ]
+        probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
         return np.concatenate([probes, region])
 
     def columns(self, totals: Array) -> dict[str, float]:
@@ -84,10 +81,11 @@ class Observer:
         grid, block = self._grid, self._grid.block
         if name in self._rows:
             return block.owned(state[self._rows[name]])
-        cells = block.indices([np.arange(n) for n in grid.count]).reshape(grid.count[::-1])
         if name == "pressure":
-            return self._gauge_pressure(state, cells)
-        velocity = np.zeros((*cells.shape, 3))
-        for axis, stride in enumerate(block.strides):
-            velocity[..., axis] = 0.5 * (state[axis, cells] + state[axis, cells + stride])
+            return self._gauge_pressure(state, block.mesh).reshape(grid.count[::-1])
+        velocity = np.zeros((*grid.count[::-1], 3))
+        for axis in range(grid.dim):
+            upper = tuple(slice(2, None) if other == axis else slice(1, -1) for other in reversed(range(grid.dim)))
+            np.add(block.owned(state[axis]), block.shaped(state[axis])[upper], out=velocity[..., axis])
+        velocity *= 0.5
         return velocity

@@ -4,6 +4,8 @@ w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
 u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with η for 2η if the fluids are matched
 """
 
+import math
+
 import numpy as np
 from mpi4py import MPI
 
@@ -49,7 +51,8 @@ class FlowPreconditioner(BlockPreconditioner):
     def refresh(self, new_step: bool) -> None:
         if not new_step:
             return
-        grid, terms, scales = self.operator.grid, self.operator.terms, self.operator.system.scales
+        grid, scales = self.operator.grid, self.operator.system.scales
+        terms = self.operator.terms._replace(alpha=max(self.operator.terms.alpha, self._convection_rate()))
         spacing = min(grid.spacing)
         self._pressure.refresh(terms, self.operator.step_count)
         for multigrid in self._viscous:
@@ -61,6 +64,13 @@ class FlowPreconditioner(BlockPreconditioner):
         viscous_factor = (2.0 if isinstance(terms.mix, np.ndarray) else 1.0) * speed / spacing
         units = [speed, inertia * spacing * speed, viscous_factor]
         self._store_factors = np.array([*1.0 / self._pressure.hierarchy.ratios, *units])
+
+    def _convection_rate(self) -> float:
+        """Multigrid leaves convection out. Where a step is so long that it dominates, inertia stands in for it."""
+        grid, flux = self.operator.grid, self.operator.system.mass_flux
+        mean_square = grid.reduce([np.vdot(flux, flux)])[0] / math.prod(grid.cells)
+        width = min(n * h for n, h in zip(grid.cells, grid.spacing, strict=True))
+        return 10.0 * math.sqrt(mean_square) / (self.operator.terms.density_mean * width)
 
     def solve(self, residual: Array, correction: Array) -> None:
         operator, flow, packing = self.operator, self._flow, self.space.packing
@@ -99,7 +109,6 @@ def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit
     for cycles in range(MOST_PROJECTION_CYCLES):
         local = blocks.load_divergence(operator.mesh, state, -1.0 / limit, rhs)
         largest = grid.reduce([local], MPI.MAX)[0]
-        project.log.append(largest / limit)
         if largest <= limit:
             return True
         if cycles == 0:
@@ -109,6 +118,3 @@ def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit
         blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], units, state)
         operator.fill_ghosts(range(grid.phi_index), sliding=True)
     return False
-
-
-project.log = []

@@ -16,6 +16,8 @@ from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.tree import PreconditionerTree
 
 DEFAULT_TOLERANCE = 1e-8  # on the root mean square of the dimensionless residual
+# Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
+SHORT_RESTART, LONG_RESTART, HARD_SOLVE = 3, 30, 10
 Reason = PETSc.SNES.ConvergedReason
 
 
@@ -62,23 +64,38 @@ class Newton:
         snes.setFunction(self._function, self._residual)
         snes.setJacobian(self._jacobian, self._shell, self._assembled.matrix if self._assembled else self._shell)
         snes.setConvergenceTest(self._test)
+        snes.setLineSearchPreCheck(self._remove_mean)
         # Whoever asks for a relative tolerance alone doesn't want our absolute one to end the solve first.
         snes.setTolerances(atol=0.0 if "snes_rtol" in options.given else DEFAULT_TOLERANCE)
         self.ksp = snes.getKSP()
+        chosen = {"ksp_type", "ksp_gmres_restart"} & options.given.keys()
+        self._adapts_restart = not chosen and not options.needs_entries
+        self._restart = LONG_RESTART
         with options.active(defaults=True):
             try:
                 snes.setFromOptions()
+                self.is_hard = False
                 if not self._assembled:
                     self._connect()
             except PETSc.Error as error:
                 raise InputError(f"PETSc refused the solver options: {_last_words(error)}") from None
 
+    @property
+    def is_hard(self) -> bool:
+        """Whether GMRES restarts late. It does from the first solve that needs many iterations on."""
+        return self._restart == LONG_RESTART
+
+    @is_hard.setter
+    def is_hard(self, hard: bool) -> None:
+        restart = LONG_RESTART if hard else SHORT_RESTART
+        if self._adapts_restart and restart != self._restart:
+            self._restart = restart
+            self.ksp.setGMRESRestart(restart)
+
     def _connect(self) -> None:
         self.ksp.setOperators(self._shell, self._assembled.matrix if self._assembled else self._shell)
         self._tree.connect(self.ksp.getPC())
         self._connected = True
-        if not self._tree.keeps_mass:
-            self.snes.setLineSearchPreCheck(self._remove_mean)
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
         self._problem.residual(read(x), out.getArray())
@@ -93,7 +110,9 @@ class Newton:
             matrix.assemble()
 
     def _remove_mean(self, x: PETSc.Vec, direction: PETSc.Vec) -> bool:
-        """Keep the mass under a preconditioner that doesn't see to it."""
+        """Keep the mass under a preconditioner that doesn't see to it, and against the round-off of long solves."""
+        if self._tree.keeps_mass and self.ksp.getIterationNumber() <= HARD_SOLVE:
+            return False
         grid = self._problem.operator.grid
         values, phi = direction.getArray(), grid.entries(grid.space.packing, grid.phi_index)
         values[phi] -= grid.reduce([values[phi].sum()])[0] / math.prod(grid.cells)
@@ -119,6 +138,8 @@ class Newton:
                 if not small:
                     return Reason.CONVERGED_SNORM_RELATIVE
                 return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE
+        if iteration > 0 and self.ksp.getIterationNumber() > HARD_SOLVE:
+            self.is_hard = True
         if "ksp_atol" not in self.options.given:
             self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), 0.5 * roundoff))
         return Reason.ITERATING
