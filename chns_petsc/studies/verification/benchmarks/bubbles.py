@@ -1,0 +1,185 @@
+"""Rising bubbles: the two planar cases of Hysing et al., the 3D one of Adelsberger et al., and adaptive steps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chns_petsc.problem import Case
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.studies.verification.benchmarks.measures import cell_centres, peak
+from chns_petsc.studies.verification.check import Check, Report, Request
+from chns_petsc.studies.verification.findings import at_most, shown, within
+from chns_petsc.studies.verification.output import aligned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+VELOCITY, HEIGHT, CIRCULARITY = "peak rise velocity", "final height", "least circularity"
+EPSILON_IN_CELLS = 1.28
+FIRST_PEAK_BEFORE = 1.2  # the light bubble speeds up a second time
+
+
+@dataclass(frozen=True)
+class Published:
+    value: float
+    time: float
+    share: float  # the deviation allowed
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    case: str
+    figures: Mapping[str, Published]
+    cells: tuple[int, ...]  # across the whole box
+    small_cells: int
+    small_figures: tuple[str, ...]  # those that so thick an interface is held to
+
+
+# S. Hysing et al., Int. J. Numer. Meth. Fluids 60 (2009) 1259: the finest results of the code TP2D.
+HEAVY = Benchmark(
+    "rising-bubble",
+    {
+        VELOCITY: Published(0.2417, 0.921, 0.01),
+        HEIGHT: Published(1.0813, 3.0, 0.01),
+        CIRCULARITY: Published(0.9012, 1.904, 0.01),
+    },
+    cells=(64, 128, 256),
+    small_cells=64,
+    small_figures=(VELOCITY, HEIGHT),
+)
+LIGHT = Benchmark(
+    "rising-bubble-light",
+    {VELOCITY: Published(0.2524, 0.733, 0.02), HEIGHT: Published(1.1380, 3.0, 0.03)},
+    cells=(64, 128),
+    small_cells=64,
+    small_figures=(VELOCITY,),
+)
+# J. Adelsberger et al., INS Preprint 1401, University of Bonn (2014): the results of the code DROPS.
+SPHERE = Benchmark(
+    "rising-bubble-3d",
+    {VELOCITY: Published(0.3570, 0.888, 0.03), HEIGHT: Published(1.4710, 3.0, 0.03)},
+    cells=(48, 64),
+    small_cells=32,
+    small_figures=(VELOCITY,),
+)
+
+
+@dataclass(frozen=True)
+class Rise:
+    """One run. `curves` has the history behind each figure."""
+
+    case: Case
+    times: np.ndarray
+    curves: Mapping[str, np.ndarray]
+    dissolved: float  # the share of the volume
+    section: np.ndarray  # the last φ, in a vertical plane through the axis
+    rejected_steps: int
+
+    @property
+    def figures(self) -> dict[str, float]:
+        early = self.times < FIRST_PEAK_BEFORE
+        figures = {VELOCITY: peak(self.times[early], self.curves[VELOCITY][early])[1], HEIGHT: self.curves[HEIGHT][-1]}
+        if CIRCULARITY in self.curves:
+            figures[CIRCULARITY] = self.curves[CIRCULARITY].min()
+        return figures
+
+
+def refined(name: str, cells: int) -> Case:
+    """The built-in case with this many cells across the whole box. ε follows the cell size, and dt follows ε."""
+    case = Case.load(name)
+    counts = [round(length * cells) for length in case.domain.size]
+    return case.replace({"domain.cells": counts, "physics.epsilon": EPSILON_IN_CELLS / cells})
+
+
+def measure_rise(simulation: Simulation) -> Rise:
+    summary = simulation.run()
+    rows, planar = simulation.diagnostics, simulation.case.domain.dim == 2
+    up = "y" if planar else "z"
+    volume, phi = rows["plus_volume"], simulation.gather("phi")
+    curves = {VELOCITY: rows[f"plus_velocity_{up}"], HEIGHT: rows[f"plus_centroid_{up}"]}
+    if planar:
+        # 2 √(π area) / perimeter, of which the box holds half each.
+        curves[CIRCULARITY] = np.sqrt(2 * np.pi * volume) / rows["interface_area"]
+    section = phi if planar else phi[:, 0]
+    return Rise(simulation.case, rows["time"], curves, 1 - volume[-1] / volume[0], section, summary.rejected_steps)
+
+
+def compare_with_published(benchmark: Benchmark, request: Request) -> Report:
+    judged = benchmark.small_figures if request.small else tuple(benchmark.figures)
+    runs = {}
+    for cells in request.sizes(benchmark.cells, small=(benchmark.small_cells,)):
+        case = refined(benchmark.case, cells)
+        if HEIGHT not in judged:
+            case = case.replace({"time.end": 1.0})
+        request.say(f"  epsilon = {case.physics.epsilon:.4g}, {' x '.join(map(str, case.domain.cells))} cells")
+        runs[f"ε = {case.physics.epsilon:.3g}"] = request.simulate(case, measure_rise)
+    rises = list(runs.values())
+    table = {
+        "epsilon": [rise.case.physics.epsilon for rise in rises],
+        "dt": [rise.case.time.dt for rise in rises],
+        **{name: [rise.figures[name] for rise in rises] for name in judged},
+        "share dissolved": [rise.dissolved for rise in rises],
+    }
+    published = {name: benchmark.figures[name] for name in judged}
+    findings = [within(name, table[name][-1], known.value, known.share, ".4f") for name, known in published.items()]
+    text = aligned([list(table), *([f"{value:.4f}" for value in row] for row in zip(*table.values(), strict=True))])
+    return Report(findings, table, partial(draw, runs, published), size=(2.7 * (len(published) + 1), 2.8), text=text)
+
+
+def compare_adaptive_with_fixed(request: Request) -> Report:
+    case = refined(HEAVY.case, request.sizes(full=(128,), small=(HEAVY.small_cells,))[0])
+    fixed = request.simulate(case, measure_rise)
+    adaptive = request.simulate(case.replace({"time.adaptive": True}), measure_rise)
+    steps = len(adaptive.times) - 1
+    findings = [
+        *(within(name, value, fixed.figures[name], 0.005, ".4f") for name, value in adaptive.figures.items()),
+        at_most("share of steps rejected", adaptive.rejected_steps / steps, 0.1, ".3f"),
+        shown("adaptive steps", steps, f"against {len(fixed.times) - 1} fixed ones"),
+    ]
+    table = {"figure": list(fixed.figures), "fixed": fixed.figures.values(), "adaptive": adaptive.figures.values()}
+    runs = {"fixed": fixed, "adaptive": adaptive}
+    text = "Adaptive steps at the default tolerance, against the case's fixed step."
+    return Report(findings, table, partial(draw, runs, HEAVY.figures), size=(10.8, 2.8), text=text)
+
+
+def draw(runs: Mapping[str, Rise], published: Mapping[str, Published], figure: Figure) -> None:
+    """A panel for the history behind each published figure, and one for the last shapes."""
+    *panels, shapes = figure.subplots(1, len(published) + 1)
+    labels = {VELOCITY: "rise velocity", HEIGHT: "height of the centroid", CIRCULARITY: "circularity"}
+    for panel, (name, known) in zip(panels, published.items(), strict=True):
+        for label, rise in runs.items():
+            panel.plot(rise.times, rise.curves[name], label=label)
+        panel.plot(known.time, known.value, "k+", markersize=9, label="published")
+        panel.set(xlabel="time", ylabel=labels[name])
+    panels[0].legend()
+    for line, rise in zip(panels[0].lines, runs.values(), strict=False):
+        x, *_, height = cell_centres(rise.case)
+        whole = np.hstack([rise.section[:, ::-1], rise.section])
+        shapes.contour(np.r_[1 - x[::-1], x], height, whole, [0], colors=[line.get_color()], linewidths=1)
+    middle = rise.curves[HEIGHT][-1]
+    shapes.set(aspect="equal", xlim=(0, 1), ylim=(middle - 0.6, middle + 0.4), xlabel="x", ylabel="height")
+    shapes.set_title(f"φ = 0 at t = {rise.times[-1]:g}")
+
+
+def _check(benchmark: Benchmark, purpose: str, cost: str) -> Check:
+    cells = "cells across the whole box; epsilon is 1.28 cells"
+    return Check(benchmark.case, purpose, cost, partial(compare_with_published, benchmark), cells, grids=(1, 6))
+
+
+CHECKS = [
+    _check(HEAVY, "Hysing's rising bubble, case 1, at three values of epsilon", "4 min"),
+    _check(LIGHT, "Hysing's case 2, at a density ratio of 1000", "1 min"),
+    _check(SPHERE, "Adelsberger's rising bubble in 3D", "3 min"),
+    Check(
+        "rising-bubble-adaptive",
+        "Adaptive steps leave the rising bubble's figures as they are",
+        "1 min",
+        compare_adaptive_with_fixed,
+        cells="cells across the whole box; epsilon is 1.28 cells",
+    ),
+]

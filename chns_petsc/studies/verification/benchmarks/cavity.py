@@ -1,0 +1,80 @@
+"""The steady flow in a lid-driven cavity, against spectral results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chns_petsc.problem import Case
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.studies.verification.benchmarks.measures import cell_centres, peak
+from chns_petsc.studies.verification.check import Check, Report, Request
+from chns_petsc.studies.verification.findings import Finding, within
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EXTREMA = ("least u on x = 0.5", "greatest v on y = 0.5", "least v on y = 0.5")
+# O. Botella and R. Peyret, Comput. Fluids 27 (1998) 421, by Reynolds number.
+PUBLISHED = {100: (-0.2140424, 0.1795728, -0.2538030), 1000: (-0.3885698, 0.3769447, -0.5270771)}
+ALLOWED = {100: 0.005, 1000: 0.01}
+CELLS = {100: 96, 1000: 192}
+SMALL_CELLS = {100: 80}
+
+
+@dataclass(frozen=True)
+class Centrelines:
+    positions: np.ndarray
+    u: np.ndarray  # on x = 0.5
+    v: np.ndarray  # on y = 0.5
+    time: float
+    steady: bool
+
+    @property
+    def extrema(self) -> tuple[float, float, float]:
+        return -peak(self.positions, -self.u)[1], peak(self.positions, self.v)[1], -peak(self.positions, -self.v)[1]
+
+
+def measure_centrelines(simulation: Simulation) -> Centrelines:
+    summary = simulation.run()
+    cells = simulation.case.domain.cells[0]
+    middle = [cells // 2, (cells + 1) // 2]  # one face twice, or the two beside the line if the count is odd
+    u, v = simulation.gather("u")[:, middle].mean(axis=1), simulation.gather("v")[middle].mean(axis=0)
+    return Centrelines(cell_centres(simulation.case)[0], u, v, summary.time, summary.stop_reason == "steady")
+
+
+def run(request: Request) -> Report:
+    flows, findings = {}, []
+    for reynolds, default in (SMALL_CELLS if request.small else CELLS).items():
+        cells = request.cells[0] if request.cells else default
+        request.say(f"  Re = {reynolds}, {cells} x {cells} cells")
+        case = Case.load("cavity", {"parameters.Re": reynolds, "domain.cells": [cells, cells]})
+        flow = flows[reynolds] = request.simulate(case, measure_centrelines)
+        findings.append(Finding(f"Re = {reynolds}: steady at t", flow.time, f"before {case.time.end:g}", flow.steady))
+        for name, ours, published in zip(EXTREMA, flow.extrema, PUBLISHED[reynolds], strict=True):
+            findings.append(within(f"Re = {reynolds}: {name}", ours, published, ALLOWED[reynolds], ".5f"))
+    table = {
+        "Re": np.concatenate([np.full(len(flow.u), reynolds) for reynolds, flow in flows.items()]),
+        **{name: np.concatenate([getattr(flow, name) for flow in flows.values()]) for name in ("positions", "u", "v")},
+    }
+    return Report(findings, table, partial(draw, flows))
+
+
+def draw(flows: Mapping[int, Centrelines], figure: Figure) -> None:
+    left, right = figure.subplots(1, 2)
+    for reynolds, flow in flows.items():
+        (line,) = left.plot(flow.positions, flow.u, label=f"Re = {reynolds}")
+        right.plot(flow.positions, flow.v)
+        for panel, published in zip((left, right, right), PUBLISHED[reynolds], strict=True):
+            panel.axhline(published, color=line.get_color(), linestyle=":", linewidth=0.8)
+    left.plot([], [], "k:", linewidth=0.8, label="published extrema")
+    left.set(xlabel="y", ylabel="u on x = 0.5", xlim=(0, 1))
+    right.set(xlabel="x", ylabel="v on y = 0.5", xlim=(0, 1))
+    left.legend()
+
+
+CHECK = Check("cavity", "The lid-driven cavity at Re = 100 and 1000", "2 min", run, cells="cells along a side")

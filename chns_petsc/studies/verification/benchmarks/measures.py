@@ -1,0 +1,64 @@
+"""What the benchmarks read off a solution. Fields are whole arrays, indexed [z, y, x]."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from chns_petsc.problem import Case
+
+
+def cell_centres(case: Case) -> list[np.ndarray]:
+    """x, y(, z) as 1D arrays."""
+    domain = case.domain
+    axes = zip(domain.origin, domain.cells, domain.spacing, strict=True)
+    return [origin + (np.arange(count) + 0.5) * spacing for origin, count, spacing in axes]
+
+
+def peak(positions: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    """Where the values are largest, and how large, from a parabola through the three highest samples."""
+    top = int(np.argmax(values))
+    if top in (0, len(values) - 1):
+        return float(positions[top]), float(values[top])
+    near = slice(top - 1, top + 2)
+    curvature, slope, value = np.polyfit(positions[near] - positions[top], values[near], 2)
+    offset = -slope / (2 * curvature)
+    return float(positions[top] + offset), float(value + slope * offset / 2)
+
+
+def crossings(phi: np.ndarray, centres: Sequence[np.ndarray], axis: int) -> np.ndarray:
+    """The points (one a row) where φ changes sign between neighbours along an axis, by linear interpolation."""
+    values = phi.T  # now indexed [x, y, z], like the centres
+    lower, upper = np.delete(values, -1, axis), np.delete(values, 0, axis)
+    cut = np.nonzero((lower > 0) != (upper > 0))
+    points = np.column_stack([line[index] for line, index in zip(centres, cut, strict=True)])
+    points[:, axis] += np.diff(centres[axis])[cut[axis]] * lower[cut] / (lower[cut] - upper[cut])
+    return points
+
+
+def wave_amplitude(phi: np.ndarray, centres: Sequence[np.ndarray], wavenumber: float) -> float:
+    """The a of the best fit of y = mean + a cos(k x) to the line φ = 0."""
+    x, y = crossings(phi, centres, axis=1).T
+    return float(np.polyfit(np.cos(wavenumber * x), y, 1)[0])
+
+
+def fit_cap(phi: np.ndarray, centres: Sequence[np.ndarray], clearance: float) -> tuple[float, float]:
+    """The centre's height and the radius of the circle or sphere that best fits φ = 0.
+
+    The wall is the plane where the last coordinate is 0, and the drop's axis passes through the origin. Points within
+    `clearance` of the wall are left out, so the fit does not see the angle that the wall imposes locally.
+    A drop that has dissolved gives NaN.
+    """
+    points = np.concatenate([crossings(phi, centres, axis) for axis in range(phi.ndim)])
+    points = points[points[:, -1] > clearance]
+    if len(points) < 3:
+        return math.nan, math.nan
+    # |x|² = 2 c height + (R² − c²) is linear in the height.
+    slope, intercept = np.polyfit(points[:, -1], np.sum(points**2, axis=1), 1)
+    return float(slope / 2), float(np.sqrt(intercept + slope**2 / 4))
+
+
+def cap_angle(centre_height: float, radius: float) -> float:
+    """The angle in degrees, through the drop, at which such a cap meets the wall. NaN if it does not."""
+    cosine = -centre_height / radius
+    return math.degrees(math.acos(cosine)) if abs(cosine) <= 1 else math.nan
