@@ -1,41 +1,15 @@
-"""One rank's box of cells, padded with a ghost layer, and the filling of that layer."""
+"""One rank's box of cells, padded with a ghost layer."""
 
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.grid.halo import Halo, WallRule
 from chns_petsc.grid.partition import Partition
-from chns_petsc.kernels.layout import copy_planes
 from chns_petsc.kernels.stencil import Array, Mesh
-
-
-@dataclass
-class Traffic:
-    """What this process has sent outside PETSc, which `-log_view` doesn't count."""
-
-    exchanges: int = 0  # times that it waited for neighbours
-    messages: int = 0
-    bytes: int = 0
-    reductions: int = 0
-
-
-traffic = Traffic()
-
-
-@dataclass(frozen=True)
-class WallRule:
-    """At a wall, ghost = factor * inside + offset. A normal velocity is zero on the wall itself instead."""
-
-    field: int
-    axis: int
-    side: int
-    factor: float = 1.0
-    offset: float = 0.0
-    normal: bool = False
 
 
 def outer_sum(offsets: Sequence[Array]) -> Array:
@@ -106,83 +80,15 @@ class Block:
         """The (axis, side) of each wall that this box touches."""
         return [(axis, side) for axis in range(self.dim) for side in (0, 1) if self.neighbour(axis, side) is None]
 
-    def halo(self, fields: Array, rules: Sequence[WallRule] = ()) -> "Halo":
-        """A function that fills the ghosts of these fields, corners too. Without a rule, those at a wall stay."""
-        self._halos.append(Halo(self, fields, rules))
+    def closed_walls(self) -> list[WallRule]:
+        """The rules by which a face field has no flux through walls."""
+        return [WallRule(axis, axis, side, normal=True) for axis, side in self.walls()]
+
+    def halo(self, fields: Array, rules: Sequence[WallRule] = (), corners: bool = True) -> Halo:
+        """A function that fills the ghosts of these fields. Without a rule, those at a wall stay as they are."""
+        self._halos.append(Halo(self, fields, rules, corners))
         return self._halos[-1]
 
     def destroy(self) -> None:
         while self._halos:
             self._halos.pop().free()
-
-
-class Halo:
-    """The messages and copies for one array, prepared once, since a multigrid cycle makes dozens of such calls."""
-
-    def __init__(self, block: Block, fields: Array, rules: Sequence[WallRule]) -> None:
-        assert fields.flags.c_contiguous
-        self._block, self._values = block, fields.reshape(-1)
-        self._types: list[MPI.Datatype] = []
-        self._sent = self._bytes = 0
-        split = [axis for axis in range(block.dim) if block.partition.ranks.shape[axis] > 1]
-        self._rounds = [self._requests(axis) for axis in split]
-
-        copies, zeros = [], []
-        for axis, count in enumerate(block.count):
-            if block.periodic[axis] and axis not in split:
-                copies.append((self._planes(axis, -1, count - 1), (1.0, 0.0)))
-                copies.append((self._planes(axis, count, 0), (1.0, 0.0)))
-            for rule in rules:
-                if rule.axis != axis or block.neighbour(axis, rule.side) is not None:
-                    continue
-                ghost, inside = (count, count - 1) if rule.side else (-1, 0)
-                if rule.normal:
-                    wall = count if rule.side else 0
-                    zeros.append((self._planes(axis, wall, wall, rule.field), (0.0, 0.0)))
-                else:
-                    copies.append((self._planes(axis, ghost, inside, rule.field), (rule.factor, rule.offset)))
-        copies += zeros  # last, so that a sliding wall exerts no shear in the corners
-        self._copies = np.array([planes for planes, _ in copies], dtype=np.uint64)
-        self._rules = np.array([rule for _, rule in copies], dtype=fields.dtype)
-
-    def _planes(self, axis: int, target: int, source: int, field: int | None = None) -> tuple[int, ...]:
-        block = self._block
-        first, size = (0, self._values.size) if field is None else (field * block.size, block.size)
-        stride = block.strides[axis]
-        distance = stride * block.padded[axis]
-        return first + (target + 1) * stride, first + (source + 1) * stride, size // distance, distance, stride
-
-    def _requests(self, axis: int) -> list[MPI.Prequest]:
-        block, values = self._block, self._values
-        _, _, runs, distance, length = self._planes(axis, 0, 0)
-        plane = MPI.Datatype.fromcode(values.dtype.char).Create_vector(runs, length, distance).Commit()
-        self._types.append(plane)
-        requests = []
-        for side, (ghost, inside) in enumerate([(-1, 0), (block.count[axis], block.count[axis] - 1)]):
-            rank = block.neighbour(axis, side)
-            if rank is not None:
-                target, source, *_ = self._planes(axis, ghost, inside)
-                requests.append(block.comm.Recv_init([values[target:], 1, plane], rank, tag=1 - side))
-                requests.append(block.comm.Send_init([values[source:], 1, plane], rank, tag=side))
-                self._sent += 1
-                self._bytes += plane.size
-        return requests
-
-    def __call__(self) -> None:
-        if self._rounds:
-            for requests in self._rounds:  # one axis after another, which carries the corners along
-                MPI.Prequest.Startall(requests)
-                MPI.Prequest.Waitall(requests)
-            traffic.exchanges += len(self._rounds)
-            traffic.messages += self._sent
-            traffic.bytes += self._bytes
-        if len(self._copies):
-            copy_planes(self._values, self._copies, self._rules)
-
-    def free(self) -> None:
-        for requests in self._rounds:
-            for request in requests:
-                request.Free()
-        for plane in self._types:
-            plane.Free()
-        self._rounds, self._types = [], []

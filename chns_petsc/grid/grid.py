@@ -6,7 +6,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from chns_petsc.grid.block import Block, WallRule, outer_sum, traffic
+from chns_petsc.grid.block import Block, outer_sum
+from chns_petsc.grid.halo import WallRule, traffic
 from chns_petsc.grid.partition import Partition
 from chns_petsc.kernels.stencil import Array, Packing
 from chns_petsc.problem import Case

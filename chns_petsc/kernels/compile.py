@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import os
 from collections.abc import Callable, Iterator
@@ -69,11 +70,31 @@ def kernel(function: Kernel) -> Kernel:
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
+        if signature in dispatcher.overloads:
+            return compile_signature(signature)
         with _one_compiler_at_a_time(function, signature):
             return compile_signature(signature)
 
     dispatcher.compile = compile_once
     return dispatcher
+
+
+def bind(compiled: Kernel, *leading: Any) -> Kernel:
+    """`functools.partial` for a kernel that is always called with the same types.
+
+    Numba takes longer to look up the types of a dozen arguments than a sweep over a coarse grid does, so this looks
+    them up once. Other types in a later call would be misread, not refused.
+    """
+    entry = None
+
+    def call(*rest: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            signature = tuple(map(numba.typeof, (*leading, *rest)))
+            entry = functools.partial(compiled.compile(signature), *leading)  # type: ignore[attr-defined]
+        return entry(*rest)
+
+    return call
 
 
 def inline(function: Kernel) -> Kernel:

@@ -24,7 +24,6 @@ from chns_petsc.kernels.stencil import (
     Terms,
     divergence,
     face_density,
-    face_mean,
     face_mobility,
     pack_row,
     pick,

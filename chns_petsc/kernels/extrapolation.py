@@ -1,44 +1,54 @@
 """Combinations of the stored time levels. `levels[slots[n]]` is the n-th newest of them."""
 
+import numpy as np
+
 from chns_petsc.kernels.compile import inline, kernel
 from chns_petsc.kernels.stencil import Array, Index, Mesh, Packing, pack_row
 
 
 @inline
-def combine_row(
-    levels: Array, slots: Array, weights: Array, field: int, start: Index, width: Index, offset: float, line: Array
-) -> None:
-    for k in range(width):
-        line[k] = offset
-    for n in range(slots.size):
-        slot, weight = slots[n], weights[n]
-        if weight != 0.0:
-            for k in range(width):
-                line[k] += weight * levels[slot, field, start + k]
+def combination(levels: Array, slots: tuple[int, ...], weights: Array, which: int, field: int, c: Index) -> float:
+    total = 0.0
+    for n in range(len(slots)):
+        total += weights[which, n] * levels[slots[n], field, c]
+    return total
 
 
 @kernel
-def combination_norms(mesh: Mesh, levels: Array, slots: Array, weights: Array, line: Array, out: Array) -> None:
-    """out[field, m] = ‖Σ weights[m, n] level n‖²"""
-    for field in range(out.shape[0]):
-        for m in range(weights.shape[0]):
-            out[field, m] = 0.0
+def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights: Array, out: Array) -> None:
+    """Add ‖Σ weights[m, n] level n‖² to out[field, m]."""
     for start in mesh.rows:
         for field in range(out.shape[0]):
-            for m in range(weights.shape[0]):
-                combine_row(levels, slots, weights[m], field, start, mesh.width, 0.0, line)
+            for m in range(out.shape[1]):
                 total = 0.0
-                for k in range(mesh.width):
-                    total += line[k] ** 2
+                for c in range(start, start + mesh.width):
+                    total += combination(levels, slots, weights, m, field, c) ** 2
                 out[field, m] += total
 
 
 @kernel
 def pack_combination(
-    mesh: Mesh, levels: Array, slots: Array, weights: Array, offsets: Array, line: Array, out: Array, packing: Packing
+    mesh: Mesh,
+    levels: Array,
+    slots: tuple[int, ...],
+    weights: Array,
+    offsets: Array,
+    line: Array,
+    out: Array,
+    packing: Packing,
 ) -> None:
     """Write offsets[field] + Σ weights[field, n] level n into a vector."""
     for row in range(mesh.rows.size):
         for field in range(packing.slots.size):
-            combine_row(levels, slots, weights[field], field, mesh.rows[row], mesh.width, offsets[field], line)
+            for k in range(mesh.width):
+                line[k] = offsets[field] + combination(levels, slots, weights, field, field, mesh.rows[row] + k)
             pack_row(line, mesh.width, out, packing, row, field)
+
+
+@kernel
+def interpolate_level(newest: Array, older: Array, oldest: Array, weights: tuple[float, float], out: Array) -> None:
+    """A weighted mean of three levels, by differences, so that what is constant stays so to the last bit."""
+    for field in range(out.shape[0]):
+        for c in range(np.uint64(out.shape[1])):
+            value = newest[field, c]
+            out[field, c] = value + (weights[0] * (older[field, c] - value) + weights[1] * (oldest[field, c] - value))

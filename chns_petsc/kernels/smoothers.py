@@ -63,7 +63,7 @@ def relax_phase(
     cells: Array,
     links: Array,
     mobility_links: Array,
-    factors: tuple[float, float, float],
+    factors: Array,
     b: Array,
     x: Array,
     mode: int,

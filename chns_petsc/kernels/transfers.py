@@ -42,7 +42,7 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
 
 
 @kernel
-def prolong(mesh: Mesh, parents: Parents, table: Interpolation, coarse: Array, line: Array, fine: Array) -> None:
+def prolong(mesh: Mesh, parents: Parents, table: Interpolation, line: Array, coarse: Array, fine: Array) -> None:
     """Add the interpolated coarse field to the fine one."""
     length, weights = parents.along_x[mesh.width - ONE] + ONE + TWO, table.x_weights
     for field in range(fine.shape[0]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chns_petsc.grid.grid import Grid
-from chns_petsc.kernels.extrapolation import combination_norms, pack_combination
+from chns_petsc.kernels.extrapolation import combination_norms, interpolate_level, pack_combination
 from chns_petsc.kernels.stencil import Array
 
 KEPT_LEVELS = 4  # the scheme needs two and re-spacing three; the first guess uses all
@@ -27,11 +27,16 @@ class Record:
 def lagrange_weights(steps: tuple[float, ...], time: float) -> Array:
     """Row m has the weights of the m + 1 newest levels in their polynomial, at a time counted from the newest."""
     nodes = [-sum(steps[:n]) for n in range(len(steps) + 1)]
-    weights = np.zeros((len(nodes), len(nodes)))
+    weights = np.zeros((len(nodes), KEPT_LEVELS))
     for m in range(len(nodes)):
         for n in range(m + 1):
             weights[m, n] = math.prod((time - nodes[k]) / (nodes[n] - nodes[k]) for k in range(m + 1) if k != n)
     return weights
+
+
+def _padded(records: list[Record]) -> list[Record]:
+    """As many records as kernels expect. The extra ones get zero weights."""
+    return records + records[-1:] * (KEPT_LEVELS - len(records))
 
 
 def _best_degree(terms: list[float]) -> int:
@@ -79,28 +84,25 @@ class History:
         if not self.needs_respacing(dt):
             record = self.records[:2][-1]
             return self.store[record.slot], record.mass_due
-        newest, *older = self.records[:3]
-        weights = lagrange_weights(tuple(record.dt for record in self.records[: len(older)]), -dt)[-1, 1:]
-        level, mass_due = self.store[-1], newest.mass_due
-        level[...] = self.now
-        for weight, record in zip(weights, older, strict=True):  # by differences, so that what is constant stays so
-            for row, old, new in zip(level, self.store[record.slot], self.now, strict=True):
-                row += weight * (old - new)
-            mass_due += weight * (record.mass_due - newest.mass_due)
-        return level, mass_due
+        weights = lagrange_weights(tuple(record.dt for record in self.records[:3][:-1]), -dt)[-1].tolist()
+        newest, older, oldest = _padded(self.records)[:3]
+        levels = (self.store[record.slot] for record in (newest, older, oldest))
+        interpolate_level(*levels, (weights[1], weights[2]), self.store[-1])
+        shift = weights[1] * (older.mass_due - newest.mass_due) + weights[2] * (oldest.mass_due - newest.mass_due)
+        return self.store[-1], newest.mass_due + shift
 
     def write_guess(self, dt: float, mass_due: float, volume: float, extrapolate: bool, out: Array) -> None:
         """Extrapolate each field as far as its differences in time keep falling, and give φ the mass that is due."""
         grid, records = self._grid, self.records if extrapolate else self.records[:1]
-        slots = np.array([record.slot for record in records])
+        slots, masses = zip(*((record.slot, record.mass) for record in _padded(records)), strict=True)
         by_degree = lagrange_weights(tuple(record.dt for record in records[:-1]), dt)
         sizes = np.zeros((grid.unknowns, len(records) - 1))
-        combination_norms(self._sample, self.store, slots, by_degree[1:] - by_degree[:-1], self._line, sizes)
+        combination_norms(self._sample, self.store, slots, by_degree[1:] - by_degree[:-1], sizes)
         sizes = grid.reduce(sizes)
-        weights = np.empty((grid.unknowns, len(records)))
+        weights = np.empty((grid.unknowns, KEPT_LEVELS))
         for group in self._groups:
             weights[group] = by_degree[_best_degree(sizes[group].sum(axis=0).tolist())]
         offsets = np.zeros(grid.unknowns)
-        offsets[grid.phi_index] = (mass_due - weights[grid.phi_index] @ [record.mass for record in records]) / volume
+        offsets[grid.phi_index] = (mass_due - weights[grid.phi_index] @ masses) / volume
         pack_combination(grid.block.mesh, self.store, slots, weights, offsets, self._line, out, grid.space.packing)
         out[grid.space.walls] = 0.0

@@ -5,7 +5,7 @@ import math
 from chns_petsc.problem import Case
 
 # Peak bytes per cell on the default path, by (dimensions, flow).
-_BYTES_PER_CELL = {(2, True): 1500, (3, True): 2000, (2, False): 650, (3, False): 700}
+_BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
 
 
 def memory_needed(case: Case) -> int:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chns_petsc.grid.block import WallRule
 from chns_petsc.grid.grid import Grid
 from chns_petsc.kernels import equations
 from chns_petsc.kernels.layout import unpack
@@ -52,8 +51,7 @@ class Scheme:
         self.now = self.before = state
         self.roundoff = self.defect_limit = 0.0
 
-        closed = [WallRule(axis, axis, side, normal=True) for axis, side in block.walls()]
-        self._fill_mass_flux = block.halo(self.operator.system.mass_flux, closed) if grid.flow else None
+        self._fill_mass_flux = block.halo(self.operator.system.mass_flux, block.closed_walls()) if grid.flow else None
         functions = {**dict(enumerate(forcing.velocity or ())), grid.phi_index: forcing.phi}
         self._forcing = {field: function for field, function in functions.items() if function is not None}
         self.sources = {field: block.zeros() for field in self._forcing}

@@ -9,7 +9,6 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from chns_petsc.grid.block import WallRule
 from chns_petsc.grid.grid import Space
 from chns_petsc.kernels import blocks
 from chns_petsc.kernels.stencil import Array, Terms
@@ -42,8 +41,7 @@ class FlowPreconditioner(BlockPreconditioner):
         self._given_cycles = self._cycles = count_option(f"{prefix}pressure_mg_cycles", 0)
         self._flow = grid.block.zeros(grid.dim + 1, dtype=np.float32)
         self._components = [self._flow[i : i + 1] for i in range(grid.dim)]
-        closed = [WallRule(axis, axis, side, normal=True) for axis, side in grid.block.walls()]
-        self._fill_ghosts = grid.block.halo(self._flow[: grid.dim], closed)
+        self._fill_ghosts = grid.block.halo(self._flow[: grid.dim], grid.block.closed_walls(), corners=False)
         self._ratios = tuple(np.float32(ratio) for ratio in hierarchy.ratios)
         self._defect = hierarchy.levels[0].rhs[1]
         self._load_factors = self._store_factors = np.zeros(0)
@@ -113,7 +111,7 @@ def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit
             return True
         if cycles == 0:
             pressure.refresh(terms, operator.step_count)
-        q, fill_ghosts = pressure.cycle(rhs)
+        q, fill_ghosts, _ = pressure.cycle(rhs)
         fill_ghosts()
         blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], units, state)
         operator.fill_ghosts(range(grid.phi_index), sliding=True)

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chns_petsc.grid.block import Block, Halo, outer_sum, traffic
+from chns_petsc.grid.block import Block, outer_sum
+from chns_petsc.grid.halo import Halo, traffic
 from chns_petsc.grid.partition import Partition
+from chns_petsc.kernels.compile import bind
 from chns_petsc.kernels.stencil import Array
-from chns_petsc.kernels.transfers import Parents
+from chns_petsc.kernels.transfers import Parents, restrict
 
 COARSEST_CELLS = 32
 GATHER_BELOW_CELLS = 2048  # a box this small spends longer on its ghost cells than on its sweeps
@@ -66,9 +68,21 @@ def _coarsened(layout: Layout, spacing: Array) -> Layout:
     return Layout(tuple(edges), produced, partition)
 
 
+def plan_levels(partition: Partition, spacing: tuple[float, ...]) -> list[Layout]:
+    layouts = [Layout(tuple(np.arange(n + 1) for n in partition.cells), partition, partition)]
+    while math.prod(layouts[-1].cells) > COARSEST_CELLS or layouts[-1].partition.ranks.size > 1:
+        layouts.append(_coarsened(layouts[-1], np.array(spacing)))
+    return layouts
+
+
 class Buffer(NamedTuple):
     values: Array
-    fill_ghosts: Halo
+    fill_ghosts: Halo  # as far as a sweep needs them
+    fill_corners: Halo  # and the corners too, which interpolation needs
+
+    @classmethod
+    def on(cls, block: Block, values: Array) -> "Buffer":
+        return cls(values, block.halo(values, corners=False), block.halo(values))
 
 
 class Level:
@@ -78,9 +92,7 @@ class Level:
         self.block = block
         storage = block.zeros(3, 2, dtype=np.float32)
         self.rhs = {fields: storage[0, :fields] for fields in (1, 2)}
-        self.buffers = {
-            fields: [Buffer(storage[n, :fields], block.halo(storage[n, :fields])) for n in (1, 2)] for fields in (1, 2)
-        }
+        self.buffers = {fields: [Buffer.on(block, storage[n, :fields]) for n in (1, 2)] for fields in (1, 2)}
 
 
 class Descent:
@@ -99,6 +111,7 @@ class Descent:
         pairs = np.flatnonzero(np.append(np.bincount(self.parent[0]) != 2, True))[0]
         rows = outer_sum([np.ones(1, int), *(block.offsets(a, self.parent[a]) for a in range(1, fine.dim))])
         self.parents = Parents(rows.astype(np.uint64), self.parent[0].astype(np.uint64), np.uint64(pairs))
+        self.restrict = bind(restrict, fine.mesh, self.parents)
 
         self.gathers = layout.partition is not layout.produced
         self.coarse: Level | None = self.produced
@@ -161,10 +174,7 @@ class Hierarchy:
     def __init__(self, block: Block, spacing: tuple[float, ...]) -> None:
         self.dim = block.dim
         self.ratios = min(spacing) / np.array(spacing)
-        edges = tuple(np.arange(n + 1) for n in block.partition.cells)
-        self.layouts = [Layout(edges, block.partition, block.partition)]
-        while math.prod(self.layouts[-1].cells) > COARSEST_CELLS or self.layouts[-1].partition.ranks.size > 1:
-            self.layouts.append(_coarsened(self.layouts[-1], np.array(spacing)))
+        self.layouts = plan_levels(block.partition, spacing)
 
         self.levels = [Level(block)]
         self.descents: list[Descent] = []

@@ -12,9 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from chns_petsc.grid.block import Block
+from chns_petsc.kernels.compile import Kernel, bind
 from chns_petsc.kernels.smoothers import FIRST, RESIDUAL, SWEEP
 from chns_petsc.kernels.stencil import Array
-from chns_petsc.kernels.transfers import coarsen_links, prolong, restrict
+from chns_petsc.kernels.transfers import coarsen_links, prolong
 from chns_petsc.solvers.coarsening import Walls, interpolation, link_table
 from chns_petsc.solvers.hierarchy import Buffer, Hierarchy
 
@@ -75,7 +76,7 @@ class Coefficient:
                 for axis, table in enumerate(self._tables[n]):
                     coarsen_links(*table, fine[axis], coarse[axis])
             else:
-                restrict(descent.fine.mesh, descent.parents, fine[rows], coarse[rows])
+                descent.restrict(fine[rows], coarse[rows])
             if descent.gathers:
                 descent.gather(coarse[rows], self.levels[n + 1][rows] if descent.coarse else None)
 
@@ -94,7 +95,7 @@ class Multigrid(ABC):
         # On the waves that the next grid can't hold, D⁻¹A has its eigenvalues between 1 / dim and 2.
         weights = chebyshev_weights(1.0 / hierarchy.dim, 2.0, 2 * sweeps)
         self._before, self._after = weights[1::2], weights[::2][::-1]
-        self._interpolation = functools.cache(lambda depth: interpolation(hierarchy.descents[depth], walls))
+        self._prolong: dict[int, Kernel] = {}
 
     @abstractmethod
     def relaxation(self, depth: int) -> Relax:
@@ -127,7 +128,7 @@ class Multigrid(ABC):
     def factorise(self) -> None:
         """Call once the coefficients are in place down to the chosen depth."""
         levels = len(self.hierarchy.levels)
-        self._relax = [self.relaxation(depth) for depth in range(min(self.depth + 1, levels))]
+        self._relax = self._relax or [self.relaxation(depth) for depth in range(levels)]
         if not self._plain_weights and self.depth < levels:
             self._inverse = np.linalg.inv(self.dense_matrix())
 
@@ -161,17 +162,20 @@ class Multigrid(ABC):
     def _correct(self, depth: int, residual: Array, x: Array) -> None:
         descent = self.hierarchy.descents[depth]
         coarse, produced_rhs = descent.coarse, descent.produced.rhs[self.fields]
-        restrict(descent.fine.mesh, descent.parents, residual, produced_rhs)
+        descent.restrict(residual, produced_rhs)
         if descent.gathers:
             descent.gather(produced_rhs, coarse.rhs[self.fields] if coarse else None)
         error = None
         if coarse:
-            error, fill_ghosts = self.cycle(coarse.rhs[self.fields], depth + 1)
-            fill_ghosts()
+            error, _, fill_corners = self.cycle(coarse.rhs[self.fields], depth + 1)
+            fill_corners()
         if descent.gathers:
             whole, error = error, descent.produced.buffers[self.fields][0].values
             descent.scatter(whole, error)
-        prolong(descent.fine.mesh, descent.parents, self._interpolation(depth), error, self.hierarchy.line, x)
+        if depth not in self._prolong:
+            table = interpolation(descent, self.walls)
+            self._prolong[depth] = bind(prolong, descent.fine.mesh, descent.parents, table, self.hierarchy.line)
+        self._prolong[depth](error, x)
 
     def describe(self) -> str:
         grids = (

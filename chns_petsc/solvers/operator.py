@@ -1,12 +1,10 @@
 """The equations of a step as an operator on PETSc vectors, and its Jacobian as a matrix that is never assembled."""
 
-import functools
-from typing import Any
-
 import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.grid.grid import Grid, Space
+from chns_petsc.grid.halo import Halo
 from chns_petsc.kernels.equations import System, apply_capillarity, apply_equations
 from chns_petsc.kernels.layout import unpack
 from chns_petsc.kernels.stencil import Array, Terms
@@ -26,7 +24,7 @@ class Operator:
         self.system = System(block.zeros(velocities), block.zeros(grid.unknowns), block.zeros(), np.ones(grid.unknowns))
         self.step_count = self.newton_count = 0
         self.line = np.zeros(grid.count[0])
-        self._halo = functools.cache(self._make_halo)
+        self._halos: dict[tuple[int, range, bool], Halo] = {}
         self._address = 0
         self.work_in(state)
 
@@ -35,11 +33,12 @@ class Operator:
         self.state = state
         self._address = state.ctypes.data
 
-    def _make_halo(self, address: int, fields: range, sliding: bool) -> Any:
-        return self.grid.block.halo(self.state[fields.start : fields.stop], self.grid.wall_rules(fields, sliding))
-
     def fill_ghosts(self, fields: range, sliding: bool) -> None:
-        self._halo(self._address, fields, sliding)()
+        key = self._address, fields, sliding
+        if key not in self._halos:
+            rules = self.grid.wall_rules(fields, sliding)
+            self._halos[key] = self.grid.block.halo(self.state[fields.start : fields.stop], rules)
+        self._halos[key]()
 
     def load(self, values: Array, space: Space, sliding: bool = False, fields: range | None = None) -> None:
         fields = fields or space.fields

@@ -1,7 +1,6 @@
 """The preconditioner of the phase block: multigrid on the equations of φ and μ together, with the true ∂χ/∂φ."""
 
 import cmath
-import functools
 import math
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from chns_petsc.grid.grid import Space
 from chns_petsc.kernels import blocks
 from chns_petsc.kernels.budget import total
+from chns_petsc.kernels.compile import bind
 from chns_petsc.kernels.smoothers import relax_phase
 from chns_petsc.kernels.stencil import Array, Terms
 from chns_petsc.solvers.coarsening import Wall
@@ -26,7 +26,7 @@ class PhaseMultigrid(Multigrid):
 
     def __init__(self, hierarchy: Hierarchy, terms: Terms, sweeps: int) -> None:
         super().__init__(hierarchy, [(Wall(), Wall())] * hierarchy.dim, sweeps)
-        self.factors = (1.0, 1.0, 1.0)  # α, M and ε², in the units of the scaled equations
+        self.factors = np.zeros(3)  # α, M and ε², in the units of the scaled equations
         coarsest = len(hierarchy.layouts) - 1
         self._cells = Coefficient(hierarchy, 2)
         self._cells.levels[0][_VOLUME] = 1.0
@@ -37,8 +37,9 @@ class PhaseMultigrid(Multigrid):
         self._mobility_links = Coefficient(hierarchy, hierarchy.dim, self.walls) if terms.degeneracy else self._links
 
     def set_step(self, terms: Terms, factors: tuple[float, float, float]) -> None:
-        self.factors = factors
-        self.choose_depth()
+        if factors != tuple(self.factors):
+            self.factors[:] = factors
+            self.choose_depth()
         if terms.degeneracy:
             face_mesh, unit = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / terms.mobility
             blocks.fill_links(face_mesh, terms, blocks.MOBILITY, unit, self._mobility_links.levels[0])
@@ -51,7 +52,7 @@ class PhaseMultigrid(Multigrid):
 
     def relaxation(self, depth: int) -> Relax:
         coefficients = (coefficient.levels[depth] for coefficient in (self._cells, self._links, self._mobility_links))
-        return functools.partial(relax_phase, self.hierarchy.levels[depth].block.mesh, *coefficients, self.factors)
+        return bind(relax_phase, self.hierarchy.levels[depth].block.mesh, *coefficients, self.factors)
 
     def plain_weights(self, depth: int) -> list[float] | None:
         alpha, mobility, epsilon2 = self.factors
@@ -88,7 +89,7 @@ class PhasePreconditioner(BlockPreconditioner):
         terms, system = self.operator.terms, self.operator.system
         if new_step:
             weight, area = system.scales[-2] / system.scales[-1], min(self.operator.grid.spacing) ** 2
-            factors = (float(weight * terms.alpha), float(weight * terms.mobility / area), terms.epsilon2 / area)
+            factors = (weight * terms.alpha, weight * terms.mobility / area, terms.epsilon2 / area)
             self._multigrid.set_step(terms, factors)
         self._multigrid.set_slope(system.slope)
 

@@ -1,11 +1,11 @@
 """Multigrid for one unknown a cell: the pressure's Poisson equation, and each velocity component's viscous one."""
 
-import functools
 import math
 
 import numpy as np
 
 from chns_petsc.kernels import blocks
+from chns_petsc.kernels.compile import bind
 from chns_petsc.kernels.smoothers import relax_scalar
 from chns_petsc.kernels.stencil import Array, Terms
 from chns_petsc.solvers.coarsening import Wall, Walls
@@ -28,7 +28,7 @@ class _ScalarMultigrid(Multigrid):
 
     def relaxation(self, depth: int) -> Relax:
         mesh = self.hierarchy.levels[depth].block.mesh
-        return functools.partial(relax_scalar, mesh, self.mass.levels[depth], self.links.levels[depth])
+        return bind(relax_scalar, mesh, self.mass.levels[depth], self.links.levels[depth])
 
 
 class PressureMultigrid(_ScalarMultigrid):
