@@ -47,4 +47,5 @@ lint: env
 	"$(PYTHON)" -c "from importlinter.cli import lint_imports_command; lint_imports_command()"
 
 bench: env
+	@test -n "$$DEDALUS_PYTHON" || python3 scripts/make_env.py .conda-dedalus peer
 	$(ACTIVATE) "$(PYTHON)" benchmarks/run.py $(ARGS)

@@ -1,6 +1,7 @@
 """Build the conda-forge environment of environment.yml, and install the project in it, editable.
 
     python3 scripts/make_env.py FOLDER [openmpi | mpich]
+    python3 scripts/make_env.py FOLDER peer      only Dedalus, which the benchmarks compare with
 
 It does nothing if the environment is up to date. It runs before anything is installed, so it needs only the standard
 library of whichever Python 3 the machine has.
@@ -18,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BOOTSTRAP = ROOT / ".bootstrap"
 CHANNEL = "conda-forge"
+PEER_PACKAGES = ["python=3.12", "dedalus=3"]
 STAMP = "chns_petsc.json"
 
 
@@ -95,9 +97,13 @@ async def install_with_rattler(folder, packages):
     await install(records, target_prefix=folder, show_progress=sys.stderr.isatty())
 
 
-def main(folder, mpi="openmpi"):
+def main(folder, variant="openmpi"):
     folder = Path(folder).resolve()
-    conda, pip = read_packages((ROOT / "environment.yml").read_text(encoding="utf-8"), mpi)
+    if variant == "peer":
+        if not (folder / "bin" / "python").exists():
+            install_conda_packages(folder, PEER_PACKAGES)
+        return
+    conda, pip = read_packages((ROOT / "environment.yml").read_text(encoding="utf-8"), variant)
     project = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     wanted = {"folder": str(folder), "conda": conda, "pip": pip, "project": project}
     stamp = folder / STAMP

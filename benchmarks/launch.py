@@ -1,0 +1,62 @@
+"""Starts each measurement in a fresh process, one at a time, with one thread a rank."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+PEER_PYTHON = Path(os.environ.get("DEDALUS_PYTHON", HERE.parent / ".conda-dedalus" / "bin" / "python"))
+TIME_LIMIT = 1800
+Result = dict[str, float]
+
+# The coalescence case in a cube, with an interface that the coarsest grid of the benchmarks still resolves.
+CUBE = {
+    "domain.size": [1.0, 1.0, 1.0],
+    "physics.epsilon": 1 / 32,
+    "physics.mobility": 0.1,
+    "initial.drops": [{"center": [x, 0.5, 0.5], "radius": 0.2} for x in (0.3, 0.7)],
+}
+
+
+def coalescence(*cells: int, **overrides: Any) -> dict[str, Any]:
+    """The overrides of the coalescence case for a grid. Two underscores in a name stand for a dot."""
+    changes = {name.replace("__", "."): value for name, value in overrides.items()}
+    return {**(CUBE if len(cells) == 3 else {}), "domain.cells": list(cells), **changes}
+
+
+def run_json(command: Sequence[object], **variables: str) -> Any:
+    """Run a command, and read the line of its output that starts with RESULT."""
+    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **variables}
+    words = [str(word) for word in command]
+    done = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
+    if done.returncode or "RESULT " not in done.stdout:
+        raise RuntimeError(f"{' '.join(words)} failed:\n{done.stdout}{done.stderr}")
+    return json.loads(done.stdout.split("RESULT ", 1)[1].splitlines()[0])
+
+
+def measure(
+    overrides: dict[str, Any],
+    steps: int,
+    case: str = "coalescence",
+    ranks: int = 1,
+    write: bool = False,
+    save: Path | None = None,
+) -> Result:
+    """The cost of a step, averaged from the first on. With `write`, the run stores all that it normally does."""
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    crowded = {"OMPI_MCA_mpi_yield_when_idle": str(int(ranks > (os.cpu_count() or 1)))}
+    with tempfile.TemporaryDirectory() as folder:
+        request = {"case": case, "overrides": overrides, "steps": steps, "folder": folder if write else None}
+        request["save"] = save and str(save)
+        return run_json([*launcher, sys.executable, HERE / "worker.py", json.dumps(request)], **crowded)
+
+
+def measure_peer(cells: int, dt: float, steps: int, save: Path | None = None, **physics: float) -> Result:
+    request = {"cells": cells, "dt": dt, "steps": steps, "save": save and str(save), **physics}
+    path = f"{PEER_PYTHON.parent}{os.pathsep}{os.environ['PATH']}"
+    return run_json([PEER_PYTHON, HERE / "peer_dedalus.py", json.dumps(request)], PATH=path, PYTHONPATH="")

@@ -1,0 +1,89 @@
+"""Runs one case and prints what it cost, as a line of JSON. `launch.measure` starts it in a process of its own."""
+
+import json
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import petsc4py
+
+petsc4py.init(sys.argv[:1])
+
+from mpi4py import MPI  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
+
+from chns_petsc import Case, Simulation  # noqa: E402
+from chns_petsc.grid.halo import traffic  # noqa: E402
+from chns_petsc.storage.diagnostics import DiagnosticsWriter  # noqa: E402
+
+WARM_UP_STEPS = 3
+
+
+def peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def event(name: str) -> dict[str, float]:
+    return PETSc.Log.Event(name).getPerfInfo(PETSc.Log.Stage("Time stepping").id)
+
+
+def counters() -> dict[str, float]:
+    """Running totals of this rank, with PETSc's own messages and reductions added to ours."""
+    solve = event("SNESSolve")
+    return {
+        "seconds": time.perf_counter(),
+        "diagnostics_seconds": event("CHNSDiagnostics")["time"],
+        "exchanges": traffic.exchanges,
+        "messages": traffic.messages + solve["numMessages"],
+        "bytes": traffic.bytes,
+        "reductions": traffic.reductions + solve["numReductions"],
+    }
+
+
+def row_seconds(row: dict[str, Any]) -> float:
+    """The time to write one row of diagnostics.csv."""
+    with tempfile.TemporaryDirectory() as folder:
+        writer = DiagnosticsWriter(Path(folder), MPI.COMM_SELF)
+        began = time.perf_counter()
+        for _ in range(1000):
+            writer.write(row)
+        seconds = time.perf_counter() - began
+        writer.close()
+    return seconds / 1000
+
+
+def main(request: dict[str, Any]) -> None:
+    comm, steps = MPI.COMM_WORLD, request["steps"]
+    PETSc.Log.begin()
+    case = Case.load(request["case"], request["overrides"])
+    case = case.replace({"time.end": steps * case.time.dt, "time.adaptive": False})
+    # Set-up is not counted: a tiny run loads the kernels, and what it takes is the memory of start-up.
+    tiny = {"domain.cells": [12] * case.domain.dim, "time.end": WARM_UP_STEPS * case.time.dt}
+    with Simulation(case.replace(tiny), comm=MPI.COMM_SELF, quiet=True) as simulation:
+        simulation.run()
+        simulation.field("pressure")
+    start_up = peak_memory()
+
+    with Simulation(case, output=request["folder"], overwrite=bool(request["folder"]), quiet=True) as simulation:
+        simulation.start()
+        comm.Barrier()
+        before = counters()
+        simulation.run()
+        result = {name: (value - before[name]) / steps for name, value in counters().items()}
+        table = simulation.diagnostics
+        result |= {name: table[name][1:].mean() for name in ("newton_iterations", "krylov_iterations")}
+        result |= {"loop_seconds": table["step_seconds"][1:].mean(), "memory": peak_memory() - start_up}
+        result["diagnostics_seconds"] += row_seconds(simulation.row)
+        if request["save"]:
+            np.save(request["save"], simulation.gather("phi"))
+    largest = {name: comm.reduce(float(value), MPI.MAX) for name, value in result.items()}
+    if comm.rank == 0:
+        print("RESULT", json.dumps({**largest, "cells": int(np.prod(case.domain.cells))}))
+
+
+if __name__ == "__main__":
+    main(json.loads(sys.argv[1]))
