@@ -1,0 +1,138 @@
+"""All that can be known to be wrong with a study's members before the first one starts."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from chns_petsc.errors import InputError, SolverError
+from chns_petsc.grid.partition import split_ranks
+from chns_petsc.problem import Case
+from chns_petsc.problem.differences import differences
+from chns_petsc.problem.options import join_options
+from chns_petsc.problem.spelling import quote, suggestion
+from chns_petsc.simulation import preflight, runtime
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.storage.folder import holds_run, read_case, read_status
+from chns_petsc.studies.members import raise_faults
+from chns_petsc.studies.outcomes import ERROR_FILE, split_diagnostic
+from chns_petsc.studies.plan import Member, Study
+from chns_petsc.studies.running import at_own_pace, groups_of
+
+TRIAL_CELLS = 8
+
+
+def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm, group_size: int | None) -> None:
+    """Collective over `world`. `group_size` is the ranks of a member, if the members are to run inside this job."""
+    _check_command_line(study)
+    faults, columns = [], {}
+    # In a scaling study every rank takes a trial step, so that none loads its kernels on a member's time.
+    first = world.rank % len(members) if study.scaling and members else world.rank
+    with at_own_pace(world, "check the members"):
+        for member in members[first :: world.size]:
+            try:
+                split_ranks(member.case.domain.cells, member.ranks or group_size or study.ranks_per_member)
+                preflight.check_schedules(member.case)
+                preflight.check_data(member.case, MPI.COMM_SELF)
+                trial = _trial_case(member.case)
+                if (key := (trial.solver, trial.domain.dim, trial.physics.flow, trial.output.probes)) not in columns:
+                    columns[key] = _take_a_step(trial)
+            except InputError as error:
+                faults.append((member.number, str(error)))
+    if group_size:
+        faults += _memory_faults(members, world, group_size)
+    found = sorted({number: fault for part in world.allgather(faults) for number, fault in part}.items())
+    raise_faults("not every member can be run:", ((str(study.members[number]), fault) for number, fault in found))
+
+    known = {name: None for part in world.allgather(list(columns.values())) for names in part for name in names}
+    if len(members) == len(study.members):  # a column may exist for only some of the members
+        for _, column in map(split_diagnostic, study.diagnostics):
+            if column not in known:
+                raise InputError(f"diagnostics: there is no column {quote(column)}; {suggestion(column, known)}")
+
+
+def _memory_faults(members: Sequence[Member], world: MPI.Intracomm, group_size: int) -> list[tuple[int, str]]:
+    faults = []
+    with groups_of(group_size, world) as group:
+        for member in members:
+            try:
+                if group:
+                    preflight.check_memory(member.case, group)
+            except InputError as error:
+                faults.append((member.number, str(error)))
+    return faults
+
+
+def _check_command_line(study: Study) -> None:
+    overruled = [key for key in study.keys if key.startswith("-") and key[1:] in runtime.user_options()]
+    if overruled:
+        raise InputError(
+            f"the study varies {overruled[0]}, but the command line or PETSC_OPTIONS sets it for every member"
+        )
+
+
+def _trial_case(case: Case) -> Case:
+    """The case's solver and physics on a few cells, with nothing that could fail for another cause or print."""
+    options = {name: value for name, value in case.solver.petsc_options.items() if not _prints(name)}
+    changes = {"domain.cells": [TRIAL_CELLS] * case.domain.dim, "solver.options": join_options(options)}
+    return case.replace(
+        changes | {"initial.phi": 0.0, "initial.noise": 0.01, "initial.velocity": None, "forcing": None}
+    )
+
+
+def _prints(option: str) -> bool:
+    return runtime.prints_each_step({option: None})
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    logger, database = logging.getLogger("chns_petsc"), PETSc.Options()
+    level, printing = logger.level, {name: value for name, value in runtime.user_options().items() if _prints(name)}
+    logger.setLevel(logging.ERROR)
+    for name in printing:
+        database.delValue(name)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        for name, value in printing.items():
+            database.setValue(name, value)
+
+
+def _take_a_step(trial: Case) -> list[str]:
+    """PETSc judges an option's value only when it builds the solver. Returns the columns of the diagnostics."""
+    with _silenced(), Simulation(trial, comm=MPI.COMM_SELF, quiet=True) as simulation:
+        columns = list(simulation.row)
+        with suppress(SolverError):  # whether the real steps converge is for the study to find out
+            simulation.step(trial.time.dt)
+    return columns
+
+
+def unfinished(members: Sequence[Member], root: Path) -> list[Member]:
+    """The members that a resumed study has yet to run. Raises InputError if a folder holds another problem."""
+    left, faults = [], []
+    for member in members:
+        folder = root / member.name
+        try:
+            status = read_status(folder).get("status") if holds_run(folder) else None
+            changes = differences(read_case(folder), member.case) if status else []
+        except InputError:  # the member's own launch will report what is damaged
+            status, changes = None, []
+        # Only a member that has failed may go on with other steps or another solver: that is how one is rescued.
+        free = ("time.", "output.", "solver.") if status == "failed" else ("time.end", "output.", "solver.options")
+        if refused := [str(change) for change in changes if not change.key.startswith(free)]:
+            faults.append((str(member), "; ".join(refused)))
+        elif status == "finished" and (ends := [change for change in changes if change.key == "time.end"]):
+            if member.case.time.end < read_case(folder).time.end:
+                faults.append((str(member), str(ends[0])))
+            left.append(member)
+        elif status != "finished" or (folder / ERROR_FILE).exists():
+            left.append(member)
+    raise_faults(
+        f"{root} holds runs of other cases. Delete their folders, or give --overwrite or another --output:",
+        faults,
+    )
+    return left

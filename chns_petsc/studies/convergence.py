@@ -1,0 +1,134 @@
+"""Observed orders and Richardson's estimates, from the differences between successive levels."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from chns_petsc.storage.files import FIELDS, replacing
+from chns_petsc.storage.frames import read_contents, read_from
+from chns_petsc.storage.results import Results
+from chns_petsc.studies.folder import RICHARDSON
+from chns_petsc.studies.outcomes import Outcome
+from chns_petsc.studies.plan import Study
+
+SLAB_VALUES = 2**22  # read at a time, so that no whole field need fit on one rank
+ROUND_OFF = 1e-12  # a difference below this share of the quantity says nothing about the order
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One quantity at one level. The difference needs the level before, and the rest the two before."""
+
+    series: str
+    quantity: str
+    level: int
+    h: float
+    dt: float
+    value: float  # of a field, its norm
+    difference: float = math.nan
+    order: float = math.nan
+    error_estimate: float = math.nan
+    richardson: float = math.nan
+    remark: str = ""
+
+
+def judge(estimates: Sequence[Estimate], ratio: int, extrapolate: bool) -> list[Estimate]:
+    """With an error C hᵖ, successive differences shrink by ratioᵖ, and those still to come add up to the error."""
+    judged = list(estimates[:2])
+    for earlier, this in itertools.pairwise(estimates[1:]):
+        if not math.isfinite(earlier.difference + this.difference):
+            this = replace(this, remark="a level has no value")
+        elif min(abs(earlier.difference), abs(this.difference)) <= ROUND_OFF * abs(this.value):
+            this = replace(this, remark="levels agree to round-off")
+        elif (shrinkage := earlier.difference / this.difference) < 0:
+            this = replace(this, remark="oscillates")
+        elif shrinkage <= 1:
+            this = replace(this, order=math.log(shrinkage, ratio), remark="changes do not shrink")
+        else:
+            to_come = this.difference / (shrinkage - 1)
+            limit = this.value + to_come if extrapolate else math.nan
+            this = replace(this, order=math.log(shrinkage, ratio), error_estimate=abs(to_come), richardson=limit)
+        judged.append(this)
+    return judged
+
+
+def _slabs(coarse: Path, fine: Path, name: str) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """Two runs' last frames, a slab at a time: the coarse values, and the fine ones' means over the same cells."""
+    low, high = read_contents(coarse / FIELDS), read_contents(fine / FIELDS)
+    shape, dim = low.layout.shape(name), low.layout.dim
+    ratio = high.layout.cells[0] // low.layout.cells[0]
+    thickness = max(1, SLAB_VALUES // (math.prod(shape[1:]) * ratio**dim))
+
+    def read(folder: Path, frame: int, first: int, count: int) -> np.ndarray:
+        return read_from(folder / FIELDS, lambda file: file[name][frame, first : first + count]).astype(float)
+
+    for first in range(0, shape[0], thickness):
+        values = read(coarse, len(low.times) - 1, first, thickness)
+        finer = read(fine, len(high.times) - 1, first * ratio, thickness * ratio)
+        nested = [length for count in values.shape[:dim] for length in (count, ratio)]
+        means = finer.reshape(*nested, *shape[dim:]).mean(axis=tuple(range(1, 2 * dim, 2)))
+        yield slice(first, first + len(values)), values, means
+
+
+def _norms(coarse: Outcome, fine: Outcome, name: str) -> dict[str, tuple[float, float]]:
+    """By norm, the size of the fine field and of its difference from the coarse one."""
+    squares, largest = np.zeros(2), np.zeros(2)
+    for _, values, means in _slabs(coarse.folder, fine.folder, name):
+        pointwise = np.stack([means, means - values]) ** 2
+        pointwise = (pointwise.sum(axis=-1) if name == "velocity" else pointwise).reshape(2, -1)
+        squares, largest = squares + pointwise.sum(axis=1), np.maximum(largest, pointwise.max(axis=1))
+    mean_squares = squares / math.prod(coarse.member.case.domain.cells)
+    return {"rms": tuple(np.sqrt(mean_squares).tolist()), "max": tuple(np.sqrt(largest).tolist())}
+
+
+def _write_extrapolated(coarse: Outcome, fine: Outcome, shrinkages: dict[str, float], ratio: int) -> None:
+    """Richardson's fields, on the coarser of the two grids, in the finer run's folder."""
+    layout = read_contents(coarse.folder / FIELDS).layout
+    with replacing(fine.folder / RICHARDSON) as draft, h5py.File(draft, "w", locking=False) as file:
+        file.attrs.update(format_version=1, time=fine.values["time"])
+        for axis in range(layout.dim):
+            file["xyz"[axis]] = layout.coordinates(axis)
+        for name, shrinkage in shrinkages.items():
+            dataset = file.create_dataset(name, layout.shape(name), float)
+            dataset.attrs["order"] = math.log(shrinkage, ratio)
+            for place, values, means in _slabs(coarse.folder, fine.folder, name):
+                dataset[place] = means + (means - values) / (shrinkage - 1)
+
+
+def estimate_series(study: Study, series: Sequence[Outcome]) -> list[Estimate]:
+    """The estimates from the longest unbroken stretch of finished levels."""
+    assert study.convergence is not None
+    stretches = [list(stretch) for done, stretch in itertools.groupby(series, lambda level: level.finished) if done]
+    levels, ratio = max(stretches[::-1], key=len, default=[]), study.convergence.ratio
+    if len(levels) < 2:
+        return []
+
+    def estimate(level: Outcome, quantity: str, value: float, difference: float) -> Estimate:
+        member = level.member
+        h, dt = max(member.case.domain.spacing), math.nan if member.case.time.adaptive else member.case.time.dt
+        return Estimate(member.series, quantity, member.stage["level"], h, dt, value, difference)
+
+    found, shrinkages = [], {}
+    stored = set.intersection(*(set(Results(level.folder).field_names) for level in levels))
+    wanted = ("phi", "velocity") if study.convergence.fields is None else study.convergence.fields
+    for name in (name for name in wanted if name in stored):
+        sizes = [_norms(*pair, name) for pair in itertools.pairwise(levels)]
+        for norm in ("rms", "max"):
+            pairs = [(math.nan, math.nan), *(size[norm] for size in sizes)]
+            column = [estimate(level, f"{name} ({norm})", *pair) for level, pair in zip(levels, pairs, strict=True)]
+            found += judge(column, ratio, extrapolate=False)
+            if norm == "rms" and math.isfinite(found[-1].error_estimate):
+                shrinkages[name] = ratio ** found[-1].order
+    if shrinkages:
+        _write_extrapolated(levels[-2], levels[-1], shrinkages, ratio)
+    for text in study.diagnostics:
+        values = [level.values.get(text, math.nan) for level in levels]
+        steps = np.diff(values, prepend=math.nan).tolist()
+        column = [estimate(level, text, *pair) for level, *pair in zip(levels, values, steps, strict=True)]
+        found += judge(column, ratio, extrapolate=True)
+    return found

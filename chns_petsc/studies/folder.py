@@ -1,0 +1,92 @@
+"""The folder of a study: a copy of its file, a run folder for each member, and the results."""
+
+import fcntl
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import tomli_w
+from mpi4py import MPI
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.files import write_atomically
+from chns_petsc.storage.folder import RunFolder, holds_run
+from chns_petsc.studies.outcomes import ERROR_FILE
+from chns_petsc.studies.plan import Member, Study
+
+COPY = "study.resolved.toml"
+SUMMARY = "summary.csv"
+CONVERGENCE = "convergence.csv"
+RICHARDSON = "richardson.h5"
+_COMPARISONS = (SUMMARY, CONVERGENCE, "comparison.png", "convergence.png", "scaling.png", "overlay_*.png")
+_CLAIMS = ".claims"
+
+
+@contextmanager
+def one_writer(root: Path) -> Iterator[None]:
+    """The jobs of an array take turns at the files that they share."""
+    with (root / ".summary.lock").open("a") as lock:
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _copy_text(study: Study) -> bytes:
+    return f"# The study as it was run, with its base case.\n{tomli_w.dumps(study.tables)}".encode()
+
+
+def refuse_occupied(study: Study, members: Sequence[Member], root: Path, allowed: bool) -> None:
+    """A folder of this very study is fine as long as these members have not run, as when a job array fills it."""
+    if holds_run(root):
+        raise InputError(f"{root} holds a single run. Choose another --output.")
+    if allowed:
+        return
+    copy = root / COPY
+    occupied = copy.read_bytes() != _copy_text(study) if copy.exists() else (root / SUMMARY).exists()
+    if occupied or any(holds_run(root / member.name) for member in members):
+        raise InputError(
+            f"{root} already holds a study. Go on with it by --resume, replace its runs by --overwrite, "
+            "or choose another --output."
+        )
+
+
+def write_copy(study: Study, root: Path) -> None:
+    """Jobs that start later read this copy, so editing the study or its case meanwhile can't mix up the members."""
+    root.mkdir(parents=True, exist_ok=True)
+    with one_writer(root):
+        if not (root / COPY).exists() or (root / COPY).read_bytes() != _copy_text(study):
+            write_atomically(root / COPY, _copy_text(study))
+
+
+def clear_members(members: Sequence[Member], root: Path) -> None:
+    """Delete the members' own files, all before the first starts, so that no table mixes old runs with new ones."""
+    for folder in (root / member.name for member in members):
+        if folder.is_dir():
+            RunFolder.create(folder, "", MPI.COMM_SELF, overwrite=True).close()
+            for name in (ERROR_FILE, RICHARDSON):
+                (folder / name).unlink(missing_ok=True)
+    for path in [path for pattern in _COMPARISONS for path in root.glob(pattern)] if (root / COPY).exists() else ():
+        path.unlink(missing_ok=True)
+
+
+def mark_failed(folder: Path, message: str) -> None:
+    with suppress(OSError):  # on a full disk, the exit status and the log must do
+        folder.mkdir(exist_ok=True)
+        (folder / ERROR_FILE).write_text(f"{message}\n", encoding="utf-8", errors="replace")
+
+
+def reset_claims(root: Path) -> None:
+    shutil.rmtree(root / _CLAIMS, ignore_errors=True)
+
+
+def claim(member: Member, root: Path) -> bool:
+    """Whether this group of ranks is the first to ask for a member.
+
+    Making a folder is atomic on any shared file system, and unlike a counter in MPI needs no rank to be listening.
+    """
+    try:
+        (root / _CLAIMS / str(member.number)).mkdir(parents=True)
+    except FileExistsError:
+        return False
+    return True

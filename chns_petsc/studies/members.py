@@ -1,0 +1,117 @@
+"""The members of a study: the base case with each combination of settings, at each level or count of ranks."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from chns_petsc.errors import InputError
+from chns_petsc.problem import Case
+from chns_petsc.problem.options import join_options, split_options, why_refused
+from chns_petsc.problem.spelling import quote
+from chns_petsc.simulation.schedule import final_time, reached
+from chns_petsc.studies.naming import folder_name, label, short_keys, value_text
+from chns_petsc.studies.plan import Convergence, Member, Scaling
+
+Settings = dict[str, Any]
+FAULTS_SHOWN = 20
+
+
+def raise_faults(heading: str, faults: Iterable[tuple[str, str]]) -> None:
+    """Report (who, what) pairs. A fault that many members share is given once."""
+    sharers: dict[str, list[str]] = {}
+    for who, what in faults:
+        sharers.setdefault(what, []).append(who)
+    lines = [
+        f"{who[0]}{f' and {len(who) - 1} more' * (len(who) > 1)}: {what}".replace("\n", "\n  ")
+        for what, who in sharers.items()
+    ]
+    if len(lines) > FAULTS_SHOWN:
+        lines[FAULTS_SHOWN:] = [f"and {len(lines) - FAULTS_SHOWN} more faults"]
+    if lines:
+        raise InputError("\n  ".join([heading, *lines]))
+
+
+def make_members(
+    source: str,
+    base: Case,
+    common: Settings,
+    combinations: list[Settings],
+    convergence: Convergence | None,
+    scaling: Scaling | None,
+) -> tuple[Member, ...]:
+    short = short_keys({key: None for settings in combinations for key in settings})
+    members: dict[str, Member] = {}  # by a name without capitals, which some file systems ignore
+    faults = []
+    for settings in combinations:
+        values = {short[key]: value for key, value in settings.items()}
+        try:
+            stages = list(_stages(_changed(base, common, settings), convergence, scaling))
+        except InputError as error:
+            faults.append(
+                (label(values) or "the base case", str(error).removeprefix(f"{base.name} with its overrides"))
+            )
+            continue
+        for stage, case in stages:
+            named = values | {f"study.{key}" if key in values else key: value for key, value in stage.items()}
+            series = label(values | {key: value for key, value in stage.items() if key == "mode"})
+            member = Member(len(members), folder_name(named), label(named) or "base", settings, stage, series, case)
+            if members.setdefault(member.name.casefold(), member) is not member:
+                faults.append((member.label, "these values come twice"))
+    raise_faults(f"{source}: not every member can be run:", ((who, what.lstrip(": ")) for who, what in faults))
+    return tuple(members.values())
+
+
+def _changed(base: Case, common: Settings, own: Settings) -> Case:
+    """A member's own keys win over the common ones. Keys with a dash are PETSc options, and "" removes a key."""
+    settings = {key: value for key, value in common.items() if key not in own} | own
+    changes = {key: None if value == "" else value for key, value in settings.items() if not key.startswith("-")}
+    case = base.replace(changes)
+    options = case.solver.petsc_options.copy()
+    for key, value in settings.items():
+        if not key.startswith("-"):
+            continue
+        if isinstance(value, list | dict):
+            raise InputError(f"{quote(key)}: must be a number, a word, true or false, not {quote(value)}")
+        text = None if value is True else value_text(value)
+        if reason := why_refused(key[1:], text):
+            raise InputError(f"{quote(key)} {reason}, so it may only be given on the command line")
+        options.pop(key[1:], None)
+        options |= split_options(join_options({key[1:]: text})) if value != "" else {}
+    return case if options == case.solver.petsc_options else case.replace({"solver.options": join_options(options)})
+
+
+def _stages(case: Case, convergence: Convergence | None, scaling: Scaling | None) -> Iterator[tuple[Settings, Case]]:
+    if convergence:
+        _check_refinable(case, convergence)
+        for level in range(convergence.levels):
+            factor, changes = convergence.ratio**level, Settings()
+            if convergence.refine != "dt":
+                changes["domain.cells"] = [count * factor for count in case.domain.cells]
+            if convergence.refine != "h":
+                changes["time.dt"] = case.time.dt / factor
+            yield {"level": level}, case.replace(changes)
+    elif scaling:
+        for mode in scaling.modes:
+            for ranks in scaling.ranks:
+                growth = ranks / scaling.ranks[0] if mode == "weak" else 1.0
+                yield {"mode": mode, "ranks": ranks}, case.replace({"domain.cells": _grown(case.domain.cells, growth)})
+    else:
+        yield {}, case
+
+
+def _grown(cells: tuple[int, ...], growth: float) -> list[int]:
+    """About `growth` times the cells in the same box. Each count stays as good for multigrid: a multiple of up to 8."""
+    units = [min(8, count & -count) for count in cells]
+    return [unit * round(count * growth ** (1 / len(cells)) / unit) for count, unit in zip(cells, units, strict=True)]
+
+
+def _check_refinable(case: Case, convergence: Convergence) -> None:
+    """Refuse levels that would not approximate one and the same solution."""
+    time = case.time
+    if convergence.refine != "dt" and case.initial.noise:
+        raise InputError("initial.noise differs from grid to grid, so h can't be refined; perturb with a formula")
+    if convergence.refine != "h" and time.adaptive:
+        raise InputError('an adaptive run has no dt to refine; put "time.adaptive" = false in [set], or refine "h"')
+    if convergence.refine != "h" and not reached(time.end, final_time(time.end, time.dt)):
+        raise InputError(f"time.end = {time.end:g} must be a multiple of time.dt = {time.dt:g}, for all levels to meet")
+    if missing := [name for name in convergence.fields or () if name not in case.output.fields]:
+        raise InputError(f"convergence.fields: the case does not store {', '.join(missing)}; see output.fields")

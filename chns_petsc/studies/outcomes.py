@@ -1,0 +1,79 @@
+"""What has become of each member. It is read from the member's folder, so it doesn't matter which job ran it."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.errors import InputError
+from chns_petsc.storage.folder import holds_run, read_status
+from chns_petsc.storage.results import Results
+from chns_petsc.studies.plan import Member, Study
+
+ERROR_FILE = "error.txt"  # marks a failure, also one that came before the run had a file of its own
+STAGES = ("setup", "stepping", "output")
+_REDUCTIONS = {"max": np.fmax.reduce, "min": np.fmin.reduce}  # an empty region's NaN is passed over
+_SUMMED_OR_WORST = {
+    "rejected_steps": "rejected_steps",
+    "newton_iterations": "newton_iterations",
+    "krylov_iterations": "krylov_iterations",
+    "energy_residual": "worst_energy_residual",
+    "mass_error": "worst_mass_error",
+    "max_divergence": "worst_divergence",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    member: Member
+    folder: Path
+    status: str  # that of run.json, or "pending"
+    error: str = ""
+    values: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def finished(self) -> bool:
+        return self.status == "finished"
+
+
+def split_diagnostic(text: str) -> tuple[str | None, str]:
+    """ "max(max_speed)" is the reduction "max" of the column "max_speed"."""
+    match = re.fullmatch(r"(max|min)\((.*)\)", text)
+    return (match[1], match[2]) if match else (None, text)
+
+
+def read_outcome(study: Study, member: Member, root: Path) -> Outcome:
+    folder = root / member.name
+    try:
+        mark = (folder / ERROR_FILE).read_text(errors="replace").strip() if (folder / ERROR_FILE).exists() else ""
+        status = read_status(folder)
+        values = _values(study, folder, status) if status else {}
+    except (InputError, OSError) as error:
+        return Outcome(member, folder, "failed", str(error))
+    state = "failed" if mark else status.get("status", "running" if holds_run(folder) else "pending")
+    return Outcome(member, folder, state, status.get("error") or mark, values)
+
+
+def _values(study: Study, folder: Path, status: dict[str, Any]) -> dict[str, Any]:
+    table, segments, steps = Results(folder).diagnostics, status["segments"], status["step"]
+    values = {"stop_reason": status["stop_reason"], "ranks": segments[-1]["ranks"], "steps": steps}
+    if not len(table.get("step", ())):
+        return values
+    values["time"] = status["time"]
+    for text in study.diagnostics:
+        reduction, column = split_diagnostic(text)
+        if column in table:
+            values[text] = (_REDUCTIONS[reduction](table[column]) if reduction else table[column][-1]).item()
+    totals = status["totals"]
+    if steps > 0 and len(table["step"]) > 1:
+        values["newton_per_step"] = totals["newton_iterations"] / steps
+        values["krylov_per_step"] = totals["krylov_iterations"] / steps
+        values["seconds_per_step"] = float(np.median(table["step_seconds"][1:]))  # blind to frames and to compiling
+    for stage in (*STAGES, "total"):
+        values[f"{stage}_seconds"] = sum(segment["timings"][stage] for segment in segments)
+    values |= {title: totals[name] for name, title in _SUMMED_OR_WORST.items()}
+    per_step = re.compile(r"step|step_seconds|dt|dissipation_.*|energy_(input|respacing)")
+    last = [name for name in table if name not in (*values, *_SUMMED_OR_WORST) and not per_step.fullmatch(name)]
+    return values | {name: table[name][-1].item() for name in last}

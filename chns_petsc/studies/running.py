@@ -1,0 +1,139 @@
+"""Running members inside this job: side by side on groups of its ranks, or one at a time for a scaling study."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from mpi4py import MPI
+
+from chns_petsc.simulation.agreement import describe
+from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.simulation.stopping import StopTests
+from chns_petsc.simulation.summary import duration
+from chns_petsc.storage.collective import on_root, together
+from chns_petsc.storage.folder import holds_run
+from chns_petsc.studies.folder import claim, mark_failed, reset_claims
+from chns_petsc.studies.outcomes import ERROR_FILE
+from chns_petsc.studies.plan import Member
+
+IDLE_SECONDS = 0.05
+
+
+@contextmanager
+def at_own_pace(world: MPI.Intracomm, action: str) -> Iterator[None]:
+    """A block that takes some ranks far longer than others. Those that wait sleep, and then all share any failure."""
+    with together(world, action):
+        try:
+            yield
+        finally:
+            request = world.Ibarrier()
+            while not request.Test():
+                time.sleep(IDLE_SECONDS)
+
+
+@contextmanager
+def groups_of(size: int, world: MPI.Intracomm, count: int | None = None) -> Iterator[MPI.Intracomm | None]:
+    """This rank's group of `size` neighbouring ranks, or None if it is left over."""
+    number = world.rank // size
+    group = world.Split(number if number < (count or world.size // size) else MPI.UNDEFINED)
+    yield MPI.Intracomm(group) if group else None
+    if group:
+        group.Free()
+
+
+@contextmanager
+def _warnings_of(member: Member) -> Iterator[None]:
+    def name_the_member(record: logging.LogRecord) -> bool:
+        record.msg, record.args = f"member {member.number}: {record.getMessage()}", ()
+        return True
+
+    logger = logging.getLogger("chns_petsc")
+    logger.addFilter(name_the_member)
+    try:
+        yield
+    finally:
+        logger.removeFilter(name_the_member)
+
+
+class Runner:
+    """Runs members into their folders under `root`. One that fails is marked, and the others go on."""
+
+    def __init__(self, max_wall_time: float | None, quiet: bool) -> None:
+        self.quiet = quiet
+        self.failures: dict[int, int] = {}  # the exit status by member, of those that this rank has seen fail
+        self._deadline = None if max_wall_time is None else time.monotonic() + max_wall_time
+        self._stop_tests = StopTests(max_wall_time)
+        self._out_of_time = False
+
+    def work_in(self, root: Path) -> None:
+        self.root = root
+        self._stop_tests.watch(root, cells=0)
+
+    def seconds_left(self) -> float | None:
+        return None if self._deadline is None else max(self._deadline - time.monotonic(), 1e-9)
+
+    def stop_reason(self) -> str | None:
+        """This rank's reason to start no further member."""
+        return self._stop_tests.reason(look_now=True) or ("wall_time" if self._out_of_time else None)
+
+    def say(self, member: Member, text: str) -> None:
+        if not self.quiet:
+            sys.stdout.write(f"{member} {text}\n")  # in one piece, since other groups write too
+            sys.stdout.flush()
+
+    def side_by_side(self, members: Sequence[Member], world: MPI.Intracomm, size: int) -> None:
+        """Each group of `size` ranks takes the next member that no other has taken."""
+        action = f"write in {self.root}"
+        on_root(world, action, lambda: reset_claims(self.root))
+        with groups_of(size, world) as group, at_own_pace(world, action):
+            for member in members:
+                if group is None or group.allreduce(self.stop_reason() is not None, MPI.LOR):
+                    break
+                if on_root(group, action, partial(claim, member, self.root)):
+                    self.run(member, group)
+        on_root(world, action, lambda: reset_claims(self.root))
+
+    def one_at_a_time(self, members: Sequence[Member], world: MPI.Intracomm, progress: bool) -> None:
+        """Each member gets the ranks that it asks for, or else all."""
+        for member in members:
+            if world.allreduce(self.stop_reason() is not None, MPI.LOR):
+                break
+            with groups_of(member.ranks or world.size, world, count=1) as group, at_own_pace(world, f"run {member}"):
+                if group:
+                    self.run(member, group, progress)
+
+    def run(self, member: Member, comm: MPI.Intracomm, progress: bool = False) -> None:
+        folder, speaks = self.root / member.name, comm.rank == 0
+        if speaks:
+            self.say(member, f"starts on {comm.size} rank{'s' * (comm.size > 1)}")
+        try:
+            resume = on_root(comm, f"write in {folder}", lambda: _unmark(folder))
+            left, quiet = self.seconds_left(), self.quiet or not progress
+            simulation = Simulation(member.case, folder, comm=comm, resume=resume, max_wall_time=left, quiet=quiet)
+            with _warnings_of(member), simulation:
+                summary = simulation.run()
+        except Exception as error:  # it is raised on all ranks of the group
+            self.failures[member.number] = getattr(error, "exit_status", 1)
+            if speaks:
+                self.fail(member, describe(error).removeprefix("error: "))
+            return
+        self._out_of_time = summary.stop_reason == "wall_time"
+        if speaks:
+            _unmark(folder)  # a second job on this member, turned away by its lock, may have left a mark
+            took = duration(summary.seconds["total"])
+            self.say(member, f"{summary.status} at step {summary.step}, t = {summary.time:.6g}, after {took}")
+
+    def fail(self, member: Member, message: str) -> None:
+        mark_failed(self.root / member.name, message)
+        sys.stderr.write(f"{member} failed: {message}\n")
+        sys.stderr.flush()
+
+
+def _unmark(folder: Path) -> bool:
+    """Forget an earlier failure, and tell whether there is a run to go on with."""
+    (folder / ERROR_FILE).unlink(missing_ok=True)
+    return holds_run(folder)

@@ -1,0 +1,147 @@
+"""Running a sweep: its members, its table, failures, stops and resuming."""
+
+import signal
+
+import numpy as np
+import pytest
+from support.case_tables import refusal
+from support.launch import run_cli, start_cli
+from support.studies import launches, study, table, write_study
+
+from chns_petsc import Case, Results, Simulation
+from chns_petsc.studies import report
+
+ANGLES = 'diagnostics = ["plus_centroid_y", "max(max_speed)"]\n[sweep]\n"parameters.angle" = [60, 90, 120]\n'
+# The second source is finite at the first step, where it is checked, and NaN at the third.
+ONE_FAILS = '[sweep]\n"forcing.phi" = ["0", "sqrt(0.025 - t)", "-0.1 * x"]\n'
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr(report.Report, "_compare", lambda *_: None)
+
+
+def statuses(folder):
+    return [row["status"] for row in table(folder / "out/summary.csv")]
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def alone(folder, angle, **changes):
+    with Simulation(Case.load(folder / "drop.toml", {"parameters.angle": angle, **changes}), quiet=True) as simulation:
+        simulation.run()
+        return simulation.gather("phi"), simulation.diagnostics
+
+
+def test_groups_of_ranks_give_each_member_the_result_of_a_run_by_itself(tmp_path):
+    file = write_study(tmp_path, "ranks_per_member = 2\n" + ANGLES)
+    done = run_cli("study", file, "--output", tmp_path / "out", ranks=5)
+    assert "2 at a time on 2 ranks each; 1 of the 5 ranks will be idle" in done.stdout
+    for row, angle in zip(table(tmp_path / "out/summary.csv"), [60, 90, 120], strict=True):
+        phi, diagnostics = alone(tmp_path, angle)
+        folder = tmp_path / "out" / row["folder"]
+        assert (row["parameters.angle"], row["status"], row["ranks"]) == (str(angle), "finished", "2")
+        assert len(launches(folder)) == 1
+        np.testing.assert_allclose(Results(folder).field("phi"), phi, atol=1e-6)
+        assert float(row["plus_centroid_y"]) == pytest.approx(diagnostics["plus_centroid_y"][-1], rel=1e-5)
+        assert float(row["max(max_speed)"]) == pytest.approx(diagnostics["max_speed"].max(), rel=1e-4)
+    assert {"comparison.png", "overlay_energy.png"} <= {path.name for path in (tmp_path / "out").glob("*.png")}
+
+
+def test_a_failed_member_is_marked_and_the_others_go_on(tmp_path):
+    file = write_study(tmp_path, ONE_FAILS)
+    done = run_cli("study", file, "--output", tmp_path / "out", ranks=2, status=3)
+    assert done.stderr.count("member 1 (phi = sqrt(0.025 - t)) failed: step 3") == 1
+    rows = table(tmp_path / "out/summary.csv")
+    assert [(row["status"], row["steps"]) for row in rows] == [("finished", "4"), ("failed", "2"), ("finished", "4")]
+    assert "could not be solved" in rows[1]["error"]
+    assert rows[2]["forcing.phi"] == "'-0.1 * x"
+    assert (tmp_path / "out/comparison.png").exists()
+
+
+def test_a_member_that_fails_before_its_run_is_marked_and_tried_again(tmp_path, no_plots):
+    file, obstacle = write_study(tmp_path, ANGLES), tmp_path / "out/angle=90/.lock"
+    obstacle.mkdir(parents=True)
+    assert study(file) == 1
+    assert statuses(tmp_path) == ["finished", "failed", "finished"]
+    assert study(file, "--summary") == 1
+    obstacle.rmdir()
+    assert study(file, "--resume") == 0
+    assert statuses(tmp_path) == ["finished"] * 3
+
+
+def test_a_failed_member_can_be_rescued_with_other_options(tmp_path, no_plots):
+    assert study(write_study(tmp_path, ANGLES + '[set]\n"-snes_max_it" = 1\n"-snes_atol" = 1e-14')) == 3
+    assert study(write_study(tmp_path, ANGLES + '[set]\n"solver.preset" = "direct"'), "--resume") == 0
+    assert statuses(tmp_path) == ["finished"] * 3
+
+
+def test_resume_runs_only_what_is_unfinished_or_new(tmp_path, no_plots):
+    file, out = write_study(tmp_path, ANGLES), tmp_path / "out"
+    assert study(file, "--member", 1) == 0
+    assert statuses(tmp_path) == ["pending", "finished", "pending"]
+    with Simulation(Case.load(tmp_path / "drop.toml", {"parameters.angle": 120}), out / "angle=120", quiet=True) as run:
+        run.step()
+    finished = snapshot(out / "angle=90")
+
+    assert study(write_study(tmp_path, ANGLES.replace("[60", "[45, 60")), "--resume") == 0
+    assert statuses(tmp_path) == ["finished"] * 4
+    assert snapshot(out / "angle=90") == finished
+    assert [launch["first_step"] for launch in launches(out / "angle=120")] == [0, 1]
+
+    assert study(write_study(tmp_path, ANGLES + '[set]\n"time.end" = 0.06'), "--resume") == 0
+    assert [row["steps"] for row in table(out / "summary.csv")] == ["6"] * 3
+    np.testing.assert_array_equal(Results(out / "angle=90").field("phi"), alone(tmp_path, 90, **{"time.end": 0.06})[0])
+
+
+def test_stored_runs_are_neither_replaced_nor_passed_off_as_others(tmp_path, no_plots):
+    file, out = write_study(tmp_path, ANGLES), tmp_path / "out"
+    assert study(file) == 0
+    (out / "angle=60/notes.txt").write_text("mine")
+    stored = snapshot(out)
+    assert "already holds a study" in refusal(study, file)
+    assert "already holds a study" in refusal(study, file, "--member", 0)
+    for key, value in [("physics.mobility", 0.2), ("time.dt", 0.005), ("time.end", 0.02)]:
+        write_study(tmp_path, f'{ANGLES}[set]\n"{key}" = {value}')
+        assert f"and 2 more: {key}" in refusal(study, file, "--resume")
+        assert key in refusal(study, file, "--summary")
+    assert snapshot(out) == stored
+
+    assert study(file, "--overwrite") == 0
+    assert [row["steps"] for row in table(out / "summary.csv")] == ["2"] * 3
+    assert (out / "angle=60/notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("words", [["--max-wall-time", 0.001], []])
+def test_no_member_starts_without_time_or_past_a_stop_file(tmp_path, words, capsys):
+    if not words:
+        (tmp_path / "out").mkdir()
+        (tmp_path / "out/STOP").touch()
+    assert study(write_study(tmp_path, ANGLES), *words) == 0
+    assert statuses(tmp_path) == ["pending"] * 3
+    assert "--resume" in capsys.readouterr().out
+
+
+def test_a_signal_stops_the_running_member_and_starts_no_other(tmp_path):
+    file = write_study(tmp_path, ANGLES + '[set]\n"time.end" = 1e6')
+    with start_cli("study", file, "--output", tmp_path / "out") as job:
+        job.wait_until((tmp_path / "out/angle=60/diagnostics.csv").exists)
+        assert "Another run is using" in refusal(study, file, "--resume")
+        job.send_signal(signal.SIGUSR1)
+        job.wait()
+    assert statuses(tmp_path) == ["stopped", "pending", "pending"]
+
+
+def test_a_swept_option_reaches_its_member_alone(tmp_path, no_plots):
+    assert study(write_study(tmp_path, '[sweep]\n"-pc_type" = ["lu", ""]')) == 0
+    direct, default = table(tmp_path / "out/summary.csv")
+    assert direct["petsc.pc_type"] == "lu"
+    assert int(direct["krylov_iterations"]) == int(direct["newton_iterations"]) < int(default["krylov_iterations"])
+
+
+def test_an_option_that_would_overrule_the_sweep_is_refused(tmp_path):
+    file = write_study(tmp_path, '[sweep]\n"-ksp_rtol" = [1e-2, 1e-6]')
+    assert "sets it for every member" in run_cli("study", file, "-ksp_rtol", "1e-3", cwd=tmp_path, status=2).stderr
+    assert not (tmp_path / "results").exists()
