@@ -75,12 +75,9 @@ def _check_command_line(study: Study) -> None:
 
 
 def _trial_case(case: Case) -> Case:
-    """The case's solver and physics on a few cells, with nothing that could fail for another cause or print."""
-    options = {name: value for name, value in case.solver.petsc_options.items() if not _prints(name)}
-    changes = {"domain.cells": [TRIAL_CELLS] * case.domain.dim, "solver.options": join_options(options)}
-    return case.replace(
-        changes | {"initial.phi": 0.0, "initial.noise": 0.01, "initial.velocity": None, "forcing": None}
-    )
+    """The case's solver and physics on a few cells, with no data that could fail for another cause."""
+    data = {"initial.phi": 0.0, "initial.noise": 0.01, "initial.velocity": None, "forcing": None}
+    return case.replace({"domain.cells": [TRIAL_CELLS] * case.domain.dim, **data})
 
 
 def _prints(option: str) -> bool:
@@ -104,9 +101,13 @@ def _silenced() -> Iterator[None]:
 
 def _take_a_step(trial: Case) -> list[str]:
     """PETSc judges an option's value only when it builds the solver. Returns the columns of the diagnostics."""
-    with _silenced(), Simulation(trial, comm=MPI.COMM_SELF, quiet=True) as simulation:
-        columns = list(simulation.row)
-        with suppress(SolverError):  # whether the real steps converge is for the study to find out
+    options = {name: value for name, value in trial.solver.petsc_options.items() if not _prints(name)}
+    mute = trial.replace({"solver.options": join_options(options)})
+    with _silenced():
+        with Simulation(trial, comm=MPI.COMM_SELF, quiet=True) as simulation:
+            columns = list(simulation.row)
+        # Whether the real steps converge is for the study to find out.
+        with suppress(SolverError), Simulation(mute, comm=MPI.COMM_SELF, quiet=True) as simulation:
             simulation.step(trial.time.dt)
     return columns
 

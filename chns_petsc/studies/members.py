@@ -5,8 +5,10 @@ from typing import Any
 
 from chns_petsc.errors import InputError
 from chns_petsc.problem import Case
-from chns_petsc.problem.options import join_options, split_options, why_refused
+from chns_petsc.problem.keys import TOP_KEYS
+from chns_petsc.problem.options import join_options, why_refused
 from chns_petsc.problem.spelling import quote
+from chns_petsc.simulation.runtime import prints_each_step
 from chns_petsc.simulation.schedule import final_time, reached
 from chns_petsc.studies.naming import folder_name, label, short_keys, value_text
 from chns_petsc.studies.plan import Convergence, Member, Scaling
@@ -63,6 +65,8 @@ def make_members(
 def _changed(base: Case, common: Settings, own: Settings) -> Case:
     """A member's own keys win over the common ones. Keys with a dash are PETSc options, and "" removes a key."""
     settings = {key: value for key, value in common.items() if key not in own} | own
+    if bare := [key for key in settings if key in base.parameters and key not in TOP_KEYS]:
+        raise InputError(f"{bare[0]}: unknown key; did you mean parameters.{bare[0]}?")
     changes = {key: None if value == "" else value for key, value in settings.items() if not key.startswith("-")}
     case = base.replace(changes)
     options = case.solver.petsc_options.copy()
@@ -75,7 +79,9 @@ def _changed(base: Case, common: Settings, own: Settings) -> Case:
         if reason := why_refused(key[1:], text):
             raise InputError(f"{quote(key)} {reason}, so it may only be given on the command line")
         options.pop(key[1:], None)
-        options |= split_options(join_options({key[1:]: text})) if value != "" else {}
+        # PETSc would take the "false" after a monitor or a view for the name of a viewer.
+        if value != "" and not (value is False and prints_each_step({key[1:]: None})):
+            options[key[1:]] = text
     return case if options == case.solver.petsc_options else case.replace({"solver.options": join_options(options)})
 
 

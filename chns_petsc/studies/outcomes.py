@@ -61,12 +61,12 @@ def _values(study: Study, folder: Path, status: dict[str, Any]) -> dict[str, Any
     values = {"stop_reason": status["stop_reason"], "ranks": segments[-1]["ranks"], "steps": steps}
     if not len(table.get("step", ())):
         return values
-    values["time"] = status["time"]
+    values |= {name: table[column][-1].item() for name, column in (("steps", "step"), ("time", "time"))}
     for text in study.diagnostics:
         reduction, column = split_diagnostic(text)
         if column in table:
             values[text] = (_REDUCTIONS[reduction](table[column]) if reduction else table[column][-1]).item()
-    totals = status["totals"]
+    totals = status["totals"]  # of a live or killed run, these go up to its last checkpoint
     if steps > 0 and len(table["step"]) > 1:
         values["newton_per_step"] = totals["newton_iterations"] / steps
         values["krylov_per_step"] = totals["krylov_iterations"] / steps

@@ -25,6 +25,7 @@ def test_sweeps_cross_while_pairs_and_listed_members_stay_together(tmp_path):
         [set]
         "physics.mobility" = 0.5
         "-snes_max_it" = 7
+        "-snes_monitor" = false
         [sweep]
         parameters.angle = [60, 120]
         [paired]
@@ -93,6 +94,8 @@ def test_paths_are_relative_to_the_study_and_its_copy_needs_no_other_file(tmp_pa
         ("[swep]", "did you mean sweep"),
         ('[sweep]\n"physics.epsilom" = [0.1, 0.2]', "did you mean physics.epsilon"),
         ('[sweep]\n"parameters.angel" = [1, 2]', "did you mean angle"),
+        ("[sweep]\nangle = [30, 60]", "did you mean parameters.angle"),
+        ('[sweep]\n"-snes_monitor" = [true, "::nonsense"]', "member 1"),
         ('[sweep]\n"physics.epsilon" = 0.1', "goes in [set]"),
         ('[sweep]\n"physics.epsilon" = []', "must be a list"),
         ('[sweep]\n"parameters.angle" = [60, 90, 200]', "angle = 200: boundary.y_min.contact_angle"),
