@@ -44,7 +44,7 @@ class Ledger:
     summed_input: float = 0.0
     dissipation: float = 0.0
     speed: float = 0.0
-    hard: bool = False  # see Newton.is_hard
+    hard: bool = False  # see Operator.is_hard
 
 
 class Model:
@@ -152,7 +152,7 @@ class Model:
 
         history.write_guess(dt, mass_due, self._volume, not sturdy, self.solver.x.getArray())
         scheme.shift_pressure(self.solver.x.getArray(), 1.0)
-        self.solver.newton.is_hard = ledger.hard or sturdy
+        self.solver.newton.set_hard(ledger.hard or sturdy)
         outcome = self.solver.solve(sturdy)
         if not outcome.converged:
             return Attempt(**vars(outcome))
@@ -193,7 +193,7 @@ class Model:
             summed_input=ledger.summed_input + abs(budget.energy_input),
             dissipation=dissipation,
             speed=budget.max_speed,
-            hard=self.solver.newton.is_hard,
+            hard=self.solver.newton.stays_hard,
         )
         self._pending, self._shift_from_resume = None, 0.0
         with self._event:

@@ -1,4 +1,4 @@
-"""The preconditioner of the flow block, and the projection onto d u = 0.
+"""The preconditioner of the flow block.
 
 w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
 u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with η for 2η if the fluids are matched
@@ -7,7 +7,6 @@ u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with 
 import math
 
 import numpy as np
-from mpi4py import MPI
 
 from chns_petsc.grid.grid import Space
 from chns_petsc.kernels import blocks
@@ -15,8 +14,6 @@ from chns_petsc.kernels.stencil import Array, Terms
 from chns_petsc.solvers.operator import Operator
 from chns_petsc.solvers.preconditioner import DEFAULT_SWEEPS, BlockPreconditioner, count_option
 from chns_petsc.solvers.scalar import PressureMultigrid, ViscousMultigrid
-
-MOST_PROJECTION_CYCLES = 100
 
 
 def _pressure_cycles(terms: Terms) -> int:
@@ -47,6 +44,9 @@ class FlowPreconditioner(BlockPreconditioner):
         self._load_factors = self._store_factors = np.zeros(0)
 
     def refresh(self, new_step: bool) -> None:
+        # Many bubbles or films at a large density ratio defeat a V-cycle: its coarse grids can't tell them apart.
+        contrast = abs(self.operator.terms.density_jump) / self.operator.terms.density_mean
+        self._pressure.visits = 2 if self.operator.is_hard and contrast > 0.9 else 1
         if not new_step:
             return
         grid, scales = self.operator.grid, self.operator.system.scales
@@ -94,25 +94,3 @@ class FlowPreconditioner(BlockPreconditioner):
             f"velocity: {self._viscous[0].describe()}",
             f"pressure: {self._cycles} x {self._pressure.describe()}",
         ]
-
-
-def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit: float) -> bool:
-    """Bring the largest |d u| of the operator's state under a limit, by the least change in kinetic energy.
-
-    p takes up the impulse, so the momentum equation still holds. The answer says whether the limit was met.
-    """
-    grid, state = operator.grid, operator.state
-    spacing, rhs = min(grid.spacing), pressure.hierarchy.levels[0].rhs[1]
-    units = np.array([*1.0 / pressure.hierarchy.ratios, terms.alpha * terms.density_mean * spacing]) * limit * spacing
-    for cycles in range(MOST_PROJECTION_CYCLES):
-        local = blocks.load_divergence(operator.mesh, state, -1.0 / limit, rhs)
-        largest = grid.reduce([local], MPI.MAX)[0]
-        if largest <= limit:
-            return True
-        if cycles == 0:
-            pressure.refresh(terms, operator.step_count)
-        q, fill_ghosts, _ = pressure.cycle(rhs)
-        fill_ghosts()
-        blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], units, state)
-        operator.fill_ghosts(range(grid.phi_index), sliding=True)
-    return False

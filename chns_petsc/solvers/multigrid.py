@@ -89,6 +89,7 @@ class Multigrid(ABC):
     def __init__(self, hierarchy: Hierarchy, walls: Walls, sweeps: int) -> None:
         self.hierarchy, self.walls, self.sweeps = hierarchy, walls, sweeps
         self.depth = 0
+        self.visits = 1  # of each coarser level: 1 makes a V-cycle, and 2 a W-cycle
         self._plain_weights: list[float] | None = None
         self._relax: list[Relax] = []
         self._inverse = np.zeros(0)
@@ -159,6 +160,9 @@ class Multigrid(ABC):
             weights = self._after
         return _sweep(relax, b, x, spare, weights)[0]
 
+    def residual(self, b: Array, x: Array, out: Array) -> None:
+        self._relax[0](b, x, RESIDUAL, 0.0, out)
+
     def _correct(self, depth: int, residual: Array, x: Array) -> None:
         descent = self.hierarchy.descents[depth]
         coarse, produced_rhs = descent.coarse, descent.produced.rhs[self.fields]
@@ -167,8 +171,12 @@ class Multigrid(ABC):
             descent.gather(produced_rhs, coarse.rhs[self.fields] if coarse else None)
         error = None
         if coarse:
-            error, _, fill_corners = self.cycle(coarse.rhs[self.fields], depth + 1)
-            fill_corners()
+            result = None
+            for _ in range(self.visits if depth + 1 < self.depth else 1):
+                result = self.cycle(coarse.rhs[self.fields], depth + 1, start=result)
+            assert result is not None
+            result.fill_corners()
+            error = result.values
         if descent.gathers:
             whole, error = error, descent.produced.buffers[self.fields][0].values
             descent.scatter(whole, error)
@@ -183,7 +191,8 @@ class Multigrid(ABC):
             for layout in self.hierarchy.layouts[: self.depth + 1]
         )
         last = f"{len(self._plain_weights)} sweeps" if self._plain_weights else "a dense solve"
-        return f"V({self.sweeps},{self.sweeps}) cycle, cells on ranks: {', '.join(grids)}; {last} on the last"
+        shape = "V" if self.visits == 1 else "W"
+        return f"{shape}({self.sweeps},{self.sweeps}) cycle, cells on ranks: {', '.join(grids)}; {last} on the last"
 
 
 def _sweep(relax: Relax, b: Array, x: Buffer, spare: Buffer, weights: list[float]) -> tuple[Buffer, Buffer]:

@@ -17,7 +17,8 @@ from chns_petsc.solvers.tree import PreconditionerTree
 
 DEFAULT_TOLERANCE = 1e-8  # on the root mean square of the dimensionless residual
 # Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
-SHORT_RESTART, LONG_RESTART, HARD_SOLVE = 3, 30, 10
+SHORT_RESTART, LONG_RESTART = 3, 30
+HARD_SOLVE, EASY_SOLVE = 10, 5  # Krylov iterations at which the solvers change gear, up and down
 Reason = PETSc.SNES.ConvergedReason
 
 
@@ -57,6 +58,7 @@ class Newton:
         self._shell = Jacobian(operator, grid.space, grid.space, tree.splits).matrix()
         self._assembled = AssembledJacobian(operator) if options.needs_entries else None
         self._connected = False
+        self._longest_solve = 0
         self._previous_norm = self._target = 0.0
 
         self.snes = snes = PETSc.SNES().create(grid.comm)
@@ -74,19 +76,19 @@ class Newton:
         with options.active(defaults=True):
             try:
                 snes.setFromOptions()
-                self.is_hard = False
+                self.set_hard(False)
                 if not self._assembled:
                     self._connect()
             except PETSc.Error as error:
                 raise InputError(f"PETSc refused the solver options: {_last_words(error)}") from None
 
     @property
-    def is_hard(self) -> bool:
-        """Whether GMRES restarts late. It does from the first solve that needs many iterations on."""
-        return self._restart == LONG_RESTART
+    def stays_hard(self) -> bool:
+        """Whether the next step should start in the gear for hard solves."""
+        return self._longest_solve > (EASY_SOLVE if self._problem.operator.is_hard else HARD_SOLVE)
 
-    @is_hard.setter
-    def is_hard(self, hard: bool) -> None:
+    def set_hard(self, hard: bool) -> None:
+        self._problem.operator.is_hard = hard
         restart = LONG_RESTART if hard else SHORT_RESTART
         if self._adapts_restart and restart != self._restart:
             self._restart = restart
@@ -127,6 +129,7 @@ class Newton:
         roundoff = self._problem.roundoff
         if iteration == 0:
             self._target = max(atol, rtol * norm)
+        self._longest_solve = max(self._longest_solve, self.ksp.getIterationNumber()) if iteration else 0
         stalled = iteration > 0 and 0.5 * self._previous_norm < norm <= 1e3 * roundoff
         self._previous_norm = norm
         if norm <= roundoff or stalled:
@@ -138,8 +141,8 @@ class Newton:
                 if not small:
                     return Reason.CONVERGED_SNORM_RELATIVE
                 return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE
-        if iteration > 0 and self.ksp.getIterationNumber() > HARD_SOLVE:
-            self.is_hard = True
+        if self._longest_solve > HARD_SOLVE:
+            self.set_hard(True)
         if "ksp_atol" not in self.options.given:
             self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), 0.5 * roundoff))
         return Reason.ITERATING

@@ -23,6 +23,7 @@ class Operator:
         velocities = grid.dim if grid.flow else 0
         self.system = System(block.zeros(velocities), block.zeros(grid.unknowns), block.zeros(), np.ones(grid.unknowns))
         self.step_count = self.newton_count = 0
+        self.is_hard = False  # once a linear solve has taken many iterations, solvers spend more on each
         self.line = np.zeros(grid.count[0])
         self._halos: dict[tuple[int, range, bool], Halo] = {}
         self._address = 0

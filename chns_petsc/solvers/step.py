@@ -1,11 +1,11 @@
 """All the solvers that a step needs, over one multigrid hierarchy."""
 
 from chns_petsc.problem.sections import Solver
-from chns_petsc.solvers.flow import project
 from chns_petsc.solvers.hierarchy import Hierarchy
 from chns_petsc.solvers.newton import Newton, Problem
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.preconditioner import DEFAULT_SWEEPS, count_option
+from chns_petsc.solvers.projection import project
 from chns_petsc.solvers.scalar import PressureMultigrid
 from chns_petsc.solvers.tree import PreconditionerTree
 

@@ -1,0 +1,56 @@
+"""The projection onto d u = 0, which takes the divergence further down than Newton's method needs to."""
+
+import numpy as np
+from mpi4py import MPI
+
+from chns_petsc.grid.grid import Grid
+from chns_petsc.kernels import blocks
+from chns_petsc.kernels.stencil import Array, Terms
+from chns_petsc.solvers.operator import Operator
+from chns_petsc.solvers.scalar import PressureMultigrid
+
+MOST_CYCLES = 300
+
+
+class _ConjugateSteps:
+    """Flexible conjugate gradients. Across a film of heavy fluid, plain cycles overshoot and may diverge."""
+
+    def __init__(self, grid: Grid, pressure: PressureMultigrid) -> None:
+        self._grid, self._pressure = grid, pressure
+        self._direction, self._image, self._product = grid.block.zeros(3, 1, dtype=np.float32)
+        self._curvature = 1.0
+
+    def step(self, residual: Array, cycled: Array) -> tuple[Array, float]:
+        """The next direction and the length to go along it."""
+        self._pressure.residual(residual, cycled, self._product)
+        np.subtract(residual, self._product, out=self._product)
+        beta = -float(self._grid.reduce([np.vdot(cycled, self._image)])[0]) / self._curvature
+        for old, new in ((self._direction, cycled), (self._image, self._product)):
+            old *= beta
+            old += new
+        sums = [np.vdot(self._direction, residual), np.vdot(self._direction, self._image)]
+        slope, self._curvature = self._grid.reduce(sums).tolist()
+        return self._direction, slope / self._curvature
+
+
+def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit: float) -> bool:
+    """Bring the largest |d u| of the operator's state under a limit, by the least change in kinetic energy.
+
+    p takes up the impulse, so the momentum equation still holds. The answer says whether the limit was met.
+    """
+    grid, state = operator.grid, operator.state
+    spacing, rhs = min(grid.spacing), pressure.hierarchy.levels[0].rhs[1]
+    units = np.array([*1.0 / pressure.hierarchy.ratios, terms.alpha * terms.density_mean * spacing]) * limit * spacing
+    conjugate = _ConjugateSteps(grid, pressure) if terms.density_jump else None
+    for cycles in range(MOST_CYCLES):
+        local = blocks.load_divergence(operator.mesh, state, -1.0 / limit, rhs)
+        if grid.reduce([local], MPI.MAX)[0] <= limit:
+            return True
+        if cycles == 0:
+            pressure.refresh(terms, operator.step_count)
+        q, fill_ghosts, _ = pressure.cycle(rhs)
+        fill_ghosts()
+        q, length = conjugate.step(rhs, q) if conjugate else (q, 1.0)
+        blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], length * units, state)
+        operator.fill_ghosts(range(grid.phi_index), sliding=True)
+    return False
