@@ -17,18 +17,42 @@ from launch import coalescence, run_json
 from report import Row
 
 # PETSc's vector operations: the vectors that a call moves, plus so many for every two flops an entry.
-VECTOR_PASSES = {"VecMDot": (1, 1), "VecMAXPY": (2, 1), "VecNorm": (1, 0), "VecScale": (2, 0), "VecCopy": (2, 0),
-                 "VecSet": (1, 0), "VecAXPY": (3, 0), "VecWAXPY": (3, 0), "VecReduceArith": (1, 0),
-                 "VecScatterBegin": (1.25, 0)}  # fmt: skip
+VECTOR_PASSES = {
+    "VecMDot": (1, 1),
+    "VecMAXPY": (2, 1),
+    "VecNorm": (1, 0),
+    "VecScale": (2, 0),
+    "VecCopy": (2, 0),
+    "VecSet": (1, 0),
+    "VecAXPY": (3, 0),
+    "VecWAXPY": (3, 0),
+    "VecReduceArith": (1, 0),
+    "VecScatterBegin": (1.25, 0),
+}
 
 
 def kernel_bytes(d: int) -> dict[str, float]:
     """Bytes for each cell of a call in d dimensions, with matched fluids. A sweep's are those of its finest kind."""
     n = d + 3
-    doubles = {"apply_equations": 2.5 * n + d + 1, "apply_capillarity": d + 3, "unpack": n + 1, "explicit_terms": 4 * d + 3,
-               "pack_combination": 5 * n, "combination_norms": 4 * n, "energy_defect": 2 * n + 2, "shift_pressure": 2 * n + 1,
-               "phase_budget": 5, "flow_budget": 3 * d, "shear": 2, "load_flow": 1.5 * (d + 1), "store_flow": 2 * d + 2,
-               "load_phase": 3, "store_phase": 3, "load_divergence": d + 0.5, "subtract_gradient": 2.5 * d + 2.5}  # fmt: skip
+    doubles = {
+        "apply_equations": 2.5 * n + d + 1,
+        "apply_capillarity": d + 3,
+        "unpack": n + 1,
+        "explicit_terms": 4 * d + 3,
+        "pack_combination": 5 * n,
+        "combination_norms": 4 * n,
+        "energy_defect": 2 * n + 2,
+        "shift_pressure": 2 * n + 1,
+        "phase_budget": 5,
+        "flow_budget": 3 * d,
+        "shear": 2,
+        "load_flow": 1.5 * (d + 1),
+        "store_flow": 2 * d + 2,
+        "load_phase": 3,
+        "store_phase": 3,
+        "load_divergence": d + 0.5,
+        "subtract_gradient": 2.5 * d + 2.5,
+    }
     singles = {"relax_scalar": d + 3, "relax_phase": d + 8, "restrict": 1.5, "prolong": 3, "divergence_defect": d + 2}
     return {name: 8 * count for name, count in doubles.items()} | {name: 4 * count for name, count in singles.items()}
 
