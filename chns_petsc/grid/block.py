@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -61,11 +62,13 @@ class Block:
         return fields.reshape(*fields.shape[:-1], *self.padded[::-1])
 
     def owned(self, fields: Array) -> Array:
-        return self.shaped(fields)[(..., *[slice(1, -1)] * self.dim)]
+        index: tuple[Any, ...] = (..., *[slice(1, -1)] * self.dim)
+        return self.shaped(fields)[index]
 
     def plane(self, fields: Array, axis: int, cell: int) -> Array:
         """A view of one layer, ghosts included."""
-        return self.shaped(fields)[(..., cell + 1, *[slice(None)] * axis)]
+        index: tuple[Any, ...] = (..., cell + 1, *[slice(None)] * axis)
+        return self.shaped(fields)[index]
 
     def neighbour(self, axis: int, side: int) -> int | None:
         """The rank below (side 0) or above (side 1) along an axis, or None at a wall."""

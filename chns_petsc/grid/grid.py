@@ -1,6 +1,7 @@
 """The DMStag that holds the unknowns. This is the only place that knows their order in its vectors."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -125,7 +126,7 @@ class Grid:
                     rules.append(WallRule(row, axis, side))
         return rules
 
-    def reduce(self, values: Array | list[float], operation: MPI.Op = MPI.SUM) -> Array:
+    def reduce(self, values: Array | list[Any], operation: MPI.Op = MPI.SUM) -> Array:
         """Combine a few numbers over all ranks."""
         result = np.array(values, dtype=np.float64)
         if self.comm.size > 1:

@@ -100,7 +100,7 @@ class Scheme:
                 spacing / speed,
                 *scales,
             ]
-            pressure = terms.capillarity + terms.density_mean * (abs(self.gravity) @ self._size + speed**2)
+            pressure = terms.capillarity + terms.density_mean * (float(abs(self.gravity) @ self._size) + speed**2)
             force = speed * (inertia + terms.viscosity_mean * laplacian) + pressure / spacing
             largest_terms[0] += speed / spacing
             largest_terms = [*[force] * grid.dim, speed / spacing, *largest_terms]
