@@ -58,7 +58,7 @@ class Request:
         Ranks that a small grid has no room for wait, so `measure` must communicate through `simulation.comm`.
         """
         active = self.comm.rank < _usable_ranks(case.domain.cells, self.comm.size)
-        group = self.comm.Split(0 if active else MPI.UNDEFINED)
+        group = MPI.Intracomm(self.comm.Split(0 if active else MPI.UNDEFINED))
         outcome: Any = None
         if active:
             try:

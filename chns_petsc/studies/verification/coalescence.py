@@ -43,7 +43,7 @@ def _measure(simulation: Simulation) -> tuple[Columns, Pictures]:
 
 
 def _draw_drops(strip: SubFigure, pictures: Pictures) -> None:
-    for axes, (time, phi) in zip(strip.subplots(1, len(pictures)), pictures.items(), strict=True):
+    for axes, (time, phi) in zip(strip.subplots(1, len(pictures), squeeze=False)[0], pictures.items(), strict=True):
         axes.imshow(
             phi, origin="lower", extent=(0, 1, 0, 1), cmap="Blues", vmin=-1.15, vmax=1.5, interpolation="bicubic"
         )
@@ -53,7 +53,7 @@ def _draw_drops(strip: SubFigure, pictures: Pictures) -> None:
 def _draw(table: Columns, pictures: Pictures, figure: Figure) -> None:
     from chns_petsc.analysis.style import GREY
 
-    strip, curves = figure.subfigures(2, 1, height_ratios=(1.0, 1.65))
+    strip, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.0, 1.55))[:, 0]
     _draw_drops(strip, pictures)
     energy, mass, divergence = curves.subplots(1, 3)
     time = table["time"]
@@ -89,7 +89,7 @@ def _run(request: Request) -> Report:
         shown("energy at the end / E0", energy[-1] / energy[0], style=".4f"),
         shown("steps", rows["step"][-1], style=".0f"),
     ]
-    return Report(findings, table, partial(_draw, table, pictures), size=(7.0, 3.6))
+    return Report(findings, table, partial(_draw, table, pictures), size=(7.0, 3.7))
 
 
-CHECK = Check("coalescence", "The paper's two merging drops: energy, mass, divergence", "30 s", _run, "cells per side")
+CHECK = Check("coalescence", "The paper's two merging drops: energy, mass, divergence", "2 min", _run, "cells per side")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from chns_petsc.errors import SolverError
 from chns_petsc.problem import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.studies.verification.check import Check, Report, Request
@@ -50,7 +51,7 @@ def _setups(cells: int) -> dict[str, Case]:
         "boundary.y_min.contact_angle": 60,
         "boundary.y_max.velocity": [0.5, 0.0],
     }
-    return {"2D": plane, "3D": plane.replace(box), "unequal, driven": plane.replace(driven)}
+    return {"2D": plane, "3D": plane.replace(box), "driven": plane.replace(driven)}
 
 
 def _measure(simulation: Simulation) -> dict[str, float]:
@@ -74,6 +75,15 @@ def _measure(simulation: Simulation) -> dict[str, float]:
     return {name: float(np.max(values)) for name, values in columns(steps).items()}
 
 
+def _worst(case: Case, dt: float, request: Request) -> dict[str, float]:
+    """A solve that fails is a miss, and leaves a gap in the table."""
+    try:
+        return request.simulate(case.replace({"time.dt": dt, "time.end": STEPS * dt}), _measure)
+    except SolverError as error:
+        request.say(f"  {str(error).splitlines()[0]}")
+        return dict.fromkeys([*_LIMITS, "energy_rise", "newton_iterations", "krylov_iterations"], np.nan)
+
+
 def _draw(rows: list[dict[str, Any]], figure: Figure) -> None:
     from chns_petsc.analysis.style import GREY
 
@@ -93,7 +103,7 @@ def _run(request: Request) -> Report:
     rows: list[dict[str, Any]] = []
     findings = []
     for setup, case in _setups(cells).items():
-        worst = [request.simulate(case.replace({"time.dt": dt, "time.end": STEPS * dt}), _measure) for dt in lengths]
+        worst = [_worst(case, dt, request) for dt in lengths]
         rows += [{"setup": setup, "dt": dt, **found} for dt, found in zip(lengths, worst, strict=True)]
         limits = {"energy_rise": 1e-12} | {name: limit for name, (_, limit) in _LIMITS.items()}
         for name, limit in limits.items():

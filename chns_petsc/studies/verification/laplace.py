@@ -46,14 +46,14 @@ class Drop:
 
 
 def _case(dim: int, radius: float, cells: int) -> Case:
-    """The drop sits in the corner between planes of symmetry. ε is one and a half cells."""
+    """The drop sits in the corner between planes of symmetry. ε is one and a half cells, unless they are coarse."""
     probes = [{"name": "inside", "position": [0.0] * dim}, {"name": "outside", "position": [SIDE] * dim}]
     return Case.from_dict(
         {
             "domain": {"size": [SIDE] * dim, "cells": [cells] * dim},
             "boundary": {f"{axis}_min": "free-slip" for axis in "xyz"[:dim]},
             "physics": {
-                "epsilon": 1.5 * SIDE / cells,
+                "epsilon": min(1.5 * SIDE / cells, 0.025),  # with a thicker interface the drop dissolves
                 "mobility": 1.0,
                 "viscosity": 0.1,
                 "surface_tension": SURFACE_TENSION,
@@ -104,5 +104,5 @@ def _run(request: Request) -> Report:
 
 
 CHECK = Check(
-    "laplace", "A resting drop's pressure jump, and its spurious currents", "15 s", _run, "cells per side in 2D"
+    "laplace", "A resting drop's pressure jump, and its spurious currents", "7 s", _run, "cells per side in 2D"
 )

@@ -97,11 +97,11 @@ def _orders(solution: Solution, full: Sequence[int], small: Sequence[int], reque
 
 _GRIDS = "cells per side of each grid"
 CHECKS = [
-    Check("manufactured", "The table of errors in Gu and Wang's paper", "3 s", _paper_table, _GRIDS, (1, 12)),
+    Check("manufactured", "The table of errors in Gu and Wang's paper", "5 s", _paper_table, _GRIDS, (1, 12)),
     Check(
         "manufactured-periodic",
         "Order 2 in a periodic box",
-        "3 s",
+        "2 s",
         partial(_orders, solutions.PERIODIC, (32, 64, 128), (16, 32)),
         _GRIDS,
         (2, 12),
@@ -109,7 +109,7 @@ CHECKS = [
     Check(
         "manufactured-3d",
         "Order 2 in 3D, with no-slip, free-slip and periodic sides",
-        "10 s",
+        "5 s",
         partial(_orders, solutions.SPATIAL, (16, 32, 48), (16, 20)),
         _GRIDS,
         (2, 12),
@@ -117,7 +117,7 @@ CHECKS = [
     Check(
         "manufactured-unequal",
         "Order 2 with two densities and viscosities, gravity and a degenerate mobility",
-        "5 s",
+        "3 s",
         partial(_orders, solutions.UNEQUAL, (32, 64, 128), (16, 32)),
         _GRIDS,
         (2, 12),

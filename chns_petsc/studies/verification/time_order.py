@@ -84,7 +84,11 @@ def _report(
         panels = figure.subplots(1, len(errors), sharey=True, squeeze=False)[0]
         for axes, (fluids, found) in zip(panels, errors.items(), strict=True):
             convergence.draw_errors(axes, values, found, slope)
-            convergence.label_steps(axes, values, [f"{value:g}" for value in values], variable.replace("dt", "Δ$t$"))
+            if variable == "tolerance":
+                axes.set_xlabel(variable)
+            else:
+                labels = [f"1/{1 / value:.0f}" for value in values]
+                convergence.label_steps(axes, values, labels, variable.replace("dt", r"$\Delta t$"))
             axes.set_title(f"{fluids} fluids")
             axes.label_outer()
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
@@ -135,6 +139,6 @@ def _tolerances(request: Request) -> Report:
 
 CHECKS = [
     Check("time-order", "Order 2 in time alone, through the real first step", "6 s", partial(_prescribed, (1.0,))),
-    Check("erratic-steps", "Order 2 on steps that jump by factors of 2 and 4", "6 s", partial(_prescribed, ERRATIC)),
-    Check("tolerance", "The error of adaptive steps falls with their tolerance", "7 s", _tolerances),
+    Check("erratic-steps", "Order 2 on steps that jump by factors of 2 and 4", "8 s", partial(_prescribed, ERRATIC)),
+    Check("tolerance", "The error of adaptive steps falls with their tolerance", "8 s", _tolerances),
 ]

@@ -1,0 +1,90 @@
+"""The small version of each check passes, and misses once the solver is given a fault."""
+
+import csv
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from chns_petsc.kernels import equations
+from chns_petsc.model.history import History
+from chns_petsc.model.scheme import Scheme
+from chns_petsc.studies.verification import findings
+from chns_petsc.studies.verification.catalogue import CHECKS, OF_THE_SCHEME
+from chns_petsc.studies.verification.check import Report, Request
+from chns_petsc.studies.verification.output import store
+
+SMALL = Request(MPI.COMM_SELF, small=True)
+
+
+def misses(report):
+    return [finding.name for finding in report.findings if finding.passed is False]
+
+
+@pytest.mark.parametrize("check", OF_THE_SCHEME, ids=lambda check: check.name)
+def test_small_version_passes_and_is_stored(check, tmp_path):
+    report = check.run(SMALL)
+    assert misses(report) == [] and report.passed
+    store(report, tmp_path, check.name)
+    with (tmp_path / f"{check.name}.csv").open() as file:
+        assert list(next(csv.DictReader(file))) == list(report.table)
+    assert (tmp_path / f"{check.name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def reversed_capillary_force(monkeypatch):
+    def reverse(mesh, terms, *others):
+        equations.apply_equations(mesh, terms._replace(capillarity=-terms.capillarity), *others)
+
+    monkeypatch.setattr("chns_petsc.solvers.operator.apply_equations", reverse)
+
+
+@pytest.fixture
+def cube_for_chi(monkeypatch):
+    def cube(phi, phi_now, phi_star, derivative, out):
+        out[...] = 3 * phi**2 if derivative else phi**3 - phi_star
+
+    monkeypatch.setattr(equations, "bulk_potential", cube)
+
+
+@pytest.fixture
+def short_first_step(monkeypatch):
+    """BDF2 from q⁻¹ = q⁰ with τ = dt covers only two thirds of the first step."""
+    prepare = Scheme.prepare
+
+    def shorten(self, now, before, tau, *others):
+        prepare(self, now, before, tau / 1.5 if np.shares_memory(now, before) else tau, *others)
+
+    monkeypatch.setattr(Scheme, "prepare", shorten)
+
+
+@pytest.fixture
+def no_respacing(monkeypatch):
+    monkeypatch.setattr(History, "needs_respacing", lambda self, dt: False)
+
+
+@pytest.mark.parametrize(
+    ("fault", "name", "miss"),
+    [
+        ("reversed_capillary_force", "manufactured", "p, N = 64"),
+        ("reversed_capillary_force", "manufactured-periodic", "order of u"),
+        ("cube_for_chi", "coalescence", "energy residual / E0"),
+        ("short_first_step", "time-order", "order of phi, unequal fluids"),
+        ("no_respacing", "erratic-steps", "order of phi, unequal fluids"),
+    ],
+)
+def test_a_fault_is_caught(fault, name, miss, request):
+    request.getfixturevalue(fault)
+    report = CHECKS[name].run(SMALL)
+    assert miss in misses(report) and not report.passed
+
+
+def test_nan_and_an_empty_report_miss():
+    judged = [
+        findings.within("", np.nan, 1.0, 0.1),
+        findings.between("", np.nan, 0.0, 1.0),
+        findings.at_most("", np.nan, 1.0),
+        findings.at_least("", findings.observed_orders([2.0, 1.0], [1.0, 0.0])[-1], 1.0),
+    ]
+    assert [finding.passed for finding in judged] == [False] * 4
+    assert not Report([findings.shown("", 1.0)], {}, print).passed
