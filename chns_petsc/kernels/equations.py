@@ -112,6 +112,11 @@ def diffusion(mesh: Mesh, terms: Terms, x: Array, c: Index) -> float:
     return total
 
 
+@inline
+def known(system: System, residual: bool, field: int, c: Index) -> float:
+    return system.known[field, c] if residual else 0.0
+
+
 @kernel
 def apply_equations(
     mesh: Mesh, terms: Terms, system: System, x: Array, residual: bool, line: Array, out: Array, packing: Packing
@@ -121,44 +126,32 @@ def apply_equations(
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for field in range(packing.first, packing.first + packing.slots.size):
+            scale = system.scales[field]
             if field == phi:
                 for k in range(mesh.width):
-                    line[k] = terms.alpha * x[phi, start + k] + diffusion(mesh, terms, x, start + k)
-                if phi > 0:
-                    for k in range(mesh.width):
-                        line[k] += transport(mesh, terms, x, start + k)
+                    c = start + k
+                    value = terms.alpha * x[phi, c] + diffusion(mesh, terms, x, c) - known(system, residual, field, c)
+                    line[k] = scale * (value + transport(mesh, terms, x, c) if phi > 0 else value)
             elif field == phi + 1:
-                linear = 0.0 if residual else 1.0
                 for k in range(mesh.width):
                     c = start + k
-                    bulk = linear * system.slope[c] * x[phi, c]
-                    line[k] = x[field, c] - terms.epsilon2 * minus_laplacian(mesh, x, phi, c) - bulk
+                    bulk = system.known[field, c] if residual else system.slope[c] * x[phi, c]
+                    line[k] = scale * (x[field, c] - terms.epsilon2 * minus_laplacian(mesh, x, phi, c) - bulk)
             elif field == dim:
                 for k in range(mesh.width):
-                    line[k] = divergence(mesh, x, start + k)
+                    line[k] = scale * divergence(mesh, x, start + k)
             else:
-                across = pick(mesh.strides, field)
+                across, inverse_h = pick(mesh.strides, field), pick(mesh.inverse_h, field)
                 for k in range(mesh.width):
                     c = start + k
                     inertia = terms.alpha * face_density(terms, c, across) * x[field, c]
-                    pressure = (x[dim, c] - x[dim, c - across]) * pick(mesh.inverse_h, field)
+                    pressure = (x[dim, c] - x[dim, c - across]) * inverse_h
                     line[k] = inertia + pressure + capillary_force(mesh, terms, x, field, c)
+                    line[k] -= known(system, residual, field, c)
                 for k in range(mesh.width):
-                    line[k] += convection(mesh, system.mass_flux, x, field, start + k)
-                for k in range(mesh.width):
-                    line[k] += friction(mesh, terms, x, field, start + k)
-
-            if residual:
-                for k in range(mesh.width):
-                    line[k] -= system.known[field, start + k]
-            scale = system.scales[field]
-            if field < phi - 1:
-                across = pick(mesh.strides, field)
-                for k in range(mesh.width):
-                    line[k] *= scale / root_density(terms, start + k, across)
-            else:
-                for k in range(mesh.width):
-                    line[k] *= scale
+                    c = start + k
+                    stresses = convection(mesh, system.mass_flux, x, field, c) + friction(mesh, terms, x, field, c)
+                    line[k] = scale * (line[k] + stresses) / root_density(terms, c, across)
             pack_row(line, mesh.width, out, packing, row, field - packing.first)
 
 

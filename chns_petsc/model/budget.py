@@ -12,14 +12,15 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.kernels import budget as kernels
-from chns_petsc.kernels.stencil import Array, Mesh
+from chns_petsc.kernels.compile import Kernel, bind
+from chns_petsc.kernels.stencil import Array
 from chns_petsc.model.scheme import Scheme
 
 _SUMS = (*kernels.PHASE_SUMS, "wall", "wall_ahead", *kernels.FLOW_SUMS, "shear", "power")
 _EXTREMES = (*kernels.PHASE_EXTREMES, *kernels.FLOW_EXTREMES)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Budget:
     """Of the newest of three levels, and of the step that led to it."""
 
@@ -46,30 +47,31 @@ class Accountant:
         self._scheme = scheme
         grid = scheme.grid
         block = grid.block
-        # Sets of edges: their mesh, their axes, the weight of their dissipation, and that of their stress in the power.
-        self._edges: list[tuple[Mesh, int, int, float, float]] = []
+        self._phase, self._flow = bind(kernels.phase_budget, block.mesh), bind(kernels.flow_budget, block.mesh)
+        # Sets of edges: their kernel, their axes, the weight of their dissipation, and that of their stress in the power.
+        self._edges: list[tuple[Kernel, int, int, float, float]] = []
         if grid.flow:
-            self._edges = [(block.mesh, i, j, 1.0, 0.0) for i, j in itertools.combinations(range(grid.dim), 2)]
+            self._edges = [
+                (bind(kernels.shear, block.mesh), i, j, 1.0, 0.0) for i, j in itertools.combinations(range(grid.dim), 2)
+            ]
             for (j, side), i in itertools.product(block.walls(), range(grid.dim)):
                 wall, outward = grid.sides[j][side], 2.0 * side - 1.0
                 if i != j and wall.type == "no-slip":  # half weight: the cells hold the lower wall's edges already
-                    mesh = block.mesh_over(block.layer(j, side * block.count[j]))
-                    self._edges.append((mesh, i, j, 0.5 * outward, outward * wall.velocity[i] / grid.spacing[j]))
+                    edges = bind(kernels.shear, block.mesh_over(block.layer(j, side * block.count[j])))
+                    self._edges.append((edges, i, j, 0.5 * outward, outward * wall.velocity[i] / grid.spacing[j]))
 
     def measure(self, new: Array, now: Array, before: Array, tau: float, extra: Array) -> Budget:
         scheme = self._scheme
-        grid, terms, mesh, phi = scheme.grid, scheme.terms, scheme.operator.mesh, scheme.grid.phi_index
+        grid, terms, phi = scheme.grid, scheme.terms, scheme.grid.phi_index
         capillarity, epsilon2, density = terms.capillarity, terms.epsilon2, terms.density_mean
 
-        phase_sums, phase_extremes = kernels.phase_budget(mesh, terms, new, now, before)
+        phase_sums, phase_extremes = self._phase(terms, new, now, before)
         flow_sums, flow_extremes = (0.0,) * len(kernels.FLOW_SUMS), (0.0,) * len(kernels.FLOW_EXTREMES)
         if grid.flow:
-            flow_sums, flow_extremes = kernels.flow_budget(
-                mesh, terms, new, now, before, scheme.w_index, scheme.gravity
-            )
+            flow_sums, flow_extremes = self._flow(terms, new, now, before, scheme.w_index, scheme.gravity)
         shear = power = 0.0
         for edges, i, j, weight, wall_rate in self._edges:
-            dissipation, stress = kernels.shear(edges, terms, new, i, j)
+            dissipation, stress = edges(terms, new, i, j)
             shear += weight * dissipation
             power += wall_rate * stress
         for field, source in scheme.sources.items():
