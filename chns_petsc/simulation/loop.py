@@ -21,6 +21,7 @@ from chns_petsc.simulation.summary import Summary, Totals
 
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
 FARTHEST_MOVE = 0.5  # in ε, per step
+SETTLING_STEPS = 10  # these may go twice as far, since the given profile is also finding its shape
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class TimeLoop:
             if unused := self.model.unused_options():
                 names = " ".join(f"-{name.lstrip('-')}" for name in unused)
                 self._reporter.warn(f"nothing has read the PETSc option{'s' * (len(unused) > 1)} {names}; misspelt?")
-        limit = FARTHEST_MOVE * (2 if self.model.step <= 2 else 1)  # at first, the given profile also settles
+        limit = FARTHEST_MOVE * (2 if self.model.step <= SETTLING_STEPS else 1)
         if not self._warned_of_speed and (move := math.sqrt(2) * phi_change) > limit:
             self._warned_of_speed = True
             self._reporter.warn(

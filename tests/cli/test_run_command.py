@@ -22,11 +22,11 @@ def rows_written(folder):
 
 
 def test_default_case_in_a_batch_log(tmp_path):
-    done = run_cli("--end", "0.004", ranks=2, cwd=tmp_path)
+    done = run_cli("--end", "0.03", ranks=2, cwd=tmp_path)
     (folder,) = (tmp_path / "results").iterdir()
-    assert Results(folder).case == Case.load("coalescence", {"time.end": 0.004})
-    assert "\r" not in done.stdout and "nothing has read" not in done.stderr
-    for words in ("2 ranks", "Cahn number", "step 1 ", "Finished at step 2", "energy residual", "divergence"):
+    assert Results(folder).case == Case.load("coalescence", {"time.end": 0.03})
+    assert "\r" not in done.stdout and "warning" not in done.output.lower()
+    for words in ("2 ranks", "Cahn number", "step 1 ", "Finished at step 15", "energy residual", "divergence"):
         assert done.stdout.count(words) == 1, words
     assert re.search(f"results +results/{folder.name}", done.stdout)
 

@@ -45,7 +45,7 @@ def test_warnings_come_once_and_only_when_deserved(caplog):
     assert caplog.text == ""
     run(oval({"physics.epsilon": 0.03, "time.end": 0.01}))
     assert "50 x 37 cells" in caplog.text
-    swept = {"boundary.x": "periodic", "boundary.y": "free-slip", "initial.velocity": ["5", "0"], "time.end": 0.05}
+    swept = {"boundary.x": "periodic", "boundary.y": "free-slip", "initial.velocity": ["5", "0"], "time.end": 0.14}
     run(oval(swept))
     assert caplog.text.count("the interface moved") == 1
 
