@@ -141,12 +141,13 @@ def load_divergence(mesh: Mesh, u: Array, factor: float, out: Array) -> float:
 
 
 @kernel
-def subtract_gradient(mesh: Mesh, q: Array, links: Array, factors: Array, state: Array) -> None:
-    """u −= ρ⁻¹ Dq and p += α q, in the units that `factors` holds."""
+def subtract_gradient(mesh: Mesh, terms: Terms, q: Array, unit: float, state: Array) -> None:
+    """u −= ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, so that what goes is exactly a gradient."""
     dim = len(mesh.strides)
     for start in mesh.rows:
         for i in range(dim):
+            across, factor = pick(mesh.strides, i), unit * pick(mesh.inverse_h, i)
             for c in range(start, start + mesh.width):
-                state[i, c] -= factors[i] * (links[i, c] * (q[0, c] - q[0, c - pick(mesh.strides, i)]))
+                state[i, c] -= factor * (np.float64(q[0, c]) - q[0, c - across]) / face_density(terms, c, across)
         for c in range(start, start + mesh.width):
-            state[dim, c] += factors[dim] * q[0, c]
+            state[dim, c] += terms.alpha * unit * q[0, c]

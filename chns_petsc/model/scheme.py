@@ -92,8 +92,8 @@ class Scheme:
         grid, terms = self.grid, self.terms
         spacing, laplacian = min(grid.spacing), sum(2.0 / h**2 for h in grid.spacing)
         scales = [1.0 / (terms.alpha + terms.mobility / terms.epsilon2), 1.0]
-        # The mean of the first residual is the round-off of extrapolated masses, which no correction may change.
-        largest_terms = [1e3 * terms.alpha + terms.mobility * laplacian, 1.0 + terms.epsilon2 * laplacian]
+        # The first guess has the round-off of summed and extrapolated masses in its mean, which no correction changes.
+        largest_terms = [terms.alpha + terms.mobility * laplacian, 1e3 + terms.epsilon2 * laplacian]
         if grid.flow:
             inertia, eddy = terms.alpha * terms.density_mean, min(self._size) / 32.0
             scales = [

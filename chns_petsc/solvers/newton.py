@@ -134,10 +134,10 @@ class Newton:
         self._previous_norm = norm
         if norm <= roundoff or stalled:
             return Reason.CONVERGED_FNORM_ABS
-        # One iteration is always made: without it, extrapolation would go on unchecked while changes are slow.
-        if iteration > 0:
+        # Only a far better guess is taken as it is, or extrapolation would go on unchecked while changes are slow.
+        if iteration > 0 or norm <= 1e-4 * self._target:
             small = norm <= self._target
-            if (small or step_norm < stol * x_norm) and self._problem.keeps_energy_law(read(self._residual)):
+            if (small or 0.0 < step_norm < stol * x_norm) and self._problem.keeps_energy_law(read(self._residual)):
                 if not small:
                     return Reason.CONVERGED_SNORM_RELATIVE
                 return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE

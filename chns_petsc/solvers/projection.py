@@ -40,7 +40,7 @@ def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit
     """
     grid, state = operator.grid, operator.state
     spacing, rhs = min(grid.spacing), pressure.hierarchy.levels[0].rhs[1]
-    units = np.array([*1.0 / pressure.hierarchy.ratios, terms.alpha * terms.density_mean * spacing]) * limit * spacing
+    unit = terms.density_mean * spacing**2 * limit
     conjugate = _ConjugateSteps(grid, pressure) if terms.density_jump else None
     for cycles in range(MOST_CYCLES):
         local = blocks.load_divergence(operator.mesh, state, -1.0 / limit, rhs)
@@ -51,6 +51,6 @@ def project(operator: Operator, pressure: PressureMultigrid, terms: Terms, limit
         q, fill_ghosts, _ = pressure.cycle(rhs)
         fill_ghosts()
         q, length = conjugate.step(rhs, q) if conjugate else (q, 1.0)
-        blocks.subtract_gradient(operator.mesh, q, pressure.links.levels[0], length * units, state)
+        blocks.subtract_gradient(operator.mesh, terms, q, length * unit, state)
         operator.fill_ghosts(range(grid.phi_index), sliding=True)
     return False
