@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -34,9 +35,10 @@ def run_json(command: Sequence[object], **variables: str) -> Any:
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **variables}
     words = [str(word) for word in command]
     done = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
-    if done.returncode or "RESULT " not in done.stdout:
+    found = re.search(r"RESULT.*?(\{.*\})", re.sub(r"\x1b\[\d*m", "", done.stdout))  # a launcher may add colour codes
+    if done.returncode or not found:
         raise RuntimeError(f"{' '.join(words)} failed:\n{done.stdout}{done.stderr}")
-    return json.loads(done.stdout.split("RESULT ", 1)[1].splitlines()[0])
+    return json.loads(found[1])
 
 
 def measure(

@@ -56,7 +56,7 @@ def check_against_numpy(seed, comm):
     with driven(case, comm) as driver:
         row, u = driver.start(phi, velocity), driver.velocity()
         for actual, expected in zip(u, reference.mesh.project(with_last_faces(velocity)) if u else (), strict=True):
-            np.testing.assert_allclose(actual, expected, 0, 2 * np.finfo(np.float32).eps)  # the potential's precision
+            np.testing.assert_allclose(actual, expected, 0, 1e-9)
         np.testing.assert_allclose(driver.field("mu"), reference.initial_mu(phi), 0, 1e-12)
         assert_columns(row, reference.start(phi, u), driver.model.energy_scale)
         assert row["energy_discrete"] == pytest.approx(row["energy_physical"], rel=1e-13)
