@@ -105,6 +105,14 @@ def test_functions_act_as_formulas_do(tmp_path):
         run(Results(tmp_path / "functions").case.replace({"time.end": 1}), tmp_path / "functions", resume=True)
 
 
+def test_default_solver_agrees_with_a_direct_one_while_a_mixture_separates(tmp_path):
+    case = Case.load("spinodal", {"domain.size": [0.24, 0.18], "domain.cells": [24, 18]})
+    case = case.replace({"time.end": 150 * case.time.dt})
+    default = run(case, tmp_path / "default").folder
+    assert Results(default).field("phi").std() > 0.5
+    assert_same_run(default, run(case.replace({"solver.preset": "direct"}), tmp_path / "direct").folder, 1e-6)
+
+
 def test_start_from_two_levels():
     with Simulation(oval(NO_FLOW), quiet=True) as simulation:
         simulation.set_initial(lambda x, y: 0 * x, next_phi=lambda x, y: 0.01 * np.cos(np.pi * y / 1.1))

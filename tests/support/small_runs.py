@@ -57,7 +57,8 @@ def assert_same_run(folder, reference, tolerance=0.0):
         ["step", "time", "dt", "energy_discrete", "mass"] if tolerance else set(theirs.diagnostics) - {"step_seconds"}
     )
     for name in columns:
-        np.testing.assert_allclose(ours.diagnostics[name], theirs.diagnostics[name], rtol=tolerance, err_msg=name)
+        floor = 1e-15 if tolerance else 0  # the mass of equal parts is round-off
+        np.testing.assert_allclose(ours.diagnostics[name], theirs.diagnostics[name], tolerance, floor, err_msg=name)
     for frame in range(len(theirs.steps)):
         for name in theirs.field_names:
             np.testing.assert_allclose(ours.field(name, frame), theirs.field(name, frame), 0, tolerance, err_msg=name)
