@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 VELOCITY, HEIGHT, CIRCULARITY = "peak rise velocity", "final height", "least circularity"
 EPSILON_IN_CELLS = 1.28
+CELLS_OPTION = f"cells across the whole box; epsilon is {EPSILON_IN_CELLS} cells"
 FIRST_PEAK_BEFORE = 1.2  # the light bubble speeds up a second time
+SMALL_END = 1.0  # just past the peak velocity
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Benchmark:
     cells: tuple[int, ...]  # across the whole box
     small_cells: int
     small_figures: tuple[str, ...]  # those that so thick an interface is held to
+    small_slack: float = 1.0  # the factor on their shares
 
 
 # S. Hysing et al., Int. J. Numer. Meth. Fluids 60 (2009) 1259: the finest results of the code TP2D.
@@ -66,6 +69,7 @@ SPHERE = Benchmark(
     cells=(48, 64),
     small_cells=32,
     small_figures=(VELOCITY,),
+    small_slack=2.0,  # twice the ε of the full check, which only just resolves the bubble
 )
 
 
@@ -83,7 +87,10 @@ class Rise:
     @property
     def figures(self) -> dict[str, float]:
         early = self.times < FIRST_PEAK_BEFORE
-        figures = {VELOCITY: peak(self.times[early], self.curves[VELOCITY][early])[1], HEIGHT: self.curves[HEIGHT][-1]}
+        figures = {
+            VELOCITY: peak(self.times[early], self.curves[VELOCITY][early])[1],
+            HEIGHT: np.interp(self.case.time.end, self.times, self.curves[HEIGHT]),  # the last step may pass the end
+        }
         if CIRCULARITY in self.curves:
             figures[CIRCULARITY] = self.curves[CIRCULARITY].min()
         return figures
@@ -115,7 +122,7 @@ def compare_with_published(benchmark: Benchmark, request: Request) -> Report:
     for cells in request.sizes(benchmark.cells, small=(benchmark.small_cells,)):
         case = refined(benchmark.case, cells)
         if HEIGHT not in judged:
-            case = case.replace({"time.end": 1.0})
+            case = case.replace({"time.end": SMALL_END})
         request.say(f"  epsilon = {case.physics.epsilon:.4g}, {' x '.join(map(str, case.domain.cells))} cells")
         runs[f"ε = {case.physics.epsilon:.3g}"] = request.simulate(case, measure_rise)
     rises = list(runs.values())
@@ -126,13 +133,16 @@ def compare_with_published(benchmark: Benchmark, request: Request) -> Report:
         "share dissolved": [rise.dissolved for rise in rises],
     }
     published = {name: benchmark.figures[name] for name in judged}
-    findings = [within(name, table[name][-1], known.value, known.share, ".4f") for name, known in published.items()]
+    slack = benchmark.small_slack if request.small else 1.0
+    findings = [within(name, table[name][-1], it.value, slack * it.share, ".4f") for name, it in published.items()]
     text = aligned([list(table), *([f"{value:.4f}" for value in row] for row in zip(*table.values(), strict=True))])
     return Report(findings, table, partial(draw, runs, published), size=(2.7 * (len(published) + 1), 2.8), text=text)
 
 
 def compare_adaptive_with_fixed(request: Request) -> Report:
     case = refined(HEAVY.case, request.sizes(full=(128,), small=(HEAVY.small_cells,))[0])
+    if request.small:
+        case = case.replace({"time.end": SMALL_END})
     fixed = request.simulate(case, measure_rise)
     adaptive = request.simulate(case.replace({"time.adaptive": True}), measure_rise)
     steps = len(adaptive.times) - 1
@@ -163,12 +173,11 @@ def draw(runs: Mapping[str, Rise], published: Mapping[str, Published], figure: F
         shapes.contour(np.r_[1 - x[::-1], x], height, whole, [0], colors=[line.get_color()], linewidths=1)
     middle = rise.curves[HEIGHT][-1]
     shapes.set(aspect="equal", xlim=(0, 1), ylim=(middle - 0.6, middle + 0.4), xlabel="x", ylabel="height")
-    shapes.set_title(f"φ = 0 at t = {rise.times[-1]:g}")
+    shapes.set_title(f"φ = 0 at t = {rise.case.time.end:g}")
 
 
 def _check(benchmark: Benchmark, purpose: str, cost: str) -> Check:
-    cells = "cells across the whole box; epsilon is 1.28 cells"
-    return Check(benchmark.case, purpose, cost, partial(compare_with_published, benchmark), cells, grids=(1, 6))
+    return Check(benchmark.case, purpose, cost, partial(compare_with_published, benchmark), CELLS_OPTION, grids=(1, 6))
 
 
 CHECKS = [
@@ -180,6 +189,6 @@ CHECKS = [
         "Adaptive steps leave the rising bubble's figures as they are",
         "1 min",
         compare_adaptive_with_fixed,
-        cells="cells across the whole box; epsilon is 1.28 cells",
+        CELLS_OPTION,
     ),
 ]

@@ -23,7 +23,7 @@ PUBLISHED = {0.0: 319.046, 5.0: 317.023, 10.0: 304.078}
 ALLOWED = 0.002
 FIXED_DT = 0.05
 LEAST_GAIN = 20.0
-STRETCH = 500  # fixed steps that are timed
+STRETCHES, STRETCH = 5, 100  # how many runs of how many fixed steps are timed
 
 
 @dataclass(frozen=True)
@@ -76,18 +76,22 @@ def run_fixed(request: Request) -> Report:
 
 
 def _then_time_fixed_steps(simulation: Simulation) -> tuple[History, float, float]:
-    """The run, then the CPU and wall seconds of a fixed step from its last state, where such steps are cheapest."""
+    """The run, then the CPU and wall seconds of a fixed step from its last state.
+
+    Little moves by then, and only the cheapest stretch counts, so the gain is not overstated.
+    """
     history = measure_history(simulation)
-    for _ in range(STRETCH // 5):  # lets the jump in dt die away
-        simulation.step(FIXED_DT)
-    cpu, wall = time.process_time(), time.perf_counter()
-    for _ in range(STRETCH):
-        simulation.step(FIXED_DT)
-    return history, (time.process_time() - cpu) / STRETCH, (time.perf_counter() - wall) / STRETCH
+    clocks = [(time.process_time(), time.perf_counter())]
+    for _ in range(STRETCHES):
+        for _ in range(STRETCH):
+            simulation.step(FIXED_DT)
+        clocks.append((time.process_time(), time.perf_counter()))
+    cpu, wall = np.diff(clocks, axis=0).min(axis=0) / STRETCH
+    return history, cpu, wall
 
 
 def run_adaptive(request: Request) -> Report:
-    case = Case.load("pfhub-1b", {"time.end": 15.0} if request.small else {})
+    case = Case.load("pfhub-1b", {"time.end": max(PUBLISHED)} if request.small else {})
     if request.small:
         history, gains = request.simulate(case, measure_history), []
     else:
@@ -128,9 +132,9 @@ def cost_at(error: float, errors: Sequence[float], costs: Sequence[float]) -> fl
 
 
 def run_cost(request: Request) -> Report:
-    side, end = (40, 100.0) if request.small else (100, 2000.0)
+    side, end = (32, 40.0) if request.small else (100, 2000.0)
     steps = (0.8, 0.4, 0.2) if request.small else (0.8, 0.4, 0.2, 0.1)
-    tolerances = (1e-2, 3e-3, 1e-3) if request.small else (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
+    tolerances = (3e-2, 1e-2, 3e-3) if request.small else (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
     case = Case.load("pfhub-1b", {"domain.size": [side, side], "domain.cells": [side, side], "time.end": end})
     times = np.geomspace(1.0, end, 200)
     finest = tolerances[-1] / 10

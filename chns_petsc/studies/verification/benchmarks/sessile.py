@@ -59,7 +59,7 @@ def settle(request: Request, case: Case, angles: tuple[int, ...], allowed: float
 def run_planar(request: Request) -> Report:
     case = Case.load("sessile-drop")
     if request.small:
-        return settle(request, coarsened(case, 2), (60,), allowed=1.5)
+        return settle(request, coarsened(case, 3), (60,), allowed=1.5)
     return settle(request, case, ANGLES, allowed=1.5)
 
 
