@@ -11,6 +11,7 @@ from chns_petsc.kernels.extrapolation import combination_norms, interpolate_leve
 from chns_petsc.kernels.stencil import Array
 
 KEPT_LEVELS = 4  # the scheme needs two and re-spacing three; the first guess uses all
+LARGEST_AMPLIFICATION = 100.0  # of the levels' errors by re-spacing; equal steps reach it when dt grows 8 times
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,21 @@ class History:
     def needs_respacing(self, dt: float) -> bool:
         return len(self.records) > 1 and not math.isclose(dt, self.records[0].dt, rel_tol=1e-12)
 
+    def _respacing_weights(self, dt: float) -> list[float]:
+        return lagrange_weights(tuple(record.dt for record in self.records[:3][:-1]), -dt)[-1].tolist()
+
+    def starts_afresh(self, dt: float) -> bool:
+        """Whether there is no past to go by: at level 0, or when dt is so much longer that its parabola runs wild."""
+        if len(self.records) == 1:
+            return True
+        return self.needs_respacing(dt) and sum(map(abs, self._respacing_weights(dt))) > LARGEST_AMPLIFICATION
+
     def before(self, dt: float) -> tuple[Array, float]:
-        """The level at tⁿ − dt and the mass due there. The first step takes the initial level for it."""
-        if not self.needs_respacing(dt):
-            record = self.records[:2][-1]
+        """The level at tⁿ − dt and the mass due there. A fresh start takes the current level for it."""
+        if (afresh := self.starts_afresh(dt)) or not self.needs_respacing(dt):
+            record = self.records[0 if afresh else 1]
             return self.store[record.slot], record.mass_due
-        weights = lagrange_weights(tuple(record.dt for record in self.records[:3][:-1]), -dt)[-1].tolist()
+        weights = self._respacing_weights(dt)
         newest, older, oldest = _padded(self.records)[:3]
         levels = (self.store[record.slot] for record in (newest, older, oldest))
         interpolate_level(*levels, (weights[1], weights[2]), self.store[-1])

@@ -137,7 +137,8 @@ class Model:
         new, now = self._new_level(), history.now
         before, mass_before = history.before(dt)
         # With q⁻¹ = q⁰ and this τ, the first step is a backward Euler step under the same energy law.
-        tau = dt if len(history.records) > 1 else 1.5 * dt
+        afresh = history.starts_afresh(dt)
+        tau = 1.5 * dt if afresh else dt
         respacing = self._shift_from_resume
         if history.needs_respacing(dt):
             respacing = self._energy(now, before) - ledger.energy
@@ -150,7 +151,7 @@ class Model:
         supply = 0.0 if source is None else grid.reduce([source.sum()])[0] * math.prod(grid.spacing)
         mass_due = mass_now + (mass_now - mass_before + 2.0 * tau * supply) / 3.0
 
-        history.write_guess(dt, mass_due, self._volume, not sturdy, self.solver.x.getArray())
+        history.write_guess(dt, mass_due, self._volume, not (sturdy or afresh), self.solver.x.getArray())
         scheme.shift_pressure(self.solver.x.getArray(), 1.0)
         self.solver.newton.set_hard(ledger.hard or sturdy)
         outcome = self.solver.solve(sturdy)

@@ -8,7 +8,6 @@ from typing import Protocol
 
 from petsc4py import PETSc
 
-from chns_petsc.errors import InputError
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.solvers.assembly import AssembledJacobian
 from chns_petsc.solvers.operator import Jacobian, Operator, read
@@ -74,13 +73,10 @@ class Newton:
         self._adapts_restart = not chosen and not options.needs_entries
         self._restart = LONG_RESTART
         with options.active(defaults=True):
-            try:
-                snes.setFromOptions()
-                self.set_hard(False)
-                if not self._assembled:
-                    self._connect()
-            except PETSc.Error as error:
-                raise InputError(f"PETSc refused the solver options: {_last_words(error)}") from None
+            snes.setFromOptions()
+            self.set_hard(False)
+            if not self._assembled:
+                self._connect()
 
     @property
     def stays_hard(self) -> bool:
@@ -178,8 +174,3 @@ class Newton:
             item.destroy()
         if self._assembled:
             self._assembled.matrix.destroy()
-
-
-def _last_words(error: PETSc.Error) -> str:
-    """PETSc's own message, without the call stack above it."""
-    return str(error).splitlines()[-1].split("] ", 1)[-1]

@@ -70,6 +70,11 @@ class SolverOptions:
         self._case = {name: value for name, value in from_case.items() if name not in from_petsc}
         self.given: dict[str, str | None] = {**self._case, **from_petsc}
         self.values: dict[str, str | None] = {**preset_options(preset, flow), **self.given}
+        for prefix in ("fieldsplit_flow_", "fieldsplit_phase_") if flow else ():
+            # A tolerance for a block asks for an iteration on it; `preonly` would not even read the option.
+            if any(f"{prefix}ksp_{name}" in self.given for name in ("rtol", "atol", "max_it")):
+                self.values[f"{prefix}ksp_type"] = self.given.get(f"{prefix}ksp_type", "fgmres")
+                self.values.setdefault(f"{prefix}ksp_max_it", "100")
         for name, value in list(self.values.items()):
             if name.endswith("pc_type") and value == "lu" and PETSc.Sys.hasExternalPackage("mumps"):
                 # PETSc's own LU is serial and doesn't pivot, so it fails on the rows of the pressure.

@@ -77,12 +77,13 @@ class PhaseMultigrid(Multigrid):
 
 
 class PhasePreconditioner(BlockPreconditioner):
-    """Its corrections of φ have zero mean, so a first guess with the right mass keeps it at any tolerance."""
+    """With `keep_mass` its corrections of φ have zero mean, so a guess with the right mass keeps it."""
 
-    def __init__(self, operator: Operator, space: Space, hierarchy: Hierarchy, prefix: str) -> None:
+    def __init__(self, operator: Operator, space: Space, hierarchy: Hierarchy, prefix: str, keep_mass: bool) -> None:
         super().__init__(operator, space, "Phase")
         self._multigrid = PhaseMultigrid(hierarchy, operator.terms, count_option(f"{prefix}mg_sweeps", DEFAULT_SWEEPS))
         self._rhs = hierarchy.levels[0].rhs[2]
+        self._keep_mass = keep_mass
         self._cell_count = math.prod(operator.grid.cells)
 
     def refresh(self, new_step: bool) -> None:
@@ -97,7 +98,7 @@ class PhasePreconditioner(BlockPreconditioner):
         operator, packing = self.operator, self.space.packing
         blocks.load_phase(operator.mesh, residual, packing, self._rhs)
         x = self._multigrid.cycle(self._rhs).values
-        mean = operator.grid.reduce([total(operator.mesh, x, 0)])[0] / self._cell_count
+        mean = operator.grid.reduce([total(operator.mesh, x, 0)])[0] / self._cell_count if self._keep_mass else 0.0
         blocks.store_phase(operator.mesh, x, -mean, 1.0 / operator.system.scales[-1], correction, packing)
 
     def describe(self) -> list[str]:

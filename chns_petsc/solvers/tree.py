@@ -22,7 +22,7 @@ class PreconditionerTree:
         """Call once the preconditioner has its operators, with their entries if it needs any."""
         grid = self._operator.grid
         if not grid.flow:
-            self._connect_phase(pc, grid.space)
+            self._connect_phase(pc, grid.space, keep_mass=True)
         elif pc.getType() == "fieldsplit":
             for name in ("flow", "phase"):
                 indices, space = grid.split(name)
@@ -31,7 +31,8 @@ class PreconditionerTree:
             pc.setUp()
             flow, phase = pc.getFieldSplitSubKSP()
             self._connect_flow(flow.getPC(), self.splits[0])
-            self._connect_phase(phase.getPC(), self.splits[1])
+            # An inner iteration has to be free to change the mean of φ, or it could never converge.
+            self._connect_phase(phase.getPC(), self.splits[1], keep_mass=phase.getType() == "preonly")
         elif _awaits_context(pc):
             raise InputError("-pc_type python needs -pc_python_type; the default with flow is -pc_type fieldsplit")
 
@@ -42,11 +43,11 @@ class PreconditionerTree:
         elif pc.getType() == "fieldsplit":
             self._split_off(pc, space, "velocity", "pressure", self._operator.grid.dim)
 
-    def _connect_phase(self, pc: PETSc.PC, space: Space) -> None:
+    def _connect_phase(self, pc: PETSc.PC, space: Space, keep_mass: bool) -> None:
         if _awaits_context(pc):
             prefix = pc.getOptionsPrefix() or ""
-            pc.setPythonContext(PhasePreconditioner(self._operator, space, self._hierarchy, prefix))
-            self.keeps_mass = True
+            pc.setPythonContext(PhasePreconditioner(self._operator, space, self._hierarchy, prefix, keep_mass))
+            self.keeps_mass = keep_mass
         elif pc.getType() == "fieldsplit":
             self._split_off(pc, space, "mu", "phi", self._operator.grid.phi_index)
 
