@@ -65,7 +65,7 @@ def main(request: dict[str, Any]) -> None:
     tiny = {"domain.cells": [12] * case.domain.dim, "time.end": WARM_UP_STEPS * case.time.dt}
     with Simulation(case.replace(tiny), comm=MPI.COMM_SELF, quiet=True) as simulation:
         simulation.run()
-        simulation.field("pressure")
+        simulation.field("pressure" if case.physics.flow else "phi")
     start_up = peak_memory()
 
     with Simulation(case, output=request["folder"], overwrite=bool(request["folder"]), quiet=True) as simulation:
