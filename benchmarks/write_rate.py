@@ -19,7 +19,7 @@ from mpi4py import MPI
 
 from chns_petsc.grid.partition import split_ranks
 from chns_petsc.problem import Case
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.fields import FieldWriter
 
 SETTINGS = {
@@ -30,14 +30,14 @@ SETTINGS = {
 }
 
 
-def own_block(cells: tuple[int, ...], comm: MPI.Comm) -> Block:
+def own_block(cells: tuple[int, ...], comm: MPI.Comm) -> OwnedBlock:
     parts = split_ranks(cells, comm.size)
     place = np.unravel_index(comm.rank, parts, order="F")
     start, end = ([n * (int(i) + side) // p for n, i, p in zip(cells, place, parts, strict=True)] for side in (0, 1))
-    return Block(comm, cells, tuple(start), tuple(b - a for a, b in zip(start, end, strict=True)))
+    return OwnedBlock(comm, cells, tuple(start), tuple(b - a for a, b in zip(start, end, strict=True)))
 
 
-def make_fields(case: Case, block: Block) -> dict[str, np.ndarray]:
+def make_fields(case: Case, block: OwnedBlock) -> dict[str, np.ndarray]:
     """A drop in a smooth flow. Like computed fields, and unlike constants, they use every digit."""
     dim = len(block.cells)
     points = [(index + 0.5) / n for index, n in zip(np.ogrid[block.slices][::-1], block.cells, strict=True)]

@@ -40,24 +40,28 @@ def noise(case: Case, start: Sequence[int], count: Sequence[int]) -> Array:
     """
     ranges = [np.arange(first, first + length) for first, length in zip(start, count, strict=True)]
     index = np.asarray(np.ravel_multi_index(np.ix_(*ranges[::-1]), case.domain.cells[::-1]), dtype=np.uint64)
-    state = _mix(np.array([case.initial.seed], dtype=np.uint64))
-    bits = _mix(state + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
+    state = mix(np.array([case.initial.seed], dtype=np.uint64))
+    bits = mix(state + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
     return case.initial.noise * ((bits >> np.uint64(11)).astype(np.float64) * 2.0**-52 - 1)
 
 
-def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The finaliser of SplitMix64, which is one to one."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-def formula_faults(case: Case, coordinates: Callable[[int | None], Sequence[Array]]) -> dict[str, str]:
-    """By key, a message for each formula that is not finite on a block. A forcing is tried at the first step's time.
+def formula_faults(
+    case: Case, coordinates: Callable[[int | None], Sequence[Array]], next_time: float | None = None
+) -> dict[str, str]:
+    """By key, a message for each formula that is not finite on a block.
 
-    `coordinates(axis)` gives the block's faces on that axis, or its cell centres for None.
+    `coordinates(axis)` gives the block's faces on that axis, or its cell centres for None. A forcing is tried at
+    `next_time`, by default that of the first step.
     """
     faults = {}
-    for key, formula, face_axis, time in _formulas(case):
+    for key, formula, face_axis, time in _formulas(case, next_time or case.time.dt):
         points = coordinates(face_axis)
         values = formula(*points, t=time)
         bad = ~np.isfinite(values)
@@ -74,8 +78,8 @@ def formula_faults(case: Case, coordinates: Callable[[int | None], Sequence[Arra
     return faults
 
 
-def _formulas(case: Case) -> Iterator[tuple[str, Formula, int | None, float]]:
-    for name, section, time in (("initial", case.initial, 0.0), ("forcing", case.forcing, case.time.dt)):
+def _formulas(case: Case, next_time: float) -> Iterator[tuple[str, Formula, int | None, float]]:
+    for name, section, time in (("initial", case.initial, 0.0), ("forcing", case.forcing, next_time)):
         if section.phi is not None:
             yield f"{name}.phi", section.phi, None, time
         for axis, component in enumerate(section.velocity or ()):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 ACCEPTED_ERROR = 2.0  # in tolerances
 LEAST_FACTOR, GREATEST_FACTOR = 0.2, 1.5  # on dt, from one try to the next
 EVEN_STEPS = 4  # this many steps before a scheduled time share what is left equally, so that none is a sliver
+SLIVER = 1e-4  # scheduled times that are closer than this share of a step are one time
 STEADY_STEPS = 10  # a slow oscillation passes through rest, so one calm step proves nothing
 
 
@@ -98,12 +99,13 @@ class StepControl:
         return attempt
 
     def _target(self, scheduled: Iterable[float]) -> float:
-        """The next time to land on. Of times that differ only by rounding, the end wins, or else the last."""
+        """The next time to land on. Of times that differ only by a sliver, the end wins, or else the last."""
         times = list(scheduled)
         first = min([self._settings.end, *times])
-        if reached(first, self._settings.end):
+        reach = first + SLIVER * min(self._memory.proposal, first - self._model.time)
+        if reached(reach, self._settings.end):
             return self._settings.end
-        return max(time for time in times if reached(first, time))
+        return max(time for time in times if reached(reach, time))
 
     def _adaptive_step(self, target: float) -> tuple[Any, float]:
         settings, now = self._settings, self._model.time

@@ -9,11 +9,11 @@ from chns_petsc.errors import InputError
 from chns_petsc.problem import Case
 from chns_petsc.problem.differences import differences
 from chns_petsc.simulation.schedule import reached
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.collective import on_root
 from chns_petsc.storage.files import CHECKPOINT, FIELDS
-from chns_petsc.storage.folder import RunFolder, holds_run
+from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
 
 
 def check_request(path: Path | None, comm: MPI.Intracomm, overwrite: bool, resume: bool) -> bool:
@@ -24,13 +24,20 @@ def check_request(path: Path | None, comm: MPI.Intracomm, overwrite: bool, resum
         if resume:
             raise InputError("--resume needs --output, the folder of the run")
         return False
-    occupied = on_root(comm, f"read {path}", lambda: holds_run(path))
-    if occupied and not (overwrite or resume):
+    if not (overwrite or resume):
+        refuse_occupied(path, comm)
+    return resume and on_root(comm, f"read {path}", lambda: holds_run(path))
+
+
+def protect_source(case: Case, path: Path | None, comm: MPI.Intracomm) -> None:
+    """Refuse to start a run in the folder that its own initial data would be deleted from."""
+    source = case.initial.file
+    if source is None or path is None:
+        return
+    if on_root(comm, f"read {path}", lambda: source.resolve() in (path.resolve(), path.resolve() / FIELDS)):
         raise InputError(
-            f"{path} already holds a run. Go on with it by --resume, replace it by --overwrite, "
-            "or choose another --output."
+            f"initial.file: {source} is of the run in {path}, which the new run would replace. Choose another --output."
         )
-    return occupied and resume
 
 
 def list_changes(earlier: Case, case: Case, path: Path, allowed: bool) -> list[str]:
@@ -89,14 +96,15 @@ class Destination:
                 raise InputError(f"time.end: {self.path} is already at t = {row['time']:g}, past {case.time.end:g}")
         return checkpoint
 
-    def checkpoints(self, block: Block) -> Checkpoints:
+    def checkpoints(self, block: OwnedBlock) -> Checkpoints:
         assert self.folder is not None
-        return Checkpoints(self.folder.path, block)
+        return Checkpoints(self.folder.location, block)
 
-    def claim(self, name: str) -> RunFolder:
+    def claim(self, case: Case) -> RunFolder:
         """An empty folder, for a run from step 0."""
+        protect_source(case, self.path, self._comm)
         if self.folder is None:
-            self.folder = RunFolder.create(self.path, name, self._comm, self._overwrite)
+            self.folder = RunFolder.create(self.path, case.name, self._comm, self._overwrite)
             self.path = self.folder.path
         else:
             self.folder.clear()

@@ -17,7 +17,7 @@ from chns_petsc.simulation.recorder import Recorder
 from chns_petsc.simulation.runtime import Stages
 from chns_petsc.simulation.schedule import Callback
 from chns_petsc.simulation.stopping import StopTests
-from chns_petsc.simulation.summary import Summary, Totals
+from chns_petsc.simulation.summary import Summary, Totals, energy_round_off
 
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
 FARTHEST_MOVE = 0.5  # in ε, per step
@@ -95,7 +95,7 @@ class TimeLoop:
         now = monotonic()
         self.row = {**row, **vars(work), "step_seconds": now - self._step_ended}
         self._step_ended = now
-        self.totals.add(self.row, self.model.energy_scale)
+        self.totals.add(self.row, self.model.energy_scale, energy_round_off(self.case))
         with self._stages("output"):
             self.recorder.write_row(self.row)
         self._row_recorded = True

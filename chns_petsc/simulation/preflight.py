@@ -14,7 +14,7 @@ from chns_petsc.grid.partition import split_ranks
 from chns_petsc.model.memory import memory_needed
 from chns_petsc.problem import Case
 from chns_petsc.problem.initial import formula_faults
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
 SAMPLED_POINTS = 2**21
@@ -50,7 +50,7 @@ def check_data(case: Case, comm: MPI.Intracomm) -> None:
     if faults := formula_faults(case, coordinates):
         raise InputError("\n".join(faults.values()))
     if case.initial.file is not None:
-        read_initial(case.initial.file, case, Block(comm, domain.cells, (0,) * domain.dim, (2,) * domain.dim))
+        read_initial(case.initial.file, case, OwnedBlock(comm, domain.cells, (0,) * domain.dim, (2,) * domain.dim))
 
 
 def check_memory(case: Case, comm: MPI.Intracomm) -> None:

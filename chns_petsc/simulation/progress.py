@@ -1,39 +1,20 @@
 """What a run tells its user, from one rank: a bar on a terminal, plain lines in a log, and warnings."""
 
 import logging
-import os
 import shutil
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from chns_petsc.simulation.launcher import on_terminal
 from chns_petsc.simulation.summary import duration
 
 BAR_SECONDS = 0.2
 LINE_SECONDS = (5.0, 300.0)  # a log gets a line after a tenth of the time so far, within these limits
 WARNINGS_KEPT = 50
 
-_LAUNCHERS = {"mpiexec", "mpirun", "mpiexec.hydra", "prterun", "orterun", "srun"}
-_LAUNCHED = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _log = logging.getLogger("chns_petsc")
-
-
-def on_terminal() -> bool:
-    """Whether a person sees the output as it comes.
-
-    Open MPI gives its ranks a terminal even in a batch job, and MPICH never does, so ask about the launcher's own.
-    """
-    if not any(name in os.environ for name in _LAUNCHED):
-        return sys.stdout.isatty()
-    try:
-        process = Path("/proc", str(os.getppid()))
-        while (process / "comm").read_text().strip() not in _LAUNCHERS:
-            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
-        return os.readlink(process / "fd" / "1").startswith(("/dev/pts", "/dev/tty"))
-    except OSError:
-        return False
 
 
 class Reporter:

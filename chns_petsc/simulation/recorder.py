@@ -10,7 +10,7 @@ from chns_petsc.model import Model
 from chns_petsc.problem import Case
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.progress import Reporter
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.diagnostics import COUNT_COLUMNS, DiagnosticsWriter, read_diagnostics
 from chns_petsc.storage.fields import FieldWriter
@@ -60,16 +60,16 @@ class FolderRecorder(Recorder):
         destination: Destination,
         case: Case,
         model: Model,
-        block: Block,
+        block: OwnedBlock,
         launch: dict[str, Any],
         reporter: Reporter,
         resumed: tuple[Checkpoints, Checkpoint] | None,
     ) -> None:
-        self._folder = destination.folder if resumed and destination.folder else destination.claim(case.name)
-        self.path = self._folder.path
+        self._folder = destination.folder if resumed and destination.folder else destination.claim(case)
+        self.path, self.location = self._folder.path, self._folder.location
         self._case, self._model, self._block, self._launch, self._reporter = case, model, block, launch, reporter
         self._earlier_launches = destination.status.get("segments", [])
-        self._checkpoints = resumed[0] if resumed else Checkpoints(self.path, block)
+        self._checkpoints = resumed[0] if resumed else Checkpoints(self.location, block)
         self._checkpoint_step = model.step if resumed else None
         # A frame that only marks where a run happened to stop is not one of an unbroken run's.
         self._last_kept_frame = model.step - resumed[1].scalars["extra_frame"] if resumed else None
@@ -79,8 +79,8 @@ class FolderRecorder(Recorder):
 
     def open(self) -> None:
         if self._fields is None:
-            self._fields = FieldWriter(self.path, self._case, self._block, self._last_kept_frame)
-            self._rows = DiagnosticsWriter(self.path, self._block.comm, self._checkpoint_step)
+            self._fields = FieldWriter(self.location, self._case, self._block, self._last_kept_frame)
+            self._rows = DiagnosticsWriter(self.location, self._block.comm, self._checkpoint_step)
             if self._fields.warning:
                 self._reporter.warn(self._fields.warning)
 
@@ -113,7 +113,7 @@ class FolderRecorder(Recorder):
 
     def diagnostics(self) -> dict[str, np.ndarray]:
         """Read back from the file: memory stays level however long the run, and earlier launches are included."""
-        table = read_diagnostics(self.path)
+        table = read_diagnostics(self.location)
         return {name: values[table["step"] <= self._model.step] for name, values in table.items()}
 
     def close(self) -> None:

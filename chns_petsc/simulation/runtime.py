@@ -15,15 +15,16 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.errors import ChnsError, InputError, SolverError
 from chns_petsc.problem import Case
 from chns_petsc.problem.options import join_options, why_refused
 
 _STAGES = {"setup": "Set-up", "stepping": "Time stepping", "output": "Output"}
 _ONLY_PRINTS = re.compile(r"monitor|view|converged_(reason|rate)")
-_SOLVER_OPTION = re.compile(r"(snes|ksp|pc|mat|fieldsplit|mg|sub|npc|chns)_")
+_SOLVER_OPTION = re.compile(r"(snes|ksp|pc|mat|fieldsplit|mg|sub|npc)_")
 # PETSc's codes for: not supported, a wrong argument, one out of range, an unknown type, a missing package.
 _BAD_OPTION_CODES = {56, 62, 63, 86, 92}
+_NOT_CONVERGED_CODE = 91  # raised only under -snes_error_if_not_converged and its like
 
 
 def require_real_petsc() -> None:
@@ -68,16 +69,18 @@ def check_solver_types(options: dict[str, str | None]) -> None:
 
 @contextmanager
 def blaming_options(options: dict[str, str | None]) -> Iterator[None]:
-    """Turn PETSc's refusal to set up a solver as the user asked into InputError."""
+    """Turn the errors that the user's options cause in PETSc into ours."""
     try:
         yield
     except PETSc.Error as error:
         cause = error
         while isinstance(cause.__cause__, PETSc.Error):  # it has passed through one of our callbacks
             cause = cause.__cause__
+        last_words = str(cause).splitlines()[-1].split("] ", 1)[-1]
+        if cause.ierr == _NOT_CONVERGED_CODE:
+            raise SolverError(f"PETSc ended the solve, as {join_options(options)} asks: {last_words}") from None
         if not options or cause.ierr not in _BAD_OPTION_CODES:
             raise
-        last_words = str(cause).splitlines()[-1].split("] ", 1)[-1]
         raise InputError(f"PETSc can't use {join_options(options)}: {last_words}") from None
 
 

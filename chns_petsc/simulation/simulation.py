@@ -285,6 +285,8 @@ class Simulation:
         """Store the state if steps were taken since the last stop, close the files and free PETSc's objects."""
         if self._closed:
             return
+        if self._busy:
+            raise InputError("a callback can't close the simulation; stop() ends the run after this step")
         with self._cleanup:
             try:
                 with self._working("output"):

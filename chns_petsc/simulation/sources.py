@@ -13,7 +13,7 @@ from chns_petsc.grid.grid import Grid
 from chns_petsc.model import Forcing
 from chns_petsc.problem import Case, Formula
 from chns_petsc.problem.initial import formula_faults, noise, sample_phi
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
 Array = NDArray[np.float64]
@@ -53,16 +53,25 @@ class Supplied:
             phi=_timed(phi) if phi else self.case.forcing.phi,
         )
 
-    def check_formulas(self, grid: Grid, resuming: bool) -> None:
+    def check_formulas(self, grid: Grid, next_time: float, resuming: bool) -> None:
         """Collective."""
         faults: dict[str, str] = {}
-        for found in reversed(grid.comm.allgather(formula_faults(self.case, grid.coordinates))):
+        for found in reversed(grid.comm.allgather(formula_faults(self.case, grid.coordinates, next_time))):
             faults |= found
         unused = (*self.parts, "initial.") if resuming else tuple(self.parts)
         if messages := [message for key, message in faults.items() if not key.startswith(unused)]:
             raise InputError("\n".join(messages))
 
-    def levels(self, grid: Grid, block: Block, agree: Callable[[], object]) -> list[Level]:
+    def check_forcing(self, grid: Grid, next_time: float) -> None:
+        """Call a script's forcing once, so that a faulty one is found before a file is touched."""
+        components = enumerate(self.parts.get("forcing.velocity", ()))
+        functions = [(f"forcing.velocity[{axis}]", function, axis) for axis, function in components]
+        for key, function, face_axis in (*functions, ("forcing.phi", self.parts.get("forcing.phi"), None)):
+            if function is not None:
+                with np.errstate(all="ignore"):  # what is not finite is for the step to report
+                    _fill(key, _timed(function)(*grid.coordinates(face_axis), t=next_time), grid)
+
+    def levels(self, grid: Grid, block: OwnedBlock, agree: Callable[[], object]) -> list[Level]:
         """Level 0, and level 1 if it is given. `agree` lets the ranks hear of each other's failures."""
         initial = self.case.initial
         stored_phi, stored_velocity = None, None
@@ -70,8 +79,10 @@ class Supplied:
             stored_phi, stored_velocity = read_initial(initial.file, self.case, block)
         if "initial.phi" in self.parts:
             phi = self._sample("initial.phi", self.parts["initial.phi"], grid)
+        elif stored_phi is not None:
+            phi = stored_phi
         else:
-            phi = stored_phi if stored_phi is not None else _fill(sample_phi(self.case, grid.coordinates()), grid)
+            phi = _fill("initial.phi", sample_phi(self.case, grid.coordinates()), grid)
         velocity = self._velocity("initial.velocity", self.parts.get("initial.velocity", initial.velocity), grid)
         levels = [(phi, velocity or stored_velocity)]
         if "next.phi" in self.parts:
@@ -91,11 +102,7 @@ class Supplied:
         return tuple(self._sample(f"{key}[{axis}]", function, grid, axis) for axis, function in enumerate(components))
 
     def _sample(self, key: str, function: Function, grid: Grid, face_axis: int | None = None) -> Array:
-        given = function(*grid.coordinates(face_axis))
-        try:
-            values = _fill(given, grid)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{key}: must give real numbers that broadcast over the coordinates ({error})") from None
+        values = _fill(key, function(*grid.coordinates(face_axis)), grid)
         if face_axis is not None and grid.start[face_axis] == 0 and not self.case.boundary.periodic[face_axis]:
             np.moveaxis(values, -1 - face_axis, 0)[0] = 0.0  # nothing flows through a wall
         if not np.isfinite(values).all():
@@ -103,9 +110,12 @@ class Supplied:
         return values
 
 
-def _fill(values: Any, grid: Grid) -> Array:
+def _fill(key: str, values: Any, grid: Grid) -> Array:
     block = np.empty(grid.count[::-1])
-    np.copyto(block, values, casting="same_kind")
+    try:
+        np.copyto(block, values, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{key}: must give real numbers that broadcast over the coordinates ({error})") from None
     return block
 
 

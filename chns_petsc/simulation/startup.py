@@ -12,7 +12,7 @@ from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.outline import cautions, outline
 from chns_petsc.simulation.recorder import FolderRecorder, Recorder
 from chns_petsc.simulation.sources import Level, Supplied
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.checkpoint import Checkpoint
 
 
@@ -29,7 +29,7 @@ class Startup:
         cleanup: ExitStack,
     ) -> None:
         self._destination, self._reporter, self._ranks = destination, services.reporter, grid.comm.size
-        block = Block(grid.comm, grid.cells, grid.start, grid.count)
+        block = OwnedBlock(grid.comm, grid.cells, grid.start, grid.count)
         case, resumed = supplied.case, None
         if destination is not None and destination.earlier is not None:
             checkpoints = destination.checkpoints(block)
@@ -42,7 +42,10 @@ class Startup:
         changes = destination.changes(stored_case, allow_change) if destination else []
 
         runtime.check_solver_types(self.options)
-        supplied.check_formulas(grid, resuming=resumed is not None)
+        now = self._checkpoint.scalars["row"]["time"] if self._checkpoint else 0.0
+        supplied.check_formulas(grid, now + case.time.dt, resuming=resumed is not None)
+        supplied.check_forcing(grid, now + case.time.dt)
+        services.agreement.vote()
         self._levels: list[Level] = [] if resumed else supplied.levels(grid, block, services.agreement.vote)
         with runtime.blaming_options(self.options):
             model = Model(case, grid, supplied.forcing())
@@ -58,7 +61,7 @@ class Startup:
             launch = runtime.describe_launch(grid.comm, self.options) | {"changes": changes}
             recorder = FolderRecorder(destination, stored_case, model, block, launch, self._reporter, resumed)
             if grid.comm.rank == 0:
-                services.stop_tests.watch(recorder.path, math.prod(grid.cells))
+                services.stop_tests.watch(recorder.location, math.prod(grid.cells))
         cleanup.callback(recorder.close)
         self._changes = changes
         self.loop = TimeLoop(case, model, recorder, services)

@@ -1,8 +1,11 @@
 """What a run came to: its worst errors, its work and its time."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+
+from chns_petsc.problem import Case
 
 STOP_REASONS = {
     "steady": "a steady state",
@@ -11,6 +14,13 @@ STOP_REASONS = {
     "stop_file": "the file STOP",
     "script": "the script",
 }
+
+
+def energy_round_off(case: Case) -> float:
+    """An energy that is lost in the rounding of the case's bulk and hydrostatic ones."""
+    physics, domain = case.physics, case.domain
+    head = max(physics.density) * math.hypot(*physics.gravity) * max(domain.size)
+    return 1e-12 * (physics.capillarity + head) * domain.volume
 
 
 @dataclass
@@ -24,11 +34,13 @@ class Totals:
     mass_error: float = 0.0
     max_divergence: float = 0.0
 
-    def add(self, row: Mapping[str, float], energy_scale: float) -> None:
+    def add(self, row: Mapping[str, float], energy_scale: float, round_off: float) -> None:
+        """One fluid at rest has no energy but `round_off`, and a share of that would mean nothing."""
         self.rejected_steps += int(row["rejected_steps"])
         self.newton_iterations += int(row["newton_iterations"])
         self.krylov_iterations += int(row["krylov_iterations"])
-        self.energy_residual = max(self.energy_residual, abs(row["energy_residual"]) / (energy_scale or 1.0))
+        if max(residual := abs(row["energy_residual"]), energy_scale) > round_off:
+            self.energy_residual = max(self.energy_residual, residual / (energy_scale or 1.0))
         self.mass_error = max(self.mass_error, abs(row["mass_error"]))
         self.max_divergence = max(self.max_divergence, row.get("max_divergence", 0.0))
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Block:
+class OwnedBlock:
     """This rank's `count` cells from `start` on, out of `cells`; all in x, y, z order."""
 
     comm: MPI.Comm

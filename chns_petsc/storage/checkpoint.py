@@ -14,7 +14,8 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
-from chns_petsc.storage.block import Block
+from chns_petsc.problem.initial import mix
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.collective import abandon, on_root, open_together, together, write_boxes
 from chns_petsc.storage.files import (
     CHECKPOINT,
@@ -39,19 +40,14 @@ class _OtherGridError(InputError):
     """The checkpoint is whole, but has other cell counts."""
 
 
-def checksums(arrays: Mapping[str, np.ndarray], block: Block) -> dict[str, int]:
+def checksums(arrays: Mapping[str, np.ndarray], block: OwnedBlock) -> dict[str, int]:
     """For each field, the sum modulo 2⁶⁴ of a hash of every value with its place, which no split can change."""
     places = np.ravel_multi_index(np.ogrid[block.slices], block.cells[::-1]).astype(np.uint64)
     places *= np.uint64(0x9E3779B97F4A7C15)
     mine = np.zeros(len(arrays), dtype=np.uint64)
     for index, values in enumerate(arrays.values()):
-        # The finaliser of SplitMix64. It is one to one, so any change of one value changes the sum.
-        bits = np.asarray(values, dtype=np.float64).view(np.uint64) + places
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            bits ^= bits >> np.uint64(shift)
-            bits *= np.uint64(factor)
-        bits ^= bits >> np.uint64(31)
-        mine[index] = bits.sum()
+        # The hash is one to one, so any change of one value changes the sum.
+        mine[index] = mix(np.asarray(values, dtype=np.float64).view(np.uint64) + places).sum()
     total = np.empty_like(mine)
     block.comm.Allreduce(mine, total)
     return dict(zip(arrays, total.tolist(), strict=True))
@@ -73,7 +69,7 @@ def _start_file(path: Path, manifest: dict[str, Any]) -> None:
 class Checkpoints:
     """The newest checkpoint in a folder and the one before it. All methods are collective."""
 
-    def __init__(self, folder: Path, block: Block) -> None:
+    def __init__(self, folder: Path, block: OwnedBlock) -> None:
         self._newest, self._previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
         self._block = block
         self._newest_is_damaged = False

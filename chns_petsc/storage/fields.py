@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.collective import abandon, on_root, open_together, together, write_boxes
 from chns_petsc.storage.files import FIELDS, draft_of, open_to_read, reserve, write_atomically
 from chns_petsc.storage.frames import Contents, read_contents
@@ -28,7 +28,7 @@ class _FrameFile:
     dropped. Its attribute `writing` is 1 while HDF5's own structures for the frames beyond that count may disagree.
     """
 
-    def __init__(self, path: Path, layout: Layout, block: Block) -> None:
+    def __init__(self, path: Path, layout: Layout, block: OwnedBlock) -> None:
         self.path, self._layout, self._block = path, layout, block
         self._file = open_together(path, block.comm)
         self._datasets = {name: self._file[name] for name in ("time", "step", *layout.names)}
@@ -90,7 +90,7 @@ class FieldWriter:
     With `resume_step` it keeps the stored frames up to that step, and the file's own choice of fields.
     """
 
-    def __init__(self, folder: Path, case: Case, block: Block, resume_step: int | None = None) -> None:
+    def __init__(self, folder: Path, case: Case, block: OwnedBlock, resume_step: int | None = None) -> None:
         self._folder, self._path, self._block = folder, folder / FIELDS, block
         self._layout = Layout.of_case(case)
         self._times: list[float] = []

@@ -31,6 +31,14 @@ def holds_run(path: str | Path) -> bool:
     return any(os.path.lexists(Path(path) / name) for name in RUN_FILES)
 
 
+def refuse_occupied(path: Path, comm: MPI.Comm) -> None:
+    if on_root(comm, f"read {path}", lambda: holds_run(path)):
+        raise InputError(
+            f"{path} already holds a run. Go on with it by --resume, replace it by --overwrite, "
+            "or choose another --output."
+        )
+
+
 def read_status(folder: Path) -> dict[str, Any]:
     """The contents of run.json, or nothing if there is none."""
     path = folder / STATUS
@@ -88,7 +96,8 @@ class RunFolder:
 
     def __init__(self, path: Path, comm: MPI.Comm) -> None:
         require_parallel_hdf5()
-        self.path = path
+        self.path = path  # as the user knows it
+        self.location = path.absolute()  # for the files, since a script may change its working folder
         self._comm = comm
         self._descriptor: int | None = None
         with together(comm, f"write in {path}"):
@@ -110,11 +119,8 @@ class RunFolder:
 
         folder = cls(on_root(comm, f"create the folder {path or 'results'}", make), comm)
         try:
-            if not overwrite and on_root(comm, f"read {folder.path}", lambda: holds_run(folder.path)):
-                raise InputError(
-                    f"{folder.path} already holds a run. Go on with it by --resume, replace it by --overwrite, "
-                    "or choose another --output."
-                )
+            if not overwrite:
+                refuse_occupied(folder.path, comm)
             folder.clear()
         except BaseException:
             folder.close()
@@ -131,8 +137,8 @@ class RunFolder:
 
         def delete() -> None:
             for name in RUN_FILES:
-                (self.path / name).unlink(missing_ok=True)
-                draft_of(self.path / name).unlink(missing_ok=True)
+                (self.location / name).unlink(missing_ok=True)
+                draft_of(self.location / name).unlink(missing_ok=True)
 
         on_root(self._comm, f"replace the run in {self.path}", delete)
 
@@ -142,14 +148,14 @@ class RunFolder:
 
     def read_case(self) -> Case:
         with together(self._comm, f"read {self.path / CASE}"):
-            case = read_case(self.path)
+            case = read_case(self.location)
         return case
 
     def write_status(self, status: dict[str, Any]) -> None:
         self._write(STATUS, json.dumps({**status, "format_version": FORMAT_VERSIONS[STATUS]}, indent=2) + "\n")
 
     def read_status(self) -> dict[str, Any]:
-        return on_root(self._comm, f"read {self.path / STATUS}", lambda: read_status(self.path))
+        return on_root(self._comm, f"read {self.path / STATUS}", lambda: read_status(self.location))
 
     def close(self) -> None:
         """Unlock. The empty lock file stays, since deleting it would let two runs lock two different files."""
@@ -158,4 +164,4 @@ class RunFolder:
             self._descriptor = None
 
     def _write(self, name: str, text: str) -> None:
-        on_root(self._comm, f"write {self.path / name}", lambda: write_atomically(self.path / name, text.encode()))
+        on_root(self._comm, f"write {self.path / name}", lambda: write_atomically(self.location / name, text.encode()))

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.collective import on_root, together
 from chns_petsc.storage.files import FIELDS
 from chns_petsc.storage.frames import read_contents, read_from
@@ -117,7 +117,7 @@ def _find_last_frame(path: Path, case: Case) -> tuple[Path, Layout, int]:
     return path, stored, len(contents.steps) - 1
 
 
-def read_initial(path: Path, case: Case, block: Block) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
     """This rank's block of φ, with the stored mass, and of the face velocities, which still need projecting."""
     source, stored, frame = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))
     names = _velocity_sources(source, stored, case)

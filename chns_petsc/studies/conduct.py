@@ -1,6 +1,5 @@
 """A study from its file to its report: read, check, prepare the folder, run what is left, and compare."""
 
-import os
 import shlex
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -11,6 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from chns_petsc.errors import InputError, SolverError
+from chns_petsc.simulation.launcher import launched
 from chns_petsc.storage.collective import on_root, together
 from chns_petsc.storage.folder import RunFolder
 from chns_petsc.studies import folder
@@ -21,8 +21,6 @@ from chns_petsc.studies.plan import Member, Study
 from chns_petsc.studies.reading import read_study
 from chns_petsc.studies.report import Report
 from chns_petsc.studies.running import Runner, at_own_pace
-
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def _jobs(study: Study, members: Sequence[Member], request: Request, world: MPI.
     """How to start the members, if they are not to run inside this job."""
     if request.action == "slurm":
         return Jobs.of(request.launcher or study.launcher or "srun", request.petsc_words)
-    inside_a_job = world.size > 1 or any(name in os.environ for name in _RANK_VARIABLES)
+    inside_a_job = world.size > 1 or launched()
     if study.scaling and request.member is None and not inside_a_job:
         jobs = Jobs.of(request.launcher or study.launcher or "mpiexec", request.petsc_words)
         return jobs.found() if request.action == "run" else jobs

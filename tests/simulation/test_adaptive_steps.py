@@ -30,6 +30,14 @@ def test_steps_land_exactly_with_no_sliver(unbroken):
     assert (dt[1:] / dt[:-1]).min() > 0.4
 
 
+def test_times_that_nearly_agree_leave_no_sliver(tmp_path):
+    run(oval(ADAPTIVE, {"output.fields_every": 0.5, "output.checkpoint_every": 0.16666666}), tmp_path)
+    results = Results(tmp_path)
+    dt = results.diagnostics["dt"][1:]
+    assert results.times.tolist() == [0, 0.5, 1]
+    assert (dt[1:] / dt[:-1]).min() > 0.1
+
+
 def test_every_step_keeps_the_law_and_few_are_rejected(unbroken):
     rows = Results(unbroken.folder).diagnostics
     gain = (

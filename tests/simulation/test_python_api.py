@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from support.launch import run_script
 from support.small_runs import NO_FLOW, assert_same_run, contents, oval, run, status_of
 
-from chns_petsc import Case, InputError, Results, Simulation
+from chns_petsc import Case, InputError, Results, Simulation, SolverError
 from chns_petsc.errors import ChnsError
 
 TINY = {"domain.cells": [10, 8], "physics.epsilon": 0.15}
@@ -130,6 +130,8 @@ def test_start_from_two_levels():
         (lambda s: s.set_initial(velocity=[abs]), "2 functions"),
         (lambda s: (s.set_initial(lambda x, y: np.ones(7)), s.start()), "broadcast"),
         (lambda s: (s.set_initial(lambda x, y: np.nan), s.start()), "finite"),
+        (lambda s: (s.set_forcing(lambda x, y, t: np.ones(7)), s.run()), r"forcing\.phi: .* broadcast"),
+        (lambda s: (s.set_forcing(velocity=[lambda x, y, t: 0, lambda x, y, t: None]), s.run()), r"velocity\[1\]"),
         (lambda s: s.field("w"), "this case has phi"),
     ],
 )
@@ -165,6 +167,45 @@ def test_folder_of_a_run_is_replaced_only_on_request(tmp_path):
     run(oval({"time.end": 0.02}), tmp_path, overwrite=True)
     assert Results(tmp_path).steps.tolist() == [0, 2]
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("source", ["fields.h5", "."])
+def test_run_does_not_replace_the_fields_that_it_starts_from(tmp_path, source):
+    run(oval({"time.end": 0.01}), tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="would replace"):
+        run(oval({"initial.file": tmp_path / source}), tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+def test_script_may_change_its_working_folder(tmp_path, monkeypatch):
+    other = run(oval({"time.end": 0.01}), tmp_path / "elsewhere" / "run").folder
+    before = contents(other)
+    monkeypatch.chdir(tmp_path)
+    with Simulation(oval({"time.end": 0.06}), "run", quiet=True) as simulation:
+        simulation.add_callback(lambda s: monkeypatch.chdir(other.parent), at=[0.01])
+        simulation.run()
+        assert len(simulation.diagnostics["step"]) == 7
+    assert contents(other) == before
+    assert (status_of(tmp_path / "run")["status"], Results(tmp_path / "run").steps.tolist()) == ("finished", [0, 5, 6])
+
+
+def test_callback_that_closes_is_told_to_stop_and_the_state_is_kept(tmp_path):
+    with pytest.raises(InputError, match=r"stop\(\)"), Simulation(oval(), tmp_path, quiet=True) as simulation:
+        simulation.add_callback(Simulation.close, at=[0.02])
+        simulation.run()
+    assert status_of(tmp_path)["checkpoint_step"] == 2
+
+
+def test_error_that_petsc_is_asked_to_raise_is_a_failed_solve(tmp_path):
+    with pytest.raises(SolverError, match=r"not converged.*\n.*step 0, is stored"):
+        run(oval({"solver.options": "-snes_error_if_not_converged -snes_max_it 1"}), tmp_path)
+
+
+def test_round_off_of_one_fluid_at_rest_is_no_energy_residual():
+    summary = run(oval(TINY, {"initial.phi": 1, "physics.gravity": [0, -9.8], "time.end": 0.03}))
+    assert summary.energy_residual < 1e-8
+    assert run(oval(TINY, {"solver.options": "-snes_type ksponly", "time.end": 0.03})).energy_residual > 1e-8
 
 
 def test_notebook_cell_can_be_run_again_without_closing(tmp_path):

@@ -34,6 +34,14 @@ def test_later_end_goes_on_as_if_never_stopped(tmp_path, unbroken):
     assert status_of(tmp_path)["totals"] == status_of(unbroken)["totals"]
 
 
+def test_forcing_of_a_resumed_run_need_not_exist_before_its_checkpoint(tmp_path):
+    run(oval({"time.end": 0.03}), tmp_path)
+    with pytest.raises(InputError, match=r"forcing\.phi: must be finite"):
+        run(oval({"forcing.phi": "sqrt(0.03 - t)"}), tmp_path, resume=True, allow_change=True)
+    later = oval({"forcing.phi": "sqrt(t - 0.03)", "time.end": 0.05})
+    assert run(later, tmp_path, resume=True, allow_change=True).step == 5
+
+
 def test_stops_anywhere_leave_no_trace(tmp_path, unbroken):
     for step in (0, 1, 2, 5, 13):
         assert run(oval(), tmp_path, stop_at=step, resume=True).status == "stopped"

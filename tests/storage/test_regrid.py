@@ -9,7 +9,7 @@ from mpi4py import MPI
 from support.stored_runs import make_block, make_case, points, write_run
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
 ALONE = MPI.COMM_SELF
@@ -64,7 +64,7 @@ def test_mass_and_bounds_are_kept_on_any_grid_and_any_split(tmp_path, seed):
     assert phi.mean() == pytest.approx(stored.mean(), abs=1e-14)
     assert stored.min() - 1e-14 <= phi.min() <= phi.max() <= stored.max() + 1e-14
     for corner in itertools.product(*[[(0, n // 2), (n // 2, n - n // 2)] for n in new]):
-        block = Block(ALONE, new, *zip(*corner, strict=True))
+        block = OwnedBlock(ALONE, new, *zip(*corner, strict=True))
         part, moving = read_initial(tmp_path, case, block)
         np.testing.assert_allclose([part, *moving], [field[block.slices] for field in (phi, *velocity)], atol=1e-13)
 

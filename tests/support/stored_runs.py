@@ -3,7 +3,7 @@
 import numpy as np
 
 from chns_petsc.problem import Case
-from chns_petsc.storage.block import Block
+from chns_petsc.storage.block import OwnedBlock
 from chns_petsc.storage.diagnostics import DiagnosticsWriter
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.folder import RunFolder
@@ -26,7 +26,7 @@ def make_block(case, comm, axis=0):
     cells = case.domain.cells
     first, end = (cells[axis] * rank // comm.size for rank in (comm.rank, comm.rank + 1))
     start = tuple(first if a == axis else 0 for a in range(len(cells)))
-    return Block(comm, cells, start, tuple(end - first if a == axis else n for a, n in enumerate(cells)))
+    return OwnedBlock(comm, cells, start, tuple(end - first if a == axis else n for a, n in enumerate(cells)))
 
 
 def points(case, face_axis=None):
