@@ -43,6 +43,8 @@ class Case:
         path = find_case(name_or_path)
         source = os.fspath(name_or_path)
         tables = {"name": path.stem, **read_toml(path)}
+        if "case" in tables and not tables.keys() & SECTIONS.keys():
+            raise InputError(f"{source} is a study, not a case. Run it with `study`.")
         if overrides:
             tables = apply_overrides(tables, overrides)
             source += " with its overrides"

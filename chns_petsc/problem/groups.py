@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from chns_petsc.problem.case import Case
 _INTERFACE_WIDTH = 2 * math.sqrt(2) * math.atanh(0.9)
 _ADDED_MASS_LIMIT = 0.1
 _SPEED_SAMPLES = 17
+_LEAST_RADIUS = 2.0  # in ε; φ peaks below 0.9 in a smaller drop
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,25 @@ def resolution_warnings(case: Case) -> list[str]:
         )
     added_mass = dimensionless_groups(case).added_mass or 0.0
     if added_mass > _ADDED_MASS_LIMIT and not case.time.adaptive:
-        dt = case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / added_mass)
+        dt = Context(2, ROUND_DOWN).create_decimal(case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / added_mass))
         warnings.append(
-            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {added_mass:.2g} times the fluid's, "
-            f"which slows its motion; use a dt below {dt:.2g}, or time.adaptive = true"
+            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {added_mass:.3g} times the fluid's, "
+            f"which slows its motion; use a dt below {float(dt):g}, or time.adaptive = true"
         )
     return warnings
+
+
+def drop_warnings(case: Case) -> list[str]:
+    """The first drop of each kind that leaves no interface to speak of, as a slip in the units would."""
+    domain, epsilon = case.domain, case.physics.epsilon
+    half, periodic = np.array(domain.size) / 2, case.boundary.periodic
+    found: dict[str, int] = {}
+    for index, drop in enumerate(case.initial.drops):
+        off_centre = np.where(periodic, 0.0, abs(np.subtract(drop.center, domain.origin) - half))
+        if drop.radius < math.hypot(*np.maximum(off_centre - half, 0.0)):
+            found.setdefault("lies outside the box", index)
+        elif drop.radius > math.hypot(*(off_centre + half)):
+            found.setdefault("covers the whole box", index)
+        elif drop.radius < _LEAST_RADIUS * epsilon:
+            found.setdefault(f"has a radius below {_LEAST_RADIUS:g} epsilon, and will dissolve", index)
+    return [f"initial.drops[{index}] {fault}; are all lengths in the same unit?" for fault, index in found.items()]

@@ -5,8 +5,9 @@ import pytest
 from support.case_tables import bubble
 
 from chns_petsc.problem import Case
-from chns_petsc.problem.groups import dimensionless_groups, resolution_warnings
+from chns_petsc.problem.groups import dimensionless_groups, drop_warnings, resolution_warnings
 from chns_petsc.problem.initial import formula_faults, noise, sample_phi
+from chns_petsc.problem.source import built_in_cases
 
 
 def coordinates(case, face_axis=None):
@@ -87,3 +88,22 @@ def test_warnings_say_what_would_do():
     assert "100 x 128 cells" in coarse
     (heavy,) = resolution_warnings(Case.load("coalescence", {"time.dt": 0.1}))
     assert "dt below 0.019" in heavy
+
+
+@pytest.mark.parametrize("tension", [0.3, 1, 3, 7, 20])
+def test_the_advised_step_draws_no_warning(tension):
+    case = Case.load("coalescence", {"time.dt": 0.1, "physics.surface_tension": tension})
+    (heavy,) = resolution_warnings(case)
+    assert resolution_warnings(case.replace({"time.dt": heavy.split("dt below ")[1].split(",")[0]})) == []
+
+
+def test_drops_that_suggest_a_slip_in_the_units():
+    def warnings(center, radius, sides="no-slip"):
+        drops = [{"center": center, "radius": radius}]
+        return " ".join(drop_warnings(Case.load("coalescence", {"initial.drops": drops, "boundary.x": sides})))
+
+    assert "outside the box" in warnings([1.2, 1.2], 0.25)
+    assert warnings([1.2, 0.5], 0.25) == warnings([4, 0.5], 0.25, "periodic") == warnings([0, 0], 1.4) == ""
+    assert "covers the whole box" in warnings([0.5, 0.5], 0.71)
+    assert "will dissolve" in warnings([0.5, 0.5], 0.019)
+    assert not any(drop_warnings(Case.load(name)) for name in built_in_cases())

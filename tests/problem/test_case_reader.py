@@ -145,6 +145,10 @@ def test_keys_that_cannot_act_are_refused(changes, parts):
     assert all(part in message for part in parts), message
 
 
+def test_a_study_is_told_from_a_case(load):
+    assert "is a study" in refusal(load, 'case = "coalescence"\n[sweep]\n"time.dt" = [1, 2]')
+
+
 def test_files_past_the_limits_are_refused(load):
     assert load(BUBBLE.encode().ljust(MAX_FILE_BYTES)) == bubble()
     assert "1,000,000 bytes" in refusal(load, BUBBLE.encode().ljust(MAX_FILE_BYTES + 1))
