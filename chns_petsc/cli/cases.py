@@ -1,7 +1,8 @@
 """`cases [NAME]`: list the built-in cases, or print one."""
 
-from chns_petsc.cli.words import PROGRAM, Parser, first_process
+from chns_petsc.cli.words import PROGRAM, Parser
 from chns_petsc.errors import InputError
+from chns_petsc.simulation.launcher import first_process
 
 
 def main(words: list[str], petsc_words: list[str]) -> int:

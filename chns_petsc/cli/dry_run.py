@@ -9,9 +9,9 @@ from mpi4py import MPI
 
 from chns_petsc.problem import Case
 from chns_petsc.simulation import preflight
-from chns_petsc.simulation.destination import check_request, list_changes
+from chns_petsc.simulation.destination import check_request, list_changes, protect_source
 from chns_petsc.simulation.outline import cautions, outline
-from chns_petsc.simulation.runtime import require_real_petsc, user_options, with_options
+from chns_petsc.simulation.runtime import check_solver_types, require_real_petsc, user_options, with_options
 from chns_petsc.storage.collective import require_parallel_hdf5
 from chns_petsc.storage.folder import read_case
 
@@ -26,7 +26,9 @@ def dry_run(case: Case, arguments: Namespace) -> None:
         assert folder is not None
         list_changes(read_case(folder), case, folder, arguments.allow_change)
     else:
+        protect_source(case, folder, comm)
         preflight.check_data(case, comm)
+    check_solver_types(case.solver.petsc_options | user_options())
     preflight.check_schedules(case)
     description = outline(case, arguments.ranks or comm.size, folder)
     if comm.rank == 0:

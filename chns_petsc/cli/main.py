@@ -6,8 +6,9 @@ import time
 from collections.abc import Sequence
 from importlib import import_module
 
-from chns_petsc.cli.words import COMMANDS, PROGRAM, Line, first_process, nearest, split
+from chns_petsc.cli.words import COMMANDS, PROGRAM, Line, nearest, split
 from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.simulation.launcher import first_process
 
 # So far the process has only computed, so its processor time tells its age.
 PROCESS_START = time.monotonic() - time.process_time()
@@ -25,7 +26,7 @@ commands:
   plot FOLDER     draw the diagnostics and the fields of a run
   study FILE      run a sweep, a convergence study or a scaling study
 
-`COMMAND --help` lists a command's options, and `-help` lists PETSc's.
+`COMMAND --help` lists a command's options, and `-help` lists PETSc's. `--version` prints the version.
 Exit status: 0 finished or stopped with a checkpoint, 2 bad input, 3 the solver failed, 1 anything else.
 """
 
@@ -45,6 +46,10 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(line: Line) -> int:
+    if line.command is None and line.ours == ["--version"]:
+        return _show_version()
+    if line.command is None and line.ours == ["help"] and not os.path.exists("help"):
+        line = Line(None, ["--help"], line.petsc)
     asks_help = bool({"--help", "-h"} & set(line.ours))
     if line.command is None and asks_help and first_process():
         print(_HELP)
@@ -58,6 +63,14 @@ def _dispatch(line: Line) -> int:
 
         start_petsc(line.petsc)
     return import_module(f"chns_petsc.cli.{command}").main(line.ours, line.petsc)
+
+
+def _show_version() -> int:
+    from importlib.metadata import version
+
+    if first_process():
+        print("chns_petsc", version("chns_petsc"))
+    return 0
 
 
 def _report(error: ChnsError) -> int:

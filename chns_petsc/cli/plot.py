@@ -4,8 +4,9 @@ import argparse
 import math
 from pathlib import Path
 
-from chns_petsc.cli.words import PROGRAM, Parser, first_process
+from chns_petsc.cli.words import PROGRAM, Parser
 from chns_petsc.errors import InputError
+from chns_petsc.simulation.launcher import first_process
 
 FIELDS = ("phi", "mu", "pressure", "p", "speed", "vorticity")
 MOST_TIMES = 24
@@ -24,6 +25,15 @@ def _parser() -> Parser:
     return parser
 
 
+def _refuse_folder_of_runs(folder: Path) -> None:
+    """Such as results/ itself, or a study's folder."""
+    from chns_petsc.storage.files import CASE
+
+    inside = sorted(path.parent for path in folder.glob(f"*/{CASE}"))
+    if inside and not (folder / CASE).exists():
+        raise InputError(f"{folder} is no run, but holds {len(inside)}. Name one or several, such as {inside[-1]}.")
+
+
 def main(words: list[str], petsc_words: list[str]) -> int:
     options = _parser().parse_args(words)
     times = options.times or []
@@ -35,6 +45,8 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     from chns_petsc.analysis.plots import label_runs, plot_overlay, plot_run
     from chns_petsc.storage.results import Results
 
+    for folder in options.folders:
+        _refuse_folder_of_runs(folder)
     runs = label_runs([Results(folder) for folder in options.folders])
     output = options.output or options.folders[0]
     shared = {"through": options.through, "log_time": options.log_time}

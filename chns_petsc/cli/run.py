@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import re
 import shlex
 import time
 from argparse import Namespace
@@ -52,6 +53,8 @@ def parse(words: list[str]) -> Namespace:
     if arguments.case is not None and words[0] != arguments.case:
         parser.error(f"stray word {arguments.case!r}: the command and CASE come before all options")
     for word in arguments.cells or ():
+        if re.fullmatch(r"\d+([x,]\d+)+", word):
+            parser.error(f"--cells takes numbers with spaces between them: --cells {re.sub('[x,]', ' ', word)}")
         if not word[:1].isdigit() and not word.startswith("-"):
             parser.error(f"--cells takes numbers, not {word!r}; the command and CASE come before all options")
     if arguments.output is not None and not arguments.output.strip():

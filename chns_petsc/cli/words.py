@@ -3,7 +3,6 @@
 import argparse
 import difflib
 import math
-import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from chns_petsc.errors import InputError
+from chns_petsc.simulation.launcher import first_process
 
 PROGRAM = "python -m chns_petsc"
 COMMANDS = ("run", "cases", "verify", "plot", "study")
@@ -20,7 +20,6 @@ _OUR_NAMES = {
     *("set", "cells", "dt", "end", "solver", "output", "overwrite", "resume", "allow-change", "max-wall-time"),
     *("dry-run", "quiet", "movie", "field", "times", "through", "log-time", "small", "ranks", "member", "slurm"),
 }
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,6 @@ class Line:
     command: str | None
     ours: list[str]
     petsc: list[str]
-
-
-def first_process() -> bool:
-    """Whether this is rank 0, for commands that don't start MPI but may be run under a launcher."""
-    return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
 
 
 def _starts_petsc_option(word: str) -> bool:
@@ -70,6 +64,10 @@ def _check_petsc_option(word: str) -> None:
     name, equals, value = word[1:].partition("=")
     if name.replace("_", "-") in _OUR_NAMES:
         raise InputError(f"-{name} would go to PETSc; did you mean --{name.replace('_', '-')}, with two dashes?")
+    if name in ("n", "np"):
+        raise InputError(f"-{name} belongs to the launcher: mpiexec -n N {PROGRAM} ...")
+    if name == "o":
+        raise InputError("-o would go to PETSc; did you mean --output?")
     if equals:
         raise InputError(f"PETSc takes a value after a space: write -{name} {value}")
 

@@ -3,6 +3,7 @@
 import os
 import sys
 from pathlib import Path
+from typing import TextIO
 
 _LAUNCHERS = {"mpiexec", "mpirun", "mpiexec.hydra", "prterun", "orterun", "srun"}
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
@@ -17,17 +18,21 @@ def first_process() -> bool:
     return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
 
 
-def on_terminal() -> bool:
-    """Whether a person sees the output as it comes.
+def open_terminal() -> TextIO | None:
+    """A new stream to the terminal on which a person sees the output as it comes, if there is one.
 
-    Open MPI gives its ranks a terminal even in a batch job, and MPICH never does, so ask about the launcher's own.
+    Under a launcher it is the launcher's own. Open MPI gives its ranks a terminal even in a batch job, and holds back
+    what they print until the line ends. MPICH gives them none.
     """
-    if not launched():
-        return sys.stdout.isatty()
     try:
+        if not launched():
+            return os.fdopen(os.dup(sys.stdout.fileno()), "w") if sys.stdout.isatty() else None
         process = Path("/proc", str(os.getppid()))
         while (process / "comm").read_text().strip() not in _LAUNCHERS:
             process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
-        return os.readlink(process / "fd" / "1").startswith(("/dev/pts", "/dev/tty"))
+        device = os.readlink(process / "fd" / "1")
+        if not device.startswith(("/dev/pts", "/dev/tty")):
+            return None
+        return os.fdopen(os.open(device, os.O_WRONLY | os.O_NOCTTY), "w")
     except OSError:
-        return False
+        return None

@@ -1,16 +1,17 @@
 """What a run tells its user, from one rank: a bar on a terminal, plain lines in a log, and warnings."""
 
 import logging
-import shutil
-import sys
+import os
 from collections.abc import Mapping
-from time import monotonic
-from typing import Any
+from contextlib import suppress
+from time import monotonic, sleep
+from typing import Any, TextIO
 
-from chns_petsc.simulation.launcher import on_terminal
+from chns_petsc.simulation.launcher import launched, open_terminal
 from chns_petsc.simulation.summary import duration
 
 BAR_SECONDS = 0.2
+FORWARDING_SECONDS = 0.05  # for printed lines to pass through a launcher, which the bar goes around
 LINE_SECONDS = (5.0, 300.0)  # a log gets a line after a tenth of the time so far, within these limits
 WARNINGS_KEPT = 50
 
@@ -22,6 +23,7 @@ class Reporter:
         self._root = root
         self._speaks = root and not quiet
         self._bar: Any = None
+        self._terminal: TextIO | None = None
         self._next_report = float("inf")
         self.warnings: list[str] = []
 
@@ -36,6 +38,7 @@ class Reporter:
         if self._root:
             if self._bar is not None:
                 self._bar.clear()
+                self._next_report = max(self._next_report, monotonic() + FORWARDING_SECONDS)
             _log.warning("%s: %s", label, text)
 
     def begin(self, time: float, end: float, bar_allowed: bool) -> None:
@@ -44,13 +47,16 @@ class Reporter:
         self._end = end
         self._began = self._next_report = monotonic()
         self._older = self._newer = (self._began, time)
-        if bar_allowed and on_terminal():
+        self._terminal = open_terminal() if bar_allowed else None
+        if self._terminal is not None:
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # no extra thread in an MPI process
             layout = "{percentage:3.0f}%|{bar}| {desc}"
-            width = shutil.get_terminal_size().columns - 1
-            self._bar = tqdm(total=1.0, file=sys.stdout, bar_format=layout, ncols=width, nrows=24, leave=False)
+            width = (os.get_terminal_size(self._terminal.fileno()).columns or 80) - 1
+            if launched():
+                sleep(FORWARDING_SECONDS)
+            self._bar = tqdm(total=1.0, file=self._terminal, bar_format=layout, ncols=width, nrows=24, leave=False)
 
     def show(self, row: Mapping[str, float]) -> None:
         now = monotonic()
@@ -78,4 +84,7 @@ class Reporter:
     def end(self) -> None:
         if self._bar is not None:
             self._bar.close()
-        self._bar, self._next_report = None, float("inf")
+        if self._terminal is not None:
+            with suppress(OSError):  # a terminal that has hung up must not cost the run its end
+                self._terminal.close()
+        self._bar, self._terminal, self._next_report = None, None, float("inf")

@@ -3,6 +3,7 @@
 import os
 import pty
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -32,18 +33,22 @@ def test_default_case_in_a_batch_log(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the launcher's terminal is found through /proc")
-def test_progress_bar_on_a_terminal(tmp_path):
+@pytest.mark.parametrize("launched", [True, False])
+def test_progress_bar_shows_while_the_run_goes_on(tmp_path, launched):
     ours, theirs = pty.openpty()
-    command = [*launcher(), "-n", "1", sys.executable, "-m", "chns_petsc", oval_file(tmp_path)]
-    subprocess.run(
-        command, stdin=subprocess.DEVNULL, stdout=theirs, cwd=tmp_path, env=environment(), timeout=200, check=True
-    )
-    os.close(theirs)
+    command = [sys.executable, "-m", "chns_petsc", oval_file(tmp_path, ENDLESS), "--output", "out"]
+    command = [*launcher(), "-n", "1", *command] if launched else command
     shown = b""
-    while b"results " not in shown:
-        shown += os.read(ours, 4096)
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=theirs, cwd=tmp_path, env=environment()) as job:
+        try:
+            while b" left" not in shown and select.select([ours], [], [], 30 if b"%|" in shown else 120)[0]:
+                shown += os.read(ours, 256)
+            running = status_of(tmp_path / "out")["status"] == "running"
+        finally:
+            job.send_signal(signal.SIGUSR1)
+    os.close(theirs)
     os.close(ours)
-    assert re.search(rb"\r +5%\|.*\| step 1 .* left", shown)
+    assert running and re.search(rb"\r +0%\|.*\| step \d+ .* left", shown)
 
 
 def test_petsc_options_from_all_sources(tmp_path):
@@ -109,6 +114,12 @@ def test_exit_statuses(tmp_path):
         (1, "Could not create the folder", [case, "--output", "file/run"]),
         (0, "so oval starts there", [case, "--output", "out", "--resume", "--max-wall-time", "0.001"]),
         (2, "already holds a run", [case, "--output", "out"]),
+        (
+            2,
+            "would replace",
+            [case, "--set", "initial.file=out/fields.h5", "--output", "out", "--overwrite", "--dry-run"],
+        ),
+        (2, "KSP type gmers", [case, "--set", "solver.options=-ksp_type gmers", "--dry-run"]),
         (3, "could not be solved", ["--output", "out", "--resume", "--set", "solver.options=-snes_max_it 0"]),
         (0, "Finished at step 2,", ["--output", "out", "--resume", "--end", "0.02", "--set", "solver.options="]),
     ]

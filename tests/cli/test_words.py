@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -52,6 +53,9 @@ def test_each_word_goes_to_its_owner(text, command, ours, petsc):
         ("--output ''", "is empty"),
         ("--allow-change", "--resume"),
         ("--ranks 4", "mpiexec"),
+        ("-n 4", "mpiexec -n N"),
+        ("-o out", "--output"),
+        ("--cells 64x128", "--cells 64 128"),
         *((f"--max-wall-time {value}", "H:MM:SS") for value in ("0", "-5", "nan", "inf", "10:00", "1:61:00", "1h")),
     ],
 )
@@ -91,6 +95,15 @@ def test_printed_case_is_the_built_in_one(capsys, tmp_path):
 def test_unknown_names_exit_2(capsys, words, hint):
     assert main(words) == 2
     assert hint in capsys.readouterr().err
+
+
+def test_version_and_the_word_help(capsys):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"chns_petsc {project['version']}\n"
+    with pytest.raises(SystemExit, match="0"):
+        main(["help"])
+    assert "study FILE" in capsys.readouterr().out
 
 
 def test_light_commands_start_no_solver():
