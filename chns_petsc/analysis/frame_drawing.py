@@ -1,5 +1,6 @@
 """Drawing one frame: a field in colour, the interface as a line, and the flow as arrows."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -41,18 +42,25 @@ def set_up(axes: Axes, plane: Plane, label_x: bool = True, label_y: bool = True)
     axes.set(xlim=plane.extent[:2], ylim=plane.extent[2:], box_aspect=plane.aspect)
     axes.xaxis.set_major_locator(MaxNLocator(2 if plane.aspect < 3 else 1, steps=[1, 2, 2.5, 4, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(4 if plane.aspect > 0.5 else 2, steps=[1, 2, 2.5, 4, 5, 10]))
+    # Left to themselves, the two axes of a box in millimetres would each choose their own power of ten.
+    largest = max(map(abs, plane.extent))
+    power = 0 if 0.1 <= largest < 1e4 else 3 * math.floor(math.log10(largest) / 3)
+    unit = rf" / $10^{{{power}}}$" if power else ""
+    for axis in (axes.xaxis, axes.yaxis) if power else ():
+        axis.set_major_formatter(lambda value, _: f"${round(value / 10.0**power, 9) + 0.0:g}$")
     axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=8)
     axes.tick_params(labelbottom=label_x, labelleft=label_y)
-    right, up = (f"${'xyz'[axis]}$" for axis in plane.axes)
+    right, up = (f"${'xyz'[axis]}${unit}" for axis in plane.axes)
     axes.set_xlabel(right if label_x else "", labelpad=1)
     axes.set_ylabel(f"{plane.label}\n{up}".strip() if label_y else "", labelpad=2)
 
 
 def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: Any) -> None:
     if phi.min() < 0 < phi.max():
-        # Repeating the outer cells at the sides of the box carries the line all the way to them.
+        # Extrapolating to the sides of the box carries the line all the way to them, at its contact angle.
         (x, y), (left, right, bottom, top) = plane.coordinates, plane.extent
-        axes.contour(np.r_[left, x, right], np.r_[bottom, y, top], np.pad(phi, 1, "edge"), levels=[0], **style)
+        extended = (np.pad(phi, 1, "edge") + np.pad(phi, 1, "reflect", reflect_type="odd")) / 2
+        axes.contour(np.r_[left, x, right], np.r_[bottom, y, top], extended, levels=[0], **style)
 
 
 def _interpolation(points: np.ndarray, line: np.ndarray) -> np.ndarray:

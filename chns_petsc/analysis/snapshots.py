@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from chns_petsc.analysis.frame_drawing import LABELS, colour_scale, draw_frame, draw_interface, set_up
 from chns_petsc.analysis.planes import Slicer
 from chns_petsc.analysis.style import figure, line_style, plain, styled, writing
+from chns_petsc.errors import InputError
 from chns_petsc.storage.results import Results
 
 SNAPSHOTS = 5
@@ -91,19 +92,29 @@ def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
         file.write(b";")  # the trailer of a GIF
 
 
+def _is_steady(run: Results) -> bool:
+    try:
+        return run.status.get("stop_reason") == "steady"
+    except InputError:  # a damaged run.json doesn't spoil the frames
+        return False
+
+
 def draw_interfaces(
     path: Path, runs: Mapping[str, Results], time: float | None, through: Sequence[float] | None
 ) -> bool:
     """φ = 0 of each run, at the frame nearest to `time` or else to the last time that all have reached.
 
-    Returns False, and draws nothing, unless two runs or more of one dimension store φ.
+    A run that became steady has reached every time. Returns False, and draws nothing, unless two runs or more of one
+    dimension store φ.
     """
     slicers = {
         label: Slicer(run, through) for label, run in runs.items() if "phi" in run.field_names and len(run.times)
     }
     if len(slicers) < 2 or len({slicer.layout.dim for slicer in slicers.values()}) > 1:
         return False
-    time = min(slicer.times[-1] for slicer in slicers.values()) if time is None else time
+    if time is None:
+        ends = {label: slicer.times[-1] for label, slicer in slicers.items()}
+        time = min((end for label, end in ends.items() if not _is_steady(runs[label])), default=max(ends.values()))
     planes = next(iter(slicers.values())).planes
     widths = [1 / plane.aspect for plane in planes]
     height = min(3.5, 7 / sum(widths))
@@ -128,6 +139,8 @@ def draw_interfaces(
             axes.set(
                 xlim=(left, right), ylim=(bottom, top), box_aspect=np.clip((top - bottom) / (right - left), 1 / 6, 6)
             )
-            axes.set_ylabel(f"${'xyz'[planes[index].axes[1]]}$")
+            axes.set_ylabel(axes.get_ylabel().splitlines()[-1])  # each run has its own place for the slice
+            if len(planes) == 1:
+                axes.locator_params(nbins="auto")
         drawing.legend(handles=handles, loc="outside right upper", ncols=legend_columns, title=r"$\phi = 0$")
     return True

@@ -1,5 +1,6 @@
 """The `plot` command: which pictures it makes, and that they show the stored values at their places."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from support.stored_runs import make_case, points, ramp, ramp_fields, write_run
 
 from chns_petsc import InputError, Results
 from chns_petsc.analysis.planes import Slicer
-from chns_petsc.analysis.snapshots import choose_frames
+from chns_petsc.analysis.snapshots import choose_frames, draw_interfaces
 from chns_petsc.cli.plot import main
 
 SAMPLE = Path(__file__).parents[1] / "storage/samples/version-1"
@@ -125,12 +126,37 @@ def test_several_runs_are_overlaid_under_their_names(sample, tmp_path, figures):
     np.testing.assert_array_equal(drawn, [Results(sample).diagnostics["energy_discrete"]] * 2)
 
 
+@pytest.mark.parametrize(("reason", "times"), [("end", ["0.5", "0.5"]), ("steady", ["0.5", "1"])])
+def test_interfaces_of_steady_runs_in_millimetres_meet_the_wall_at_their_angle(tmp_path, figures, reason, times):
+    def slanted(case, step):
+        x, y = points(case)
+        return {"phi": x - 2 * y - 1e-3}
+
+    case = make_case(domain__size=[0.008, 0.016], domain__origin=[0, 0], output__fields=["phi"])
+    short = write_run(tmp_path / "short", case, MPI.COMM_SELF, (0, 5), slanted)
+    long = write_run(tmp_path / "long", case, MPI.COMM_SELF, (0, 5, 10), slanted)
+    status = json.loads((short / "run.json").read_text())
+    (short / "run.json").write_text(json.dumps(status | {"stop_reason": reason}))
+    (long / "run.json").unlink()
+    draw_interfaces(tmp_path / "lines.png", {"short": Results(short), "long": Results(long)}, None, None)
+
+    (axes,), (legend,) = figures["lines.png"].axes, figures["lines.png"].legends
+    assert [text.get_text().split()[-1] for text in legend.texts] == times
+    x, y = axes.collections[0].get_paths()[0].vertices.T
+    assert y.min() == 0
+    np.testing.assert_allclose(x, 2 * y + 1e-3)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("$x$ / $10^{-3}$", "$y$ / $10^{-3}$")
+    assert axes.yaxis.get_major_formatter()(0.016) == "$16$"
+
+
 def test_bad_requests_are_refused_before_anything_is_drawn(sample, tmp_path):
     empty = write_run(tmp_path / "empty", make_case(), MPI.COMM_SELF, steps=())
     still = write_run(tmp_path / "still", make_case((4, 4, 4), physics__flow=False), MPI.COMM_SELF)
+    (tmp_path / "bare").mkdir()
     for words, cause in [
         ([tmp_path / "absent"], "not a folder"),
-        ([tmp_path], "holds no run"),
+        ([tmp_path / "bare"], "holds no run"),
+        ([tmp_path], "is no run, but holds 3"),
         ([empty], "no rows or frames"),
         ([sample, "--times", 7], "frames go from 0 to 0.04"),
         ([sample, still, "--movie"], "for one run"),
