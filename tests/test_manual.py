@@ -1,0 +1,147 @@
+"""The manual's links lead somewhere, and its examples run, on tiny grids."""
+
+import re
+import shlex
+import shutil
+import time
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support.small_runs import oval, run
+
+from chns_petsc import Case, Results
+from chns_petsc.cli import cases, plot, study, verify
+from chns_petsc.cli import run as run_command
+from chns_petsc.cli.words import PROGRAM, split
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+COMMAND = re.compile(rf"^ *(?:(?:mpiexec|srun) -n \d+ )?{PROGRAM}\b(.*)", re.MULTILINE)
+
+
+def text_of(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return [code for kind, code in FENCED.findall(text_of(name)) if kind == language]
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", FENCED.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_and_anchors_resolve(name):
+    def resolves(link):
+        path, _, anchor = link.partition("#")
+        target = PAGES[name].parent / path if path else PAGES[name]
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    links = re.findall(r"\]\((?!https?:)([^)\s]+)\)", FENCED.sub("", text_of(name)))
+    assert [link for link in links if not resolves(link)] == []
+
+
+def test_the_readme_lists_every_page():
+    assert {name for name in PAGES if f"(docs/{name})" not in text_of("README.md")} == {"README.md"}
+
+
+@pytest.fixture
+def type_commands(tmp_path, monkeypatch, capsys):
+    """Runs a page's commands in this process, in a folder with runs/ in it. Each run takes two steps on a tiny grid."""
+    from petsc4py import PETSc
+
+    from chns_petsc.studies.verification.catalogue import CHECKS
+
+    shutil.copytree(ROOT / "runs", tmp_path / "runs")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", lambda _, draft: draft.touch())  # test_plots.py looks at the pictures
+    monkeypatch.setattr(run_command, "start_petsc", lambda words: PETSc.Options().insertString(" ".join(words)))
+    monkeypatch.setattr(run_command, "PROCESS_START", time.monotonic() + 3600)  # so that no wall time runs out
+
+    def shrunk(words):
+        arguments = run_command.parse(words)
+        if arguments.resume and arguments.case is None:
+            stored = Results(arguments.output)
+            return [*words, "--end", str(stored.times[-1] + 2 * float(arguments.dt or stored.case.time.dt))]
+        case = Case.load(arguments.case or run_command.DEFAULT_CASE, run_command.overrides(arguments))
+        return [*words, "--cells", *["8", "12", "6"][: case.domain.dim], "--end", str(2 * case.time.dt)]
+
+    def type_one(text):
+        text, _, saved_as = text.partition(" > ")
+        line = split(shlex.split(text, comments=True))
+        if line.command == "verify":  # the checks have tests of their own
+            assert set(verify._parse(line.ours).names) <= {"all", *CHECKS}
+        elif line.command == "study":
+            shipped = line.ours[0].startswith("runs/")  # a minute each
+            assert study.main([*line.ours, *["--dry-run"] * shipped], line.petsc) == 0
+        elif line.command in (None, "run"):
+            before = set(PETSc.Options().getAll())
+            try:
+                assert run_command.main(shrunk(line.ours), line.petsc) == 0
+            finally:
+                for option in set(PETSc.Options().getAll()) - before:
+                    PETSc.Options().delValue(option)
+        else:
+            assert {"cases": cases, "plot": plot}[line.command].main(line.ours, line.petsc) == 0
+        printed = capsys.readouterr().out
+        if saved_as:
+            Path(saved_as.split()[0]).write_text(printed, encoding="utf-8")
+
+    def type_all(name):
+        commands = COMMAND.findall(text_of(name).replace("\\\n", " "))
+        assert commands
+        for text in commands:
+            type_one(text)
+
+    return type_all
+
+
+def test_the_tutorial(type_commands, capsys):
+    files = re.findall(r"as `(\S+\.toml)`", text_of("tutorial.md"))
+    for name, text in zip(files, blocks("tutorial.md", "toml"), strict=True):
+        Path(name).write_text(text, encoding="utf-8")
+    assert run_command.main(["bubble.toml", "--dry-run"], []) == 0
+    assert "warning" not in capsys.readouterr().err
+    tiny = Case.load("bubble.toml", {"domain.cells": [8, 12], "time.end": 2 * Case.load("bubble.toml").time.dt})
+    Path("bubble.toml").write_text(tiny.to_toml(), encoding="utf-8")
+
+    type_commands("tutorial.md")
+    (script,) = blocks("tutorial.md", "python")
+    exec(script, names := {})
+    assert list(names["table"]["step"]) == [0, 1, 2, 3, 4]
+    assert names["table"]["plus_velocity_y"][-1] > 0
+    for picture in ("first/snapshots.png", "first/region.png", "bubble/movie.gif", "mobility/comparison.png"):
+        assert Path("results", picture).exists()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("README.md", "install.md", "choosing-parameters.md", "command-line.md"),
+        *("long-jobs.md", "studies.md", "tuning.md", "verification.md"),
+    ],
+)
+def test_commands(type_commands, name):
+    Path("my.toml").write_text(blocks("case-file.md", "toml")[0], encoding="utf-8")
+    Path("my-study.toml").write_text(blocks("studies.md", "toml")[1], encoding="utf-8")
+    type_commands(name)
+
+
+def test_examples_that_read_runs(type_commands):
+    for name in ("drops", "coarse", "fine"):
+        run(oval({"time.end": 0.02}), f"results/{name}")
+    type_commands("plots.md")
+    (script,) = blocks("output.md", "python")
+    exec(script, names := {})
+    assert names["phi"].shape == (len(names["y"]), len(names["x"]))
+
+    (smaller,) = blocks("output.md", "toml")
+    tables = oval({"time.end": 0.02}).to_dict() | tomllib.loads(smaller)
+    assert Results(run(Case.from_dict(tables), "small").folder).field("phi").dtype == np.float32
