@@ -34,6 +34,8 @@ env:
 	@python3 scripts/make_env.py "$(ENV_DIR)" "$(MPI)"
 endif
 
+# On a machine that has other work, ranks that spin while they wait slow each other down.
+run: export OMPI_MCA_mpi_yield_when_idle ?= 1
 run: env
 	@$(ACTIVATE) "$(PYTHON)" scripts/run_and_plot.py $(ARGS)
 

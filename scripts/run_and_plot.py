@@ -44,18 +44,33 @@ def named_folder(words):
     return Path(folder).expanduser() if folder else None
 
 
+def run_job(command):
+    """Ctrl-C becomes SIGUSR1, a stop with a checkpoint, since it would make Open MPI's launcher kill the ranks."""
+    job = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+
+    def ask_to_stop(*_):
+        signal.signal(signal.SIGINT, lambda *_: job.terminate())  # the second Ctrl-C means now
+        job.send_signal(signal.SIGUSR1)
+
+    endings = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+    handlers = {number: lambda *_: job.terminate() for number in endings if signal.getsignal(number) != signal.SIG_IGN}
+    earlier = {number: signal.signal(number, act) for number, act in {**handlers, signal.SIGINT: ask_to_stop}.items()}
+    status = job.wait()
+    for number, act in earlier.items():
+        signal.signal(number, act)
+    return status
+
+
 def main(words):
     program = [sys.executable, "-m", "chns_petsc"]
     ranks = os.environ.get("RANKS") or str(min(cores_at_hand(), MOST_RANKS))
     command = [*launcher(), "-n", ranks, *program, *words]
     print(shlex.join(command), flush=True)
     earlier = set(RESULTS.glob("*"))
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the run too, which needs time to stop
     try:
-        status = subprocess.call(command)
+        status = run_job(command)
     except FileNotFoundError:
         sys.exit(f"There is no {command[0]}. Name your launcher, as in: make run MPIEXEC=srun")
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     folder = named_folder(words) or max(set(RESULTS.glob("*")) - earlier, default=None)
     if status == 0 and folder and (folder / "run.json").exists() and "--dry-run" not in words:

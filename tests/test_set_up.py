@@ -2,10 +2,12 @@
 
 import re
 import runpy
+import signal
 import tomllib
 from pathlib import Path
 
-from support.launch import run_python
+from support.launch import Job, run_python
+from support.small_runs import ENDLESS, oval_file, status_of
 
 ROOT = Path(__file__).parents[1]
 MAKE_ENV = runpy.run_path(str(ROOT / "scripts" / "make_env.py"))
@@ -37,3 +39,14 @@ def test_make_run_draws_the_new_folder_and_names_it(tmp_path):
     (folder,) = {picture.parent for picture in tmp_path.glob("results/*/*.png")}
     assert done.stdout.splitlines()[-1] == f"The results are in results/{folder.name}"
     assert folder.name.startswith("coalescence")
+
+
+def test_ctrl_c_stops_make_run_with_a_checkpoint_and_pictures(tmp_path):
+    words = [ROOT / "scripts" / "run_and_plot.py", oval_file(tmp_path, ENDLESS), "--output", "out"]
+    table = tmp_path / "out" / "diagnostics.csv"
+    with Job(words, cwd=tmp_path, env={"RANKS": "2"}) as job:
+        job.wait_until(lambda: table.exists() and table.read_text().count("\n") > 3)
+        job.send_signal(signal.SIGINT)
+        assert "Go on with" in job.wait().stdout
+    assert status_of(tmp_path / "out")["stop_reason"] == "signal"
+    assert (tmp_path / "out" / "snapshots.png").exists()

@@ -53,7 +53,7 @@ class Reporter:
 
             tqdm.monitor_interval = 0  # no extra thread in an MPI process
             layout = "{percentage:3.0f}%|{bar}| {desc}"
-            width = (os.get_terminal_size(self._terminal.fileno()).columns or 80) - 1
+            width = (os.get_terminal_size(self._terminal.fileno()).columns or 80) - 3  # room for the echo of Ctrl-C
             if launched():
                 sleep(FORWARDING_SECONDS)
             self._bar = tqdm(total=1.0, file=self._terminal, bar_format=layout, ncols=width, nrows=24, leave=False)
