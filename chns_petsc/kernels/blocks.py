@@ -52,6 +52,18 @@ def fill_inertia(mesh: Mesh, terms: Terms, i: int, mass: Array) -> None:
 
 
 @kernel
+def fill_stand_in(mesh: Mesh, terms: Terms, mass_flux: Array, mix: Array) -> None:
+    """The mix whose density is raised, where need be, until a cell's Courant number is 4."""
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            flux = 0.0
+            for j in range(len(mesh.strides)):
+                flux += 0.5 * (abs(mass_flux[j, c]) + abs(mass_flux[j, c + mesh.strides[j]])) * mesh.inverse_h[j]
+            density = larger(terms.density_mean + terms.density_jump * terms.mix[c], 0.25 * flux / terms.alpha)
+            mix[c] = (density - terms.density_mean) / terms.density_jump
+
+
+@kernel
 def load_flow(mesh: Mesh, terms: Terms, vector: Array, packing: Packing, factors: Array, out: Array) -> None:
     """Undo the scaling of the flow's equations, up to `factors`."""
     step = np.uint64(packing.slots.size)

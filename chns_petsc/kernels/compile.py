@@ -67,6 +67,9 @@ def kernel(function: Kernel) -> Kernel:
             dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    with contextlib.suppress(AttributeError):
+        # The public loader first imports all of Numba's library, and SciPy, which only compiling needs: 0.2 s a start.
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:

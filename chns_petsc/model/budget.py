@@ -48,7 +48,7 @@ class Accountant:
         grid = scheme.grid
         block = grid.block
         self._phase, self._flow = bind(kernels.phase_budget, block.mesh), bind(kernels.flow_budget, block.mesh)
-        # Sets of edges: their kernel, their axes, the weight of their dissipation, and that of their stress in the power.
+        # Sets of edges: their kernel, their axes, and the weights of their dissipation and of their stress.
         self._edges: list[tuple[Kernel, int, int, float, float]] = []
         if grid.flow:
             self._edges = [

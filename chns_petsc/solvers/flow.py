@@ -4,11 +4,13 @@ w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
 u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with η for 2η if the fluids are matched
 """
 
+import functools
 import math
 
 import numpy as np
 
 from chns_petsc.grid.grid import Space
+from chns_petsc.grid.halo import Halo
 from chns_petsc.kernels import blocks
 from chns_petsc.kernels.stencil import Array, Terms
 from chns_petsc.solvers.operator import Operator
@@ -41,20 +43,24 @@ class FlowPreconditioner(BlockPreconditioner):
         self._fill_ghosts = grid.block.halo(self._flow[: grid.dim], grid.block.closed_walls(), corners=False)
         self._ratios = tuple(np.float32(ratio) for ratio in hierarchy.ratios)
         self._defect = hierarchy.levels[0].rhs[1]
+        self._made_hard = False
         self._load_factors = self._store_factors = np.zeros(0)
 
     def refresh(self, new_step: bool) -> None:
-        # Many bubbles or films at a large density ratio defeat a V-cycle: its coarse grids can't tell them apart.
-        contrast = abs(self.operator.terms.density_jump) / self.operator.terms.density_mean
-        self._pressure.visits = 2 if self.operator.is_hard and contrast > 0.9 else 1
-        if not new_step:
+        operator = self.operator
+        if not new_step and operator.is_hard == self._made_hard:
             return
-        grid, scales = self.operator.grid, self.operator.system.scales
-        terms = self.operator.terms._replace(alpha=max(self.operator.terms.alpha, self._convection_rate()))
+        self._made_hard = operator.is_hard
+        grid, scales = operator.grid, operator.system.scales
+        terms = inertial = operator.terms._replace(alpha=max(operator.terms.alpha, self._convection_rate()))
+        if operator.is_hard and terms.density_jump:
+            inertial = self._with_stand_in(terms)
+        # Many bubbles or films at a large density ratio defeat a V-cycle: its coarse grids can't tell them apart.
+        self._pressure.visits = 2 if operator.is_hard and abs(terms.density_jump) > 0.9 * terms.density_mean else 1
+        self._pressure.refresh(inertial, operator.step_count)
         spacing = min(grid.spacing)
-        self._pressure.refresh(terms, self.operator.step_count)
         for multigrid in self._viscous:
-            multigrid.refresh(terms, spacing)
+            multigrid.refresh(terms, inertial, spacing)
         inertia = terms.alpha * terms.density_mean
         self._cycles = self._given_cycles or _pressure_cycles(terms)
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
@@ -69,6 +75,19 @@ class FlowPreconditioner(BlockPreconditioner):
         mean_square = grid.reduce([np.vdot(flux, flux)])[0] / math.prod(grid.cells)
         width = min(n * h for n, h in zip(grid.cells, grid.spacing, strict=True))
         return 10.0 * math.sqrt(mean_square) / (self.operator.terms.density_mean * width)
+
+    def _with_stand_in(self, terms: Terms) -> Terms:
+        """The same cell by cell: at a high mobility, the diffusive flux of mass can swamp the light fluid's inertia."""
+        mix, fill_ghosts = self._stand_in
+        blocks.fill_stand_in(self.operator.mesh, terms, self.operator.system.mass_flux, mix)
+        fill_ghosts()
+        return terms._replace(mix=mix)
+
+    @functools.cached_property
+    def _stand_in(self) -> tuple[Array, Halo]:
+        grid = self.operator.grid
+        mix = grid.block.zeros()
+        return mix, grid.block.halo(mix, grid.wall_rules(range(grid.phi_index, grid.phi_index + 1), sliding=False))
 
     def solve(self, residual: Array, correction: Array) -> None:
         operator, flow, packing = self.operator, self._flow, self.space.packing

@@ -39,7 +39,7 @@ class PressureMultigrid(_ScalarMultigrid):
         self._made_for: object = None
 
     def refresh(self, terms: Terms, step: int) -> None:
-        key = step if terms.density_jump else "uniform"
+        key = (step, id(terms.mix)) if terms.density_jump else "uniform"
         if key == self._made_for:
             return
         self._made_for = key
@@ -68,7 +68,8 @@ class ViscousMultigrid(_ScalarMultigrid):
         self._component = component
         self._stiffness = math.nan
 
-    def refresh(self, terms: Terms, spacing: float) -> None:
+    def refresh(self, terms: Terms, inertial: Terms, spacing: float) -> None:
+        """The viscosity comes from `terms`, and the density, which is at least theirs, from `inertial`."""
         ends = [
             (terms.viscosity_mean + sign * terms.viscosity_jump) / (terms.density_mean + sign * terms.density_jump)
             for sign in (-1.0, 1.0)
@@ -79,7 +80,7 @@ class ViscousMultigrid(_ScalarMultigrid):
         self._stiffness = stiffness
         block = self.hierarchy.levels[0].block
         factors = self.hierarchy.ratios**2 / (terms.alpha * terms.density_mean * spacing**2)
-        blocks.fill_inertia(block.mesh, terms, self._component, self.mass.levels[0])
+        blocks.fill_inertia(block.mesh, inertial, self._component, self.mass.levels[0])
         blocks.fill_links(block.face_mesh, terms, self._component, factors, self.links.levels[0])
         depth = self.choose_depth()
         self.mass.coarsen(depth)
