@@ -113,4 +113,4 @@ def _run(request: Request) -> Report:
     return Report(findings, table, partial(_draw, comparisons), size=(6.8, 5.0))
 
 
-CHECK = Check("adaptive-energy", "Adaptive steps follow the energy of fine fixed steps within 1%", "70 s", _run)
+CHECK = Check("adaptive-energy", "Adaptive steps follow the energy of fine fixed steps within 1%", "35 s", _run)

@@ -92,4 +92,4 @@ def _run(request: Request) -> Report:
     return Report(findings, table, partial(_draw, table, pictures), size=(7.0, 3.7))
 
 
-CHECK = Check("coalescence", "The paper's two merging drops: energy, mass, divergence", "2 min", _run, "cells per side")
+CHECK = Check("coalescence", "The paper's two merging drops: energy, mass, divergence", "30 s", _run, "cells per side")
