@@ -69,7 +69,7 @@ class Newton:
         # Whoever asks for a relative tolerance alone doesn't want our absolute one to end the solve first.
         snes.setTolerances(atol=0.0 if "snes_rtol" in options.given else DEFAULT_TOLERANCE)
         self.ksp = snes.getKSP()
-        chosen = {"ksp_type", "ksp_gmres_restart"} & options.given.keys()
+        chosen = {"ksp_type", "ksp_gmres_restart", "ksp_max_it", "ksp_error_if_not_converged"} & options.given.keys()
         self._adapts_restart = not chosen and not options.needs_entries
         self._restart = LONG_RESTART
         with options.active(defaults=True):
@@ -89,6 +89,8 @@ class Newton:
         if self._adapts_restart and restart != self._restart:
             self._restart = restart
             self.ksp.setGMRESRestart(restart)
+            # A solve that stagnates on the short restart is cut off, and Newton's next iteration goes on from there.
+            self.ksp.setTolerances(max_it=int(self.options.values["ksp_max_it"] or 0) if hard else 2 * HARD_SOLVE)
 
     def _connect(self) -> None:
         self.ksp.setOperators(self._shell, self._assembled.matrix if self._assembled else self._shell)

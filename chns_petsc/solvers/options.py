@@ -14,7 +14,7 @@ _NEWTON = {
     "snes_rtol": "1e-14",
     "snes_stol": "0",
     "snes_max_it": "50",
-    "snes_max_linear_solve_fail": "4",
+    "snes_max_linear_solve_fail": "5",
     "snes_divergence_tolerance": "-3",  # PETSC_UNLIMITED: a first step from rough data may overshoot
     "ksp_type": "fgmres",
     "ksp_rtol": "1e-3",
