@@ -58,7 +58,7 @@ HEAVY = Benchmark(
 LIGHT = Benchmark(
     "rising-bubble-light",
     {VELOCITY: Published(0.2524, 0.733, 0.02), HEIGHT: Published(1.1380, 3.0, 0.03)},
-    cells=(64, 128),
+    cells=(64, 128, 256),
     small_cells=64,
     small_figures=(VELOCITY,),
 )
@@ -181,13 +181,13 @@ def _check(benchmark: Benchmark, purpose: str, cost: str) -> Check:
 
 
 CHECKS = [
-    _check(HEAVY, "Hysing's rising bubble, case 1, at three values of epsilon", "4 min"),
-    _check(LIGHT, "Hysing's case 2, at a density ratio of 1000", "1 min"),
+    _check(HEAVY, "Hysing's rising bubble, case 1, at three values of epsilon", "3 min"),
+    _check(LIGHT, "Hysing's case 2, at a density ratio of 1000", "4 min"),
     _check(SPHERE, "Adelsberger's rising bubble in 3D", "3 min"),
     Check(
         "rising-bubble-adaptive",
         "Adaptive steps leave the rising bubble's figures as they are",
-        "1 min",
+        "40 s",
         compare_adaptive_with_fixed,
         CELLS_OPTION,
     ),

@@ -101,7 +101,7 @@ def draw(waves: Sequence[Wave], figure: Figure) -> None:
 CHECK = Check(
     "capillary-wave",
     "A damped capillary wave follows Prosperetti's solution",
-    "1 min",
+    "30 s",
     run,
     cells="rows of cells; epsilon is 2.56 rows",
     grids=(2, 6),

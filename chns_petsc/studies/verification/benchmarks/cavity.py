@@ -77,4 +77,4 @@ def draw(flows: Mapping[int, Centrelines], figure: Figure) -> None:
     left.legend()
 
 
-CHECK = Check("cavity", "The lid-driven cavity at Re = 100 and 1000", "2 min", run, cells="cells along a side")
+CHECK = Check("cavity", "The lid-driven cavity at Re = 100 and 1000", "1 min", run, cells="cells along a side")

@@ -169,12 +169,15 @@ def run_cost(request: Request) -> Report:
 
 
 def _draw_cost(fixed: Mapping[str, list[float]], adaptive: Mapping[str, list[float]], figure: Figure) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     panel = figure.subplots()
     for label, runs in (("fixed, by dt", fixed), ("adaptive, by tolerance", adaptive)):
         panel.loglog(runs["cpu_seconds"], runs["error"], "o-", label=label)
         for setting, cost, error in zip(runs["setting"], runs["cpu_seconds"], runs["error"], strict=True):
             panel.annotate(f"{setting:g}", (cost, error), xytext=(4, 3), textcoords="offset points", fontsize=8)
     panel.margins(0.12)
+    panel.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
     panel.set(xlabel="CPU seconds", ylabel="RMS relative error of the free energy")
     panel.legend()
 

@@ -81,6 +81,6 @@ def draw(drops: Mapping[int, Drop], allowed: float, figure: Figure) -> None:
 
 
 CHECKS = [
-    Check("sessile-drop", "Drops on a wall settle at contact angles from 30 to 150 degrees", "1 min", run_planar),
-    Check("sessile-drop-3d", "A 3D drop on a wall settles at 60 degrees", "1 min", run_3d),
+    Check("sessile-drop", "Drops on a wall settle at contact angles from 30 to 150 degrees", "30 s", run_planar),
+    Check("sessile-drop-3d", "A 3D drop on a wall settles at 60 degrees", "15 s", run_3d),
 ]
