@@ -22,6 +22,7 @@ from chns_petsc.kernels.stencil import (
     pick,
     root_density,
     stress_viscosity,
+    varies,
 )
 
 INVERSE_DENSITY, MOBILITY = -1, -2
@@ -103,7 +104,7 @@ def store_flow(
     out: Array,
     packing: Packing,
 ) -> None:
-    """u = w − ρ⁻¹ Dq and p = α q + 2η (r_p − d w). `factors` holds the units: of each gradient, of u, q and η."""
+    """u and p from w, r_p (the last row of w) and q. `factors` holds the units: of each gradient, of u, q and η."""
     dim, step = len(mesh.strides), np.uint64(packing.slots.size)
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
@@ -116,7 +117,8 @@ def store_flow(
             else:
                 for k in range(mesh.width):
                     c = start + k
-                    line[k] = factors[dim + 1] * q[0, c] + factors[dim + 2] * cell_viscosity(terms, c) * defect[0, c]
+                    dilation = defect[0, c] + w[dim, c] if varies(terms.mix) else defect[0, c]
+                    line[k] = factors[dim + 1] * q[0, c] + factors[dim + 2] * cell_viscosity(terms, c) * dilation
             target = packing.rows[row] + packing.slots[field]
             for k in range(mesh.width):
                 out[target + k * step] = line[k]

@@ -1,7 +1,7 @@
 """The preconditioner of the flow block.
 
 w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
-u = w − ρ⁻¹ Dq                         p = α q + 2η (r_p − d w), with η for 2η if the fluids are matched
+u = w − ρ⁻¹ Dq                         p = α q + η (r_p − d w), plus η r_p for the stress form of unequal fluids
 """
 
 import functools
@@ -65,8 +65,7 @@ class FlowPreconditioner(BlockPreconditioner):
         self._cycles = self._given_cycles or _pressure_cycles(terms)
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
         self._load_factors = np.array([*[1.0] * grid.dim, spacing / (speed * scales[grid.dim])])
-        viscous_factor = (2.0 if isinstance(terms.mix, np.ndarray) else 1.0) * speed / spacing
-        units = [speed, inertia * spacing * speed, viscous_factor]
+        units = [speed, inertia * spacing * speed, speed / spacing]
         self._store_factors = np.array([*1.0 / self._pressure.hierarchy.ratios, *units])
 
     def _convection_rate(self) -> float:

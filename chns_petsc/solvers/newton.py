@@ -142,7 +142,9 @@ class Newton:
         if self._longest_solve > HARD_SOLVE:
             self.set_hard(True)
         if "ksp_atol" not in self.options.given:
-            self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), 0.5 * roundoff))
+            # Solve no further than Newton's target, nor than the error that χ's curvature will leave anyway.
+            curvature = 0.0 if "ksp_rtol" in self.options.given else min(1e-3, 3.0 * norm) * norm
+            self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), curvature, 0.5 * roundoff))
         return Reason.ITERATING
 
     @contextlib.contextmanager

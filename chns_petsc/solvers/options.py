@@ -17,7 +17,7 @@ _NEWTON = {
     "snes_max_linear_solve_fail": "5",
     "snes_divergence_tolerance": "-3",  # PETSC_UNLIMITED: a first step from rough data may overshoot
     "ksp_type": "fgmres",
-    "ksp_rtol": "1e-3",
+    "ksp_rtol": "1e-5",
     "ksp_max_it": "300",
 }
 _SCHUR = {
