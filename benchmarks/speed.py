@@ -4,8 +4,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from launch import Result, coalescence, measure, measure_peer
 from report import Row
@@ -13,9 +15,9 @@ from report import Row
 from chns_petsc.analysis.style import figure
 
 Rows = Iterator[Row]
-# The stock presets take a second or so a step, so they and the default are compared on the first steps alone.
+# The stock presets are slow, so they and the default are compared on the first steps alone.
 STOCK_STEPS = {2: 200, 3: 20}
-REUSED_LU = "-snes_lag_preconditioner -2 -snes_lag_preconditioner_persists true"
+REUSED_LU = "-snes_lag_preconditioner 10 -snes_lag_preconditioner_persists true"
 
 
 def _ms(result: Result) -> str:
@@ -27,14 +29,20 @@ def _per_cell(result: Result) -> float:
     return 1e9 * result["seconds"] / result["cells"]
 
 
-def _fastest(repeats: int, *arguments: object, **keywords: object) -> Result:
-    """A shared machine only ever adds time, so a short measurement is the best of a few."""
-    return min((measure(*arguments, **keywords) for _ in range(repeats)), key=lambda result: result["seconds"])
+def _side_by_side(rounds: int, *runs: Callable[[], Result]) -> list[Result]:
+    """Take turns, and keep each one's best: a shared machine only ever adds time, and its mood lasts a while."""
+    results = [[run() for run in runs] for _ in range(rounds)]
+    return [min(tries, key=lambda result: result["seconds"]) for tries in zip(*results, strict=True)]
+
+
+def _ours(cells: tuple[int, ...], steps: int, ranks: int = 1, **overrides: Any) -> Callable[[], Result]:
+    return partial(measure, coalescence(*cells, **overrides), steps, ranks=ranks)
 
 
 def peer(output: Path) -> Rows:
-    for name, steps, target in (("first 200 steps", 200, 1.0), ("all 5,000 steps", 5000, 2.0)):
-        ours, theirs = measure(coalescence(128, 128), steps, write=True), measure_peer(128, 2e-3, steps)
+    for name, steps, rounds, target in (("first 200 steps", 200, 3, 1.0), ("all 5,000 steps", 5000, 1, 2.0)):
+        writing = partial(measure, coalescence(128, 128), steps, write=True)
+        ours, theirs = _side_by_side(rounds, writing, partial(measure_peer, 128, 2e-3, steps))
         detail = f"{_ms(ours)} against {_ms(theirs)} a step, {ours['krylov_iterations']:.2f} Krylov iterations"
         yield Row(
             f"Coalescence 128², {name}, against Dedalus",
@@ -54,29 +62,23 @@ def diagnostics(output: Path) -> Rows:
 
 
 def stock(output: Path) -> Rows:
-    for cells in ((128, 128), (32, 32, 32)):
-        # The slower preset shows itself within a few steps, and is not run further.
-        trial = {
-            name: measure(coalescence(*cells, solver__preset=name), 2 if len(cells) == 2 else 1)
-            for name in ("amg", "direct")
-        }
+    for cells, trial_cells in (((128, 128), (128, 128)), ((32, 32, 32), (16, 16, 16))):
+        # The slower preset shows itself within two steps, and is not run further.
+        trial = {name: _ours(trial_cells, 2, solver__preset=name)() for name in ("amg", "direct")}
         better, steps = min(trial, key=lambda name: trial[name]["seconds"]), STOCK_STEPS[len(cells)]
-        theirs, ours = (
-            measure(coalescence(*cells, solver__preset=better), steps),
-            _fastest(2, coalescence(*cells), steps),
-        )
+        ours, theirs = _side_by_side(2, _ours(cells, steps), _ours(cells, steps, solver__preset=better))
         first = ", ".join(f"{name} {result['seconds']:.3g} s" for name, result in trial.items())
         yield Row(
             f"{_size(cells)}, {steps} steps, against `{better}`",
             theirs["seconds"] / ours["seconds"],
             "times faster",
             at_least=20,
-            detail=f"{_ms(ours)} against {_ms(theirs)}; first steps: {first}",
+            detail=f"{_ms(ours)} against {_ms(theirs)}; first steps on {_size(trial_cells)}: {first}",
         )
-    reused = measure(coalescence(128, 128, solver__preset="direct", solver__options=REUSED_LU), 50)
-    ours = _fastest(2, coalescence(128, 128), 50)
+    reusing = _ours((128, 128), 50, solver__preset="direct", solver__options=REUSED_LU)
+    ours, reused = _side_by_side(1, _ours((128, 128), 50), reusing)
     yield Row(
-        "128², 50 steps, against `direct` with one factorisation",
+        "128², 50 steps, against `direct` with its factorisation reused",
         reused["seconds"] / ours["seconds"],
         "times faster",
         detail=f"{_ms(ours)} against {_ms(reused)}",
@@ -91,7 +93,7 @@ def sizes(output: Path) -> Rows:
     series = {2: ((128, 256, 512, 1024), 40, 1500), 3: ((32, 64, 128), 12, 2000)}
     with figure(output / "sizes.png", 1, 2) as (_, axes):
         for dim, (sides, steps, memory_limit) in series.items():
-            results = [_fastest(3 if n**dim < 1e5 else 1, coalescence(*[n] * dim), steps) for n in sides]
+            results = _side_by_side(2, *(_ours((n,) * dim, steps) for n in sides))
             small, large = _size((sides[0],) * dim), _size((sides[-1],) * dim)
             costs, counts = [_per_cell(r) for r in results], [r["krylov_iterations"] for r in results]
             yield Row(
@@ -123,9 +125,9 @@ def sizes(output: Path) -> Rows:
 
 
 def odd_sizes(output: Path) -> Rows:
-    even = _fastest(2, coalescence(256, 256), 40)
-    for cells in ((200, 200), (203, 203), (250, 127)):
-        odd = _fastest(2, coalescence(*cells), 40)
+    grids = (200, 200), (203, 203), (250, 127)
+    even, *results = _side_by_side(2, *(_ours(cells, 40) for cells in ((256, 256), *grids)))
+    for cells, odd in zip(grids, results, strict=True):
         detail = f"{_per_cell(odd):.0f} against {_per_cell(even):.0f} ns"
         yield Row(
             f"Time per cell, {_size(cells)} over 256²",
@@ -138,7 +140,7 @@ def odd_sizes(output: Path) -> Rows:
 
 def two_ranks(output: Path) -> Rows:
     for cells, steps in (((512, 512), 30), ((64, 64, 64), 15)):
-        one, two = (_fastest(2, coalescence(*cells), steps, ranks=ranks) for ranks in (1, 2))
+        one, two = _side_by_side(4, _ours(cells, steps), _ours(cells, steps, ranks=2))
         yield Row(
             f"2 ranks against 1, {_size(cells)}",
             one["seconds"] / two["seconds"],
@@ -153,9 +155,9 @@ def hard_cases(output: Path) -> Rows:
     bubble = {"domain.cells": [64, 256], "physics.epsilon": 0.01, "time.dt": 0.005}
     swirl = ["-0.06 * sin(2*pi*x) * cos(pi*y/2)", "0.25 * cos(2*pi*x) * sin(pi*y/2)"]
     at_rest = {**bubble, "physics.density": 1000.0, "physics.viscosity": 10.0}
-    light = _fastest(2, bubble, 100, "rising-bubble-light")
-    for name, overrides in (("in motion", {**at_rest, "initial.velocity": swirl}), ("at rest", at_rest)):
-        matched = _fastest(2, overrides, 100, "rising-bubble-light")
+    cases = bubble, {**at_rest, "initial.velocity": swirl}, at_rest
+    light, *others = _side_by_side(3, *(partial(measure, case, 100, "rising-bubble-light") for case in cases))
+    for name, matched in zip(("in motion", "at rest"), others, strict=True):
         counts = f"{light['krylov_iterations']:.1f} against {matched['krylov_iterations']:.1f} Krylov iterations"
         yield Row(
             f"Bubble at density ratio 1000, over matched fluids {name}",
