@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -34,7 +35,7 @@ def test_any_grid_coarsens_to_a_few_even_cells_on_one_rank(cells, ranks, stretch
     layouts = plan_levels(partition, tuple(stretch[: len(cells)]))
     assert layouts[-1].partition.ranks.size == 1
     assert math.prod(layouts[-1].cells) <= COARSEST_CELLS
-    for fine, coarse in zip(layouts, layouts[1:], strict=False):
+    for fine, coarse in itertools.pairwise(layouts):
         for axis, edges in enumerate(coarse.edges):
             assert set(edges) <= set(fine.edges[axis]) and (edges[0], edges[-1]) == (0, cells[axis])
             assert np.diff(edges).max() <= 4 * np.diff(edges).min()
