@@ -14,9 +14,9 @@ END = 0.1
 SETTINGS = {"M = 1, λ = 1": (1.0, 1.0), "M = 1e-3, λ = 100": (1e-3, 100.0)}
 REFERENCE_CELLS, REFERENCE_DT = 192, 1.25e-4
 # (cells a side, steps): each code on the grids that suit it.
-PEER_RUNS = [(64, 50), (64, 200), (96, 50), (96, 100), (96, 200), (96, 400), (128, 200), (128, 800)]
-OUR_RUNS = [(64, 25), (96, 25), (128, 25), (128, 50), (192, 50), (256, 50), (256, 100), (384, 100), (512, 200)]
-ERRORS = (1e-2, 3e-3, 1e-3)
+PEER_RUNS = [(64, 50), (64, 200), (96, 50), (96, 100), (96, 200), (96, 400)]
+OUR_RUNS = [(96, 25), (128, 50), (128, 100), (192, 100), (192, 200), (256, 100), (256, 200), (256, 400), (384, 400)]
+ERRORS = (1e-2, 3e-3)
 
 
 def sample(reference: np.ndarray, cells: int, offset: float) -> np.ndarray:

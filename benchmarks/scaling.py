@@ -7,6 +7,7 @@ memory bandwidth, nor about noise from the network or the operating system.
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from launch import Result, coalescence, measure
 from report import Row, write_table
@@ -33,28 +34,41 @@ def _shape(cells: tuple[int, ...], ranks: int) -> dict[str, float]:
     }
 
 
-def _machine(cells: tuple[int, ...]) -> tuple[float, float, float]:
-    """Measured here: seconds a step for each cell and for each level of a cycle, and for one exchange of ghosts."""
+class Machine(NamedTuple):
+    """Seconds, measured here."""
+
+    per_cell: float  # a step's, outside the multigrid blocks
+    per_multigrid_cell: float  # a step's, for a cell of any level
+    per_level: float  # a step's in the interpreter
+    per_exchange: float  # of one exchange's software
+
+
+def _best(cells: tuple[int, ...], steps: int, ranks: int = 1) -> Result:
+    return min((measure(coalescence(*cells), steps, ranks=ranks) for _ in range(2)), key=lambda r: r["seconds"])
+
+
+def _machine(cells: tuple[int, ...]) -> Machine:
     small = (12,) * len(cells) if len(cells) == 3 else (24, 24)
-    tiny, large = measure(coalescence(*small), STEPS), measure(coalescence(*cells), STEPS)
-    per_level = tiny["seconds"] * large["krylov_iterations"] / tiny["krylov_iterations"] / _shape(small, 1)["levels"]
-    one, two = (measure(coalescence(*small), 200, ranks=ranks) for ranks in (1, 2))
-    per_exchange = max(two["seconds"] - one["seconds"], 0.0) / (two["exchanges"] + two["reductions"])
-    return large["seconds"] / _shape(cells, 1)["cells"], per_level, per_exchange
+    tiny, large = _best(small, STEPS), _best(cells, STEPS)
+    one, two = (_best((64, 64), 200, ranks) for ranks in (1, 2))
+    return Machine(
+        (large["seconds"] - large["block_seconds"]) / large["cells"],
+        large["block_seconds"] / _shape(cells, 1)["cells"],
+        tiny["seconds"] * large["krylov_iterations"] / tiny["krylov_iterations"] / _shape(small, 1)["levels"],
+        max(two["seconds"] - 0.5 * one["seconds"], 0.0) / (two["exchanges"] + two["reductions"]),
+    )
 
 
-def _model(
-    cells: tuple[int, ...], counted: Result, ranks: int, machine: tuple[float, float, float]
-) -> dict[str, float]:
+def _model(cells: tuple[int, ...], counted: Result, ranks: int, machine: Machine) -> dict[str, float]:
     """Seconds a step by cause, with the counts on 64 ranks scaled by the plan of the larger job."""
     known, job = _shape(cells, max(COUNTED[cells])), _shape(MODELLED[cells], ranks)
-    per_cell, per_level, per_exchange = machine
+    exchanges = counted["exchanges"] * job["shared_levels"] / known["shared_levels"]
     return {
-        "cells": per_cell * job["cells"],
-        "interpreter": per_level * job["levels"],
-        "exchanges": counted["exchanges"] * job["shared_levels"] / known["shared_levels"] * (per_exchange + LATENCY),
+        "cells": machine.per_cell * math.prod(MODELLED[cells]) / ranks + machine.per_multigrid_cell * job["cells"],
+        "interpreter": machine.per_level * job["levels"],
+        "exchanges": exchanges * (machine.per_exchange + LATENCY),
         "bytes": counted["bytes"] * job["surface"] / known["surface"] / BANDWIDTH,
-        "reductions": counted["reductions"] * (per_exchange + 2 * math.log2(ranks) * LATENCY),
+        "reductions": counted["reductions"] * (machine.per_exchange + 2 * math.log2(ranks) * LATENCY),
     }
 
 

@@ -24,6 +24,9 @@ WARM_UP_STEPS = 3
 
 
 def peak_memory() -> int:
+    status = Path("/proc/self/status")
+    if status.exists():  # getrusage would also count the parent's peak
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
@@ -37,6 +40,7 @@ def counters() -> dict[str, float]:
     return {
         "seconds": time.perf_counter(),
         "diagnostics_seconds": event("CHNSDiagnostics")["time"],
+        "block_seconds": event("CHNSFlowSolve")["time"] + event("CHNSPhaseSolve")["time"],
         "exchanges": traffic.exchanges,
         "messages": traffic.messages + solve["numMessages"],
         "bytes": traffic.bytes,
