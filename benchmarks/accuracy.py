@@ -16,7 +16,7 @@ REFERENCE_CELLS, REFERENCE_DT = 192, 1.25e-4
 # (cells a side, steps): each code on the grids that suit it.
 PEER_RUNS = [(64, 50), (64, 200), (96, 50), (96, 100), (96, 200), (96, 400)]
 OUR_RUNS = [(96, 25), (128, 50), (128, 100), (192, 100), (192, 200), (256, 100), (256, 200), (256, 400), (384, 400)]
-ERRORS = (1e-2, 3e-3)
+ERRORS = (1e-2, 3.5e-3, 3e-3, 6e-4)
 
 
 def sample(reference: np.ndarray, cells: int, offset: float) -> np.ndarray:
@@ -67,5 +67,7 @@ def time_to_error(output: Path) -> Iterator[Row]:
             axis.legend()
             for limit, ours, theirs in zip(ERRORS, *best.values(), strict=True):
                 detail = f"{ours:.3g} s against {theirs:.3g} s; the reference's correction is {uncertainty:.0e}"
+                if np.isnan(ours + theirs):
+                    continue  # one of them never got there; the table shows how near it came
                 yield Row(f"Time to an error of {limit:g}, {title}", theirs / ours, "times faster", detail=detail)
     write_table(output / "time_to_error", ["Setting", "Code", "Cells a side", "Steps", "Seconds", "Error"], lines)
