@@ -45,6 +45,9 @@ class Block:
     def indices(self, cells: Sequence[Array]) -> Array:
         return outer_sum([self.offsets(axis, along) for axis, along in enumerate(cells)])
 
+    def owned_indices(self) -> Array:
+        return self.indices([np.arange(n) for n in self.count])
+
     def mesh_over(self, cells: Sequence[Array]) -> Mesh:
         """The mesh of the given cells along each axis. Those along x must be consecutive."""
         rows = self.indices([cells[0][:1], *cells[1:]]).astype(np.uint64)

@@ -19,6 +19,7 @@ from chns_petsc.kernels.stencil import (
     face_density,
     face_mobility,
     larger,
+    pack_row,
     pick,
     root_density,
     stress_viscosity,
@@ -105,7 +106,7 @@ def store_flow(
     packing: Packing,
 ) -> None:
     """u and p from w, r_p (the last row of w) and q. `factors` holds the units: of each gradient, of u, q and η."""
-    dim, step = len(mesh.strides), np.uint64(packing.slots.size)
+    dim = len(mesh.strides)
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for field in range(dim + 1):
@@ -119,9 +120,7 @@ def store_flow(
                     c = start + k
                     dilation = defect[0, c] + w[dim, c] if varies(terms.mix) else defect[0, c]
                     line[k] = factors[dim + 1] * q[0, c] + factors[dim + 2] * cell_viscosity(terms, c) * dilation
-            target = packing.rows[row] + packing.slots[field]
-            for k in range(mesh.width):
-                out[target + k * step] = line[k]
+            pack_row(line, mesh.width, out, packing, row, field)
 
 
 @kernel

@@ -98,6 +98,9 @@ class Model:
     def _energy(self, now: Array, before: Array) -> float:
         return self._accountant.measure(now, before, before, 0.0, np.zeros(0)).energy_discrete
 
+    def _largest_speed(self, state: Array) -> float:
+        return self._accountant.measure(state, state, state, 0.0, np.zeros(0)).max_speed
+
     def start(self, phi: Array, velocity: Sequence[Array] | None = None, time: float = 0.0) -> Row:
         """Take level 0 from owned blocks, and return its diagnostics."""
         self.history.records = []
@@ -123,7 +126,7 @@ class Model:
             grid.block.owned(state[row])[...] = values
         scheme.operator.fill_ghosts(range(grid.unknowns), sliding=True)
         if grid.flow and velocity:
-            speed = max(self._accountant.measure(state, state, state, 0.0, np.zeros(0)).max_speed, self._least_speed)
+            speed = max(self._largest_speed(state), self._least_speed)
             if not self.solver.project(DIVERGENCE_LIMIT * speed / min(grid.spacing), uniform=True):
                 raise SolverError("the initial velocity could not be made free of divergence")
         scheme.complete_given_level(state)
@@ -176,8 +179,7 @@ class Model:
         if self.solver.project(limit * self.speed_scale):
             return True
         # A flow that has just become much faster has more round-off than the old speed allows.
-        speed = self._accountant.measure(new, new, new, 0.0, np.zeros(0)).max_speed
-        return self.solver.project(limit * max(speed, self.speed_scale))
+        return self.solver.project(limit * max(self._largest_speed(new), self.speed_scale))
 
     def accept(self) -> Row:
         """Make the last attempt the current level, and return its diagnostics."""
@@ -228,7 +230,7 @@ class Model:
             rows |= {f"weighted_{name}": self.grid.unknowns + axis for axis, name in enumerate("uvw"[: self.grid.dim])}
         return rows
 
-    def _physics_key(self) -> list[float]:
+    def _densities(self) -> list[float]:
         return [self._physics.density.plus, self._physics.density.minus]
 
     def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -239,12 +241,12 @@ class Model:
             for name, row in self._stored_rows().items()
         }
         levels = [{"dt": r.dt, "mass": r.mass, "mass_due": float(r.mass_due)} for r in self.history.records]
-        return arrays, {**dataclasses.asdict(self._ledger), "levels": levels, "densities": self._physics_key()}
+        return arrays, {**dataclasses.asdict(self._ledger), "levels": levels, "densities": self._densities()}
 
     def import_state(self, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
         """Go on from an exported state. If the physics has changed since, the next step books the shift of E."""
         grid, scheme, history = self.grid, self.scheme, self.history
-        same_densities = list(scalars["densities"]) == self._physics_key()
+        same_densities = list(scalars["densities"]) == self._densities()
         history.records = []
         for age, level in reversed(list(enumerate(scalars["levels"]))):
             state = self._new_level()

@@ -53,7 +53,7 @@ class AssembledJacobian:
         grid = operator.grid
         block, space = grid.block, grid.space
         self._operator, self._event = operator, PETSc.Log.Event("CHNSAssemble")
-        cells = block.indices([np.arange(n) for n in block.count])
+        cells = block.owned_indices()
         entries = np.stack([grid.entries(space.packing, field).ravel() for field in range(grid.unknowns)])
         is_wall = np.zeros(space.size, dtype=bool)
         is_wall[space.walls] = True
@@ -89,7 +89,6 @@ class AssembledJacobian:
             np.concatenate([columns, diagonal + grid.first_entry]).astype(PETSc.IntType),
         )
         self._step, self._slope = -1, np.zeros(0)
-        self._cells = cells
         # Between Newton iterations only these entries change: ∂χ/∂φ in the equations of μ.
         cell_of = np.full(space.size, -1)
         cell_of[entries[-1]] = cells

@@ -116,8 +116,7 @@ class Multigrid(ABC):
 
     @functools.cached_property
     def coarsest_cells(self) -> Array:
-        block = self.hierarchy.levels[-1].block
-        return block.indices([np.arange(n) for n in block.count])
+        return self.hierarchy.levels[-1].block.owned_indices()
 
     def choose_depth(self) -> int:
         for self.depth in range(len(self.hierarchy.layouts)):  # noqa: B020
