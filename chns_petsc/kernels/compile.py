@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -15,18 +16,17 @@ Call = Callable[[], object]
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-# Numba's passes for closures, `with`, array expressions and the like, none of which a kernel has.
-_IDLE_PASSES = {"InlineClosureLikes", "WithLifting", "NopythonRewrites", "InlineOverloads"}
-
-
 class _Piece(Compiler):
-    """Leaves out those passes. Their list is private to Numba, and it only costs time if that changes."""
+    """Takes the shortcuts, if this Numba has what they build on."""
 
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
-        with contextlib.suppress(AttributeError, TypeError):
-            for pipeline in pipelines:
-                pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in _IDLE_PASSES]
+        try:
+            from chns_petsc.kernels.shortcuts.passes import shorten  # a warm start needs none of it
+
+            pipelines[0].passes = shorten(pipelines[0].passes)
+        except Exception:
+            logging.getLogger(__name__).debug("No shortcuts", exc_info=True)
         return pipelines
 
 

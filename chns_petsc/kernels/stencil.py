@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from chns_petsc.kernels.compile import inline
+from chns_petsc.kernels.entries import is_entry, read_entry, read_member
 
 Array = NDArray[Any]
 Index = Any  # numpy.uint64, which mypy would not accept in `range`
@@ -39,29 +40,25 @@ class Packing(NamedTuple):
     first: int  # the row of a state that holds the first of these fields
 
 
-def at(field: Any, index: Any) -> Any:
+@intrinsic
+def at(context, field, index):  # type: ignore[no-untyped-def]
     """An entry of a coefficient that is an array, one number, or None for a 1 that costs nothing."""
-    raise NotImplementedError("only for use in kernels")
-
-
-@overload(at, jit_options={"forceinline": True, "_nrt": False})
-def _at(field, index):  # type: ignore[no-untyped-def]  # Numba compares this signature with those below
-    if isinstance(field, types.Array):
-        return lambda field, index: field[index]
     if isinstance(field, types.NoneType):
-        return lambda field, index: 1.0
-    return lambda field, index: field
+        return types.float64(field, index), lambda context, *_: context.get_constant(types.float64, 1.0)
+    if not isinstance(field, types.Array):
+        return field(field, index), lambda context, builder, signature, arguments: arguments[0]
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        return read_entry(context, builder, field, arguments[0], index, arguments[1])
+
+    return (field.dtype(field, index), generate) if is_entry(field, index) else None
 
 
-def varies(field: Any) -> bool:
+@intrinsic
+def varies(context, field):  # type: ignore[no-untyped-def]
     """Whether a coefficient is an array. It is known at compile time, so the other branch costs nothing."""
-    raise NotImplementedError("only for use in kernels")
-
-
-@overload(varies, jit_options={"forceinline": True, "_nrt": False})
-def _varies(field):  # type: ignore[no-untyped-def]
     answer = isinstance(field, types.Array)
-    return lambda field: answer
+    return types.boolean(field), lambda context, *_: context.get_constant(types.boolean, answer)
 
 
 @intrinsic
@@ -81,13 +78,15 @@ def clipped(value: float, limit: float) -> float:
     return -larger(-larger(value, -limit), -limit)
 
 
-@inline
-def pick(values: tuple[Any, ...], axis: int) -> Any:
-    """values[axis] for an axis known only at run time. Indexing could raise, and a loop that can raise is scalar."""
-    value = values[0]
-    for other in range(1, len(values)):
-        value = values[other] if other == axis else value
-    return value
+@intrinsic
+def pick(context, values, axis):  # type: ignore[no-untyped-def]
+    """values[axis] for an axis known only at run time. Numba's indexing can raise, and a loop that can is scalar."""
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        return read_member(context, builder, arguments[0], axis, arguments[1])
+
+    is_valid = isinstance(values, types.UniTuple) and isinstance(axis, types.Integer)
+    return (values.dtype(values, axis), generate) if is_valid else None
 
 
 @inline
