@@ -42,6 +42,8 @@ run: env
 	@$(ACTIVATE) "$(PYTHON)" scripts/run_and_plot.py $(ARGS)
 
 test: env
+	@# Where Python is told to keep no bytecode, each of the tests' launches would compile the package anew.
+	-@"$(PYTHON)" -m compileall -q chns_petsc tests/support
 	$(ACTIVATE) "$(PYTHON)" -m pytest $(WORKERS) $(ARGS)
 
 test-debian:

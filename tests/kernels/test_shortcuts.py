@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from chns_petsc.kernels import compile as compiling
-from chns_petsc.kernels.shortcuts import passes, pieces
+from chns_petsc.kernels.shortcuts import analysis, passes, pieces
 from chns_petsc.kernels.stencil import at, pick, varies
 
 TABLE = np.random.default_rng(5).random((4, 9))
@@ -93,8 +93,14 @@ def test_this_numba_takes_every_shortcut_and_agrees_with_python(detours):
 
 @pytest.mark.parametrize(
     "owner, name",
-    [(passes, "_remembering"), (passes, "add_wrapper"), (pieces.PieceLowering, "setup_function"), (None, None)],
-    ids=["typing", "kernels", "pieces", "import"],
+    [
+        (analysis, "ssa"),
+        (analysis, "_remembering"),
+        (passes, "add_wrapper"),
+        (pieces.PieceLowering, "setup_function"),
+        (None, None),
+    ],
+    ids=["analysis", "typing", "kernels", "pieces", "import"],
 )
 def test_a_shortcut_that_fails_costs_only_time(owner, name, monkeypatch, detours):
     if owner is None:
