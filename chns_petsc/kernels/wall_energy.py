@@ -1,8 +1,11 @@
-"""The energy of walls: in each of some cells, g₀ (3φ − φ³) + g₁ F(φ). `strengths` has a row of g for each cell."""
+"""The energy of walls: in each of some cells, g₀ (3φ − φ³) + g₁ F(φ), with φ clipped to ± a limit.
 
-from chns_petsc.kernels.compile import kernel
+`strengths` has a row (g₀, g₁, limit) for each cell.
+"""
+
+from chns_petsc.kernels.compile import inline, kernel
 from chns_petsc.kernels.potential import double_well
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.kernels.stencil import Array, clipped
 
 
 @kernel
@@ -11,13 +14,22 @@ def add_wetting(
 ) -> None:
     """Add its difference quotient between b and a, or the derivative of that in φ."""
     for n in range(cells.size):
-        c = cells[n]
+        c, cubic, quartic = cells[n], strengths[n, 0], 0.25 * strengths[n, 1]
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-        if derivative:
-            cubic, quartic = -1.5 * (2.0 * a + b), 0.375 * (3.0 * a * a + 2.0 * a * b + b * b - 2.0)
-        else:
-            cubic, quartic = 3.0 - (a * a + a * b + b * b), 0.25 * (a * a + b * b - 2.0) * (a + b)
-        out[c] += strengths[n, 0] * cubic + strengths[n, 1] * quartic
+        x, y = clipped(a, strengths[n, 2]), clipped(b, strengths[n, 2])
+        quotient = cubic * (3.0 - (x * x + x * y + y * y)) + quartic * (x * x + y * y - 2.0) * (x + y)
+        slope = quartic * (3.0 * x * x + 2.0 * x * y + y * y - 2.0) - cubic * (2.0 * x + y)
+        if x != a or y != b:
+            inverse = 1.0 / (a - b) if x != y else 0.0
+            quotient *= (x - y) * inverse
+            slope = ((3.0 * cubic - 4.0 * quartic * x) * (1.0 - x * x) - quotient) * inverse
+        out[c] += 1.5 * slope if derivative else quotient
+
+
+@inline
+def energy(strengths: Array, n: int, phi: float) -> float:
+    x = clipped(phi, strengths[n, 2])
+    return strengths[n, 0] * x * (3.0 - x * x) + strengths[n, 1] * double_well(x)
 
 
 @kernel
@@ -26,7 +38,6 @@ def wall_energy(cells: Array, strengths: Array, phi: Array, now: Array) -> tuple
     plain = ahead = 0.0
     for n in range(cells.size):
         value = phi[cells[n]]
-        a = 1.5 * value - 0.5 * now[cells[n]]
-        plain += strengths[n, 0] * value * (3.0 - value * value) + strengths[n, 1] * double_well(value)
-        ahead += strengths[n, 0] * a * (3.0 - a * a) + strengths[n, 1] * double_well(a)
+        plain += energy(strengths, n, value)
+        ahead += energy(strengths, n, 1.5 * value - 0.5 * now[cells[n]])
     return plain, ahead

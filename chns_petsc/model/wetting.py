@@ -5,6 +5,9 @@ A wall with the contact angle θ has the energy λ γ(φ) per area, with γ = �
 A solid's wall feels the φ at a depth δ, and a cut cell may have more volume than fluid. Both vary along the wall, so
 they would pin contact lines as roughness does. The energy that they add is δ cos² θ F(φ) per area and F(φ) per
 volume, and it is taken out again here.
+
+Beyond φ = ±1 these terms fall without bound. In a crevice, which has much wall and little fluid, they would outweigh F
+and let φ stray far. So on solids they stay level there.
 """
 
 import math
@@ -33,8 +36,12 @@ class Wetting:
         summed = np.zeros((wetted.size, 2))
         np.add.at(summed, place, every[acts])
         self.acts = bool(wetted.size)
-        self.add_potential = bind(add_wetting, wetted.astype(np.uint64), summed / geometry.volumes(wetted)[:, None])
-        self.energy = bind(wall_energy, wetted.astype(np.uint64), summed / geometry.unit_volume)
+        limits = np.where(np.isin(wetted, geometry.wetted.cells), 1.0, 1e30)
+        by_volume = np.column_stack([summed / geometry.volumes(wetted)[:, None], limits])
+        self.add_potential = bind(add_wetting, wetted.astype(np.uint64), by_volume)
+        self.energy = bind(
+            wall_energy, wetted.astype(np.uint64), np.column_stack([summed / geometry.unit_volume, limits])
+        )
 
 
 def _of_solids(geometry: Geometry) -> Array:

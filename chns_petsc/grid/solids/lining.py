@@ -18,6 +18,8 @@ from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem import Case
 from chns_petsc.problem.formula import sample
 
+FULL_SHARE = 0.25  # the volume, over a whole cell's, from which one takes all that is offered to it
+
 
 class WettedCells(NamedTuple):
     """The owned cells that solids cut, or that answer for a share of their walls."""
@@ -55,6 +57,9 @@ def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
     cells = pieces + np.tensordot(block.strides, (below + ends).astype(int), (0, 1))
     weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.fluid[cells] > 0.0) + 1e-12 * (cells == pieces)
     weights /= weights.sum(axis=0)
+    # A sliver in a crevice can't take on another cell's wall: over its volume, that would be huge.
+    weights *= np.minimum(cuts.volume_shares()[cells] / FULL_SHARE, 1.0)
+    weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
     depths = -cuts.distance[cells]
     spread = 0.5 * sum(
         weight * (weights * abs(depths - depth)).sum(axis=0) for weight, depth in zip(weights, depths, strict=True)
