@@ -2,6 +2,7 @@
 
 Thin layers of them resist stretching with the linear mean of their viscosities, and shear along the layers with the
 harmonic mean. The oriented rule takes, for each part of the strain, the mean that suits the interface's direction.
+Where φ is too level to be an interface, its direction is noise, and the rule turns to their geometric mean.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from chns_petsc.kernels.metrics import Metrics
 from chns_petsc.kernels.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick
 
 LINEAR, HARMONIC, ORIENTED = 0.0, 1.0, -1.0  # the first two are the share of shear that they assume
+LEVEL_BELOW = 0.5  # of the slope that a tanh profile has at the same φ
 
 
 @inline
@@ -27,15 +29,17 @@ def edge_mean(field: Array, c: Index, across: Index, along: Index) -> float:
 
 
 @kernel
-def square_normal(mesh: Mesh, phi: Array, out: Array) -> None:
-    """The squares of the components of the interface's normal."""
+def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
+    """The squares of the components of the interface's normal. Their sum falls from 1 to 0 where φ is level."""
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             total = 1e-200
             for j in range(len(mesh.strides)):
                 total += ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * mesh.inverse_h[j]) ** 2
+            inverse = 1.0 / larger(total, 0.5 * (LEVEL_BELOW / epsilon * larger(1.0 - phi[c] ** 2, 0.0)) ** 2)
             for j in range(len(mesh.strides)):
-                out[j, c] = ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * mesh.inverse_h[j]) ** 2 / total
+                square = ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * mesh.inverse_h[j]) ** 2
+                out[j, c] = square * inverse * (2.0 - total * inverse)
 
 
 @kernel
@@ -46,10 +50,10 @@ def mix_viscosity(
     for c in range(np.uint64(mix.size)):
         shear = rule
         if rule == ORIENTED:  # a grid's stretching is shear to an interface along its diagonal
-            oblique = 2.0
+            whole = squares = 0.0
             for j in range(len(mesh.strides)):
-                oblique -= 2.0 * normal[j, c] ** 2
-            shear = clipped(oblique, 1.0)
+                whole, squares = whole + normal[j, c], squares + normal[j, c] ** 2
+            shear = clipped(0.5 + 1.5 * whole**2 - 2.0 * squares, 1.0)
         out[0, c] = at(metrics.volume, c) * (blend(mean, jump, mix[c], shear) if rule else mean + jump * mix[c])
     for j in range(1, len(mesh.strides)):
         for i in range(j):
@@ -59,6 +63,9 @@ def mix_viscosity(
                     around, shear = edge_mean(mix, c, across, along), rule
                     if rule == ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)
-                        shear = larger(first + second - 4.0 * first * second, 0.0)
+                        whole = first + second
+                        if len(mesh.strides) == 3:
+                            whole += edge_mean(normal[3 - i - j], c, across, along)
+                        shear = larger(whole * (first + second - 0.5 * whole) - 4.0 * first * second + 0.5, 0.0)
                     value = blend(mean, jump, around, shear) if rule else mean + jump * around
                     out[i + j, c] = at(metrics.area, (i, c)) * value

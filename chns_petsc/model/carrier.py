@@ -32,6 +32,7 @@ class Carrier:
         physics, block = case.physics, grid.block
         self._grid, self._viscosity = grid, (physics.viscosity.mean, physics.viscosity.half_jump)
         self._mixing = getattr(viscosity, physics.viscosity_mixing.upper())
+        self._epsilon = physics.epsilon
         self._normal = block.zeros(grid.dim * (self._mixing == viscosity.ORIENTED))
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
@@ -78,7 +79,7 @@ class Carrier:
         if not self._matched:
             np.clip(terms.carrier, -1.0, 1.0, out=terms.mix)
             if self._normal.size:
-                viscosity.square_normal(self._grid.block.mesh, terms.carrier, self._normal)
+                viscosity.square_normal(self._grid.block.mesh, terms.carrier, self._epsilon, self._normal)
                 self._fill_normal(self._normal)
             viscosity.mix_viscosity(
                 mesh,

@@ -98,8 +98,12 @@ def viscosity(mesh, physics, c, edge=()):
     if physics.viscosity_mixing != "oriented":
         return {"linear": linear, "harmonic": harmonic}[physics.viscosity_mixing]
     slopes = [np.delete(g, 0, -1 - axis) + np.delete(g, -1, -1 - axis) for axis, g in enumerate(mesh.gradient(c))]
-    n2 = [there(slope**2 / (sum(np.square(slopes)) + 1e-200)) for slope in slopes]
+    steepness, half_tanh = sum(np.square(slopes)) + 1e-200, np.maximum(1 - c**2, 0) / (8**0.5 * physics.epsilon)
+    trust = 1 - np.maximum(1 - steepness / np.maximum(half_tanh**2, 1e-200), 0) ** 2
+    n2 = [there(trust * slope**2 / steepness) for slope in slopes]
+    trust, n2 = sum(n2), [part / (sum(n2) + 1e-300) for part in n2]
     shear = n2[edge[0]] + n2[edge[1]] - 4 * n2[edge[0]] * n2[edge[1]] if edge else 2 - 2 * sum(np.square(n2))
+    shear = trust**2 * shear + (1 - trust**2) / 2
     s, linear, harmonic = np.clip(shear, 0, 1), np.sqrt(linear), np.sqrt(harmonic)
     return linear * harmonic * (s * harmonic + (1 - s) * linear) / (s * linear + (1 - s) * harmonic)
 
