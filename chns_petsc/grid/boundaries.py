@@ -13,6 +13,7 @@ from chns_petsc.grid.halo import Gaps, GhostRule, Halo
 from chns_petsc.grid.sides.openings import Inflow, Opening, Outflow, PressureSide
 from chns_petsc.grid.sides.walls import FreeSlipWall, NoSlipWall
 from chns_petsc.grid.solids.pores import Pores
+from chns_petsc.kernels.pores import keep_marked
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem import Case
 from chns_petsc.problem.drives import describe_imbalance
@@ -48,7 +49,7 @@ class Boundaries:
         self.sealed: tuple[Pores, Array] | None = None  # the pores between solids, and those with no pressure side
         self._active = [side for side in self if side.is_here and side.given.acts_on_velocity]
         self._changes, self._time = case.boundary.depends_on_time, math.nan
-        self._halos: dict[range, Halo] = {}
+        self._halos: dict[tuple[range, int], Halo] = {}
 
     def __iter__(self) -> Iterator[FreeSlipWall]:
         return iter(self._sides.values())
@@ -105,19 +106,25 @@ class Boundaries:
         for side, flow, label in zip(self.inflows, flows, labels, strict=True):
             side.normal_velocity[flow > 0] *= factors[label[flow > 0]]
 
+    def fix_sides(self, state: Array, given: bool = True) -> None:
+        state.put(self.fixed, self._fixed_values if given else 0.0)
+
     def fix_faces(self, state: Array, given: bool = True) -> None:
         """Set the velocities that are no unknowns."""
-        state.put(self.fixed, self._fixed_values if given else 0.0)
+        self.fix_sides(state, given)
         if self._geometry.solids:
-            state[: self._block.dim] *= self._geometry.solids.is_open
+            keep_marked(self._geometry.solids.is_open, state)
 
     def fill(self, state: Array, rows: range, given: bool = True) -> None:
-        """Fill the ghosts of some rows of a state. Unless `given`, the sides rest, as a correction sees them."""
-        if rows not in self._halos:
-            self._halos[rows] = self.halo([self._unknowns.fields[row] for row in rows])
-        with_velocity = rows.start in self._unknowns.velocity
-        if with_velocity:
+        """Complete some rows of a state. Unless `given`, the sides rest, as a correction sees them."""
+        if rows.start in self._unknowns.velocity:
             self.fix_faces(state, given)
-        self._halos[rows](state[rows.start : rows.stop])
-        for side in self._active if with_velocity else ():
+        self.fill_ghosts(state, rows, given)
+
+    def fill_ghosts(self, state: Array, rows: range, given: bool) -> None:
+        """The same where the fixed faces are already set, in either precision."""
+        if (key := (rows, state.itemsize)) not in self._halos:
+            self._halos[key] = self.halo([self._unknowns.fields[row] for row in rows])
+        self._halos[key](state[rows.start : rows.stop])
+        for side in self._active if rows.start in self._unknowns.velocity else ():
             side.fill(state, given)

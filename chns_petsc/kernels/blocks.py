@@ -11,7 +11,7 @@ import numpy as np
 from chns_petsc.kernels.compile import kernel
 from chns_petsc.kernels.faces import Terms, face_density, face_mobility, root_density, stress_viscosity
 from chns_petsc.kernels.smoothers import link_sum
-from chns_petsc.kernels.stencil import Array, Mesh, Packing, at, larger, pack_row, pick, varies
+from chns_petsc.kernels.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
 
 INVERSE_DENSITY, MOBILITY = -1, -2
 # Multigrid takes a solid for a fluid of this little weight. Its values then follow those around it, as interpolation
@@ -51,13 +51,16 @@ def fill_inertia(mesh: Mesh, terms: Terms, i: int, mass: Array) -> None:
 @kernel
 def shut_faces(mesh: Mesh, is_open: Array, links: Array, mass: Array) -> None:
     """A closed face has no velocity, so its links become a part of their other ends' diagonals."""
-    for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        for start in mesh.rows:
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            held = ZERO
+            for j in range(len(mesh.strides)):
+                below, above = c - mesh.strides[j], c + mesh.strides[j]
+                held += links[j, c] * np.float32(not is_open[below]) + links[j, above] * np.float32(not is_open[above])
+            mass[0, c] += np.float32(is_open[c]) * held
+        for j in range(len(mesh.strides)):
             for c in range(start, start + mesh.width):
-                if is_open[c] != is_open[c - along]:
-                    mass[0, c if is_open[c] else c - along] += links[j, c]
-                links[j, c] *= is_open[c] and is_open[c - along]
+                links[j, c] *= np.float32(is_open[c] & is_open[c - mesh.strides[j]])
 
 
 @kernel
@@ -88,15 +91,15 @@ def add_convective_inertia(mesh: Mesh, terms: Terms, mass_flow: Array, mix: Arra
 
 
 @kernel
-def load_flow(mesh: Mesh, terms: Terms, vector: Array, packing: Packing, factors: Array, out: Array) -> None:
-    """Undo the scaling of the flow's equations, up to `factors`."""
+def load_flow(mesh: Mesh, terms: Terms, vector: Array, packing: Packing, out: Array) -> None:
+    """Integrate the flow's equations over their cells, and undo the part of their scaling that varies."""
     step = np.uint64(packing.slots.size)
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for field in range(packing.first, packing.first + packing.slots.size):
-            source, factor = packing.rows[row] + packing.slots[field - packing.first], factors[field]
+            source = packing.rows[row] + packing.slots[field - packing.first]
             for k in range(mesh.width):
-                out[field, start + k] = factor * vector[source + k * step]
+                out[field, start + k] = vector[source + k * step]
             if field == terms.rows.p:
                 if varies(terms.metrics.volume):
                     for c in range(start, start + mesh.width):
@@ -109,11 +112,13 @@ def load_flow(mesh: Mesh, terms: Terms, vector: Array, packing: Packing, factors
 
 
 @kernel
-def divergence_defect(mesh: Mesh, area: Any, w: Array, wanted: Array, ratios: tuple[Any, ...], out: Array) -> None:
-    """V (r_p − d w), from `wanted` = V r_p."""
+def divergence_defect(
+    mesh: Mesh, area: Any, w: Array, wanted: Array, ratios: tuple[Any, ...], factor: Any, out: Array
+) -> None:
+    """V (r_p − d w), where V r_p is `wanted` times the factor."""
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            defect = wanted[c]
+            defect = factor * wanted[c]
             for j in range(len(mesh.strides)):
                 above = c + mesh.strides[j]
                 defect -= ratios[j] * (
@@ -131,28 +136,32 @@ def store_flow(
     q: Array,
     links: Array,
     confinement: Any,
-    factors: tuple[Array, float, float, float],
+    factors: tuple[Array, float, float, float, Any],
     line: Array,
     out: Array,
     packing: Packing,
 ) -> None:
-    """u and p from q and w, whose row of p holds V r_p. `factors` has the units: of each gradient, of u, q and η."""
-    gradient_units, speed, pressure, stress = factors
+    """u and p from q and w, whose row of p holds V r_p. A face with no area gets 0.
+
+    `factors` has the units: of each gradient, of u, q and η, and of that row.
+    """
+    gradient_units, speed, pressure, stress, p_factor = factors
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for field in range(packing.first, packing.first + packing.slots.size):
             if field == terms.rows.p:
                 for k in range(mesh.width):
                     c = start + k
-                    dilation = defect[0, c] + w[field, c] if varies(terms.viscosity) else defect[0, c]
+                    dilation = defect[0, c] + p_factor * w[field, c] if varies(terms.viscosity) else defect[0, c]
                     viscous = at(terms.viscosity, (0, c)) * dilation / at(terms.metrics.volume, c) ** 2
                     line[k] = pressure * q[0, c] + stress * at(confinement, c) * viscous
             else:
                 across, unit = pick(mesh.strides, field), np.float32(gradient_units[field])
                 for k in range(mesh.width):
                     c = start + k
-                    conductance = unit * links[field, c] / np.float32(at(terms.metrics.area, (field, c)))
-                    line[k] = speed * (w[field, c] - conductance * (q[0, c] - q[0, c - across]))
+                    area = np.float32(at(terms.metrics.area, (field, c)))
+                    value = w[field, c] - unit * links[field, c] / area * (q[0, c] - q[0, c - across])
+                    line[k] = speed * (value if area > ZERO else ZERO)
             pack_row(line, mesh.width, out, packing, row, field)
 
 

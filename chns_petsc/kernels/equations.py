@@ -29,7 +29,7 @@ from chns_petsc.kernels.faces import (
 )
 from chns_petsc.kernels.metrics import divergence, minus_laplacian, net_outflow
 from chns_petsc.kernels.potential import stiffness
-from chns_petsc.kernels.stencil import Array, Index, Mesh, Packing, at, face_mean, pack_row, pick, varies
+from chns_petsc.kernels.stencil import QUARTER, ZERO, Array, Index, Mesh, Packing, at, face_mean, pack_row, pick, varies
 
 
 class Equations(NamedTuple):
@@ -47,12 +47,12 @@ class Equations(NamedTuple):
 def convection(mesh: Mesh, m: Array, u: Array, i: int, c: Index) -> float:
     """B(m, u) times the face's area: half the advective form plus half the divergence form."""
     across = pick(mesh.strides, i)
-    total = 0.0
+    total = ZERO
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
         above = (m[j, c + along] + m[j, c + along - across]) * u[i, c + along]
         below = (m[j, c] + m[j, c - across]) * u[i, c - along]
-        total += (above - below) * (0.25 * mesh.inverse_h[j])
+        total += (above - below) * (QUARTER * mesh.inverse_h[j])
     return total
 
 
@@ -61,7 +61,12 @@ def friction(mesh: Mesh, terms: Terms, u: Array, i: int, c: Index) -> float:
     """−div(η (∇u + ∇uᵀ)) and the drag, times the face's area. For matched fluids in a plain box, η A u."""
     if not varies(terms.viscosity):
         return at(terms.viscosity, (0, c)) * minus_laplacian(mesh, terms.metrics, u, i, c)
-    total = at(terms.drag, (i, c)) * u[i, c] if varies(terms.drag) else 0.0
+    return stress_friction(mesh, terms, u, i, c)
+
+
+@inline
+def stress_friction(mesh: Mesh, terms: Terms, u: Array, i: int, c: Index) -> float:
+    total = at(terms.drag, (i, c)) * u[i, c] if varies(terms.drag) else ZERO
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
         above = stress_viscosity(mesh, terms, i, j, c + along) * strain(mesh, u, i, j, c + along)

@@ -32,3 +32,11 @@ def copy_runs(runs: Array, values: Any, out: Array) -> None:
     for n in range(runs.shape[0]):
         for k in range(runs[n, 0], runs[n, 1]):
             out[k] = at(values, k) if varies(values) else 0.0
+
+
+@kernel
+def keep_marked(marked: Array, values: Array) -> None:
+    """Make the others zero, in as many rows as are marked."""
+    for row in range(marked.shape[0]):
+        for c in range(np.uint64(marked.shape[1])):
+            values[row, c] *= np.float32(marked[row, c])

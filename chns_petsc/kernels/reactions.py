@@ -5,7 +5,7 @@ import numpy as np
 from chns_petsc.kernels.compile import inline, kernel
 from chns_petsc.kernels.equations import convection, friction
 from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.stencil import Array, Index, Mesh, at, pick
+from chns_petsc.kernels.stencil import Array, Index, Mesh, face_mean, pick
 
 
 @kernel
@@ -17,9 +17,11 @@ def add_stresses(mesh: Mesh, terms: Terms, flow: Array, x: Array, places: Array,
     """
     for n in range(places.shape[0]):
         i, c = np.int64(places[n, 0]), places[n, 1]
-        force = -weights[n, 0] * (convection(mesh, flow, x, i, c) + friction(mesh, terms, x, i, c))
-        viscosity = 0.5 * (at(terms.viscosity, (0, c)) + at(terms.viscosity, (0, c - pick(mesh.strides, i))))
-        out[places[n, 2], i] += force + weights[n, 1] * viscosity * x[i, c]
+        if weights[n, 0]:
+            force = -weights[n, 0] * (convection(mesh, flow, x, i, c) + friction(mesh, terms, x, i, c))
+        else:
+            force = weights[n, 1] * face_mean(terms.viscosity[0], c, pick(mesh.strides, i)) * x[i, c]
+        out[places[n, 2], i] += force
 
 
 @kernel

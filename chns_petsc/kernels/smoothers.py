@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.kernels.compile import inline, kernel
-from chns_petsc.kernels.stencil import Array, Index, Mesh, larger
+from chns_petsc.kernels.stencil import ZERO, Array, Index, Mesh, larger
 
 FIRST, SWEEP, RESIDUAL = 0, 1, 2
 LANES = np.uint64(8)
-ZERO, TINY = np.float32(0.0), np.float32(1e-36)
+TINY = np.float32(1e-36)
 
 
 @inline

@@ -21,6 +21,9 @@ Array = NDArray[Any]
 Index = Any  # numpy.uint64, which mypy would not accept in `range`
 ONE = np.uint64(1)
 TWO = np.uint64(2)
+# These leave the precision of a result to the other numbers in it.
+ZERO: Any = np.float32(0.0)
+QUARTER: Any = np.float32(0.25)
 
 
 class Mesh(NamedTuple):

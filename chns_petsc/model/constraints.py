@@ -64,18 +64,13 @@ class Constraints:
             state[side.axis, side.faces] -= excess[0, side.cells] / side.area
         grid.boundaries.fill(state, flow)
 
-    def remove_divergence(self, state: Array, speed: float, sudden: bool = False) -> bool:
-        """Project the velocity with the densities of the step, and give p a zero mean wherever no side sets it.
-
-        A `sudden` push meets inertia alone, and not the friction of solids.
-        """
+    def remove_divergence(self, state: Array, speed: float) -> bool:
+        """Project the velocity with the densities of the step, and give p a zero mean wherever no side sets it."""
         grid, terms = self._grid, self._scheme.system.terms
         # A flow that has just become much faster has more round-off than the old speed allows.
         velocity = state[: grid.dim]
         speed = max(speed, grid.reduce([max(velocity.max(), -velocity.min())], MPI.MAX)[0])
         limit = DIVERGENCE_LIMIT * speed / grid.geometry.smallest_spacing
-        if sudden:
-            self._tree.pressure.forget_friction()
         met = self._project(terms, state, limit)
         if grid.passages:
             pores, p = grid.passages.of_flow, state[terms.rows.p]
@@ -119,6 +114,6 @@ class Constraints:
         scheme.follow(state, state, state)
         with grid.boundaries.accelerating(time, 1e-3 * dt):
             grid.boundaries.fill(spare, flow)
-            if not self.remove_divergence(spare, speed**2 / max(grid.geometry.size), sudden=True):
+            if not self.remove_divergence(spare, speed**2 / max(grid.geometry.size)):
                 raise SolverError("the initial pressure could not be found")
         state[p] = spare[p]

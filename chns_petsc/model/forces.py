@@ -28,7 +28,6 @@ class SolidForces:
             for places in ([cells] * grid.dim, [cells + stride for stride in block.strides])
         )
         walls = (lower - upper) / self._unit
-        walls[:, 0] *= not self._is_revolved
         pressed = walls.any(axis=1)
         self._pressed = _places(cells[pressed], cuts.owner[cells[pressed]]), walls[pressed]
 
@@ -56,10 +55,10 @@ def _places(*columns: Array) -> Array:
 def _faces_at_walls(grid: Grid, cuts: Cuts) -> tuple[Array, Array]:
     """The closed faces that feel a stress, and the open ones with a drag."""
     block, places, weights = grid.block, [], []
-    is_near = cuts.has_pressure
-    for stride in block.strides:
-        is_near = is_near | shifted(is_near, stride) | shifted(is_near, -stride)
-    for i in range(grid.dim):
+    for i, across in enumerate(block.strides):
+        read = [(i, sign * along) for along in block.strides for sign in (-1, 1)]
+        read += [(j, a - b) for j, along in enumerate(block.strides) for a in (0, along) for b in (0, across)]
+        is_near = np.any([shifted(cuts.is_open[j], offset) for j, offset in read], axis=0)
         faces, shares = block.indices(block.lines(i)), grid.geometry.shares(block.lines(i), i)
         both = shares[:, None] * np.column_stack([~cuts.is_open[i, faces] & is_near[faces], cuts.grip(i)[faces]])
         faces, both = faces[both.any(axis=1)], both[both.any(axis=1)]

@@ -154,7 +154,7 @@ class Model:
             self._constraints.complete_velocity(state)
             if inertia is not None:
                 make_way(grid, self.newton.tree.pressure, scheme.system.terms, state, inertia)
-            if not self._constraints.remove_divergence(state, self._least_speed, sudden=True):
+            if not self._constraints.remove_divergence(state, self._least_speed):
                 raise SolverError("the initial velocity could not be made free of divergence")
             scheme.follow(state, state, state)
             scheme.weigh_velocity(state)

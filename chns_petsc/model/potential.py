@@ -7,6 +7,7 @@ import numpy as np
 from chns_petsc.grid.grid import Grid
 from chns_petsc.kernels import potential as kernels
 from chns_petsc.kernels.compile import bind
+from chns_petsc.kernels.extrapolation import extrapolate
 from chns_petsc.kernels.stencil import Array, Mesh
 from chns_petsc.model.calibration import SIXTH_ORDER, calibrate
 from chns_petsc.model.wetting import Wetting
@@ -42,7 +43,10 @@ class Potential:
             bind(kernels.add_stiffness, *space, self.weights),
         )
         self._higher_sums = bind(kernels.higher_energy, *space, self.weights, self._well, self._phi)
-        self._explicit = grid.block.zeros()  # untouched, and so free, in the paper's scheme
+        self._explicit, self._star = (
+            grid.block.zeros(),
+            grid.block.zeros(1),
+        )  # untouched, and so free, in the paper's scheme
 
         self._exits: list[tuple[Array, Array]] = []  # the cells beside each outflow side, and ε² S k / (U τ)
         self._wetting = Wetting(grid, epsilon)
@@ -61,8 +65,8 @@ class Potential:
         ]
         if rest := self._epsilon2 - self.stiffness:
             self._explicit[...] = 0.0
-            self._add_stiffness(2.0 * rest, now, self._phi, self._explicit)
-            self._add_stiffness(-rest, before, self._phi, self._explicit)
+            extrapolate(now[self._phi], before[self._phi], 1.0, self._star[0])
+            self._add_stiffness(rest, self._star, 0, self._explicit)
 
     def evaluate(self, new: Array, now: Array, before: Array, out: Array, derivative: bool = False) -> None:
         """Write μ − stiffness A φ, or its derivative in φ. A wall adds (γ(a) − γ(b)) / (a − b) times area / volume."""

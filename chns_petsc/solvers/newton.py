@@ -62,6 +62,7 @@ class Newton:
         # Whoever asks for a relative tolerance alone doesn't want our absolute one to end the solve first.
         snes.setTolerances(atol=0.0 if "snes_rtol" in options.given else tolerance)
         self.ksp = snes.getKSP()
+        self.tree.effort.shortfall = self._shortfall
         chosen = {"ksp_type", "ksp_gmres_restart", "ksp_max_it", "ksp_error_if_not_converged"} & options.given.keys()
         self._adapts_restart = not chosen and not options.needs_entries
         self._restart = LONG_RESTART
@@ -90,9 +91,13 @@ class Newton:
             # A solve that stagnates on the short restart is cut off, and Newton's next iteration goes on from there.
             self.ksp.setTolerances(max_it=int(self.options.values["ksp_max_it"] or 0) if raised else 2 * LONG_SOLVE)
 
+    def _shortfall(self) -> float:
+        rtol, atol = self.ksp.getTolerances()[:2]
+        return 0.7 * max(atol, rtol * self._previous_norm) / (self.ksp.getResidualNorm() or math.inf)
+
     def _connect(self) -> None:
         self.ksp.setOperators(self._shell, self._assembled.matrix if self._assembled else self._shell)
-        self.tree.connect(self.ksp.getPC())
+        self.tree.connect(self.ksp)
         self._connected = True
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:

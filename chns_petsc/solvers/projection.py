@@ -51,7 +51,7 @@ class Projection:
             self._subtract(terms, pressure.ease, q, length * unit, state)
             for side in pressure.reservoirs:
                 q[0, side.cells + side.step_out] = 0.0
-            grid.boundaries.fix_faces(state)
+            grid.boundaries.fix_sides(state)
         if cycles:
             grid.boundaries.fill(state, grid.unknowns.blocks["flow"])
         return bool(met)

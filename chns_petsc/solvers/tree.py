@@ -20,16 +20,20 @@ class PreconditionerTree:
         self.hierarchy, self.effort = Hierarchy(self._grid.block), Effort()
         self.keeps_mass = False  # whether every correction of φ has zero mean
         if self._grid.flow:  # the projection after a solve needs it under any preconditioner
-            gaps = self._grid.boundaries.gaps(FIELDS["p"])
-            self.pressure = PressureMultigrid(self.hierarchy, gaps, "fieldsplit_flow_pressure_")
-            self.pressure.reservoirs = self._grid.boundaries.reservoirs
-            self.pressure.links.in_series = bool(self._grid.boundaries.exits or self._grid.passages)
-            if cuts := self._grid.geometry.solids:
-                self.pressure.shut(cuts.is_open)
+            self.pressure = self._pressure_multigrid()
 
-    def connect(self, pc: PETSc.PC) -> None:
+    def _pressure_multigrid(self) -> PressureMultigrid:
+        grid = self._grid
+        pressure = PressureMultigrid(self.hierarchy, grid.boundaries.gaps(FIELDS["p"]), "fieldsplit_flow_pressure_")
+        pressure.reservoirs = grid.boundaries.reservoirs
+        pressure.links.in_series = bool(grid.boundaries.exits or grid.passages)
+        if grid.geometry.solids and grid.passages:
+            pressure.shut(grid.geometry.solids.is_open, grid.passages.depth)
+        return pressure
+
+    def connect(self, ksp: PETSc.KSP) -> None:
         """Call once the preconditioner has its operators, with their entries if it needs any."""
-        grid, spaces = self._grid, {}
+        grid, pc, spaces = self._grid, ksp.getPC(), {}
         if not grid.flow:
             self._connect_phase(pc, grid.space, keep_mass=grid.has_one_mass)
         elif pc.getType() == "fieldsplit":
@@ -39,7 +43,7 @@ class PreconditionerTree:
                 self._add_split(pc, name, indices)
             pc.setUp()
             flow, phase = pc.getFieldSplitSubKSP()
-            self._connect_flow(flow.getPC(), spaces["flow"])
+            self._connect_flow(flow.getPC(), spaces["flow"], (ksp.getType(), flow.getType()) == ("fgmres", "preonly"))
             # An inner iteration has to be free to change the mean of φ, or it could never converge.
             self._connect_phase(
                 phase.getPC(), spaces["phase"], keep_mass=phase.getType() == "preonly" and grid.has_one_mass
@@ -47,11 +51,14 @@ class PreconditionerTree:
         elif _awaits_context(pc):
             raise InputError("-pc_type python needs -pc_python_type; the default with flow is -pc_type fieldsplit")
 
-    def _connect_flow(self, pc: PETSc.PC, space: Space) -> None:
+    def _connect_flow(self, pc: PETSc.PC, space: Space, may_iterate: bool) -> None:
         if _awaits_context(pc):
-            pc.setPythonContext(
-                FlowPreconditioner(self._problem, space, self.pressure, self.effort, pc.getOptionsPrefix())
+            # It gives its cycle the friction of solids, with which the projection would take twice as many.
+            pressure, prefix = (
+                self._pressure_multigrid() if self._grid.passages else self.pressure,
+                pc.getOptionsPrefix(),
             )
+            pc.setPythonContext(FlowPreconditioner(self._problem, space, pressure, self.effort, prefix, may_iterate))
         elif pc.getType() == "fieldsplit":
             self._split_off(pc, space, "velocity", "pressure", "p")
 

@@ -7,31 +7,16 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_python, run_script
-from support.models import TIGHT, assert_same_fields, driven, rough_data
+from support.models import UNEVEN_STEPS, assert_presets_agree, assert_same_fields, driven, rough_data, rough_run
 from support.open_cases import KINDS, open_case
 
 from chns_petsc import Case, Results, Simulation, SolverError
 
 SEEDS = [*range(0, 48, 2), 1, 3, 5, 7]
-FACTORS = (1, 1, 0.7, 1.2)
-
-
-def run(case, seed, comm=MPI.COMM_SELF):
-    with driven(case, comm) as driver:
-        driver.start(*rough_data(case, seed))
-        for factor in FACTORS:
-            driver.step(factor * case.time.dt)
-            driver.assert_invariants()
-        return driver.state(), driver.rows
 
 
 def check_paths_agree(seed, presets, comm=MPI.COMM_SELF):
-    case = open_case(seed)
-    expected, rows = run(case.replace({"solver.preset": "direct", "solver.options": TIGHT}), seed)
-    for preset in presets:
-        fields, found = run(case.replace({"solver.preset": preset}), seed, comm)
-        assert_same_fields(fields, expected, 2e-5)
-        assert found[-1] == pytest.approx(rows[-1], rel=1e-4, abs=1e-5, nan_ok=True)
+    assert_presets_agree(open_case(seed), seed, presets, comm, fields=2e-5, rel=1e-4, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -79,16 +64,16 @@ def test_the_divergence_and_the_mass_balance_hold_by_plain_sums(seed):
 @pytest.mark.parametrize("seed", [0, 2, 4, 6, 10, 14, 3])
 def test_an_imported_state_goes_on_as_if_never_stopped(seed):
     case = open_case(seed)
-    state, rows = run(case, seed)
+    state, rows = rough_run(case, seed)
     with driven(case) as driver:
         driver.start(*rough_data(case, seed))
-        for factor in FACTORS[:2]:
+        for factor in UNEVEN_STEPS[:2]:
             driver.step(factor * case.time.dt)
         arrays, scalars = driver.model.export_state()
         arrays = {name: block.copy() for name, block in arrays.items()}
     with driven(case) as driver:
         driver.model.import_state(arrays, json.loads(json.dumps(scalars)))
-        for factor in FACTORS[2:]:
+        for factor in UNEVEN_STEPS[2:]:
             driver.step(factor * case.time.dt)
         assert_same_fields(driver.state(), state, 1e-12)
         assert driver.rows[-1] == pytest.approx(rows[-1], rel=1e-9, abs=1e-10, nan_ok=True)

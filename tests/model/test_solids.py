@@ -6,30 +6,19 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_script
-from support.models import TIGHT, assert_same_fields, driven, rough_data
+from support.models import assert_presets_agree, assert_same_fields, driven, rough_data
 from support.solid_cases import solid_case
 
 from chns_petsc import Case, Simulation
+from chns_petsc.grid.grid import Grid
+from chns_petsc.kernels.wall_energy import add_wetting
 
 # Few enough kinds of kernel to compile: 2D with either scheme, with open sides and about an axis; no flow; and 3D.
 SEEDS = [0, 1, 2, 8, 13, 14, 18, 19, 20, 25, 32, 10, 11]
 
 
-def run(case, seed, comm=MPI.COMM_SELF):
-    with driven(case, comm) as driver:
-        driver.start(*rough_data(case, seed))
-        for factor in (1, 1, 0.7, 1.2):
-            driver.step(factor * case.time.dt)
-            driver.assert_invariants()
-        return driver.state(), driver.rows
-
-
 def check_paths_agree(case, seed, presets, comm=MPI.COMM_SELF):
-    expected, rows = run(case.replace({"solver.preset": "direct", "solver.options": TIGHT}), seed)
-    for preset in presets:
-        fields, found = run(case.replace({"solver.preset": preset}), seed, comm)
-        assert_same_fields(fields, expected, 5e-5)
-        assert found[-1] == pytest.approx(rows[-1], rel=2e-4, abs=5e-5, nan_ok=True)
+    assert_presets_agree(case, seed, presets, comm, fields=5e-5, rel=2e-4, abs=5e-5)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -123,6 +112,55 @@ def test_a_drop_that_plugs_an_outflow_between_solids_fails_no_step():
     plug = {"initial__phi": "tanh((x - 3) / (sqrt(2) * epsilon))", "physics__viscosity": 0.01, "physics__density": 0.01}
     (rows,) = finish(box({"shape": "y - 0.6", "contact_angle": 120}, sides, (84, 30), time__end=0.02, **plug))
     assert rows["rejected_steps"].sum() <= 1
+
+
+def test_the_flow_s_inner_iteration_spares_outer_ones_and_is_left_out_under_plain_gmres():
+    sides, found = {"x_min": {"type": "pressure", "pressure": 1.0}, "x_max": "pressure"}, {}
+    posts = box({"shape": "0.16 - hypot(x % 0.5 - 0.26, y % 0.45 - 0.21)"}, sides, solver__tolerance=1e-8)
+    for krylov in ("fgmres", "gmres"):
+        with driven(posts.replace({"solver.options": f"-ksp_type {krylov} -ksp_pc_side right"})) as driver:
+            driver.start()
+            driver.step(1.0)
+            found[krylov] = driver.state(), driver.attempts[0].krylov_iterations
+    assert_same_fields(found["fgmres"][0], found["gmres"][0], 1e-6)
+    assert found["fgmres"][1] < 0.5 * found["gmres"][1]
+
+
+def test_beyond_minus_one_phi_is_the_same_in_the_crevices_of_touching_discs_as_in_the_bulk():
+    discs = {"shape": "0.205 - hypot(x % 0.4 - 0.21, y - 0.24 - 0.05 * x)", "contact_angle": 30}
+    rows, mu = finish(box(discs, None, (32, 13), initial__phi=-1.1, initial__saturate=False, time__end=3), "mu")
+    assert (rows["phi_min"][-1], rows["phi_max"][-1], mu.min()) == pytest.approx((-1.1, -1.1, 1.1 - 1.1**3), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_sliver_between_spheres_answers_for_more_wall_than_its_volume_bears(seed):
+    x, y, z = np.random.default_rng(seed).uniform(0, 0.2, 3)
+    spheres = f"0.135 - sqrt(((x + {x}) % 0.21 - 0.105)^2 + ((y + {y}) % 0.23 - 0.115)^2 + ((z + {z}) % 0.22 - 0.11)^2)"
+    grid = Grid(box({"shape": spheres}, None, (17, 14, 13)), MPI.COMM_SELF)
+    geometry, wetted = grid.geometry, grid.geometry.wetted
+    assert geometry.volumes(wetted.cells).min() < 1e-3 * 0.05**3
+    assert (wetted.areas * 0.05 / geometry.volumes(wetted.cells)).max() < 8
+    grid.destroy()
+
+
+@pytest.mark.parametrize("limit", [1.0, 1e30])
+def test_a_wall_s_potential_is_the_difference_quotient_of_its_energy(limit):
+    random = np.random.default_rng(5)
+    (phi, now, before), (cubic, quartic) = random.uniform(-1.3, 1.3, (3, 200)), random.uniform(-1, 1, (2, 200))
+
+    def energy(value):
+        s = np.clip(value, -limit, limit)
+        return cubic * (3 * s - s**3) + quartic * (s**2 - 1) ** 2 / 4
+
+    def quotient(new):
+        a, b = 1.5 * new - 0.5 * now, 1.5 * now - 0.5 * before
+        return (energy(a) - energy(b)) / (a - b)
+
+    strengths, found = np.column_stack([cubic, quartic, np.full(200, limit)]), np.zeros((2, 200))
+    for derivative, out in zip((False, True), found, strict=True):
+        add_wetting(np.arange(200, dtype=np.uint64), strengths, phi, now, before, derivative, out)
+    assert found[0] == pytest.approx(quotient(phi), abs=1e-11)
+    assert found[1] == pytest.approx((quotient(phi + 1e-6) - quotient(phi - 1e-6)) / 2e-6, abs=1e-5)
 
 
 if __name__ == "__main__":

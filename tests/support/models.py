@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 from support.reference import with_last_faces
 
@@ -12,6 +13,7 @@ from chns_petsc.problem import Case
 from chns_petsc.problem.initial import sample_phi
 
 TIGHT = "-snes_atol 1e-13"
+UNEVEN_STEPS = (1, 1, 0.7, 1.2)
 
 
 class Driver:
@@ -75,6 +77,24 @@ def rough_data(case, seed):
     random, shape = np.random.default_rng(seed), case.domain.cells[::-1]
     velocity = [random.uniform(-1, 1, shape) for _ in shape] if case.physics.flow else None
     return random.uniform(-1.1, 1.1, shape), velocity
+
+
+def rough_run(case, seed, comm=MPI.COMM_SELF):
+    with driven(case, comm) as driver:
+        driver.start(*rough_data(case, seed))
+        for factor in UNEVEN_STEPS:
+            driver.step(factor * case.time.dt)
+            driver.assert_invariants()
+        return driver.state(), driver.rows
+
+
+def assert_presets_agree(case, seed, presets, comm, fields, rel, abs):
+    """With a tight direct solve on one rank. `rel` and `abs` are for the last row of diagnostics."""
+    expected, rows = rough_run(case.replace({"solver.preset": "direct", "solver.options": TIGHT}), seed)
+    for preset in presets:
+        state, found = rough_run(case.replace({"solver.preset": preset}), seed, comm)
+        assert_same_fields(state, expected, fields)
+        assert found[-1] == pytest.approx(rows[-1], rel=rel, abs=abs, nan_ok=True)
 
 
 def random_side(random, axis, dim, flow):

@@ -6,6 +6,7 @@ normal velocity is mirrored about the face, and the mass flux and c so that thei
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -42,7 +43,7 @@ class Opening(NoSlipWall):
         self._normal_drag = np.zeros(self.faces.size)
         self._outward_area, self._values = self.outward * self.area, np.zeros((2, self.faces.size))
         no_grip = np.zeros(self.faces.size)
-        self._mirror = bind(kernels.reflect, axis, self.faces - self.step_out, 2 * self.step_out, no_grip, no_grip)
+        self._mirror = partial(kernels.reflect, axis, self.faces - self.step_out, 2 * self.step_out, no_grip, no_grip)
         self._face_values = bind(kernels.face_values, self.cells, self.step_out, self.extrapolates, self._leaves)
         beside = [(self._beside(it), it.velocity) for it in self._tangents]
         self._add_drags = [bind(kernels.add_drag_beside, *it, axis, self.outward, self._spacing) for it in beside]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class NoSlipWall(FreeSlipWall):
         free &= geometry.is_open(inside, i).reshape(free.shape)
         stress = bind(shear, geometry.points(owned, i), i, self.axis)
         velocity, grip = np.zeros(edges.size), np.ones(edges.size)
-        fill = bind(reflect, i, inside, self.step_out, grip, velocity)
+        fill = partial(reflect, i, inside, self.step_out, grip, velocity)  # not bound: states come in two precisions
         return Tangent(i, inside, points, free.ravel(), weights, stress, velocity, grip, fill)
 
     def gap(self, field: Field) -> float:

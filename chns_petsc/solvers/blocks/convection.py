@@ -73,7 +73,9 @@ class Convection:
         self._fill_ghosts(acceleration)
         acceleration.put(grid.boundaries.fixed, 0.0)
         ratios, area = tuple(map(np.float32, pressure.hierarchy.ratios)), grid.geometry.metrics.area
-        blocks.divergence_defect(grid.block.mesh, area, acceleration, self._nothing, ratios, self._defect)
+        blocks.divergence_defect(
+            grid.block.mesh, area, acceleration, self._nothing, ratios, np.float32(0.0), self._defect
+        )
         self.potential[...] = q = pressure.solve(self._defect, cycles)[0]
         for i, stride in enumerate(grid.block.strides):
             slope = ratios[i] * (q[stride:] - q[:-stride])

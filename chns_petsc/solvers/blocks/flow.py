@@ -7,6 +7,7 @@ With solids, ρ⁻¹ gains the factor by which their friction slows an even push
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem.fields import FIELDS
 from chns_petsc.solvers.blocks.base import BlockPreconditioner
 from chns_petsc.solvers.blocks.convection import Convection
+from chns_petsc.solvers.blocks.inner import MOST_STEPS, InnerIteration, Pieces
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid, ViscousMultigrid
 from chns_petsc.solvers.options import count_option
 from chns_petsc.solvers.system import Problem, System
@@ -30,6 +32,7 @@ class Effort:
 
     raised: bool = False
     worth: int = 1  # the plain iterations that one of the present kind takes as long as
+    shortfall: Callable[[], float] = float  # the factor by which the residual of the linear solve has yet to fall
 
 
 def _pressure_cycles(system: System, alpha: float) -> int:
@@ -46,8 +49,15 @@ def _pressure_cycles(system: System, alpha: float) -> int:
 
 class FlowPreconditioner(BlockPreconditioner):
     def __init__(
-        self, problem: Problem, space: Space, pressure: PressureMultigrid, effort: Effort, prefix: str
+        self,
+        problem: Problem,
+        space: Space,
+        pressure: PressureMultigrid,
+        effort: Effort,
+        prefix: str,
+        may_iterate: bool,
     ) -> None:
+        """It `may_iterate` only inside a Krylov method that lets its preconditioner vary."""
         super().__init__(problem, space, "Flow")
         self._grid = grid = problem.system.grid
         hierarchy, fields = pressure.hierarchy, grid.unknowns.fields
@@ -63,16 +73,14 @@ class FlowPreconditioner(BlockPreconditioner):
         self._flow = flow = grid.block.zeros(len(space.rows), dtype=np.float32)
         self._velocity = flow[: grid.dim]
         self._defect = hierarchy.levels[0].rhs[1]
-        mesh, area, ratios = grid.block.mesh, grid.geometry.metrics.area, tuple(map(np.float32, hierarchy.ratios))
-        self._find_defect = bind(
-            blocks.divergence_defect, mesh, area, flow, flow[grid.unknowns.rows.p], ratios, self._defect
-        )
-        cuts = grid.geometry.solids  # the projection accounts for about a quarter of their confinement
-        self._confinement = (0.25 + 0.75 * cuts.confinement()).astype(np.float32) if cuts else None
+        cuts = grid.geometry.solids  # the projection accounts for about half of their confinement
+        self._confinement = (0.45 + 0.5 * cuts.confinement()).astype(np.float32) if cuts else None
+        self._inner = InnerIteration(problem.system, cuts, space, flow) if cuts and may_iterate else None
+        area, ratios = (self._inner or problem.system).terms.metrics.area, tuple(map(np.float32, hierarchy.ratios))
+        self._find_defect = bind(blocks.divergence_defect, grid.block.mesh, area, flow, flow[-1], ratios)
         self._load, self._store = bind(blocks.load_flow), bind(blocks.store_flow)
         self._convection: Convection | None = None
         self._sweeping: Convection | None = None  # the same, while it is in use
-        self._load_factors = np.ones(len(space.rows))
         self._raised_mix, self._fill_mix = grid.block.zeros(1), grid.boundaries.halo([FIELDS["mu"]])
 
     def set_up(self, system: System) -> None:
@@ -84,11 +92,8 @@ class FlowPreconditioner(BlockPreconditioner):
         if self._raised and terms.density_jump:
             terms = self._with_convective_inertia(system, terms)
         # Many bubbles or films at a large density ratio defeat a V-cycle: its coarse grids can't tell them apart.
-        # Nor can they see the throats between solids, once their cells are as wide as the pores are deep.
         is_frothy = self._raised and abs(terms.density_jump) > 0.9 * terms.density_mean
-        self._pressure.visits = 2 if is_frothy or self._grid.passages else 1
-        if self._grid.passages:
-            self._pressure.single_visits = 0 if is_frothy else int(math.log2(max(self._grid.passages.depth, 1.0)))
+        self._pressure.choose_visits(is_frothy)
         diffusivity = max(eta / rho for eta, rho in zip(physics.viscosity, physics.density, strict=True))
         changed = [multigrid.set_up(terms, diffusivity) for multigrid in self._viscous]
         if self._pressure.ease is not None and any(changed):
@@ -98,9 +103,11 @@ class FlowPreconditioner(BlockPreconditioner):
         scales, spacing = system.equations.scales, self._grid.geometry.smallest_spacing
         inertia = terms.alpha * terms.density_mean
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
-        self._load_factors[terms.rows.p] = spacing / (speed * scales[terms.rows.p])
+        self._p_factor = np.float32(spacing / (speed * scales[terms.rows.p]))
         self._units = 1.0 / self._pressure.hierarchy.ratios, speed, inertia * spacing * speed, speed / spacing
         self._set_up_convection(system, terms)
+        if self._inner:
+            self._inner.set_up(system)
 
     def _set_up_convection(self, system: System, terms: Terms) -> None:
         self._sweeping = None
@@ -135,30 +142,38 @@ class FlowPreconditioner(BlockPreconditioner):
         return terms._replace(mix=self._raised_mix[0])
 
     def solve(self, residual: Array, correction: Array) -> None:
-        system, flow, space = self.problem.system, self._flow, self.space
+        system, space = self.problem.system, self.space
         for mesh, packing in space.pieces:
-            self._load(mesh, system.terms, residual, packing, self._load_factors, flow)
-        if self._sweeping:
-            self._sweeping.remove_gradient(self._cycles)
-        self._viscous[0].solve(self._velocity, self._viscous[1:])
-        if self._sweeping:
-            self._sweeping.sweep()
-        flow.put(self._grid.boundaries.fixed, 0.0)
-        if cuts := self._grid.geometry.solids:
-            self._velocity *= cuts.is_open
-        self._find_defect()
-        q = self._pressure.solve(self._defect, self._cycles)
-        factors = self._pressure.links.levels[0], self._confinement, self._units
-        for mesh, packing in space.pieces:
-            self._store(mesh, system.terms, flow, self._defect, q, *factors, system.line, correction, packing)
+            self._load(mesh, system.terms, residual, packing, self._flow)
+        if self._inner:
+            self._inner.solve(self._approximate, self._effort.shortfall(), correction)
+        else:
+            self._approximate(system.terms, space.pieces, correction)
         if self._sweeping:
             pressure = self._units[2] * self._grid.block.owned(self._sweeping.potential)
             correction[self._grid.entries(space, system.terms.rows.p)] += pressure
         space.set_fixed(correction, residual)
 
+    def _approximate(self, terms: Terms, pieces: Pieces, out: Array) -> None:
+        """From the right-hand sides in `_flow`."""
+        flow, line = self._flow, self.problem.system.line
+        if self._sweeping:
+            self._sweeping.remove_gradient(self._cycles)
+        self._viscous[0].solve(self._velocity, self._viscous[1:])
+        if self._sweeping:
+            self._sweeping.sweep()
+        if not self._inner:  # whose areas are zero on those faces
+            self._grid.boundaries.fix_faces(flow, given=False)
+        self._find_defect(self._p_factor, self._defect)
+        q = self._pressure.solve(self._defect, self._cycles)
+        factors = self._pressure.links.levels[0], self._confinement, (*self._units, self._p_factor)
+        for mesh, packing in pieces:
+            self._store(mesh, terms, flow, self._defect, q, *factors, line, out, packing)
+
     def describe(self) -> list[str]:
         return [
             "a viscous solve for each velocity component, then a projection",
+            *([f"repeated in up to {MOST_STEPS} steps of GCR"] if self._inner else []),
             f"velocity: {self._viscous[0].describe()}",
             *([f"convection: {self._sweeping.sweeps} leapfrog sweeps"] if self._sweeping else []),
             f"pressure: {self._cycles} x {self._pressure.describe()}",

@@ -135,7 +135,7 @@ class Multigrid(ABC):
         """
         arrays = self.hierarchy.levels[0].arrays
         first = None if start is None else int(np.may_share_memory(start, arrays[1]))
-        key = self.depth, self._plain_sweeps, self.visits, b.__array_interface__["data"], first, margin, *others
+        key = self.shape, b.__array_interface__["data"], first, margin, *others
         if key not in self._programs:
             if len(self._programs) == KEPT_PROGRAMS:
                 self._programs.clear()

@@ -23,6 +23,7 @@ from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 
 BULK_SLOPE = 2.25  # the most that the slope is at φ = ±1
 LEAST_SLOPE = -0.3  # without damping it reaches −0.75, where a coarse cell's equations may be singular
+CUT_SWEEPS = 4  # with solids, since coarse grids know little of cut cells
 _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 
 
@@ -31,7 +32,8 @@ class PhaseMultigrid(Multigrid):
 
     def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, terms: Terms) -> None:
         # What the high-resolution scheme's first guess misses is mostly ringing, at the scale of the grid.
-        super().__init__(hierarchy, gaps, prefix, DEFAULT_SWEEPS + (terms.faces is not None))
+        sweeps = DEFAULT_SWEEPS + (terms.faces is not None) if terms.cut.uncut is None else CUT_SWEEPS
+        super().__init__(hierarchy, gaps, prefix, sweeps)
         self.factors = np.zeros(3)  # α, M and the factor of A φ, in the units of the scaled equations
         coarsest, volume = len(hierarchy.plans) - 1, terms.cut.volume
         self._cells = Coefficient(hierarchy, 2)

@@ -44,14 +44,16 @@ class PressureMultigrid(_ScalarMultigrid):
     reservoirs: Sequence[PressureSide] = ()
     ease: Array | None = None  # by axis, with solids: the share of an even push that their friction leaves to inertia
     _leak = blocks.PRESSURE_LEAK  # the ease of closed faces
+    _pore_depth: float | None = None
 
-    def shut(self, is_open: Array) -> None:
-        self._is_open, self.ease = is_open, is_open.astype(np.float32)
+    def shut(self, is_open: Array, pore_depth: float) -> None:
+        self.ease, self._pore_depth = is_open.astype(np.float32), pore_depth
+        self.choose_visits(False)
 
-    def forget_friction(self) -> None:
-        if self.ease is not None:
-            self.ease[...] = self._is_open
-            self.take_ease(1.0)
+    def choose_visits(self, is_frothy: bool) -> None:
+        """A V-cycle can't see the throats between solids, once its cells are as wide as the pores are deep."""
+        self.visits = 2 if is_frothy or self._pore_depth else 1
+        self.single_visits = 0 if is_frothy else int(math.log2(max(self._pore_depth or 1.0, 1.0)))
 
     def take_ease(self, least: float) -> None:
         """Call when `ease` has changed. It would be `least` on a face whose neighbours all rest."""
