@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_script
-from support.models import assert_presets_agree, assert_same_fields, driven, rough_data
+from support.models import assert_presets_agree, assert_same_fields, driven
 from support.solid_cases import solid_case
 
 from chns_petsc import Case, Simulation
