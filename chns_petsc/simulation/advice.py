@@ -133,6 +133,7 @@ class Advice:
             scarce = (self.first["plus_volume"] < self._volume / 2) == (fluid == "plus")
             if (
                 there
+                and not self._has_left(fluid, row)
                 and not (scarce and 1 - abs(purest) < HARMLESS_SHIFT)
                 and (effect := impurity(self._case, fluid, 1 - abs(purest)))
             ):
@@ -140,3 +141,10 @@ class Advice:
                     f"at t = {row['time']:.4g} phi is nowhere purer than {purest:.4g}, so all that fluid has {effect}"
                 )
         return None
+
+    def _has_left(self, fluid: str, row: Row) -> bool:
+        """Whether most of a fluid has gone through the sides. The tail of a drop is all interface, and never pure."""
+        began, gained = self.first["plus_volume"], (row["mass"] - self.first["mass"]) / 2
+        if fluid == "minus":
+            began, gained = self._volume - began, -gained
+        return self._case.boundary.is_open and gained < -began / 2

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from support.faults import fault, rows_of
 from support.launch import run_cli
-from support.small_runs import NO_FLOW, oval, run, status_of
+from support.small_runs import NO_FLOW, PIPE, oval, run, status_of
 
 from chns_petsc import Case
 from chns_petsc.problem.groups import resolution_warnings
 from chns_petsc.problem.saturation import saturation_warnings
 from chns_petsc.problem.source import built_in_cases
+from chns_petsc.simulation.advice import Advice
 
 DROP = "tanh((0.08 - hypot(x, y)) / (sqrt(2) * epsilon))"
 
@@ -117,3 +118,19 @@ def test_wide_cells_draw_a_warning_only_once_the_interface_is_not_flat(caplog):
 def test_drops_that_a_script_replaces_are_not_judged(caplog):
     rows_of(fault("vanishing-drop", {"time.end": 1.0}), initial={"phi": lambda x, y: 1.0})
     assert caplog.text == ""
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("gone", "count"), [(0.0, 1), (0.9, 0)])
+def test_the_tail_of_a_drop_that_leaves_is_not_called_impure(sign, gone, count):
+    def row(step, volume, purest):
+        low, high = sorted([-sign, sign * purest])
+        plus = volume if sign > 0 else 1 - volume
+        return {"step": step, "time": step, "phi_min": low, "phi_max": high, "mass": 2 * plus - 1, "plus_volume": plus}
+
+    thin, thick = ("plus", "minus")[::sign]
+    warnings = []
+    advice = Advice(oval(PIPE, {"physics.viscosity": {thin: 0.001, thick: 0.02}}), warnings.append, list, 1.0)
+    for state in row(0, 0.1, 1.0), row(1, 0.1 * (1 - gone), 0.9):
+        advice.look_at(state | {"dt": 1.0, "interface_area": 1.0})
+    assert " ".join(warnings).count("nowhere purer") == count
