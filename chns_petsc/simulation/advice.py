@@ -44,6 +44,8 @@ class Advice:
             self._watches.append(self._tilt)
         if narrow_share:
             self._watches.append(self._throats)
+        if case.solids and case.initial.drops:
+            self._watches.append(self._buried)
         self._phi_change = self._crossed = 0.0
         self._stepped = False
         # One long step of one fluid, straight to its steady flow, as for a permeability.
@@ -93,6 +95,14 @@ class Advice:
 
     def _throats(self, row: Row) -> str | None:
         return throat_warning(self._case, self._narrow_share) if row["phi_min"] < 0.0 < row["phi_max"] else None
+
+    def _buried(self, row: Row) -> str | None:
+        if row["step"] or row["plus_volume"] > 0.0:
+            return None
+        return (
+            "none of initial.drops reaches the space between the solids, so the run has only one fluid. A shape is "
+            "positive inside the solid, and a file that marks the pores needs invert = true"
+        )
 
     def _scale(self, row: Row) -> str | None:
         low, high, noise = row["phi_min"], row["phi_max"], self._case.initial.noise

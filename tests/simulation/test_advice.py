@@ -134,3 +134,10 @@ def test_the_tail_of_a_drop_that_leaves_is_not_called_impure(sign, gone, count):
     for state in row(0, 0.1, 1.0), row(1, 0.1 * (1 - gone), 0.9):
         advice.look_at(state | {"dt": 1.0, "interface_area": 1.0})
     assert " ".join(warnings).count("nowhere purer") == count
+
+
+@pytest.mark.parametrize(("shape", "count"), [("1.05 - x", 1), ("x - 1.05", 0), ("0.5 - x", 0)])
+def test_drops_that_a_solid_buries_are_named(shape, count, caplog):
+    drops = [{"center": [0.5, 0.5], "radius": 0.3}]
+    run(oval(NO_FLOW, {"solids": [{"name": "block", "shape": shape}], "initial.drops": drops, "time.end": 0.01}))
+    assert caplog.text.count("none of initial.drops") == count
