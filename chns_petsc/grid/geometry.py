@@ -56,10 +56,12 @@ class Geometry:
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
         self.solids = cuts = Cuts(block, case.solids, distances, self.unit_volume * volume)
         cut_volume = np.where(cuts.fluid > 0.0, volume * cuts.volume_shares(), SOLID_VOLUME)
-        self.cut_metrics = Metrics(cut_volume, area * cuts.open_share, cuts.uncut.astype(np.float64))
+        cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
+        self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
         shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
         self.metrics = self.metrics._replace(area=area * np.array(shares))
-        self.grip = np.array([cuts.grip(axis) for axis in range(block.dim)]) + (0.0 if self.grip is None else self.grip)
+        grip = np.array([cuts.grip(axis) for axis in range(block.dim)])
+        self.grip = grip if self.grip is None else self.grip + grip
 
         self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()))
 

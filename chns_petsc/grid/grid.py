@@ -44,7 +44,7 @@ class Space:
         breaks = np.flatnonzero(np.diff(self.fixed) != 1)
         if 2 * (breaks.size + 1) >= self.fixed.size:
             return None
-        return np.column_stack([self.fixed[np.r_[0, breaks + 1]], self.fixed[np.r_[breaks, -1]] + 1]).astype(np.uint64)
+        return np.column_stack([self.fixed[np.r_[0, breaks + 1]], self.fixed[np.r_[breaks, -1]] + 1]).astype(np.uint32)
 
     def set_fixed(self, out: Array, values: Array | None = None) -> None:
         """Give the fixed entries of a vector those of another, or else zero."""
@@ -134,7 +134,7 @@ class Grid:
                 fixed.append(
                     self.entries(space, row)[~block.owned(is_free if field.axis is None else cuts.is_open[row])]
                 )
-            space = replace(space, fixed=np.unique(np.concatenate(fixed)))
+            space = replace(space, fixed=np.unique(np.concatenate(fixed)).astype(np.uint32))
         return space
 
     def entries(self, space: Space, row: int) -> Array:
@@ -159,7 +159,9 @@ class Grid:
             for mesh, upper in whole.pieces[1:]
             if upper.first in rows
         ]
-        space = Space(rows, packing, indices.size, fixed, halved, ((self.block.mesh, packing), *pieces))
+        space = Space(
+            rows, packing, indices.size, fixed.astype(whole.fixed.dtype), halved, ((self.block.mesh, packing), *pieces)
+        )
         return indices + self.first_entry, space
 
     def unknown_lines(self, row: int) -> list[Array]:

@@ -30,7 +30,7 @@ def add_by_label(labels: Array, values: Array, field: Array) -> None:
 def copy_runs(runs: Array, values: Any, out: Array) -> None:
     """`values` may be None, for zeros."""
     for n in range(runs.shape[0]):
-        for k in range(runs[n, 0], runs[n, 1]):
+        for k in range(np.uint64(runs[n, 0]), np.uint64(runs[n, 1])):
             out[k] = at(values, k) if varies(values) else 0.0
 
 

@@ -16,7 +16,7 @@ def add_stresses(mesh: Mesh, terms: Terms, flow: Array, x: Array, places: Array,
     open one, it has the drag over η.
     """
     for n in range(places.shape[0]):
-        i, c = np.int64(places[n, 0]), places[n, 1]
+        i, c = np.int64(places[n, 0]), np.uint64(places[n, 1])
         if weights[n, 0]:
             force = -weights[n, 0] * (convection(mesh, flow, x, i, c) + friction(mesh, terms, x, i, c))
         else:
@@ -28,7 +28,7 @@ def add_stresses(mesh: Mesh, terms: Terms, flow: Array, x: Array, places: Array,
 def add_pressures(terms: Terms, tilt: float, x: Array, places: Array, areas: Array, out: Array) -> None:
     """`places` has cells and their solids, and `areas` the outward areas that their open faces leave over."""
     for n in range(places.shape[0]):
-        c = places[n, 0]
+        c = np.uint64(places[n, 0])
         phi = terms.carrier[c]
         gauge = x[terms.rows.p, c] + terms.capillarity * phi * (x[terms.rows.mu, c] + tilt * (1.0 - phi * phi / 3.0))
         for i in range(areas.shape[1]):
@@ -52,7 +52,7 @@ def add_tension(mesh: Mesh, wet: Array, phi: Array, places: Array, walls: Array,
     n points into the solid, and ∇ is along the wall. `walls` has the area times n.
     """
     for n in range(places.shape[0]):
-        c, area2, slope2, normal_slope = places[n, 0], 1e-300, 0.0, 0.0
+        c, area2, slope2, normal_slope = np.uint64(places[n, 0]), 1e-300, 0.0, 0.0
         for j in range(len(mesh.strides)):
             slope = share_slope(mesh, wet, phi, j, c)
             area2 += walls[n, j] ** 2

@@ -49,7 +49,7 @@ class SolidForces:
 
 
 def _places(*columns: Array) -> Array:
-    return np.column_stack(columns).astype(np.uint64)
+    return np.column_stack(columns).astype(np.uint32)
 
 
 def _faces_at_walls(grid: Grid, cuts: Cuts) -> tuple[Array, Array]:

@@ -111,7 +111,7 @@ class AssembledJacobian:
         ]
 
         pinned = grid.entries(space, p)[_pinned_cells(grid)] if grid.flow else entries[0][:0]
-        diagonal = np.concatenate([space.fixed, pinned])
+        diagonal = np.concatenate([space.fixed, pinned], dtype=np.int64)
         self._values = np.ones(rows.size + diagonal.size)
         self._pin = self._values[self._values.size - pinned.size :]
         self.matrix = PETSc.Mat().create(grid.comm)

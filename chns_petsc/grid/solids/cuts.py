@@ -50,12 +50,17 @@ class Cuts:
         self.distance = centre_values(self.corners, axes)
         self.fluid = fluid_shares(self.corners, axes)
         self.open_share = np.array([fluid_shares(self.corners, others) for others in across])
-        self._face_distance = np.array([centre_values(self.corners, others) for others in across], dtype=np.float32)
-        self.is_open = self._face_distance < 0.0  # the fluid moves through these faces
+        self.is_open = np.array(
+            [self._face_distance(axis) < 0.0 for axis in axes]
+        )  # the fluid moves through these faces
         self.has_pressure = np.any([self.is_open[a] | shifted(self.is_open[a], block.strides[a]) for a in axes], axis=0)
         walls = np.linalg.norm(self.wall_vectors(), axis=0)
         self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
+
+    def _face_distance(self, axis: int) -> Array:
+        across = [other for other in range(self._block.dim) if other != axis]
+        return centre_values(self.corners, across).astype(np.float32)
 
     def wall_vectors(self) -> Array:
         """The wall's area over the whole cell's volume, times its normal into the solid: what the faces leave over."""
@@ -82,7 +87,7 @@ class Cuts:
 
     def _arms(self, i: int, axes: Iterable[int]) -> Iterator[tuple[int, Array, Array]]:
         """By axis and direction, the open faces with a closed neighbour, and the share θ of the way to the wall."""
-        distance = self._face_distance[i].astype(np.float64)
+        distance = self._face_distance(i).astype(np.float64)
         for j, sign in itertools.product(axes, (-1, 1)):
             beyond = shifted(distance, sign * self._block.strides[j])
             faces = np.flatnonzero((distance < 0.0) & (beyond >= 0.0))
@@ -90,7 +95,7 @@ class Cuts:
 
     def grip(self, i: int) -> Array:
         """Σ (1 / θ − 1) / h² on the faces along i, which moves the zero of the velocity to the wall."""
-        total = np.zeros(self._block.size)
+        total = np.zeros(self._block.size, dtype=np.float32)
         for j, faces, theta in self._arms(i, range(self._block.dim)):
             total[faces] += (1.0 / theta - 1.0) / self._block.spacing[j] ** 2
         return total

@@ -75,6 +75,8 @@ class FlowPreconditioner(BlockPreconditioner):
         self._defect = hierarchy.levels[0].rhs[1]
         cuts = grid.geometry.solids  # the projection accounts for about half of their confinement
         self._confinement = (0.45 + 0.5 * cuts.confinement()).astype(np.float32) if cuts else None
+        if pressure.ease is not None:
+            pressure.ease = pressure.ease.astype(np.float32)
         self._inner = InnerIteration(problem.system, cuts, space, flow) if cuts and may_iterate else None
         area, ratios = (self._inner or problem.system).terms.metrics.area, tuple(map(np.float32, hierarchy.ratios))
         self._find_defect = bind(blocks.divergence_defect, grid.block.mesh, area, flow, flow[-1], ratios)

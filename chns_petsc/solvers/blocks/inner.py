@@ -18,7 +18,7 @@ from chns_petsc.kernels.stencil import Array, Mesh, Packing
 from chns_petsc.solvers.system import System
 
 Pieces = Sequence[tuple[Mesh, Packing]]
-MOST_STEPS = 5
+MOST_STEPS = 4
 BEST_REDUCTION = 0.02  # about what the phase's cycle leaves anyway
 
 

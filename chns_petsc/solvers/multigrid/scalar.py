@@ -47,7 +47,7 @@ class PressureMultigrid(_ScalarMultigrid):
     _pore_depth: float | None = None
 
     def shut(self, is_open: Array, pore_depth: float) -> None:
-        self.ease, self._pore_depth = is_open.astype(np.float32), pore_depth
+        self.ease, self._pore_depth = is_open, pore_depth
         self.choose_visits(False)
 
     def choose_visits(self, is_frothy: bool) -> None:
@@ -68,7 +68,7 @@ class PressureMultigrid(_ScalarMultigrid):
         face_mesh = self.hierarchy.levels[0].block.face_mesh
         blocks.fill_links(face_mesh, terms, blocks.INVERSE_DENSITY, factors, self.links.levels[0])
         if self.ease is not None:
-            self.links.levels[0] *= np.maximum(self.ease, self._leak)
+            self.links.levels[0] *= np.maximum(self.ease, self._leak, dtype=np.float32)
         for side in self.reservoirs:
             self.links.levels[0][side.axis, side.faces] *= side.ease
         self._follow_plugs()
