@@ -1,5 +1,6 @@
 """The DMStag that holds the unknowns. This is the only place that knows their order in its vectors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -175,7 +176,7 @@ class Grid:
         """x, y (and z) of the owned cell centres, or of their lower faces along an axis, ready to broadcast."""
         return self.geometry.coordinates(self.block.lines(), face_axis)
 
-    def reduce(self, values: Array | list[Any], operation: MPI.Op = MPI.SUM) -> Array:
+    def reduce(self, values: Array | Sequence[Any], operation: MPI.Op = MPI.SUM) -> Array:
         """Combine a few numbers over all ranks."""
         result = np.array(values, dtype=np.float64)
         if self.comm.size > 1:

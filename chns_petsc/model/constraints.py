@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from mpi4py import MPI
 
 from chns_petsc.errors import SolverError
 from chns_petsc.kernels.metrics import integrate_divergence
@@ -13,8 +12,6 @@ from chns_petsc.model.scheme import StepEquations
 from chns_petsc.problem.fields import FIELDS
 from chns_petsc.solvers.projection import Projection
 from chns_petsc.solvers.tree import PreconditionerTree
-
-DIVERGENCE_LIMIT = 1e-11  # of U / h
 
 
 class Constraints:
@@ -67,11 +64,7 @@ class Constraints:
     def remove_divergence(self, state: Array, speed: float) -> bool:
         """Project the velocity with the densities of the step, and give p a zero mean wherever no side sets it."""
         grid, terms = self._grid, self._scheme.system.terms
-        # A flow that has just become much faster has more round-off than the old speed allows.
-        velocity = state[: grid.dim]
-        speed = max(speed, grid.reduce([max(velocity.max(), -velocity.min())], MPI.MAX)[0])
-        limit = DIVERGENCE_LIMIT * speed / grid.geometry.smallest_spacing
-        met = self._project(terms, state, limit)
+        met = self._project(terms, state, speed)
         if grid.passages:
             pores, p = grid.passages.of_flow, state[terms.rows.p]
             pores.spread(-pores.total(pores.integrals(p)) * grid.passages.is_sealed, p)

@@ -27,4 +27,4 @@ def make_way(grid: Grid, pressure: PressureMultigrid, terms: Terms, state: Array
     grid.boundaries.halo([FIELDS["mu"]])(mix)
     heavy = terms._replace(density_mean=mean, density_jump=jump, mix=np.clip(mix[0], -1.0, 1.0))
     if speed:
-        Projection(grid, pressure)(heavy, state, ROUGH_LIMIT * speed / grid.geometry.smallest_spacing)
+        Projection(grid, pressure)(heavy, state, speed, ROUGH_LIMIT)

@@ -110,7 +110,10 @@ class Newton:
             self._assembled.assemble(self._problem.system)
         if not self._connected:
             self._connect()
-        self._shell.stateIncrease()  # PETSc now decides whether to set the preconditioners up again
+        # PETSc now decides what to set up again. The split itself would spend four reductions to change nothing.
+        blocks = [] if self._assembled or self.options.lags else self.tree.jacobian.diagonal_blocks
+        for changed in blocks or [self._shell]:
+            changed.stateIncrease()
         if matrix != self._shell:  # -snes_mf_operator, which learns its base point this way
             matrix.assemble()
 
@@ -188,7 +191,7 @@ class Newton:
         return SolveResult(code > 0, reason or "CONVERGED", snes.getIterationNumber(), snes.getLinearSolveIterations())
 
     def destroy(self) -> None:
-        for item in (self.ksp, self.snes, self._shell, self._residual, self.x):
+        for item in (self.ksp, self.snes, *self.tree.jacobian.diagonal_blocks, self._shell, self._residual, self.x):
             item.destroy()
         if self._assembled:
             self._assembled.matrix.destroy()

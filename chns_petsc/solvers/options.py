@@ -99,6 +99,7 @@ class SolverOptions:
                 self.values.setdefault(name.removesuffix("pc_type") + "mat_mumps_icntl_14", "200")
         self._defaults = {name: value for name, value in self.values.items() if name not in self.given}
         self._used: set[str] = set()
+        self.lags = any(name.startswith("snes_lag_") for name in self.values)
 
     def _preconditioners(self) -> dict[str, str | None]:
         """The types in the tree. Multigrid's coarsest level has a matrix of its own."""

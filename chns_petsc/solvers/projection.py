@@ -15,6 +15,8 @@ from chns_petsc.kernels.stencil import Array
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
 
 MOST_CYCLES = 300
+DIVERGENCE_LIMIT = 1e-11
+BEST_GAIN = 15.0  # about the most by which a plain cycle cuts the divergence
 
 
 class Projection:
@@ -28,19 +30,24 @@ class Projection:
         self._products = bind(conjugate_products, grid.block.mesh)
         self._curvature = 0.0
 
-    def __call__(self, terms: Terms, state: Array, limit: float) -> bool:
-        """Bring the largest |d u| of a state under a limit, and say whether that was met."""
-        grid, pressure, rhs = self._grid, self._pressure, self._rhs
-        unit = terms.density_mean * grid.geometry.smallest_spacing**2 * limit
+    def __call__(self, terms: Terms, state: Array, speed: float, tolerance: float = DIVERGENCE_LIMIT) -> bool:
+        """Bring the largest |d u| of a state under so much of U / h, and say whether that was met."""
+        grid, pressure, rhs, velocity = self._grid, self._pressure, self._rhs, state[: self._grid.dim]
+        spacing = grid.geometry.smallest_spacing
+        factor = -spacing / (tolerance * speed)
+        peaks = self._divergence(state, factor, rhs), max(velocity.max(), -velocity.min(), speed)
+        left, fastest = grid.reduce(peaks, MPI.MAX).tolist()
+        limit = tolerance * fastest / spacing  # a flow that has just become much faster has more round-off
+        if left <= limit:
+            return True
+        if fastest > 2.0 * speed:  # single precision might not hold it in the old unit
+            self._divergence(state, factor := -1.0 / limit, rhs)
+        unit = -terms.density_mean * spacing**2 / factor
+        pressure.set_up(terms)
+        cycle = pressure.program(rhs)
         is_uneven = terms.density_jump or pressure.reservoirs or grid.passages
         direction, self._curvature = grid.block.zeros(1, dtype=np.float32) if is_uneven else None, 1.0
-        for cycles in range(MOST_CYCLES + 1):
-            met = grid.reduce([self._divergence(state, -1.0 / limit, rhs)], MPI.MAX)[0] <= limit
-            if met or cycles == MOST_CYCLES:
-                break
-            if cycles == 0:
-                pressure.set_up(terms)
-                cycle = pressure.program(rhs)
+        for _ in range(MOST_CYCLES):
             q, length = cycle(), 1.0
             self._fill_ghosts(q)  # the owners' very values, so that what goes is exactly a gradient
             if direction is not None:
@@ -52,9 +59,12 @@ class Projection:
             for side in pressure.reservoirs:
                 q[0, side.cells + side.step_out] = 0.0
             grid.boundaries.fix_sides(state)
-        if cycles:
-            grid.boundaries.fill(state, grid.unknowns.blocks["flow"])
-        return bool(met)
+            here, left = self._divergence(state, factor, rhs), left / BEST_GAIN
+            # The ranks don't ask each other while the limit is out of reach.
+            if (is_uneven or left <= limit) and (left := grid.reduce([here], MPI.MAX)[0]) <= limit:
+                break
+        grid.boundaries.fill(state, grid.unknowns.blocks["flow"])
+        return bool(left <= limit)
 
     def _turn(self, direction: Array, cycled: Array) -> float:
         """Flexible conjugate gradients. Across a film of heavy fluid, plain cycles overshoot and may diverge.

@@ -124,6 +124,7 @@ class Jacobian:
     def __init__(self, problem: Problem, rows: Space, columns: Space) -> None:
         self._problem, self._rows, self._columns = problem, rows, columns
         self.splits: dict[int, Space] = {}  # by their first global index on this rank
+        self.diagonal_blocks: list[PETSc.Mat] = []
 
     def matrix(self) -> PETSc.Mat:
         sizes = (self._rows.size, PETSc.DECIDE), (self._columns.size, PETSc.DECIDE)
@@ -136,7 +137,11 @@ class Jacobian:
         if old:
             old.stateIncrease()  # by which the block's preconditioner knows to set itself up
             return old
-        return Jacobian(self._problem, self._split_of(rows), self._split_of(columns)).matrix()
+        spaces = self._split_of(rows), self._split_of(columns)
+        block = Jacobian(self._problem, *spaces).matrix()
+        if spaces[0] is spaces[1]:
+            self.diagonal_blocks.append(block)
+        return block
 
     def _split_of(self, index_set: PETSc.IS) -> Space:
         return self.splits[int(index_set.getIndices()[0])]
