@@ -71,14 +71,15 @@ def measure(
     save: Path | None = None,
     skip: int = 0,
     log: bool = True,
+    apart: bool = False,
 ) -> Result:
     """The cost of a step, averaged over those after the first `skip`. With `write`, the run stores its results.
 
-    Without PETSc's `log`, which itself takes time, its events all count zero.
+    Without PETSc's `log`, which itself takes time, its events all count zero. Ranks `apart` each run the whole case.
     """
     with tempfile.TemporaryDirectory() as folder:
         request = {"case": case, "overrides": overrides, "steps": steps, "folder": folder if write else None}
-        request |= {"save": save and str(save), "skip": skip, "log": log}
+        request |= {"save": save and str(save), "skip": skip, "log": log, "apart": apart}
         return run_json([sys.executable, HERE / "worker.py", json.dumps(request)], ranks)
 
 

@@ -159,8 +159,7 @@ class _ShellLevel:
         self._relax(self.b, self.r, SWEEP, weights[1:], self.x)
 
     def solve(self) -> None:
-        cells = self._multigrid.coarsest_cells
-        self.x[:, cells] = self._multigrid.coarsest.solve(self.b[:, cells])
+        self._multigrid.coarsest.call(self.b, self.x)()
 
     def connect(self, ksp: PETSc.KSP, work: Callable[[], None]) -> None:
         def solve(ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:

@@ -157,14 +157,15 @@ def two_ranks(output: Path) -> Rows:
         ((512, 512), 30, 1.7),
         ((64,) * 3, 15, 1.7),
     ):
-        runs = (partial(measure, coalescence(*cells), steps, ranks=ranks, log=False) for ranks in (1, 2))
-        one, two = side_by_side(4, *runs)
+        run = partial(measure, coalescence(*cells), steps, log=False)
+        one, two, apart = side_by_side(4, run, partial(run, ranks=2), partial(run, ranks=2, apart=True))
+        ceiling = 2 * one["seconds"] / apart["seconds"]
         yield Row(
             f"2 ranks against 1, {_size(cells)}",
             one["seconds"] / two["seconds"],
             "times faster",
             at_least=least,
-            detail=f"{_ms(two)} against {_ms(one)}",
+            detail=f"{_ms(two)} against {_ms(one)}; two runs that never talk gain {ceiling:.2f}",
         )
 
 

@@ -65,15 +65,15 @@ def main(request: dict[str, Any]) -> None:
     case = case.replace({"time.end": (skip + steps) * case.time.dt, "time.adaptive": False})
     # Set-up is not counted: a tiny run loads the kernels, and what it takes is the memory of start-up.
     tiny = {"domain.cells": [12] * case.domain.dim, "time.end": WARM_UP_STEPS * case.time.dt}
-    tiny["solids"] = [{"name": "slab", "shape": "0.2 - y", "contact_angle": 60}] * bool(
-        case.solids
-    )  # no room for a pack
+    slab = {"name": "slab", "shape": "0.2 - y", "contact_angle": 60}  # there is no room for a pack
+    tiny["solids"] = [slab] * bool(case.solids)
     with Simulation(case.replace(tiny), comm=MPI.COMM_SELF, quiet=True) as simulation:
         simulation.run()
         simulation.field("pressure" if case.physics.flow else "phi")
     start_up = peak_memory()
 
-    with Simulation(case, output=request["folder"], overwrite=bool(request["folder"]), quiet=True) as simulation:
+    folder, own = request["folder"], MPI.COMM_SELF if request["apart"] else comm
+    with Simulation(case, comm=own, output=folder, overwrite=bool(folder), quiet=True) as simulation:
         simulation.start()
         for _ in range(skip):
             simulation.step()

@@ -13,6 +13,7 @@ from chns_petsc.grid.halo import Gaps, GhostRule, Halo
 from chns_petsc.grid.sides.openings import Inflow, Opening, Outflow, PressureSide
 from chns_petsc.grid.sides.walls import FreeSlipWall, NoSlipWall
 from chns_petsc.grid.solids.pores import Pores
+from chns_petsc.kernels.copies import put
 from chns_petsc.kernels.pores import keep_marked
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem import Case
@@ -45,6 +46,7 @@ class Boundaries:
         self.exits = [side for side in self if isinstance(side, Outflow)]
         self._fixing = [side for side in self if side.fixes_normal and unknowns.velocity]
         self.fixed = self.faces_of(self._fixing)
+        self._fixed_places = np.column_stack(np.divmod(self.fixed, block.size)).astype(np.uint64)
         self._fixed_values = np.zeros(self.fixed.size)
         self.sealed: tuple[Pores, Array] | None = None  # the pores between solids, and those with no pressure side
         self._active = [side for side in self if side.is_here and side.given.acts_on_velocity]
@@ -107,7 +109,8 @@ class Boundaries:
             side.normal_velocity[flow > 0] *= factors[label[flow > 0]]
 
     def fix_sides(self, state: Array, given: bool = True) -> None:
-        state.put(self.fixed, self._fixed_values if given else 0.0)
+        if self.fixed.size:
+            put(self._fixed_places, self._fixed_values if given else None, state)
 
     def fix_faces(self, state: Array, given: bool = True) -> None:
         """Set the velocities that are no unknowns."""

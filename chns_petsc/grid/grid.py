@@ -40,19 +40,15 @@ class Space:
         return tuple((self.packing.slots.argsort() + self.rows.start).astype(np.uint64))
 
     @cached_property
-    def _fixed_runs(self) -> Array | None:
-        """Where each run of fixed entries starts and stops, if they are long, as in solids."""
+    def _fixed_runs(self) -> Array:
+        """Where each run of fixed entries starts and stops. They are long in solids."""
         breaks = np.flatnonzero(np.diff(self.fixed) != 1)
-        if 2 * (breaks.size + 1) >= self.fixed.size:
-            return None
         return np.column_stack([self.fixed[np.r_[0, breaks + 1]], self.fixed[np.r_[breaks, -1]] + 1]).astype(np.uint32)
 
     def set_fixed(self, out: Array, values: Array | None = None) -> None:
         """Give the fixed entries of a vector those of another, or else zero."""
-        if self._fixed_runs is not None:
+        if self.fixed.size:
             copy_runs(self._fixed_runs, values, out)
-        elif self.fixed.size:
-            out[self.fixed] = 0.0 if values is None else values[self.fixed]
 
 
 def plain_packing(entries: Array, width: int, row: int) -> Packing:

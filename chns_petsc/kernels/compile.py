@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import logging
+import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba.core.compiler import Compiler
@@ -46,28 +47,35 @@ def kernel(function: Kernel) -> Kernel:
     return dispatcher
 
 
-class Bound:
+class Bound(functools.partial[Any]):
     """`functools.partial` for a kernel that is always called with the same types.
 
     Numba takes longer to look up the types of a dozen arguments than a sweep over a coarse grid does, so this looks
     them up once. Other types in a later call would be misread, not refused.
     """
 
+    def __new__(cls, compiled: Kernel, *leading: Any) -> "Bound":
+        def first_call(*arguments: Any) -> Any:
+            return cast(Bound, owner())._look_up(compiled, arguments)(*arguments)
+
+        bound = super().__new__(cls, first_call, *leading)
+        owner = weakref.ref(bound)  # a cycle would keep the arrays of a closed simulation
+        return bound
+
     def __init__(self, compiled: Kernel, *leading: Any) -> None:
-        self._compiled, self._leading = compiled, leading
-        self._entry: Kernel | None = None
+        self._pending: Kernel | None = compiled
 
-    def _look_up(self, rest: tuple[Any, ...]) -> Kernel:
-        signature = tuple(map(numba.typeof, (*self._leading, *rest)))
-        self._entry = functools.partial(self._compiled.compile(signature), *self._leading)  # type: ignore[attr-defined]
-        return self._entry
-
-    def __call__(self, *rest: Any) -> Any:
-        return (self._entry or self._look_up(rest))(*rest)
+    def _look_up(self, compiled: Any, arguments: tuple[Any, ...]) -> Kernel:
+        """From now on, no Python runs in a call."""
+        entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+        self.__setstate__((entry, self.args, {}, {"_pending": None}))  # type: ignore[attr-defined]
+        return self.func
 
     def later(self, *rest: Any) -> Call:
-        """The call with these arguments, to be made any number of times. No Python runs in it."""
-        return functools.partial(self._entry or self._look_up(rest), *rest)
+        """The call with these arguments, to be made any number of times."""
+        if self._pending:
+            self._look_up(self._pending, (*self.args, *rest))
+        return functools.partial(self.func, *self.args, *rest)
 
 
 bind = Bound

@@ -1,9 +1,11 @@
 """Copies between PETSc's interleaved vectors and padded fields, and into ghost cells."""
 
+from typing import Any
+
 import numpy as np
 
 from chns_petsc.kernels.compile import kernel
-from chns_petsc.kernels.stencil import ONE, Array, Mesh, Packing
+from chns_petsc.kernels.stencil import ONE, Array, Mesh, Packing, at, varies
 
 
 @kernel
@@ -26,6 +28,13 @@ def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array,
         for k in range(mesh.width):
             for slot in range(len(order)):
                 state[order[slot], target + k] = vector[source + k * step + np.uint64(slot)]
+
+
+@kernel
+def put(places: Array, values: Any, fields: Array) -> None:
+    """`fields.put`, at a fraction of its cost. A place is a row and a cell, and `values` may be None, for zeros."""
+    for n in range(places.shape[0]):
+        fields[places[n, 0], places[n, 1]] = at(values, n) if varies(values) else 0.0
 
 
 @kernel

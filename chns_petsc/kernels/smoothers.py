@@ -160,3 +160,14 @@ def relax_phase(
             else:
                 for c in range(start + low, start + high):
                     relax_pair(equation, mesh, b, x, np.int64(RESIDUAL), out, c)
+
+
+@kernel
+def apply_inverse(inverse: Array, cells: Array, b: Array, x: Array) -> None:
+    """The dense matrix takes the given cells of each field in turn."""
+    for row in range(inverse.shape[0]):
+        total = 0.0
+        for field in range(b.shape[0]):
+            for n in range(cells.size):
+                total += inverse[row, field * cells.size + n] * b[field, cells[n]]
+        x[row // cells.size, cells[row % cells.size]] = total

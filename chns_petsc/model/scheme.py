@@ -50,6 +50,8 @@ class StepEquations:
             block, [GhostRule(grid.boundaries.gaps(FIELDS["mu"]), 1, i) for i in unknowns.velocity]
         )
         self._explicit_terms, self._defect = bind(equations.explicit_terms, block.face_mesh), bind(energy_defect)
+        self._shift_pressure = bind(equations.shift_pressure, block.mesh)
+        self._weigh_velocity = bind(equations.weigh_velocity, block.face_mesh)
         functions = {**dict(enumerate(sources.velocity or ())), self.rows.phi: sources.phi}
         self._forcing = {row: function for row, function in functions.items() if function is not None}
         self.sources = {row: block.zeros() for row in self._forcing}
@@ -156,7 +158,7 @@ class StepEquations:
         grid, terms = self.grid, self.system.terms
         if grid.flow:
             rows, factor = (self.rows.p, self.rows.mu), sign * terms.capillarity
-            equations.shift_pressure(grid.block.mesh, rows, terms.carrier, factor, x, grid.space.packing)
+            self._shift_pressure(rows, terms.carrier, factor, x, grid.space.packing)
             if sign > 0.0 and grid.geometry.solids:  # a cut cell may have a μ, but no pressure
                 grid.space.set_fixed(x)
 
@@ -182,4 +184,4 @@ class StepEquations:
     def weigh_velocity(self, state: Array) -> None:
         """Store w = s u, with the s of this step."""
         if self.rows.weighted:
-            equations.weigh_velocity(self.grid.block.face_mesh, self.system.terms, state)
+            self._weigh_velocity(self.system.terms, state)

@@ -16,7 +16,7 @@ from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
 
 MOST_CYCLES = 300
 DIVERGENCE_LIMIT = 1e-11
-BEST_GAIN = 15.0  # about the most by which a plain cycle cuts the divergence
+BEST_GAIN = 15.0  # about the most by which a cycle cuts the divergence
 
 
 class Projection:
@@ -61,7 +61,7 @@ class Projection:
             grid.boundaries.fix_sides(state)
             here, left = self._divergence(state, factor, rhs), left / BEST_GAIN
             # The ranks don't ask each other while the limit is out of reach.
-            if (is_uneven or left <= limit) and (left := grid.reduce([here], MPI.MAX)[0]) <= limit:
+            if left <= limit and (left := grid.reduce([here], MPI.MAX)[0]) <= limit:
                 break
         grid.boundaries.fill(state, grid.unknowns.blocks["flow"])
         return bool(left <= limit)
@@ -74,6 +74,8 @@ class Projection:
         links = self._pressure.links.levels[0]
         sums = self._grid.reduce(self._products(links, cycled, direction, self._rhs)).tolist()
         slope, old_slope, curvature, overlap = sums
+        if curvature == 0.0:  # nothing was left
+            return 0.0
         beta = -overlap / self._curvature
         if curvature + beta * overlap <= 1e-4 * curvature:  # the new direction would be round-off
             beta = 0.0

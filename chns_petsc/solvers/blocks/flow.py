@@ -77,6 +77,7 @@ class FlowPreconditioner(BlockPreconditioner):
         self._confinement = (0.45 + 0.5 * cuts.confinement()).astype(np.float32) if cuts else None
         if pressure.ease is not None:
             pressure.ease = pressure.ease.astype(np.float32)
+            self._ease_rows = np.split(pressure.ease, grid.dim)
         self._inner = InnerIteration(problem.system, cuts, space, flow) if cuts and may_iterate else None
         area, ratios = (self._inner or problem.system).terms.metrics.area, tuple(map(np.float32, hierarchy.ratios))
         self._find_defect = bind(blocks.divergence_defect, grid.block.mesh, area, flow, flow[-1], ratios)
@@ -125,7 +126,7 @@ class FlowPreconditioner(BlockPreconditioner):
         """Between solids a long wave of pressure meets Darcy's friction, which the projection has to know."""
         ease, hierarchy = self._pressure.ease, self._pressure.hierarchy
         assert ease is not None
-        for multigrid, component in zip(self._viscous, ease, strict=True):
+        for multigrid, component in zip(self._viscous, self._ease_rows, strict=True):
             multigrid.find_ease(terms, component)
         hierarchy.levels[0].halo(self._grid.dim)(ease)
         coupling = diffusivity * hierarchy.link_sum(0) / (terms.alpha * self._grid.geometry.smallest_spacing**2)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.grid.block import Block
+from chns_petsc.kernels.compile import Call, bind
+from chns_petsc.kernels.smoothers import apply_inverse
 from chns_petsc.kernels.stencil import Array
 
 
@@ -29,7 +32,9 @@ def link_matrix(block: Block) -> Callable[[Array], Array]:
 class CoarsestSolver:
     """An unknown that no equation has, as in a cell with no links and no mass, comes out zero."""
 
-    def __init__(self, block: Block, prefix: str) -> None:
+    def __init__(self, block: Block, prefix: str, fields: int = 1) -> None:
+        self.cells = block.indices(block.lines())
+        self._inverse = np.zeros((fields * self.cells.size,) * 2)
         self.ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         block.cleanup.callback(self.ksp.destroy)
         self.ksp.setOptionsPrefix(prefix)
@@ -48,9 +53,9 @@ class CoarsestSolver:
             self._give_to_ksp(entries)
             return
         try:
-            self._inverse = np.linalg.inv(entries) * self._present
+            self._inverse[...] = np.linalg.inv(entries) * self._present
         except np.linalg.LinAlgError:  # singular; one that is not finite is left for the solve to report
-            self._inverse = np.linalg.pinv(entries) * self._present if np.isfinite(entries).all() else entries
+            self._inverse[...] = np.linalg.pinv(entries) * self._present if np.isfinite(entries).all() else entries
 
     def _give_to_ksp(self, entries: Array) -> None:
         if self._matrix is None:
@@ -63,12 +68,16 @@ class CoarsestSolver:
         self.ksp.reset()
         self.ksp.setOperators(self._matrix.convert("aij", PETSc.Mat()))  # most preconditioners want a sparse matrix
 
-    def solve(self, b: Array) -> Array:
-        if not self.is_chosen:
-            return self._inverse.dot(b.ravel()).reshape(b.shape)
-        self._b.setArray(b.ravel() * self._present)
+    def call(self, b: Array, x: Array) -> Call:
+        """The one that solves for these padded fields, with the matrix of its time."""
+        if self.is_chosen:
+            return partial(self._solve_by_ksp, b, x)
+        return bind(apply_inverse).later(self._inverse, self.cells, b, x)
+
+    def _solve_by_ksp(self, b: Array, x: Array) -> None:
+        self._b.setArray(b[:, self.cells].ravel() * self._present)
         self.ksp.solve(self._b, self._x)
-        return self._x.getArray(readonly=True).reshape(b.shape)
+        x[:, self.cells] = self._x.getArray(readonly=True).reshape(len(x), -1)
 
     def describe(self) -> str:
         solve = f"{self.ksp.getType()} with {self.ksp.getPC().getType()}" if self.is_chosen else "a dense inverse"

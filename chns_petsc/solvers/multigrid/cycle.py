@@ -46,7 +46,7 @@ class Multigrid(ABC):
     def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, sweeps: int = DEFAULT_SWEEPS) -> None:
         self.hierarchy, self.gaps = hierarchy, gaps
         self.sweeps = count_option(f"{prefix}mg_sweeps", sweeps)
-        self.coarsest = CoarsestSolver(hierarchy.levels[0].block, f"{prefix}mg_coarse_")
+        self.coarsest = CoarsestSolver(hierarchy.levels[-1].block, f"{prefix}mg_coarse_", self.fields)
         self.depth = 0
         self.visits = 1  # of each coarser level: 1 makes a V-cycle, and 2 a W-cycle
         self.single_visits = 0  # the finest coarse levels that even a W-cycle visits once
@@ -80,15 +80,6 @@ class Multigrid(ABC):
     def coarsest_laplacian(self) -> Callable[[Array], Array]:
         return link_matrix(self.hierarchy.levels[-1].block)
 
-    @functools.cached_property
-    def coarsest_cells(self) -> Array:
-        block = self.hierarchy.levels[-1].block
-        return block.indices(block.lines())
-
-    @functools.cached_property
-    def _coarsest_entries(self) -> Array:
-        return np.add.outer(np.arange(self.fields) * self.hierarchy.levels[-1].block.size, self.coarsest_cells).ravel()
-
     def relax(self, depth: int) -> Bound:
         if depth not in self._relax:
             self._relax[depth] = self.relaxation(depth)
@@ -105,9 +96,6 @@ class Multigrid(ABC):
         """Let corrections meet the sides in another way than the links say."""
         if gaps != self.gaps:
             self.gaps, self._prolong, self._programs = gaps, {}, {}
-
-    def solve_coarsest(self, b: Array, x: Array) -> None:
-        x.put(self._coarsest_entries, self.coarsest.solve(b.take(self._coarsest_entries)))
 
     @property
     def shape(self) -> Shape:
@@ -132,10 +120,11 @@ class Multigrid(ABC):
         """A cycle, as `cycle` but for these: it overwrites the ghosts of b, and fills `margin` layers of the result's.
 
         Those agree with their owners' values to round-off only. `others` of the same shape take the further rows of b.
+        It is made anew for each new view b.
         """
         arrays = self.hierarchy.levels[0].arrays
         first = None if start is None else int(np.may_share_memory(start, arrays[1]))
-        key = self.shape, b.__array_interface__["data"], first, margin, *others
+        key = self.shape, id(b), first, margin, *others  # the program keeps b alive
         if key not in self._programs:
             if len(self._programs) == KEPT_PROGRAMS:
                 self._programs.clear()

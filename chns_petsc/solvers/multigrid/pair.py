@@ -81,7 +81,7 @@ class PhaseMultigrid(Multigrid):
 
     def dense_matrix(self) -> Array:
         alpha, mobility, epsilon2 = self.factors
-        volume, slope = self._cells.levels[-1][:, self.coarsest_cells].astype(np.float64)
+        volume, slope = self._cells.levels[-1][:, self.coarsest.cells].astype(np.float64)
         diffusion = mobility * self.coarsest_laplacian(self._mobility_links.levels[-1])
         stiffness = epsilon2 * self.coarsest_laplacian(self._links.levels[-1]) + np.diag(slope)
         # As dt grows, only α holds the mean of φ. This keeps single-precision noise from moving it.

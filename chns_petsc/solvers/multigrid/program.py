@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from chns_petsc.kernels.compile import Bound, Call
 from chns_petsc.kernels.stencil import Array
+from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.schedule import RHS, Fill, Gather, Prolong, Relax, Restrict, Schedule, Step
 
@@ -18,6 +19,7 @@ class Equation(Protocol):
     """What a program asks of each of the equations that it solves."""
 
     hierarchy: Hierarchy
+    coarsest: CoarsestSolver
     fields: int
     weights: Array  # of its sweeps, which may change from run to run
 
@@ -25,7 +27,9 @@ class Equation(Protocol):
 
     def prolong(self, depth: int, margin: int) -> Bound: ...
 
-    def solve_coarsest(self, b: Array, x: Array) -> None: ...
+
+def _is_logging(call: Call) -> bool:
+    return isinstance(getattr(call, "__self__", None), PETSc.LogEvent)
 
 
 class Program:
@@ -49,15 +53,16 @@ class Program:
                 cells = math.prod(self._hierarchy.levels[step.depth].block.count)
                 flops[step.depth] += isinstance(step, Relax) * len(b) * (8 * self._hierarchy.dim + 5) * cells
 
-        self._calls: list[Call] = []
+        self._calls = [call for _, calls in timed for call in calls if not _is_logging(call)]
+        self._logged: list[Call] = []
         for depth, stretch in itertools.groupby(timed, lambda item: item[0]):  # each level is charged its own time
             event = PETSc.Log.Event(f"CHNSLevel{depth}")
             count = [partial(PETSc.Log.logFlops, flops[depth])] if flops[depth] else []
-            self._calls += [event.begin, *(call for _, calls in stretch for call in calls), *count, event.end]
+            self._logged += [event.begin, *(call for _, calls in stretch for call in calls), *count, event.end]
             flops[depth] = 0
 
     def __call__(self) -> Array:
-        for call in self._calls:
+        for call in self._logged if PETSc.Log.isActive() else self._calls:
             call()
         return self.result
 
@@ -83,4 +88,4 @@ class Program:
             return descent.restrict.later(arrays[step.residual], descent.rhs[rows])
         if isinstance(step, Prolong):
             return equation.prolong(depth, step.margin).later(self._array(depth + 1, step.error)[rows], arrays[step.x])
-        return partial(equation.solve_coarsest, arrays[RHS], arrays[0])
+        return equation.coarsest.call(arrays[RHS], arrays[0])

@@ -131,13 +131,13 @@ class ViscousMultigrid(_ScalarMultigrid):
         return True
 
     def find_ease(self, terms: Terms, ease: Array) -> None:
-        """Write how an even push moves the fluid between solids, over how it would with inertia alone."""
+        """Write how an even push moves the fluid between solids, over how it would with inertia alone, in one row."""
         mesh, i, area = self.hierarchy.levels[0].block.face_mesh, self._component, terms.metrics.area
         ease[...] = self.is_open if area is None else self.is_open * area[i]
         for side in self.reservoirs:
-            ease[side.faces] *= 0.5
+            ease[0, side.faces] *= 0.5
         self.solve(ease)
-        blocks.weigh_response(mesh, terms, i, self.is_open, self.mass.levels[0], self.links.levels[0], ease)
+        blocks.weigh_response(mesh, terms, i, self.is_open, self.mass.levels[0], self.links.levels[0], ease[0])
 
     def _set_up_sides(self) -> None:
         """A face in a pressure side has half a cell. On an upper side it is beyond the grid, and is eliminated."""
@@ -152,7 +152,6 @@ class ViscousMultigrid(_ScalarMultigrid):
 
     def solve(self, values: Array, others: Sequence["ViscousMultigrid"] = ()) -> None:
         """Replace the right-hand sides of this component and the others by the results of one cycle, with ghosts."""
-        values = np.atleast_2d(values)
         last = [(row, *it) for row, each in enumerate([self, *others]) for it in each._last_faces]
         pushes = [values[row, faces] for row, faces, *_ in last]
         for push, (row, _, inner, _, follows) in zip(pushes, last, strict=True):
@@ -170,4 +169,4 @@ class ViscousMultigrid(_ScalarMultigrid):
         return chebyshev_weights(1.0 - radius, 1.0 + radius, sweeps) if sweeps <= MOST_PLAIN_SWEEPS else None
 
     def dense_matrix(self) -> Array:
-        return self.coarsest_laplacian(self.links.levels[-1]) + np.diag(self.mass.levels[-1][0, self.coarsest_cells])
+        return self.coarsest_laplacian(self.links.levels[-1]) + np.diag(self.mass.levels[-1][0, self.coarsest.cells])
