@@ -7,8 +7,9 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.grid.block import Block, outer_product
-from chns_petsc.grid.solids.cuts import Cuts, Distances
+from chns_petsc.grid.solids.cuts import Cuts
 from chns_petsc.grid.solids.lining import WettedCells, find_wetted_cells
+from chns_petsc.grid.solids.union import Distances
 from chns_petsc.kernels.metrics import SOLID_VOLUME, Metrics, Points, total
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.parallel import together

@@ -14,8 +14,8 @@ from chns_petsc.grid.boundaries import Boundaries
 from chns_petsc.grid.geometry import Geometry
 from chns_petsc.grid.partition import Partition
 from chns_petsc.grid.reductions import count_reduction
-from chns_petsc.grid.solids.cuts import Distances
 from chns_petsc.grid.solids.passages import Passages
+from chns_petsc.grid.solids.union import Distances
 from chns_petsc.kernels.pores import copy_runs
 from chns_petsc.kernels.stencil import Array, Mesh, Packing
 from chns_petsc.problem import Case

@@ -41,6 +41,23 @@ def measures(case):
     return block.owned(1 - cuts.fluid).sum() * math.prod(block.spacing), block.owned(cuts.wall_area).sum()
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(
+    ("body", "side"),
+    [
+        ("0.353 - y", "x - 0.5"),
+        ("0.2 + 0.3 * x - y", "x - 0.513"),
+        ("0.31 - hypot(x - 0.5, y - 0.5)", "x - 0.3 - y / 2"),
+    ],
+)
+def test_solids_that_abut_cut_the_cells_as_one_does(body, side, dim):
+    cells = (24, 22, 4)[:dim]
+    block, whole = cut(box(cells, body))
+    _, parts = cut(box(cells, f"min({body}, {side})", f"min({body}, -({side}))"))
+    assert abs(block.owned(parts.fluid - whole.fluid)).max() < 0.04
+    assert set(block.owned(parts.owner)[block.owned(parts.wall_area) > 0]) == {0, 1}
+
+
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_plane_leaves_a_box_the_volume_of_the_known_formula(dim):
     random = np.random.default_rng(dim)

@@ -4,22 +4,17 @@ The flow sees faces that are open or closed, and a drag that puts the wall in it
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.solids.shares import centre_slopes, centre_values, fluid_shares
+from chns_petsc.grid.solids.union import Distances, unite
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem.sections.solids import Solid
 
-Distances = Callable[[Solid, Sequence[Array]], Array]  # of one solid, at corners given by their indices along each axis
 NEAREST_WALL = 1e-3  # as a share of the way from an open face to a closed one
-
-
-def corner_indices(block: Block, margin: int) -> list[Array]:
-    """Those of the owned cells, and of so many layers around them."""
-    return [start + np.arange(-margin, n + margin + 1) for start, n in zip(block.start, block.count, strict=True)]
 
 
 def shifted(field: Array, offset: int) -> Array:
@@ -35,24 +30,12 @@ class Cuts:
 
     def __init__(self, block: Block, solids: Sequence[Solid], distances: Distances, volumes: Array | float) -> None:
         self._block, axes = block, range(block.dim)
-        indices = corner_indices(block, block.ghosts)
-        self.owner = np.zeros(block.size, dtype=np.min_scalar_type(len(solids)))  # the nearest solid
-        self.touches = np.zeros(len(solids), dtype=bool)  # by solid, whether it holds any of these corners
-        corners, nearest = np.full(1, -np.inf, dtype=np.float32), np.full(block.size, -np.inf)
-        for number, solid in enumerate(solids):
-            own = distances(solid, indices)
-            at_centres = centre_values(own, axes)
-            self.owner[at_centres > nearest], self.touches[number] = number, (own >= 0.0).any()
-            corners, nearest = np.maximum(corners, own), np.maximum(nearest, at_centres)
-        self.corners = corners  # indexed [z, y, x]
-
+        self.corners, self.owner, self.touches = unite(block, solids, distances)
         across = [[other for other in axes if other != axis] for axis in axes]
         self.distance = centre_values(self.corners, axes)
         self.fluid = fluid_shares(self.corners, axes)
         self.open_share = np.array([fluid_shares(self.corners, others) for others in across])
-        self.is_open = np.array(
-            [self._face_distance(axis) < 0.0 for axis in axes]
-        )  # the fluid moves through these faces
+        self.is_open = np.array([self._face_distance(axis) < 0.0 for axis in axes])  # the faces that fluid crosses
         self.has_pressure = np.any([self.is_open[a] | shifted(self.is_open[a], block.strides[a]) for a in axes], axis=0)
         walls = np.linalg.norm(self.wall_vectors(), axis=0)
         self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
