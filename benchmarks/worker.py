@@ -7,10 +7,11 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import petsc4py
 from launch import peak_memory
 
-petsc4py.init(sys.argv[:1])
+from chns_petsc.cli.mpi_start import start_petsc
+
+start_petsc([])
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402

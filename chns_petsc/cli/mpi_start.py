@@ -13,24 +13,28 @@ from chns_petsc.simulation.launcher import launched, place_in_launch, refuse_sep
 
 
 @contextmanager
-def _without_network_hooks() -> Iterator[None]:
-    """UCX can take 0.4 s to hook the memory calls for a network's sake, which a lone process has no use for."""
-    name = "UCX_MEM_EVENTS"
-    if launched() or place_in_launch()[1] > 1 or name in os.environ:
-        yield
-        return
-    os.environ[name] = "no"
+def _tuned_transport() -> Iterator[None]:
+    """Defaults for MPI's start alone, which the jobs that a study starts must not inherit."""
+    if launched() or place_in_launch()[1] > 1:
+        # Above 4 kB, ranks on one node shake hands and call the system, which doubles the time of a halo's exchange.
+        name, value = "OMPI_MCA_btl_sm_eager_limit", "32768"
+    else:
+        # UCX can take 0.4 s to hook the memory calls for a network's sake, which a lone process has no use for.
+        name, value = "UCX_MEM_EVENTS", "no"
+    is_given = name in os.environ
+    os.environ.setdefault(name, value)
     try:
         yield
     finally:
-        del os.environ[name]  # the jobs that a study starts may need the hooks
+        if not is_given:
+            del os.environ[name]
 
 
 def start_petsc(words: list[str]) -> None:
     """PETSc reads its words once, before anything else has imported it."""
     import petsc4py
 
-    with _without_network_hooks():
+    with _tuned_transport():
         from mpi4py import MPI
 
     from chns_petsc.parallel import abort, abort_on_uncaught_exceptions, on_root

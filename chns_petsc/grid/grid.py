@@ -22,6 +22,8 @@ from chns_petsc.problem import Case
 from chns_petsc.problem.fields import Unknowns
 from chns_petsc.problem.solids import corner_distances
 
+SMALL_BOX = 50_000  # cells
+
 
 @dataclass(frozen=True)
 class Space:
@@ -56,9 +58,14 @@ def plain_packing(entries: Array, width: int, row: int) -> Packing:
     return Packing(entries[::width].astype(np.uint64), np.zeros(1, dtype=np.uint64), row)
 
 
-def ghost_layers(dim: int, ranks: int, reach: int) -> int:
-    """With three, two multigrid sweeps follow one exchange. In 3D they would cost more memory than that is worth."""
-    return max(reach, 3) if dim == 2 and ranks > 1 else reach
+def ghost_layers(partition: Partition, reach: int) -> int:
+    """With three, two multigrid sweeps follow one exchange, and with five a whole visit to the finest level does.
+
+    That pays on small boxes. In 3D even three cost more in cache and memory than they save.
+    """
+    if len(partition.cells) == 3 or partition.ranks.size == 1:
+        return reach
+    return max(reach, 5 if partition.largest_box <= SMALL_BOX else 3)
 
 
 class Grid:
@@ -72,7 +79,7 @@ class Grid:
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         # The faces of an open upper side need a ghost beyond them, and so do the walls of solids in ghost cells.
         reach = max(case.scheme.reach, 1 + bool(case.boundary.is_open or case.solids))
-        self.block = Block(comm, partition, periodic, domain.spacing, ghost_layers(self.dim, comm.size, reach), reach)
+        self.block = Block(comm, partition, periodic, domain.spacing, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, distances or partial(corner_distances, case))
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)

@@ -7,8 +7,8 @@ from chns_petsc.problem import Case
 # Peak bytes per cell on the default path, by (dimensions, flow).
 _BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
 _TRACING = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
-_WITH_SOLIDS = 1.25
-_LONG_SOLVES = 375  # for each unknown: the Krylov vectors of a creeping flow through pores
+_WITH_SOLIDS = 1.3
+_LONG_SOLVES = 140  # for each unknown: the Krylov vectors of a creeping flow through pores
 _CREEPING = 1e3  # the step, over the time in which momentum diffuses across a cell
 
 

@@ -134,7 +134,8 @@ class StepEquations:
         geometry, epsilon2, viscosity = grid.geometry, physics.epsilon**2, physics.viscosity.mean
         spacing, laplacian = geometry.smallest_spacing, sum(2.0 / h**2 for h in geometry.spacing)
         inertia, eddy = alpha * physics.density.mean, min(geometry.size) / 32.0
-        pressure = physics.capillarity + physics.density.mean * (float(abs(self.gravity) @ geometry.size) + speed**2)
+        head = sum(abs(part) * length for part, length in zip(self.gravity.tolist(), geometry.size, strict=True))
+        pressure = physics.capillarity + physics.density.mean * (head + speed**2)
         # The response and the largest term of each equation. The first guess has the round-off of summed and
         # extrapolated masses in its mean, which no correction changes.
         sizes = {

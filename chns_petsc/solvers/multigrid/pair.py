@@ -50,7 +50,7 @@ class PhaseMultigrid(Multigrid):
         links.coarsen(depth)
 
     def set_step(self, terms: Terms, factors: tuple[float, float, float]) -> None:
-        if factors != tuple(self.factors):
+        if factors != tuple(self.factors.tolist()):
             self.factors[:] = factors
             self.choose_depth()
         if terms.degeneracy:
