@@ -26,7 +26,7 @@ class PreconditionerTree:
         grid = self._grid
         pressure = PressureMultigrid(self.hierarchy, grid.boundaries.gaps(FIELDS["p"]), "fieldsplit_flow_pressure_")
         pressure.reservoirs = grid.boundaries.reservoirs
-        pressure.links.in_series = bool(grid.boundaries.exits or grid.passages)
+        pressure.has_barriers = bool(grid.boundaries.exits or grid.passages)
         if grid.geometry.solids and grid.passages:
             pressure.shut(grid.geometry.solids.is_open, grid.passages.depth)
         return pressure

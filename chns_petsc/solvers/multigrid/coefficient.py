@@ -18,12 +18,12 @@ class Coefficient:
         self._hierarchy, self._gaps = hierarchy, gaps
         self.levels = [level.block.zeros(rows, dtype=np.float32) for level in hierarchy.levels]
         self.in_series = False  # for links with thin barriers; see `coarsen_links`
-        self._calls: dict[tuple[int, int | None, int | None], list[Call]] = {}
+        self._calls: dict[tuple[int, int | None, int | None, bool], list[Call]] = {}
 
     def coarsen(self, depth: int, rows: slice = slice(None)) -> None:
         """Carry the finest values down to a level and into the margins, after applying the sides if they are links."""
         for level in range(depth + 1):
-            if (key := (level, rows.start, rows.stop)) not in self._calls:
+            if (key := (level, rows.start, rows.stop, self.in_series)) not in self._calls:
                 self._calls[key] = self._fill(level, rows)
             for call in self._calls[key]:
                 call()

@@ -44,6 +44,7 @@ class PressureMultigrid(_ScalarMultigrid):
     reservoirs: Sequence[PressureSide] = ()
     ease: Array | None = None  # by axis, with solids: the share of an even push that their friction leaves to inertia
     _leak = blocks.PRESSURE_LEAK  # the ease of closed faces
+    has_barriers = False  # thin ones, as solids and outflows make
     _pore_depth: float | None = None
 
     def shut(self, is_open: Array, pore_depth: float) -> None:
@@ -53,6 +54,7 @@ class PressureMultigrid(_ScalarMultigrid):
     def choose_visits(self, is_frothy: bool) -> None:
         """A V-cycle can't see the throats between solids, once its cells are as wide as the pores are deep."""
         self.visits = 2 if is_frothy or self._pore_depth else 1
+        self.links.in_series = self.has_barriers and self.visits == 2  # a V-cycle does better without
         self.single_visits = 0 if is_frothy else int(math.log2(max(self._pore_depth or 1.0, 1.0)))
 
     def take_ease(self, least: float) -> None:
