@@ -13,7 +13,7 @@ from chns_petsc.simulation.disk import describe_output
 from chns_petsc.simulation.preflight import size_text
 from chns_petsc.simulation.schedule import final_time, reached
 
-ENOUGH_CELLS = 30_000  # for each rank. About there, in 2D and 3D, the model of large jobs has an efficiency of 70%
+ENOUGH_CELLS = 30_000  # for each rank. About there, the model of large jobs has an efficiency of 70%
 
 
 def run_header(case: Case, ranks: int, folder: Path | None) -> str:
