@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import weakref
 from typing import Any, NamedTuple
 
 import numba
@@ -121,6 +122,18 @@ def test_coefficients_may_be_arrays_numbers_or_none():
     assert [read(TABLE, 0), read(0.75, 1), read(None, 2)] == [(TABLE[1, 7], True, 2), (0.75, False, 3), (1, False, 5)]
     with pytest.raises(numba.TypingError):
         read(TABLE[0], 0)
+
+
+@pytest.mark.parametrize("is_called", [False, True])
+def test_a_bound_kernel_lets_go_of_its_arrays_at_once(is_called):
+    values = np.arange(3.0)
+    entry, alive = (
+        compiling.bind(compiling.kernel(lambda values, k: values[k + len(TABLE)]), values),
+        weakref.ref(values),
+    )
+    assert not is_called or (entry(-2), entry.later(-3)()) == (2.0, 1.0)
+    del values, entry
+    assert alive() is None
 
 
 def test_a_bound_kernel_refuses_what_it_cannot_read():

@@ -171,3 +171,9 @@ if __name__ == "__main__":
         {"shape": "x - 0.31 - 0.1 * y", "contact_angle": 60}, ends, (37, 8), physics__mobility=0.05, time__dt=0.003
     )
     check_paths_agree(walled.replace({"solver.tolerance": 1e-8}), 1, ["multigrid"], MPI.COMM_WORLD)
+    # The seam of these two runs beside the cut between two ranks.
+    patches = [
+        {"name": name, "shape": f"min(0.23 - y, {side})", "contact_angle": angle}
+        for name, side, angle in (("wet", "0.94 - x", 60), ("dry", "x - 0.94", 120))
+    ]
+    check_paths_agree(walled.replace({"solver.tolerance": 1e-8, "solids": patches}), 1, ["multigrid"], MPI.COMM_WORLD)
