@@ -14,9 +14,11 @@ from chns_petsc.grid.partition import Partition
 from chns_petsc.parallel import on_root
 from chns_petsc.problem import Case
 from chns_petsc.problem.groups import has_one_fluid
+from chns_petsc.problem.images import Image
 from chns_petsc.problem.sections.solids import Solid
-from chns_petsc.problem.solids import corner_distances, fold_corners, open_solid
+from chns_petsc.problem.solids import corner_distances, fold_corners, holds_centres, open_solid
 from chns_petsc.simulation.advice import throat_warning
+from chns_petsc.simulation.oversights import leak_warnings, probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.files import FIELDS, SHAPES
 from chns_petsc.storage.frames import read_from
@@ -47,13 +49,16 @@ def try_solids(case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: C
         source.confirm(grid)
         assert grid.passages is not None
         narrow_share = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
-        return source.warnings + grid.passages.warnings + [throat_warning(case, narrow_share)] * bool(narrow_share)
+        return source.warnings_on(grid) + [throat_warning(case, narrow_share)] * bool(narrow_share)
     finally:
         grid.destroy()
 
 
 class SolidSource:
-    """Making one, `confirm` and `store` are collective. `resumed` is the folder of a run of the `earlier` case."""
+    """Making one, `confirm`, `warnings_on` and `store` are collective.
+
+    `resumed` is the folder of a run of the `earlier` case.
+    """
 
     def __init__(self, case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None) -> None:
         cells, self._case = case.domain.cells, case
@@ -61,6 +66,7 @@ class SolidSource:
         from_files = [solid for solid in case.solids if solid.file]
         self.warnings: list[str] = []
         self._owned: dict[str, np.ndarray] = {}
+        self._images: dict[str, Image] = {}
         self._resumed = resumed if from_files else None
         self._stored = self._resumed / SHAPES if self._resumed else None
         if earlier and self._stored and on_root(comm, f"read {self._stored}", self._stored.exists):
@@ -102,6 +108,18 @@ class SolidSource:
                 f"solids: {self._resumed / SHAPES} is missing, and the images no longer give the solids that the run "
                 f"began with. Put the old images back. {ANEW}"
             )
+
+    def warnings_on(self, grid: Grid) -> list[str]:
+        """All that the solids give on a grid. A resume has no images to compare it with; the first launch did that."""
+        case, cuts, passages = self._case, grid.geometry.solids, grid.passages
+        if cuts is None or passages is None:
+            return self.warnings
+        at_hand = [solid for solid in passages.seen if solid.file is None or solid.name in self._images]
+        leaks = leak_warnings(case, grid.block, cuts, at_hand, self._holds_centres)
+        return self.warnings + passages.warnings + leaks + probe_warnings(case, grid.block, cuts)
+
+    def _holds_centres(self, solid: Solid, indices: Sequence[np.ndarray]) -> np.ndarray:
+        return holds_centres(self._case, solid, indices, self._images.get(solid.name))
 
     def __call__(self, solid: Solid, indices: Sequence[np.ndarray]) -> np.ndarray:
         """The signed distance at this rank's corners and some around them."""

@@ -56,7 +56,7 @@ class Startup:
             else:
                 self._first_row = model.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
 
-        self._solid_warnings = solids.warnings + (grid.passages.warnings if grid.passages else [])
+        self._solid_warnings = solids.warnings_on(grid)
         recorder = Recorder()
         if destination is not None:
             launch = runtime.describe_launch(grid.comm, self.options) | {"changes": self._changes}
