@@ -47,7 +47,7 @@ def signed_distance(
     margins = np.minimum(np.ceil(reach / voxel), shape).astype(int) + 1
     spans = [(math.floor(p[0]) - margin, math.ceil(p[-1]) + margin) for p, margin in zip(places, margins, strict=True)]
     box = [np.arange(low - 1 - REACH, high + 3 + REACH) for low, high in spans]
-    level = smooth_level(image.shares(shape, [_folded(*each) for each in zip(box, shape, wraps, strict=True)]))
+    level = smooth_level(image.shares(shape, [folded(*each) for each in zip(box, shape, wraps, strict=True)]))
     first = np.array([low - 1 for low, _ in spans])
     places = [place - start for place, start in zip(places, first, strict=True)]
     surface = _Surface(level, voxel, parts, first, shape)
@@ -136,7 +136,8 @@ def _snapped(places: Array) -> Array:
     return np.rint(places * 2**20) / 2**20
 
 
-def _folded(indices: Indices, count: int, wraps: bool) -> Indices:
+def folded(indices: Indices, count: int, wraps: bool) -> Indices:
+    """The voxels or cells in the box that some stand for: across a periodic side, or mirrored in any other."""
     if wraps:
         return indices % count
     return np.minimum(indices % (2 * count), (-1 - indices) % (2 * count))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.problem.images import open_image
+from chns_petsc.problem.sampling import sample_solid
 from chns_petsc.problem.sections.box import Domain
 from chns_petsc.problem.sections.solids import Solid
 
@@ -42,9 +43,7 @@ def _mean_chord(domain: Domain, solids: tuple[Solid, ...], stamps: tuple[int, ..
 
 
 def _sampled(domain: Domain, solid: Solid, fractions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
-    if solid.shape is not None:
-        lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, fractions, strict=True)]
-        return solid.shape(*np.ix_(*lines[::-1])[::-1]) > 0.0
-    assert solid.file is not None
-    image = open_image(solid.file, domain.dim, array=solid.array, threshold=solid.threshold, invert=solid.invert)
-    return image.voxels([(part * count).astype(int) for part, count in zip(fractions[::-1], image.shape, strict=True)])
+    image = None
+    if solid.file:
+        image = open_image(solid.file, domain.dim, array=solid.array, threshold=solid.threshold, invert=solid.invert)
+    return sample_solid(domain, solid, fractions, image)

@@ -61,21 +61,6 @@ def corner_distances(case: Case, solid: Solid, indices: Indices, image: Image | 
     return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
 
 
-def holds_centres(case: Case, solid: Solid, indices: Indices, image: Image | None = None) -> NDArray[np.bool_]:
-    """Of cells along each axis, at most one beyond the box. An image is taken as it is, unsmoothed."""
-    domain = case.domain
-    cells = [
-        index % count if periodic else np.clip(index, 0, count - 1)
-        for index, count, periodic in zip(indices, domain.cells, case.boundary.periodic, strict=True)
-    ]
-    if solid.shape is not None:
-        lines = [domain.position(axis, index) for axis, index in enumerate(cells)]
-        return solid.shape(*np.ix_(*lines[::-1])[::-1]) > 0.0
-    image = image or open_solid(case, solid)
-    along = zip(cells[::-1], image.shape, domain.cells[::-1], strict=True)
-    return image.voxels([(2 * index + 1) * voxels // (2 * count) for index, voxels, count in along])
-
-
 def check_solids(case: Case, most: int) -> None:
     """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
     coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))

@@ -1,31 +1,38 @@
 """Warnings of what a grid with solids gets wrong unnoticed: parts too thin to see, and probes that lie in a solid."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.solids.cuts import Cuts, shifted
-from chns_petsc.kernels.stencil import Array
 from chns_petsc.parallel import together
 from chns_petsc.problem import Case
+from chns_petsc.problem.image_distance import folded
+from chns_petsc.problem.images import Image
 from chns_petsc.problem.keys import AXES
+from chns_petsc.problem.sampling import sample_solid
 from chns_petsc.problem.sections.solids import Solid
 
-Centres = Callable[[Solid, Sequence[Array]], Array]  # whether a solid holds the centres of cells, given by indices
 BODY_DEPTH = 0.1  # in cells. By the distances at its corners, a wall that leaks has hardly a centre this deep
+NUDGE = 1e-12  # of the box, so that round-off doesn't choose between two voxels that meet at a cell's centre
 
 
-def leak_warnings(case: Case, block: Block, cuts: Cuts, solids: Sequence[Solid], centres: Centres) -> list[str]:
+def leak_warnings(
+    case: Case, block: Block, cuts: Cuts, solids: Sequence[Solid], images: Mapping[str, Image]
+) -> list[str]:
     """Collective. Of cells that are open on all sides, though a part of a solid one cell thick holds their centres."""
     inside = block.zeros(dtype=bool)
     around = block.window(inside, [1] * block.dim, [1] * block.dim)
-    indices = [start + np.arange(-1, count + 1) for start, count in zip(block.start, block.count, strict=True)]
+    fractions = [
+        (folded(start + np.arange(-1, count + 1), cells, wraps) + 0.5) / cells + NUDGE
+        for start, count, cells, wraps in zip(block.start, block.count, block.cells, block.periodic, strict=True)
+    ]
     with together(block.comm, "read the solids"):
         for solid in solids:
-            around |= centres(solid, indices)
+            around |= sample_solid(case.domain, solid, fractions, images.get(solid.name))
     # The corner of a thick body may also reach past a centre unseen, but lets nothing through.
     at_body = cuts.distance > BODY_DEPTH * min(block.spacing)
     for stride in block.strides:

@@ -16,7 +16,7 @@ from chns_petsc.problem import Case
 from chns_petsc.problem.groups import has_one_fluid
 from chns_petsc.problem.images import Image
 from chns_petsc.problem.sections.solids import Solid
-from chns_petsc.problem.solids import corner_distances, fold_corners, holds_centres, open_solid
+from chns_petsc.problem.solids import corner_distances, fold_corners, open_solid
 from chns_petsc.simulation.advice import throat_warning
 from chns_petsc.simulation.oversights import leak_warnings, probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
@@ -115,11 +115,8 @@ class SolidSource:
         if cuts is None or passages is None:
             return self.warnings
         at_hand = [solid for solid in passages.seen if solid.file is None or solid.name in self._images]
-        leaks = leak_warnings(case, grid.block, cuts, at_hand, self._holds_centres)
+        leaks = leak_warnings(case, grid.block, cuts, at_hand, self._images)
         return self.warnings + passages.warnings + leaks + probe_warnings(case, grid.block, cuts)
-
-    def _holds_centres(self, solid: Solid, indices: Sequence[np.ndarray]) -> np.ndarray:
-        return holds_centres(self._case, solid, indices, self._images.get(solid.name))
 
     def __call__(self, solid: Solid, indices: Sequence[np.ndarray]) -> np.ndarray:
         """The signed distance at this rank's corners and some around them."""

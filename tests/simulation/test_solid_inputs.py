@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 from support.launch import run_script
-from support.rocks import INFLOW, POST, case_file, channel, post, saved
+from support.rocks import INFLOW, ONE_FLUID, POST, case_file, channel, post, saved
 from support.small_runs import run
 from support.studies import study, table
 
@@ -15,7 +15,6 @@ from chns_petsc.cli.main import main
 from chns_petsc.model.memory import memory_needed
 from chns_petsc.simulation import solids
 
-ONE_FLUID = {"initial.phi": -1, "boundary.x_min.phi": -1}
 SLOT = "min(0.4 - abs(x - 1.5), abs(y - 1.1) - 0.11)"  # 2.2 cells wide, where the interface is 3.3
 
 
@@ -189,6 +188,19 @@ def test_a_bad_table_is_refused(command, tmp_path, old, new, cause):
 def test_warnings(command, tmp_path, shape, changes, warning, words):
     status, message = command(case_file(tmp_path, shape, changes), "--end", 0.02, *words)
     assert status == 0 and message.count("warning: ") == bool(warning) and (warning or "") in message, message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bodies_of_a_few_cells_raise_no_warning(command, tmp_path, seed):
+    random = np.random.default_rng(seed)
+    x, y, z = (f"({name} - {centre})" for name, centre in zip("xyz", random.uniform(0.7, 1.0, 3), strict=True))
+    size, turn = random.uniform(0.2, 0.4), random.uniform(0, np.pi)
+    along, across = f"{np.cos(turn)} * {x} + {np.sin(turn)} * {y}", f"{np.cos(turn)} * {y} - {np.sin(turn)} * {x}"
+    ball = f"{size} - sqrt({x}**2 + {y}**2 + {z}**2)"
+    block = f"{size} - max(max(abs({along}), abs({across})), abs({z}))"
+    box = {"domain.size": [1.9, 1.8, 1.7], "domain.cells": [19, 18, 17], "solids[0].shape": (ball, block)[seed % 2]}
+    status, message = command(case_file(tmp_path, POST, ONE_FLUID, box), "--dry-run")
+    assert status == 0 and "warning" not in message, message
 
 
 def test_a_plate_one_voxel_thick_holds(tmp_path, caplog):

@@ -5,14 +5,11 @@ import shutil
 import numpy as np
 import pytest
 from support.launch import run_script
-from support.rocks import POST, case_file, channel, post, saved
+from support.rocks import ONE_FLUID, POST, case_file, channel, post, saved
 from support.small_runs import run
 
 from chns_petsc import Results
-from chns_petsc.cli import run as run_command
-from chns_petsc.cli.main import main
 
-ONE_FLUID = {"initial.phi": -1, "boundary.x_min.phi": -1}
 THIN = "too thin for the grid"
 DIAGONAL = np.eye(22, 31, 4, dtype=bool)
 
@@ -32,20 +29,6 @@ def test_a_dam_is_warned_of_just_if_it_leaks(tmp_path, caplog, solid, cells, lea
     run(channel(solid, ONE_FLUID, {"domain.cells": cells}), tmp_path / "run", stop_at=2)
     assert (Results(tmp_path / "run").diagnostics["x_max_flow"][-1] > 1e-6) == leaks
     assert (THIN in caplog.text) == leaks
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_bodies_of_a_few_cells_raise_no_warning(tmp_path, monkeypatch, capsys, caplog, seed):
-    random = np.random.default_rng(seed)
-    x, y, z = (f"({name} - {centre})" for name, centre in zip("xyz", random.uniform(0.7, 1.0, 3), strict=True))
-    size, turn = random.uniform(0.2, 0.4), random.uniform(0, np.pi)
-    along, across = f"{np.cos(turn)} * {x} + {np.sin(turn)} * {y}", f"{np.cos(turn)} * {y} - {np.sin(turn)} * {x}"
-    ball = f"{size} - sqrt({x}**2 + {y}**2 + {z}**2)"
-    block = f"{size} - max(max(abs({along}), abs({across})), abs({z}))"
-    box = {"domain.size": [1.9, 1.8, 1.7], "domain.cells": [19, 18, 17], "solids[0].shape": (ball, block)[seed % 2]}
-    monkeypatch.setattr(run_command, "start_petsc", lambda words: None)
-    assert main(["run", str(case_file(tmp_path, POST, ONE_FLUID, box)), "--dry-run"]) == 0
-    assert "warning" not in capsys.readouterr().err + caplog.text
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

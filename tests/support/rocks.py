@@ -24,6 +24,7 @@ _CHANNEL = {
     "output": {"fields_every": 0.04},
 }
 INFLOW = {"boundary.x_min": {"type": "inflow", "velocity": [0.5, 0], "phi": 1}}
+ONE_FLUID = {"initial.phi": -1, "boundary.x_min.phi": -1}
 POST = "0.43 - hypot(x - 1.3, y - 0.95)"
 
 

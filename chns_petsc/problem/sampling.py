@@ -1,0 +1,21 @@
+"""Which points of a lattice lie in a solid, by its formula or its unsmoothed voxels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.problem.images import Image
+from chns_petsc.problem.sections.box import Domain
+from chns_petsc.problem.sections.solids import Solid
+
+
+def sample_solid(
+    domain: Domain, solid: Solid, fractions: Sequence[NDArray[np.float64]], image: Image | None
+) -> NDArray[np.bool_]:
+    """At fractions of the box along each axis, indexed [z, y, x]. `image` is that of a solid from a file."""
+    if solid.shape is not None:
+        lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, fractions, strict=True)]
+        return solid.shape(*np.ix_(*lines[::-1])[::-1]) > 0.0
+    assert image is not None
+    return image.voxels([(part * count).astype(int) for part, count in zip(fractions[::-1], image.shape, strict=True)])
