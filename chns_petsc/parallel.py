@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
+from chns_petsc.console import write_line
 from chns_petsc.errors import ChnsError
 
 if TYPE_CHECKING:
@@ -145,7 +146,7 @@ def abort(error: BaseException) -> NoReturn:
 
     sys.stdout.flush()
     time.sleep(min(COMM_WORLD.rank, 1) + 0.7 * math.log2(max(COMM_WORLD.rank, 1)))
-    print(describe(error), file=sys.stderr, flush=True)
+    write_line(describe(error), error=True)
     time.sleep(0.05)  # launchers drop output that they have not yet forwarded
     COMM_WORLD.Abort(getattr(error, "exit_status", 1))
 

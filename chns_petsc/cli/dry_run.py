@@ -1,12 +1,12 @@
 """`run --dry-run`: check the input and describe the run, without building its model or touching a file."""
 
-import sys
 import textwrap
 from argparse import Namespace
 from pathlib import Path
 
 from mpi4py import MPI
 
+from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
 from chns_petsc.problem import Case
 from chns_petsc.simulation import preflight
@@ -39,10 +39,10 @@ def dry_run(case: Case, arguments: Namespace) -> None:
     if folder is None:
         description += f"\n{describe_output(case)}"
     if comm.rank == 0:
-        print(with_options(case, user_options()).to_toml())
-        print(textwrap.indent(description, "# "), flush=True)
+        write_line(with_options(case, user_options()).to_toml())
+        write_line(textwrap.indent(description, "# "))
         for caution in cautions(case) + of_solids + disk_warnings({folder or Path("results"): case}):
-            print(f"warning: {caution}", file=sys.stderr)
+            write_line(f"warning: {caution}", error=True)
     if arguments.ranks is None:  # otherwise the job is meant for some other machine
         preflight.check_memory(case, comm)
     try:
@@ -52,4 +52,4 @@ def dry_run(case: Case, arguments: Namespace) -> None:
         if arguments.ranks is None:
             raise
         if comm.rank == 0:
-            print(f"warning: {error}", file=sys.stderr)
+            write_line(f"warning: {error}", error=True)

@@ -8,6 +8,7 @@ from importlib import import_module
 
 from chns_petsc.cli.arguments import COMMANDS, PROGRAM, Line, did_you_mean, split
 from chns_petsc.cli.mpi_start import start_petsc
+from chns_petsc.console import write_line
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.simulation.launcher import first_process
 
@@ -78,7 +79,7 @@ def _report(error: ChnsError) -> int:
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi.COMM_WORLD.rank == 0 if mpi else first_process():
         sys.stdout.flush()
-        print(f"error: {error}", file=sys.stderr, flush=True)
+        write_line(f"error: {error}", error=True)
     elif mpi is None:
         time.sleep(2)  # the launcher ends the job when the first rank fails, which must be the one that speaks
     return error.exit_status

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from chns_petsc.cli.arguments import PROGRAM, Parser, parse_job, seconds_left, wall_time
 from chns_petsc.cli.main import PROCESS_START
 from chns_petsc.cli.mpi_start import start_petsc
+from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
 from chns_petsc.simulation.stopping import catching_signals
 
@@ -143,7 +144,7 @@ def _run(case: Case, arguments: Namespace) -> None:
         summary = simulation.run()
         if simulation.comm.rank == 0:
             if arguments.quiet:
-                print(summary)
+                write_line(summary)
             if summary.status == "stopped" and summary.folder is not None:
                 first = "Delete STOP, then go" if summary.stop_reason == "stop_file" else "Go"
-                print(f"{first} on with: {PROGRAM} run --resume --output {shlex.quote(str(summary.folder))}")
+                write_line(f"{first} on with: {PROGRAM} run --resume --output {shlex.quote(str(summary.folder))}")

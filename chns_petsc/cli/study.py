@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from chns_petsc.cli.arguments import PROGRAM, Parser, parse_job, seconds_left, wall_time
 from chns_petsc.cli.main import PROCESS_START
+from chns_petsc.console import write_line
 from chns_petsc.simulation.stopping import catching_signals
 
 # Each of these options rules out the ones after it.
@@ -63,6 +64,6 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     if unfinished_in and arguments.member is None and MPI.COMM_WORLD.rank == 0:
         again = [arguments.file, "--output", str(unfinished_in), "--resume"]
         again += ["--launcher", arguments.launcher] if arguments.launcher else []
-        print(f"Go on with: {PROGRAM} study {shlex.join([*again, *petsc_words])}", flush=True)
+        write_line(f"Go on with: {PROGRAM} study {shlex.join([*again, *petsc_words])}")
     MPI.COMM_WORLD.Barrier()  # a launcher ends the job, and drops its output, when the first rank exits with a failure
     return status

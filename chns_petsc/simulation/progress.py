@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from time import monotonic, sleep
 from typing import Any, TextIO
 
+from chns_petsc.console import write_line
 from chns_petsc.simulation.launcher import launched, open_terminal
 from chns_petsc.simulation.summary import duration
 
@@ -44,7 +45,7 @@ class Reporter:
 
     def say(self, text: str) -> None:
         if self._speaks:
-            print(text, flush=True)
+            write_line(text)
 
     def warn(self, text: str, label: str = "warning") -> None:
         """Shown even when quiet."""

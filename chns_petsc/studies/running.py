@@ -1,6 +1,5 @@
 """Running members inside this job: side by side on groups of its ranks, or one at a time for a scaling study."""
 
-import sys
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from chns_petsc.console import write_line
 from chns_petsc.parallel import at_own_pace, describe, groups_of, on_root
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
@@ -41,8 +41,7 @@ class Runner:
 
     def say(self, member: Member, text: str) -> None:
         if not self.quiet:
-            sys.stdout.write(f"{member} {text}\n")  # in one piece, since other groups write too
-            sys.stdout.flush()
+            write_line(f"{member} {text}")
 
     def side_by_side(self, members: Sequence[Member], world: MPI.Intracomm, size: int) -> None:
         """Each group of `size` ranks takes the next member that no other has taken."""
@@ -92,8 +91,7 @@ class Runner:
 
     def fail(self, member: Member, message: str) -> None:
         mark_failed(self.root / member.name, message)
-        sys.stderr.write(f"{member} failed: {message}\n")
-        sys.stderr.flush()
+        write_line(f"{member} failed: {message}", error=True)
 
 
 def _unmark(folder: Path) -> dict[str, bool]:

@@ -1,7 +1,6 @@
 """A study from its file to its report: read, check, prepare the folder, run what is left, and compare."""
 
 import shlex
-import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from chns_petsc.console import write_line
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.parallel import at_own_pace, on_root, together
 from chns_petsc.simulation.disk import disk_warnings
@@ -62,7 +62,7 @@ def run_study(request: StudyRequest, world: MPI.Intracomm) -> tuple[int, Path | 
         check_members(study, members, world, size if runs_here else None)
         if world.rank == 0 and request.member is None:
             for warning in disk_warnings({(request.output or Path("results")) / m.name: m.case for m in members}):
-                print(f"warning: {warning}", file=sys.stderr)
+                write_line(f"warning: {warning}", error=True)
         if request.dry_run:
             _say(world, _listing(members))
             return 0, None
@@ -87,7 +87,7 @@ def run_study(request: StudyRequest, world: MPI.Intracomm) -> tuple[int, Path | 
 
 def _say(world: MPI.Intracomm, text: str) -> None:
     if world.rank == 0:
-        print(text, flush=True)
+        write_line(text)
 
 
 def _check_summary(study: Study, root: Path) -> None:
@@ -184,7 +184,7 @@ def _conclude(
             hurried = runner is not None and runner.stop_reason() in ("signal", "wall_time")
             report = StudyReport(study, root, plots_of_part=request.member is None and not hurried)
             counts = report.counts
-            print(f"\n{report}" if request.member is None else report.tally, flush=True)
+            write_line(f"\n{report}" if request.member is None else report.tally)
     counts = world.bcast(counts)
     if runner is None and counts["failed"]:
         status = 1

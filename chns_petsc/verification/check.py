@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.console import write_line
 from chns_petsc.grid.partition import usable_ranks
 from chns_petsc.parallel import at_own_pace, groups_of
 from chns_petsc.problem import Case
@@ -67,7 +68,7 @@ class Request:
 
     def say(self, text: str) -> None:
         if self.comm.rank == 0:
-            print(text, flush=True)
+            write_line(text)
 
     def simulate(self, case: Case, measure: Callable[[Simulation], T]) -> T:
         """Let `measure` drive a simulation that writes nothing, and give every rank what it returns on rank 0.
