@@ -36,7 +36,10 @@ class Geometry:
         self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((3, 0)))
         if case.solids:
             with together(block.comm, None):
-                self._cut(case, distances)
+                self.solids = cuts = self._cut(case, distances)
+            cuts.ease_necks()
+            grip = np.array([cuts.grip(axis) for axis in range(block.dim)])
+            self.grip = grip if self.grip is None else self.grip + grip
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:
                 raise InputError(FULL_BOX)
@@ -52,19 +55,17 @@ class Geometry:
         self.grip = block.zeros(2)
         np.divide(2.0, on_faces**2, out=self.grip[0], where=on_faces > 0.0)  # the hoop stress, 2 η u / x²
 
-    def _cut(self, case: Case, distances: Distances) -> None:
+    def _cut(self, case: Case, distances: Distances) -> Cuts:
         block, (volume, area, _) = self._block, self.metrics
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
-        self.solids = cuts = Cuts(block, case.solids, distances, self.unit_volume * volume)
+        cuts = Cuts(block, case.solids, distances, self.unit_volume * volume)
         cut_volume = np.where(cuts.fluid > 0.0, volume * cuts.volume_shares(), SOLID_VOLUME)
         cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
         self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
         shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
         self.metrics = self.metrics._replace(area=area * np.array(shares))
-        grip = np.array([cuts.grip(axis) for axis in range(block.dim)])
-        self.grip = grip if self.grip is None else self.grip + grip
-
         self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()))
+        return cuts
 
     def _in_inflows(self, case: Case, axis: int) -> Array:
         block, marked = self._block, np.zeros(self._block.size, dtype=bool)

@@ -9,12 +9,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from chns_petsc.grid.block import Block
+from chns_petsc.grid.labelling import Labeller
 from chns_petsc.grid.solids.shares import centre_slopes, centre_values, fluid_shares
 from chns_petsc.grid.solids.union import Distances, unite
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem.sections.solids import Solid
 
 NEAREST_WALL = 1e-3  # as a share of the way from an open face to a closed one
+NECK_GRIP = 2.0  # times a plain face's friction, which makes a neck about as hard to pass as a gap of one cell
 
 
 def shifted(field: Array, offset: int) -> Array:
@@ -40,6 +42,23 @@ class Cuts:
         walls = np.linalg.norm(self.wall_vectors(), axis=0)
         self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
+        self._plain_friction = sum(2.0 / h**2 for h in block.spacing)
+        self._necks = [np.zeros(0, dtype=int)] * block.dim
+
+    def ease_necks(self) -> None:
+        """Collective. Limit the grip of nearly closed faces, where no others join the fluid on their two sides.
+
+        The pressure behind them would be a huge drag times a tiny velocity, which a solve all but leaves to chance.
+        """
+        block = self._block
+        is_tight = np.array([self.grip(i) > NECK_GRIP * self._plain_friction for i in range(block.dim)])
+        pockets = Labeller(block)(self.has_pressure, self.is_open & ~is_tight).field
+        for i, stride in enumerate(block.strides):
+            parts = pockets != shifted(pockets, -stride)
+            for end in (end for end in (0, 1) if block.touches(i, end)):  # a face in a side goes by the next one in
+                face = end * block.count[i]
+                block.plane(parts, i, face)[...] = block.plane(parts, i, face + 1 - 2 * end)
+            self._necks[i] = np.flatnonzero(is_tight[i] & parts)
 
     def _face_distance(self, axis: int) -> Array:
         across = [other for other in range(self._block.dim) if other != axis]
@@ -81,6 +100,7 @@ class Cuts:
         total = np.zeros(self._block.size, dtype=np.float32)
         for j, faces, theta in self._arms(i, range(self._block.dim)):
             total[faces] += (1.0 / theta - 1.0) / self._block.spacing[j] ** 2
+        total[self._necks[i]] = NECK_GRIP * self._plain_friction
         return total
 
     def flow_shares(self, i: int, is_given: Array) -> Array:
@@ -97,8 +117,7 @@ class Cuts:
 
     def confinement(self) -> Array:
         """How much harder it is for friction to let a cell swell than in the open, by the diagonals of its faces."""
-        block = self._block
-        plain = sum(2.0 / h**2 for h in block.spacing)
+        block, plain = self._block, self._plain_friction
         yields = np.zeros(block.size)
         for i, (stride, h) in enumerate(zip(block.strides, block.spacing, strict=True)):
             face = (
