@@ -20,7 +20,7 @@ from chns_petsc.model.saturation import Saturation, step_gain
 from chns_petsc.model.scheme import Sources, StepEquations
 from chns_petsc.model.throw import make_way
 from chns_petsc.problem import Case
-from chns_petsc.problem.drives import gravity_at, side_speed
+from chns_petsc.problem.drives import capillary_speed, gravity_at, side_speed
 from chns_petsc.problem.keys import AXES
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
@@ -76,8 +76,7 @@ class Model:
         self._shift_from_resume = 0.0
         self._pending: tuple[Budget, float, float, float, float] | None = None
 
-        capillary_speed = math.sqrt(case.physics.surface_tension / (max(case.physics.density) * max(case.domain.size)))
-        self._least_speed = max(capillary_speed, side_speed(case))
+        self._least_speed = max(capillary_speed(case), side_speed(case))
 
     @property
     def step(self) -> int:

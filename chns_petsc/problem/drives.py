@@ -72,6 +72,11 @@ def side_speed(case: Setting) -> float:
     return max(largest_value(case, axis, end, side.velocity) for _, axis, end, side in named_sides(case))
 
 
+def capillary_speed(case: Setting) -> float:
+    """√(σ / (ρ L)), with the larger density and the longest side."""
+    return math.sqrt(case.physics.surface_tension / (max(case.physics.density) * max(case.domain.size)))
+
+
 def gravity_at(physics: Physics, time: float) -> NDArray[np.float64]:
     return np.array([sample(part, (), time) for part in physics.gravity])
 

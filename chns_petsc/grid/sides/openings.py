@@ -20,9 +20,11 @@ from chns_petsc.kernels.equations import Equations
 from chns_petsc.kernels.faces import Terms
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem import Case
-from chns_petsc.problem.fields import Field
+from chns_petsc.problem.drives import capillary_speed
+from chns_petsc.problem.fields import Field, Rows
 
 LEAST_EXIT_COURANT = 1e-4  # a slower exit would pin the interface no more firmly, and only spoil the equations' scale
+CREEP = 1e-3  # the least expected speed of entry, in capillary speeds. With less, a pinned meniscus swings
 HALF_HELD = 0.25  # the share of the other fluid in a cell at which about half of an outflow's hold is on
 
 
@@ -64,7 +66,7 @@ class Opening(NoSlipWall):
         super().fill(state, given)
         self._mirror(state, 0.0)
 
-    def expect_flow(self, now: Array, before: Array, tau: float) -> None:
+    def expect_flow(self, now: Array, before: Array, tau: float, rows: Rows) -> None:
         """Collective. u* decides where fluid enters, unless the velocity is given."""
         self._outflow = self.outward * (2.0 * now[self.axis].take(self.faces) - before[self.axis].take(self.faces))
         self._leaves[:] = self.outward * self.normal_velocity >= 0.0 if self.fixes_normal else self._outflow > 0.0
@@ -131,7 +133,12 @@ class Inflow(Opening):
 
 
 class PressureSide(Opening):
-    """A reservoir: the normal velocity is an unknown, and what a gauge reads is given."""
+    """A reservoir: the normal velocity is an unknown, and what a gauge reads is given.
+
+    Surface tension may resist the fluid outside with a pressure B = λ μ (φ outside − φ), but only while that enters.
+    Switched on and off by u*, it would make a meniscus that it stops chatter. So P gains B (1 + u / U) there, with U
+    the expected speed of entry. That is of second order in a flow that goes on, and lets one that can't die away.
+    """
 
     fixes_normal = False
 
@@ -140,6 +147,9 @@ class PressureSide(Opening):
         self._gauge = self._pressure = np.zeros(self.faces.size)
         self._heads = np.zeros((block.dim, self.faces.size))  # the hydrostatic pressure for a unit of gravity, by axis
         self.ease = np.ones(self.faces.size)  # the share of a push on a face that its drag leaves to inertia
+        self._hold = np.zeros(self.faces.size)  # P gains this times u / U − 1
+        self._held_to: Array | float = math.inf  # that U, outward
+        self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
 
     def gap(self, field: Field) -> float:
         return 0.5 if field.name == "p" else math.inf if field.axis == self.axis else super().gap(field)
@@ -148,6 +158,19 @@ class PressureSide(Opening):
         super()._sample(time)
         if self._is_due(self.given.pressure):
             self._gauge = self.on_faces(self.given.pressure or 0.0, time)
+
+    def expect_flow(self, now: Array, before: Array, tau: float, rows: Rows) -> None:
+        super().expect_flow(now, before, tau, rows)
+        self._take_hold(now, tau, rows)
+
+    def _take_hold(self, now: Array, tau: float, rows: Rows) -> None:
+        # u* alone would overshoot a flow that dies away, and take it for one that leaves.
+        expected = np.minimum(self._outflow, 0.5 * self.outward * now[self.axis].take(self.faces))
+        phi, mu = now[rows.phi].take(self.cells), now[rows.mu].take(self.cells)
+        barrier = self._physics.capillarity * mu * (self.outside - phi)
+        is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
+        self._leaves &= ~is_held
+        self._hold, self._held_to = -barrier * is_held, np.minimum(expected, -self._creep)
 
     def weigh_outside(self, gravity: Array) -> None:
         """Collective. Find the pressure of the fluid outside at rest, which is zero at the box's highest point."""
@@ -179,9 +202,14 @@ class PressureSide(Opening):
         return gauge - terms.capillarity * tilt * c * (1.0 - c * c / 3.0) if tilt else gauge
 
     def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
-        self._pressure = self._given_pressure(terms, gravity, tilt)
+        self._pressure = self._given_pressure(terms, gravity, tilt) - self._hold
         super().add_terms(terms, equations, gravity, tilt)
         equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self._spacing
+        inertia = terms.alpha * self.area * (terms.density_mean + terms.density_jump * terms.mix[self.cells])
+        self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if terms.alpha else np.ones(inertia.size)
+
+    def _drag(self, convective: Array) -> Array:
+        return convective + 2.0 * self.area * self._hold / (self._held_to * self._spacing)
 
     def _face_pressure(self, terms: Terms, state: Array) -> Array:
         return self._pressure
@@ -200,16 +228,15 @@ class Outflow(PressureSide):
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
         self.exit_speed: Array | float = math.inf
-        self._given_speed = self._hold = np.zeros(self.faces.size)
+        self._given_speed = np.zeros(self.faces.size)
 
     def _sample(self, time: float) -> None:
         super()._sample(time)
         if self._is_due(self.given.exit_speed):
             self._given_speed = self.on_faces(self.given.exit_speed or 0.0, time)
 
-    def expect_flow(self, now: Array, before: Array, tau: float) -> None:
+    def _take_hold(self, now: Array, tau: float, rows: Rows) -> None:
         """Unless it is given, U is the mean speed of what leaves, weighted by its flow."""
-        super().expect_flow(now, before, tau)
         speed: Array | float = self._given_speed
         if self.given.exit_speed is None:
             leaving = np.maximum(self.outward * now[self.axis, self.faces], 0.0)
@@ -218,17 +245,13 @@ class Outflow(PressureSide):
             flow, moment = sums.tolist()
             speed = moment / flow if flow else 0.0
         self.exit_speed = np.maximum(speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
+        self._held_to = self.exit_speed
 
     def _given_pressure(self, terms: Terms, gravity: Array, tilt: float) -> Array:
         laplace = self._physics.surface_tension / self._physics.epsilon * np.isfinite(self.exit_speed)
         share2 = 0.25 * (terms.carrier[self.cells] - self.outside) ** 2
         self._hold = laplace * (1.0 + HALF_HELD**2) * share2 / (share2 + HALF_HELD**2)
-        return super()._given_pressure(terms, gravity, tilt) - self._hold
-
-    def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
-        super().add_terms(terms, equations, gravity, tilt)
-        inertia = terms.alpha * (terms.density_mean + terms.density_jump * terms.mix[self.cells])
-        self.ease = inertia / (inertia + self._normal_drag / self.area) if terms.alpha else np.ones(self.faces.size)
+        return super()._given_pressure(terms, gravity, tilt)
 
     def _drag(self, convective: Array) -> Array:
-        return np.maximum(convective, 0.0) + 2.0 * self.area * self._hold / (self.exit_speed * self._spacing)
+        return super()._drag(np.maximum(convective, 0.0))

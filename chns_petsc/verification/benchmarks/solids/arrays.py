@@ -7,7 +7,7 @@ import numpy as np
 from chns_petsc.problem import Case
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
-from chns_petsc.verification.findings import at_least, shown, within
+from chns_petsc.verification.findings import at_least, within
 
 # By solid fraction. F / (η U): A. S. Sangani and A. Acrivos, Int. J. Multiphase Flow 8 (1982) 193.
 CYLINDERS = {0.05: 15.56, 0.1: 24.83, 0.2: 51.53, 0.3: 102.90, 0.4: 217.89, 0.5: 532.55}
@@ -68,7 +68,7 @@ def _report(published: dict[float, float], errors: dict[int, np.ndarray], judged
         *coarser, finest = errors
         limit = errors[finest].mean(axis=1, keepdims=True)
         findings.append(
-            shown("order against the published values", _order({n: errors[n] for n in coarser}), style=".2f")
+            at_least("order against the published values", _order({n: errors[n] for n in coarser}), 1.8, ".2f")
         )
         findings.append(
             at_least(f"order against {finest} cells", _order({n: errors[n] - limit for n in coarser}), 1.8, ".2f")

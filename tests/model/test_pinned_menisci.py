@@ -1,0 +1,75 @@
+"""A meniscus that surface tension stops at a pressure side stays there quietly, and lets the rest flow."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support.launch import run_script
+
+from chns_petsc import Case, Simulation
+
+ANGLE, NARROW, WIDE = 140, 0.2, 0.68
+
+
+def two_channels(pressure, **changes):
+    """Oil stands in the mouths of two channels, whose walls the water wets. It has left the narrow one by t = 4."""
+    tables = {
+        "domain": {"size": [1.525, 1.0], "cells": [61, 40]},
+        "boundary": {
+            "x_min": {"type": "pressure", "pressure": pressure, "phi": 1},
+            "x_max": {"type": "pressure", "phi": -1},
+            "y": {"type": "no-slip", "contact_angle": ANGLE},
+        },
+        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
+        "initial": {"phi": "tanh((0.15 - x) / (sqrt(2) * epsilon))"},
+        "time": {"dt": "auto", "end": 5},
+        "solids": [{"name": "divider", "shape": f"min(y - {NARROW}, {1 - WIDE} - y)", "contact_angle": ANGLE}],
+    }
+    return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
+def entry_pressure(width):
+    return -2 * math.cos(math.radians(ANGLE)) / width
+
+
+BETWEEN = 1.5 * entry_pressure(WIDE)
+
+
+@pytest.mark.parametrize("scheme", ["cs-bdf2", "high-resolution"])
+def test_oil_enters_only_the_wide_channel_and_the_pressure_in_the_other_does_not_chatter(scheme):
+    assert entry_pressure(NARROW) > 2 * BETWEEN
+    with Simulation(two_channels(BETWEEN, scheme__type=scheme, time__dt=0.01), quiet=True) as simulation:
+        simulation.start()
+        mouth = []
+        for _ in range(500):
+            simulation.step()
+            mouth.append(simulation.gather("pressure")[:8, 0])
+        phi, u, rows = simulation.gather("phi"), simulation.gather("u"), simulation.diagnostics
+    assert abs(np.diff(mouth[400:], 2, axis=0)).max() < 0.01 * BETWEEN
+    assert phi[4, 4] < -0.5 < 0.5 < phi[26, 8]
+    assert abs(u[4, 30]) < 0.02 * u[26, 30]
+    assert abs(rows["energy_residual"]).max() < 1e-4 * abs(rows["energy_discrete"]).max()
+
+
+def finish(case, comm=MPI.COMM_SELF):
+    with Simulation(case, comm=comm, quiet=True) as simulation:
+        simulation.run()
+        return simulation.diagnostics
+
+
+def test_automatic_steps_follow_the_meniscus_that_moves():
+    assert np.median(finish(two_channels(BETWEEN))["dt"]) > 0.005
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_several_ranks_agree_with_one(ranks):
+    run_script(Path(__file__), ranks=ranks)
+
+
+if __name__ == "__main__":
+    shallow = "tanh((0.04 - x) / (sqrt(2) * epsilon))"
+    case = two_channels(BETWEEN, initial__phi=shallow, time__dt=0.01, time__end=0.5, solver__tolerance=1e-9)
+    together, alone = finish(case, MPI.COMM_WORLD), finish(case)
+    assert together["x_min_plus_flow"] == pytest.approx(alone["x_min_plus_flow"], abs=1e-6)
