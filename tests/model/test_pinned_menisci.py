@@ -63,6 +63,15 @@ def test_automatic_steps_follow_the_meniscus_that_moves():
     assert np.median(finish(two_channels(BETWEEN))["dt"]) > 0.005
 
 
+@pytest.mark.parametrize(
+    ("pressure", "outside", "inside", "warns"),
+    [(3, 1, -1, True), (3, -1, 1, True), (3, 1, "tanh(20 * (0.15 - x))", False), (-3, 1, -1, False), (0, 1, -1, False)],
+)
+def test_a_fluid_that_enters_a_box_with_none_of_it_is_warned_of(caplog, pressure, outside, inside, warns):
+    finish(two_channels(pressure, boundary__x_min__phi=outside, initial__phi=inside, time__end=0.01))
+    assert caplog.text.count(f"phi = {outside:+d} enters at boundary.x_min") == caplog.text.count("holds none") == warns
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_several_ranks_agree_with_one(ranks):
     run_script(Path(__file__), ranks=ranks)
