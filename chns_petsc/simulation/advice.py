@@ -119,7 +119,8 @@ class Advice:
             if -flow * row["dt"] > FAINT_ENTRY * self._volume and foreign < 0.75 * flow:
                 return (
                     f"the fluid phi = {fluid} enters at {key}, but the box holds none of it. It will dissolve, and be "
-                    "held back by far more than its entry pressure. Give initial.phi a layer of it along that side"
+                    "held back by far more than its entry pressure. Give initial.phi a layer of it along that side, "
+                    "thick enough to last"
                 )
         return None
 
