@@ -38,8 +38,7 @@ class Geometry:
             with together(block.comm, None):
                 self.solids = cuts = self._cut(case, distances)
             cuts.ease_necks()
-            grip = np.array([cuts.grip(axis) for axis in range(block.dim)])
-            self.grip = grip if self.grip is None else self.grip + grip
+            self.grip = cuts.grip if self.grip is None else self.grip + cuts.grip
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:
                 raise InputError(FULL_BOX)

@@ -60,7 +60,7 @@ def _faces_at_walls(grid: Grid, cuts: Cuts) -> tuple[Array, Array]:
         read += [(j, a - b) for j, along in enumerate(block.strides) for a in (0, along) for b in (0, across)]
         is_near = np.any([shifted(cuts.is_open[j], offset) for j, offset in read], axis=0)
         faces, shares = block.indices(block.lines(i)), grid.geometry.shares(block.lines(i), i)
-        both = shares[:, None] * np.column_stack([~cuts.is_open[i, faces] & is_near[faces], cuts.grip(i)[faces]])
+        both = shares[:, None] * np.column_stack([~cuts.is_open[i, faces] & is_near[faces], cuts.grip[i, faces]])
         faces, both = faces[both.any(axis=1)], both[both.any(axis=1)]
         places.append(_places(np.full(faces.size, i), faces, cuts.owner[faces]))
         weights.append(both)

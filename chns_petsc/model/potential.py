@@ -59,7 +59,7 @@ class Potential:
     def prepare(self, now: Array, before: Array, tau: float = 0.0) -> None:
         geometry = self._grid.geometry
         self._exits = [
-            (it.cells, self._epsilon2 * geometry.wet_areas(it.faces, it.axis) * it.steepening / (it.exit_speed * tau))
+            (it.cells, self._epsilon2 * geometry.wet_areas(it.faces, it.axis) * it.steepening / (it.held_to * tau))
             for it in self._grid.boundaries.exits
             if tau
         ]

@@ -148,7 +148,7 @@ class PressureSide(Opening):
         self._heads = np.zeros((block.dim, self.faces.size))  # the hydrostatic pressure for a unit of gravity, by axis
         self.ease = np.ones(self.faces.size)  # the share of a push on a face that its drag leaves to inertia
         self._hold = np.zeros(self.faces.size)  # P gains this times u / U − 1
-        self._held_to: Array | float = math.inf  # that U, outward
+        self.held_to: Array | float = math.inf  # that U, outward
         self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
 
     def gap(self, field: Field) -> float:
@@ -170,7 +170,7 @@ class PressureSide(Opening):
         barrier = self._physics.capillarity * mu * (self.outside - phi)
         is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
         self._leaves &= ~is_held
-        self._hold, self._held_to = -barrier * is_held, np.minimum(expected, -self._creep)
+        self._hold, self.held_to = -barrier * is_held, np.minimum(expected, -self._creep)
 
     def weigh_outside(self, gravity: Array) -> None:
         """Collective. Find the pressure of the fluid outside at rest, which is zero at the box's highest point."""
@@ -209,7 +209,7 @@ class PressureSide(Opening):
         self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if terms.alpha else np.ones(inertia.size)
 
     def _drag(self, convective: Array) -> Array:
-        return convective + 2.0 * self.area * self._hold / (self._held_to * self._spacing)
+        return convective + 2.0 * self.area * self._hold / (self.held_to * self._spacing)
 
     def _face_pressure(self, terms: Terms, state: Array) -> Array:
         return self._pressure
@@ -227,7 +227,6 @@ class Outflow(PressureSide):
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
-        self.exit_speed: Array | float = math.inf
         self._given_speed = np.zeros(self.faces.size)
 
     def _sample(self, time: float) -> None:
@@ -244,14 +243,13 @@ class Outflow(PressureSide):
             self._block.comm.Allreduce(MPI.IN_PLACE, sums)
             flow, moment = sums.tolist()
             speed = moment / flow if flow else 0.0
-        self.exit_speed = np.maximum(speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
-        self._held_to = self.exit_speed
+        self.held_to = np.maximum(speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
 
-    def _given_pressure(self, terms: Terms, gravity: Array, tilt: float) -> Array:
-        laplace = self._physics.surface_tension / self._physics.epsilon * np.isfinite(self.exit_speed)
+    def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
+        laplace = self._physics.surface_tension / self._physics.epsilon * np.isfinite(self.held_to)
         share2 = 0.25 * (terms.carrier[self.cells] - self.outside) ** 2
         self._hold = laplace * (1.0 + HALF_HELD**2) * share2 / (share2 + HALF_HELD**2)
-        return super()._given_pressure(terms, gravity, tilt)
+        super().add_terms(terms, equations, gravity, tilt)
 
     def _drag(self, convective: Array) -> Array:
         return super()._drag(np.maximum(convective, 0.0))

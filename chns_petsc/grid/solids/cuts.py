@@ -43,22 +43,22 @@ class Cuts:
         self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
         self._plain_friction = sum(2.0 / h**2 for h in block.spacing)
-        self._necks = [np.zeros(0, dtype=int)] * block.dim
+        self.grip = np.array([self._wall_grip(axis) for axis in axes])
 
     def ease_necks(self) -> None:
         """Collective. Limit the grip of nearly closed faces, where no others join the fluid on their two sides.
 
         The pressure behind them would be a huge drag times a tiny velocity, which a solve all but leaves to chance.
         """
-        block = self._block
-        is_tight = np.array([self.grip(i) > NECK_GRIP * self._plain_friction for i in range(block.dim)])
+        block, most = self._block, NECK_GRIP * self._plain_friction
+        is_tight = self.grip > most
         pockets = Labeller(block)(self.has_pressure, self.is_open & ~is_tight).field
         for i, stride in enumerate(block.strides):
             parts = pockets != shifted(pockets, -stride)
             for end in (end for end in (0, 1) if block.touches(i, end)):  # a face in a side goes by the next one in
                 face = end * block.count[i]
                 block.plane(parts, i, face)[...] = block.plane(parts, i, face + 1 - 2 * end)
-            self._necks[i] = np.flatnonzero(is_tight[i] & parts)
+            self.grip[i, is_tight[i] & parts] = most
 
     def _face_distance(self, axis: int) -> Array:
         across = [other for other in range(self._block.dim) if other != axis]
@@ -95,12 +95,11 @@ class Cuts:
             faces = np.flatnonzero((distance < 0.0) & (beyond >= 0.0))
             yield j, faces, np.maximum(distance[faces] / (distance[faces] - beyond[faces]), NEAREST_WALL)
 
-    def grip(self, i: int) -> Array:
+    def _wall_grip(self, i: int) -> Array:
         """Σ (1 / θ − 1) / h² on the faces along i, which moves the zero of the velocity to the wall."""
         total = np.zeros(self._block.size, dtype=np.float32)
         for j, faces, theta in self._arms(i, range(self._block.dim)):
             total[faces] += (1.0 / theta - 1.0) / self._block.spacing[j] ** 2
-        total[self._necks[i]] = NECK_GRIP * self._plain_friction
         return total
 
     def flow_shares(self, i: int, is_given: Array) -> Array:
@@ -123,7 +122,7 @@ class Cuts:
             face = (
                 self.is_open[i]
                 * self.flow_shares(i, np.zeros(block.size, dtype=bool)) ** 2
-                / (h**2 * (plain + self.grip(i)))
+                / (h**2 * (plain + self.grip[i]))
             )
             yields += face + shifted(face, stride)
         return np.divide(1.0, yields, out=np.ones(block.size), where=yields > 0.0)
