@@ -6,32 +6,25 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_script
+from support.models import finish
+from support.solid_cases import box
 
-from chns_petsc import Case, Simulation
+from chns_petsc import Simulation
 
-H = 0.05
+H = 0.05  # the cells of `box`
 
 
 def channel(shape, cells, pressure, time):
     """One viscous fluid between two reservoirs, at the tolerance of "auto"."""
-    return Case.from_dict(
-        {
-            "domain": {"size": [H * n for n in cells], "cells": list(cells)},
-            "boundary": {"x_min": {"type": "pressure", "pressure": pressure}, "x_max": "pressure"},
-            "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 3.0, "surface_tension": 1},
-            "initial": {"phi": -1},
-            "time": time,
-            "solids": [{"name": "body", "shape": shape}],
-        }
-    )
+    sides = {"x_min": {"type": "pressure", "pressure": pressure}, "x_max": "pressure"}
+    return box({"shape": shape}, sides, cells, physics__viscosity=3.0, time__dt=time["dt"], time__end=time["end"])
 
 
 @pytest.mark.parametrize("width", [1.01 * H, 1.05 * H])
 def test_a_slit_of_one_cell_carries_about_poiseuille_s_flow(width):
     case = channel(f"abs(y - 0.275) - {width / 2}", (20, 11), 1.0, {"dt": 0.1, "end": 1})
-    with Simulation(case, comm=MPI.COMM_SELF, quiet=True) as simulation:
-        simulation.run()
-        assert simulation.diagnostics["x_max_flow"][-1] == pytest.approx(width**3 / (12 * 3.0), rel=0.25)
+    (rows,) = finish(case)
+    assert rows["x_max_flow"][-1] == pytest.approx(width**3 / (12 * 3.0), rel=0.25)
 
 
 def check_bottle(comm):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_python, run_script
-from support.models import UNEVEN_STEPS, assert_presets_agree, assert_same_fields, driven, rough_data, rough_run
+from support.models import UNEVEN_STEPS, assert_presets_agree, assert_same_fields, driven, finish, rough_data, rough_run
 from support.open_cases import KINDS, open_case
 
 from chns_petsc import Case, Results, Simulation, SolverError
@@ -100,12 +100,6 @@ def one_fluid(boundary, cells=(6, 17), **changes):
         "time": {"dt": 0.01, "end": 0.1},
     }
     return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
-
-
-def finish(case, *names):
-    with Simulation(case, quiet=True) as simulation:
-        simulation.run()
-        return simulation.diagnostics, *(simulation.gather(name) for name in names)
 
 
 def test_navier_slip_gives_couettes_line_through_the_slip_length():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_script
+from support.models import finish
 
 from chns_petsc import Case, Simulation
 
@@ -53,14 +54,9 @@ def test_oil_enters_only_the_wide_channel_and_the_pressure_in_the_other_does_not
     assert abs(rows["energy_residual"]).max() < 1e-4 * abs(rows["energy_discrete"]).max()
 
 
-def finish(case, comm=MPI.COMM_SELF):
-    with Simulation(case, comm=comm, quiet=True) as simulation:
-        simulation.run()
-        return simulation.diagnostics
-
-
 def test_automatic_steps_follow_the_meniscus_that_moves():
-    assert np.median(finish(two_channels(BETWEEN))["dt"]) > 0.005
+    (rows,) = finish(two_channels(BETWEEN))
+    assert np.median(rows["dt"]) > 0.005
 
 
 @pytest.mark.parametrize(
@@ -80,5 +76,5 @@ def test_several_ranks_agree_with_one(ranks):
 if __name__ == "__main__":
     shallow = "tanh((0.04 - x) / (sqrt(2) * epsilon))"
     case = two_channels(BETWEEN, initial__phi=shallow, time__dt=0.01, time__end=0.5, solver__tolerance=1e-9)
-    together, alone = finish(case, MPI.COMM_WORLD), finish(case)
+    (together,), (alone,) = finish(case, comm=MPI.COMM_WORLD), finish(case)
     assert together["x_min_plus_flow"] == pytest.approx(alone["x_min_plus_flow"], abs=1e-6)

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import run_script
-from support.models import assert_presets_agree, assert_same_fields, driven
-from support.solid_cases import solid_case
+from support.models import assert_presets_agree, assert_same_fields, driven, finish
+from support.solid_cases import box, solid_case
 
-from chns_petsc import Case, Simulation
 from chns_petsc.grid.grid import Grid
 from chns_petsc.kernels.wall_energy import add_wetting
 
@@ -29,25 +28,6 @@ def test_the_invariants_hold_between_ragged_solids_and_the_presets_agree(seed):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_several_ranks_agree_with_one_even_if_some_hold_only_solid(ranks):
     run_script(Path(__file__), ranks=ranks)
-
-
-def box(solid, boundary=None, cells=(40, 27), **changes):
-    """With square cells of width 0.05, and "auto"."""
-    tables = {
-        "domain": {"size": [0.05 * n for n in cells], "cells": list(cells)},
-        "boundary": boundary or {},
-        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
-        "initial": {"phi": -1},
-        "time": {"dt": "auto", "end": 2},
-        "solids": [{"name": "body", **solid}],
-    }
-    return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
-
-
-def finish(case, *fields):
-    with Simulation(case, comm=MPI.COMM_SELF, quiet=True) as simulation:
-        simulation.run()
-        return simulation.diagnostics, *map(simulation.gather, fields)
 
 
 def test_each_sealed_chamber_keeps_its_own_mass_and_has_its_own_pressure():

@@ -7,6 +7,7 @@ import pytest
 from mpi4py import MPI
 from support.reference import with_last_faces
 
+from chns_petsc import Simulation
 from chns_petsc.grid.grid import Grid
 from chns_petsc.model import Model, Sources
 from chns_petsc.problem import Case
@@ -70,6 +71,13 @@ def driven(case, comm=MPI.COMM_SELF):
     finally:
         driver.model.destroy()
         driver.grid.destroy()
+
+
+def finish(case, *fields, comm=MPI.COMM_SELF):
+    """The diagnostics of a whole run, and then some fields at its end."""
+    with Simulation(case, comm=comm, quiet=True) as simulation:
+        simulation.run()
+        return simulation.diagnostics, *map(simulation.gather, fields)
 
 
 def rough_data(case, seed):

@@ -4,6 +4,21 @@ import numpy as np
 from support.models import case_with_options, random_case
 from support.open_cases import open_case
 
+from chns_petsc import Case
+
+
+def box(solid, boundary=None, cells=(40, 27), **changes):
+    """With square cells of width 0.05, and "auto"."""
+    tables = {
+        "domain": {"size": [0.05 * n for n in cells], "cells": list(cells)},
+        "boundary": boundary or {},
+        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
+        "initial": {"phi": -1},
+        "time": {"dt": "auto", "end": 2},
+        "solids": [{"name": "body", **solid}],
+    }
+    return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
+
 
 def ragged_shape(random, domain, level):
     """A sum of waves a few cells long."""
