@@ -98,10 +98,10 @@ class Constraints:
             )
         grid.boundaries.halo([FIELDS["mu"]])(spreading)
         for i in grid.unknowns.velocity:
-            faces = block.indices(block.lines(i))
+            faces = block.indices(lines := grid.unknown_lines(i))
             rate = 0.5 * (spreading[0, faces] + spreading[0, faces - block.strides[i]]) * grid.geometry.unit_volume
             with np.errstate(all="ignore"):  # on the axis, which has no area
-                force = rate / grid.geometry.volumes(faces, i) * state[i, faces] - system.forces(block.lines(i), i)
+                force = rate / grid.geometry.volumes(faces, i) * state[i, faces] - system.forces(lines, i)
             spare[i, faces] = np.nan_to_num(force / system.face_density(faces, i), posinf=0.0, neginf=0.0)
         spare[p] = terms.capillarity * -terms.carrier * state[mu]
         scheme.follow(state, state, state)
