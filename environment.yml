@@ -14,6 +14,8 @@ dependencies:
   - numba<0.69
   - matplotlib-base
   - pillow
+  - tifffile
+  - imagecodecs
   - tomli-w
   - tqdm
   - pip

@@ -3,8 +3,9 @@
 import hashlib
 import math
 import os
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.problem.image_formats import PIECE, Layers, open_layers
+from chns_petsc.problem.image_axes import Volume, check_order, open_volume
+from chns_petsc.problem.image_levels import Levels, Marking
+from chns_petsc.problem.sections.box import Domain
+from chns_petsc.problem.sections.image import ImageKeys
 
 Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
 class Image:
-    """A checked image, indexed [z, y, x]. It holds no voxels and no open file, so it can be sent to other ranks."""
+    """A checked image, indexed [z, y, x]. It holds no open file, so it can be sent to other ranks."""
 
     path: Path
-    array: str | None
+    keys: ImageKeys
     shape: tuple[int, ...]
-    threshold: float  # the voxels above it are marked,
-    invert: bool  # or else all the others
-    digest: str  # of the shape and the values, whatever their type and the file's format; not of the two options above
+    marking: Marking
+    digest: str  # of the shape and the values, whatever their type and the file's format; not of the marking
+    share: float  # of the voxels, that are marked
+    notes: tuple[str, ...]
+    # Of a file that can't be read in parts: an axis, and the compressed bits of each layer along it.
+    packed: tuple[int, tuple[bytes, ...]] | None = field(default=None, repr=False)
+
+    def describe(self, name: str, marked: str) -> list[str]:
+        """Lines for the header of a run."""
+        size, share = " x ".join(map(str, self.shape[::-1])), percent(self.share)
+        first = f"{name}: {self.path.name} has {size} voxels, and {share} are {marked} ({self.marking})"
+        return [first, *(f"  {note}" for note in self.notes)]
 
     def voxels(self, box: Sequence[slice | Indices] | None = None) -> NDArray[np.bool_]:
         """Which voxels are marked, in a box of slices or of any indices along each axis."""
@@ -59,83 +72,48 @@ class Image:
 
     def _pieces(self, box: Sequence[Indices]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool_]]]:
         """Parts of a box of rising indices, each with its place in that box."""
-        if not all(map(len, box)):
+        if self.packed:
+            yield from Volume(self.shape, self.packed[0], self._unpacked).pieces(box)
             return
-        with open_layers(self.path, self.array) as stored:
-            layers = _fitted(stored, len(self.shape))
-            if layers.shape != self.shape:
+        with open_volume(self.path, self.keys, len(self.shape)) as volume:
+            if volume.shape != self.shape:
                 raise InputError("has changed while it was being read")
-            axis, done = layers.axis, 0
-            for start, stop in _runs(layers, box[layers.axis]):
-                values = layers.read(start, stop)
-                for other, indices in enumerate(box):
-                    if other != axis and len(indices) < self.shape[other]:
-                        values = values.take(indices, other)
-                place = [slice(None)] * len(box)
-                place[axis] = slice(done, done := done + stop - start)
-                yield tuple(place), (values.astype(np.float64) > self.threshold) != self.invert
+            for place, values in volume.pieces(box):
+                yield place, self.marking(values)
+
+    def _unpacked(self, box: Sequence[Indices]) -> NDArray[np.bool_]:
+        assert self.packed is not None
+        axis, layers = self.packed
+        shape, within = np.delete(self.shape, axis), np.ix_(*box[:axis], *box[axis + 1 :])
+        bits = (np.unpackbits(np.frombuffer(zlib.decompress(layers[n]), np.uint8)) for n in box[axis])
+        return np.stack([layer[: shape.prod()].view(bool).reshape(shape)[within] for layer in bits], axis)
 
 
-def open_image(
-    path: str | os.PathLike[str],
-    dim: int,
-    *,
-    array: str | None = None,
-    threshold: float | None = None,
-    invert: bool = False,
-) -> Image:
-    """Check a whole file, a piece at a time. The message of an InputError starts with the path.
+def open_image(path: str | os.PathLike[str], dim: int, domain: Domain | None = None, **options: Any) -> Image:
+    """Check a whole file, a piece at a time, which is work for one rank. The options are those of ImageKeys.
 
-    Values above the threshold are marked. With none, there must be at most two levels: the one that is not zero is
-    marked, or the higher if neither is.
+    The image is to span `domain`, if that is given. The message of an InputError starts with the path.
     """
-    path, levels = Path(path), set[float]()
-    with open_layers(path, array) as stored:
-        layers = _fitted(stored, dim)
-        digest = hashlib.sha256(repr((layers.shape, layers.axis)).encode())
-        for start, stop in _runs(layers, np.arange(layers.shape[layers.axis])):
-            values = np.ascontiguousarray(np.moveaxis(layers.read(start, stop), layers.axis, 0), dtype="<f8")
-            low, high = float(values.min()), float(values.max())
-            if not math.isfinite(low) or not math.isfinite(high):
-                raise InputError("holds values that are NaN or infinite; replace them, as numpy.nan_to_num does")
-            levels |= {low, high}
-            if len(levels) < 3:
-                levels |= set(values[(values > low) & (values < high)][:1].tolist())
-            digest.update(values.data)
-        low, high = min(levels), max(levels)
-        span, example = f"from {low:g} to {high:g}", f"threshold = {low / 2 + high / 2:g}"
-        if threshold is None and len(levels) > 2:
-            raise InputError(f"has more than two levels, {span}. Say where to part them, as in {example}")
-        if threshold is not None and low < high and not low <= threshold < high:
-            raise InputError(f"has values {span}, which a threshold of {threshold:g} does not part. Try {example}")
-    if threshold is None and high == 0 > low:
-        threshold, invert = low, not invert
-    elif threshold is None:
-        threshold = low if low < high else -math.inf if low else 0.0
-    return Image(path, array, layers.shape, threshold, invert, digest.hexdigest())
+    path, keys = Path(path), ImageKeys(**options)
+    with open_volume(path, keys, dim) as volume:
+        notes = volume.notes + (check_order(volume.shape, keys, domain) if domain else ())
+        volume.verify()
+        digest, levels = hashlib.sha256(repr((volume.shape, volume.axis)).encode()), Levels(keys, volume.is_bits)
+        for values in volume.layers():
+            digest.update((values := np.ascontiguousarray(values, dtype="<f8")).data)
+            levels.add(values)
+        marking = levels.marking()
+        share, notes = levels.share(marking), notes + levels.check()
+        image = Image(path, keys, volume.shape, marking, digest.hexdigest(), share, notes)
+        if volume.access == "parts":
+            return image
+        bits = (zlib.compress(np.packbits(layer).data) for values in volume.layers() for layer in marking(values))
+        return replace(image, packed=(volume.axis, tuple(bits)))
 
 
-def _fitted(layers: Layers, dim: int) -> Layers:
-    """A 2D case also takes a single layer of a 3D array."""
-    shape = layers.shape
-    if 0 in shape:
-        raise InputError(f"is empty: its shape is {shape}")
-    if len(shape) == dim:
-        return layers
-    if dim == 2 and len(shape) == 3 and shape[0] == 1:
-        if layers.axis == 0:
-            return Layers(shape[1:], 0, lambda start, stop: layers.read(0, 1)[0, start:stop])
-        return Layers(shape[1:], 1, lambda start, stop: layers.read(start, stop)[0])
-    wanted = "one picture, or an array indexed [y, x]" if dim == 2 else "a TIFF stack, or an array indexed [z, y, x]"
-    raise InputError(f"is {len(shape)}D, of shape {shape}, but the case is {dim}D. Give {wanted}")
-
-
-def _runs(layers: Layers, wanted: Indices) -> Iterator[tuple[int, int]]:
-    """Rising indices of layers as ranges that are small enough to hold."""
-    most = max(PIECE * layers.shape[layers.axis] // math.prod(layers.shape), 1)
-    for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
-        for start in range(int(run[0]), int(run[-1]) + 1, most):
-            yield start, min(start + most, int(run[-1]) + 1)
+def percent(share: float) -> str:
+    """With enough digits to tell a little from none, and nearly all from all."""
+    return f"{100 * share:.3g}%" if share < 0.999 or share == 1 else f"{100 * share:.6g}%"
 
 
 def _overlaps(voxels: int, cells: int, wanted: Indices) -> Any:

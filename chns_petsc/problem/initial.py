@@ -31,9 +31,7 @@ def find_bodies(case: Case) -> Bodies:
     """The checked image, or the drops in groups that are one body each. One rank can do this for all."""
     if image := case.initial.image:
         try:
-            return open_image(
-                image.file, case.domain.dim, array=image.array, threshold=image.threshold, invert=image.invert
-            )
+            return open_image(image.file, case.domain.dim, case.domain, **image.image_options())
         except InputError as error:
             raise InputError(f"initial.image: {error}") from None
     return [[drop] for drop in random_drops(case)] if case.initial.random_drops else _groups(case)

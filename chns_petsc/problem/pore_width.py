@@ -1,19 +1,26 @@
-"""How wide the pores between solids are, roughly. It sets how fast a given force drives the fluids."""
+"""How wide the pores between solids are, roughly. It sets how fast a given force drives the fluids.
+
+Every rank works this out as it reads the case, so it takes a bounded sample of an image and checks nothing.
+"""
 
 import functools
 import math
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.problem.images import open_image
-from chns_petsc.problem.sampling import sample_solid
+from chns_petsc.problem.image_axes import Volume, open_volume
+from chns_petsc.problem.image_levels import Levels
+from chns_petsc.problem.sampling import lattice, sample_solid, voxels_at
 from chns_petsc.problem.sections.box import Domain
 from chns_petsc.problem.sections.solids import Solid
 
-SAMPLES = {2: 512, 3: 96}  # the most along an axis
+MOST_READ = 2**22  # voxels in the layers that are sampled,
+FEWEST_LAYERS = 8  # unless they would be fewer than these
+MOST_UNPACKED = 2**24  # from the start of a file that can't be read in parts
 
 
 def pore_width(domain: Domain, solids: Sequence[Solid]) -> float:
@@ -30,20 +37,33 @@ def pore_width(domain: Domain, solids: Sequence[Solid]) -> float:
 
 @functools.lru_cache(maxsize=4)
 def _mean_chord(domain: Domain, solids: tuple[Solid, ...], stamps: tuple[int, ...]) -> float:
-    counts = [min(cells, SAMPLES[domain.dim]) for cells in domain.cells]
-    fractions = [(np.arange(count) + 0.5) / count for count in counts]
-    is_fluid = ~functools.reduce(np.logical_or, (_sampled(domain, solid, fractions) for solid in solids))
+    counts, spans = [len(line) for line in lattice(domain)], [1.0] * domain.dim
+    with ExitStack() as stack:
+        volumes = {it: stack.enter_context(open_volume(it.file, it, domain.dim)) for it in solids if it.file}
+        for volume in volumes.values():
+            axis, layers, size = domain.dim - 1 - volume.axis, volume.shape[volume.axis], math.prod(volume.shape)
+            if volume.access == "stream":
+                spans[axis] = min(spans[axis], max(MOST_UNPACKED / size, 2 / layers))
+            elif size > MOST_READ and volume.access == "parts":
+                counts[axis] = min(counts[axis], max(MOST_READ * layers // size, FEWEST_LAYERS))
+        fractions = [span * (np.arange(count) + 0.5) / count for count, span in zip(counts, spans, strict=True)]
+        inside = [
+            _sampled(volumes[it], it, fractions) if it.file else sample_solid(domain, it, fractions, None)
+            for it in solids
+        ]
+    is_fluid = ~functools.reduce(np.logical_or, inside)
     walls = [np.count_nonzero(np.diff(is_fluid, axis=-1 - axis)) for axis in range(domain.dim)]
     chords = (
-        2 * is_fluid.sum() * length / (count * ends)
-        for length, count, ends in zip(domain.size, counts, walls, strict=True)
+        2 * is_fluid.sum() * span * length / (count * ends)
+        for length, span, count, ends in zip(domain.size, spans, counts, walls, strict=True)
         if ends
     )
     return float(min(chords, default=math.inf))
 
 
-def _sampled(domain: Domain, solid: Solid, fractions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
-    image = None
-    if solid.file:
-        image = open_image(solid.file, domain.dim, array=solid.array, threshold=solid.threshold, invert=solid.invert)
-    return sample_solid(domain, solid, fractions, image)
+def _sampled(volume: Volume, solid: Solid, fractions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
+    asked = [np.unique(indices, return_inverse=True) for indices in voxels_at(volume.shape, fractions)]
+    values = np.concatenate([piece for _, piece in volume.pieces([indices for indices, _ in asked])], volume.axis)
+    levels = Levels(solid, volume.is_bits)
+    levels.add(values)
+    return levels.marking()(values)[np.ix_(*(order for _, order in asked))]

@@ -9,6 +9,18 @@ from chns_petsc.problem.images import Image
 from chns_petsc.problem.sections.box import Domain
 from chns_petsc.problem.sections.solids import Solid
 
+SAMPLES = {2: 512, 3: 96}  # the most along an axis
+
+
+def lattice(domain: Domain) -> list[NDArray[np.float64]]:
+    """The centres of the cells, or of fewer, as fractions of the box along each axis."""
+    counts = [min(cells, SAMPLES[domain.dim]) for cells in domain.cells]
+    return [(np.arange(count) + 0.5) / count for count in counts]
+
+
+def voxels_at(shape: Sequence[int], fractions: Sequence[NDArray[np.float64]]) -> list[NDArray[np.int64]]:
+    return [(part * count).astype(int) for part, count in zip(fractions[::-1], shape, strict=True)]
+
 
 def sample_solid(
     domain: Domain, solid: Solid, fractions: Sequence[NDArray[np.float64]], image: Image | None
@@ -18,4 +30,4 @@ def sample_solid(
         lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, fractions, strict=True)]
         return solid.shape(*np.ix_(*lines[::-1])[::-1]) > 0.0
     assert image is not None
-    return image.voxels([(part * count).astype(int) for part, count in zip(fractions[::-1], image.shape, strict=True)])
+    return image.voxels(voxels_at(image.shape, fractions))

@@ -38,9 +38,7 @@ def open_solid(case: Case, solid: Solid) -> Image:
     """Check the whole of a solid's file."""
     assert solid.file is not None
     try:
-        return open_image(
-            solid.file, case.domain.dim, array=solid.array, threshold=solid.threshold, invert=solid.invert
-        )
+        return open_image(solid.file, case.domain.dim, case.domain, **solid.image_options())
     except InputError as error:
         raise InputError(f"solids[{case.solids.index(solid)}].file: {error}") from None
 

@@ -17,6 +17,7 @@ from chns_petsc.problem.sections.solids import Solid
 from chns_petsc.problem.source import MAX_FILE_BYTES
 from chns_petsc.problem.table import Table
 
+IMAGES = (Path(__file__).parents[2] / "docs" / "initial-data.md").read_text(encoding="utf-8")
 PAGE = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")
 
 
@@ -24,9 +25,9 @@ def example():
     return Case.from_dict(tomllib.loads(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]))
 
 
-def rows(heading):
+def rows(heading, page=PAGE):
     """The cells of the rows of all tables whose first column has this heading."""
-    tables = re.findall(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", PAGE, re.MULTILINE)
+    tables = re.findall(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", page, re.MULTILINE)
     assert tables
     return [[cell.strip() for cell in row.split("|")[1:]] for table in tables for row in table.splitlines()]
 
@@ -40,7 +41,8 @@ def test_every_key_and_no_other():
     assert {key for row in rows("Key") for key in code(row[0])} == {*DOTTED_KEYS, *top}
     assert tuple(code(row[0])[0] for row in rows("In a side's table")) == tuple(Side.declared)
     stated = {code(row[0])[0]: row[2] for row in rows("In a solid's table")}
-    assert tuple(stated) == tuple(Solid.declared)
+    stated |= {code(row[0])[0]: row[2] for row in rows("Key of an image", IMAGES)}
+    assert set(stated) == set(Solid.declared)
     assert all(stated[key].startswith(declaration.help) for key, declaration in Solid.declared.items())
 
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image as Picture
 
 from chns_petsc.errors import InputError
-from chns_petsc.problem import image_formats, images
+from chns_petsc.problem import image_axes
 from chns_petsc.problem.image_distance import signed_distance
 from chns_petsc.problem.images import open_image
 from chns_petsc.problem.sections.box import Domain
@@ -59,13 +59,13 @@ VOLUMES = {
     "fortran.npy": lambda path: np.save(path, np.asfortranarray(DEEP * 3.5)),
     "a.npz": lambda path: np.savez_compressed(path, pore=DEEP, voxel_size=1e-6, credit="nobody"),
     "a.tif": save_stack,
-    "packed.tif": lambda path: save_stack(path, compression="tiff_lzw"),
+    "packed.tif": lambda path: save_stack(path, compression="tiff_adobe_deflate"),
 }
 
 
 @pytest.mark.parametrize("name", VOLUMES)
 def test_any_part_of_a_volume_is_read(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(images, "PIECE", 150)
+    monkeypatch.setattr(image_axes, "PIECE", 150)
     VOLUMES[name](tmp_path / name)
     image, box = open_image(tmp_path / name, 3), [np.array([4, 0, 1, 2, 4]), np.array([6, 6, 2]), np.arange(3, 9)]
     assert np.array_equal(image.voxels(), DEEP) and np.array_equal(image.voxels(box), DEEP[np.ix_(*box)])
@@ -126,14 +126,13 @@ def test_a_file_that_is_cut_short_is_never_misread(tmp_path, name):
 
 def test_foreign_files_are_refused(tmp_path):
     (tmp_path / "a.png").write_text("%!PS-Adobe-3.0 EPSF-3.0")
-    for name, message in (("a.png", "nor a picture"), ("", "is not a file"), ("none.png", "No such file")):
+    for name, message in (("a.png", "nor a picture"), ("", "slice a.png that is not"), ("none.png", "No such file")):
         with pytest.raises(InputError, match=message):
             open_image(tmp_path / name, 2)
 
 
 def test_a_large_image_is_never_held(tmp_path, monkeypatch):
-    for module in (images, image_formats):
-        monkeypatch.setattr(module, "PIECE", 2**15)
+    monkeypatch.setattr(image_axes, "PIECE", 2**15)
     np.savez_compressed(tmp_path / "a.npz", np.tri(2000, dtype=bool))
     domain, points = Domain((1.0, 1.0), (16, 16), (0.0, 0.0)), [np.linspace(0.3, 0.7, 5)] * 2
     signed_distance(stored(tmp_path, np.tri(40)), domain, (False, False), points, 0.2)  # which imports

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from chns_petsc.problem.keys import Section, declare
+from chns_petsc.problem.sections.image import ImageKeys
 from chns_petsc.problem.table import Table
 
 MOST_DROPS = 100_000
@@ -57,15 +58,12 @@ def read_random_drops(table: Table, key: str) -> RandomDrops:
     return RandomDrops.read(table.table(key, RandomDrops.declared))
 
 
-class InitialImage(Section):
+class InitialImage(ImageKeys):
     file: Path = declare("A picture or an array", Table.file)
-    array: str | None = declare("Which array", Table.text, unset=None)
-    threshold: float | None = declare("The level", Table.real, unset=None)
-    invert: bool = declare("Whether the file marks the other fluid", Table.flag, False, unset=False)
 
 
 def read_image(table: Table, key: str) -> InitialImage:
     """A table, or just its file."""
     if isinstance(table.given[key], dict):
         return InitialImage.read(table.table(key, InitialImage.declared))
-    return InitialImage(table.file(key), None, None, False)
+    return InitialImage(table.file(key))

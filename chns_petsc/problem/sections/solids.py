@@ -3,30 +3,24 @@
 from pathlib import Path
 
 from chns_petsc.problem.formula import Formula, Given
-from chns_petsc.problem.keys import AXES, Section, declare
+from chns_petsc.problem.keys import AXES, declare
+from chns_petsc.problem.sections.image import ImageKeys
 from chns_petsc.problem.sections.run import check_column_prefix
 from chns_petsc.problem.table import Table
 
-OF_A_FILE = ("array", "threshold", "invert")
+OF_A_FILE = tuple(ImageKeys.declared)
 
 
 def _read_shape(table: Table, key: str) -> Formula | None:
     return table.formula(key, AXES[: table.reading.dim or 3], "a formula that is positive inside the solid")
 
 
-def _read_flag(table: Table, key: str) -> bool:
-    return table.flag(key, False)
-
-
-class Solid(Section, on_resume="grid"):
+class Solid(ImageKeys, on_resume="grid"):
     name: str = declare("Starts the names of its columns", Table.text)
     shape: Formula | None = declare("A formula that is positive inside it", _read_shape, group="from", unset=None)
     file: Path | None = declare(
         "A picture or an array that spans the box", Table.file, group="from", unset=None, on_resume="harmless"
     )  # it may move. A resume compares its content
-    array: str | None = declare("Which array of an `.npz` file", Table.text, unset=None)
-    threshold: float | None = declare("The level above which a voxel is solid", Table.real, unset=None)
-    invert: bool = declare("Whether the file marks the pores instead", _read_flag, unset=False)
     contact_angle: Given = declare(
         "In degrees, measured through the φ = +1 fluid", Table.varying, "xyz", unset=90.0, on_resume="physics"
     )
