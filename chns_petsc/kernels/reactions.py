@@ -1,11 +1,27 @@
 """The force of the fluids on solids, in units of a plain cell's volume. `out` has a row for each solid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chns_petsc.kernels.compile import inline, kernel
-from chns_petsc.kernels.equations import convection, friction
+from chns_petsc.kernels.equations import capillary_force, convection, friction
 from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.stencil import Array, Index, Mesh, face_mean, pick
+from chns_petsc.kernels.potential import double_well
+from chns_petsc.kernels.stencil import Array, Index, Mesh, at, clipped, face_mean, pick
+
+PUREST = 0.999  # of |φ| in atanh
+
+
+class ControlVolumes(NamedTuple):
+    """A layer of fluid on each solid. `weight`, `owner` and `is_open` are padded fields."""
+
+    cells: Array  # those with a weight, and their neighbours
+    weight: Array  # ψ: 1 at the wall, and falling to 0. It is odd in the box's sides, and so 0 on them
+    owner: Array
+    is_open: Array
+    epsilon2: float
+    slopes: Array  # room for two vectors
 
 
 @kernel
@@ -24,40 +40,69 @@ def add_stresses(mesh: Mesh, terms: Terms, flow: Array, x: Array, places: Array,
         out[places[n, 2], i] += force
 
 
+@inline
+def ramp(phi: float) -> float:
+    """g(φ), whose slope is that of a tanh profile."""
+    return phi * (1.0 - phi * phi / 3.0)
+
+
 @kernel
 def add_pressures(terms: Terms, tilt: float, x: Array, places: Array, areas: Array, out: Array) -> None:
     """`places` has cells and their solids, and `areas` the outward areas that their open faces leave over."""
     for n in range(places.shape[0]):
         c = np.uint64(places[n, 0])
         phi = terms.carrier[c]
-        gauge = x[terms.rows.p, c] + terms.capillarity * phi * (x[terms.rows.mu, c] + tilt * (1.0 - phi * phi / 3.0))
+        gauge = x[terms.rows.p, c] + terms.capillarity * (phi * x[terms.rows.mu, c] + tilt * ramp(phi))
         for i in range(areas.shape[1]):
             out[places[n, 1], i] += gauge * areas[n, i]
 
 
 @inline
-def share_slope(mesh: Mesh, wet: Array, phi: Array, j: int, c: Index) -> float:
-    """The slope along j of H = (3φ − φ³) / 4, which rises by 1 across an interface. Solid cells are left out."""
-    along = mesh.strides[j]
-    has_below, has_above = wet[j, c] > 0.0, wet[j, c + along] > 0.0
-    low, high = phi[c - along if has_below else c], phi[c + along if has_above else c]
-    rise = 0.25 * (high * (3.0 - high * high) - low * (3.0 - low * low))
-    return rise * mesh.inverse_h[j] * (0.5 if has_below and has_above else 1.0)
+def slopes(mesh: Mesh, terms: Terms, weight: Array, j: int, c: Index) -> tuple[float, float]:
+    """Of atanh φ and of g(φ) along j. They are one-sided at solids and at the box's sides."""
+    along = pick(mesh.strides, j)
+    has_below = at(terms.cut.area, (j, c)) > 0.0 and weight[c - along] >= 0.0
+    has_above = at(terms.cut.area, (j, c + along)) > 0.0 and weight[c + along] >= 0.0
+    low = clipped(terms.carrier[c - along if has_below else c], PUREST)
+    high = clipped(terms.carrier[c + along if has_above else c], PUREST)
+    inverse = pick(mesh.inverse_h, j) * (0.5 if has_below and has_above else 1.0)
+    rise = 0.5 * np.log((1.0 + high) * (1.0 - low) / ((1.0 - high) * (1.0 + low)))
+    return rise * inverse, (ramp(high) - ramp(low)) * inverse
+
+
+@inline
+def capillary_stress(mesh: Mesh, terms: Terms, layers: ControlVolumes, c: Index) -> tuple[float, float]:
+    """T = isotropic I − factor ∇a ∇g, with a = atanh φ. Returns those two over λ, and leaves ∇a and ∇g in `slopes`.
+
+    Korteweg's stress has the factor ε². It is of first order in the error of the profile's slope, which a grid does
+    not lose as ε shrinks with it. So the nearer the slope is to that of a tanh, the more T is σ (I − n n) δ.
+    """
+    dot = slope2 = 0.0  # the square of the slope, over that of a tanh
+    for j in range(len(mesh.strides)):
+        of_a, of_g = slopes(mesh, terms, layers.weight, j, c)
+        layers.slopes[0, j], layers.slopes[1, j] = of_a, of_g
+        dot, slope2 = dot + of_a * of_g, slope2 + 2.0 * layers.epsilon2 * of_a * of_a
+    diffuse = min(abs(1.0 - slope2), 1.0)
+    factor = layers.epsilon2 * (diffuse + (1.0 - diffuse) / np.sqrt(slope2 + 1e-30))
+    return factor * dot + diffuse * double_well(terms.carrier[c]) * (1.0 - slope2), factor
 
 
 @kernel
-def add_tension(mesh: Mesh, wet: Array, phi: Array, places: Array, walls: Array, cosines: Array, out: Array) -> None:
-    """The pull at contact lines, over σ: cos θ ∇H − sin θ |∇H| n on each area of wall.
-
-    n points into the solid, and ∇ is along the wall. `walls` has the area times n.
-    """
-    for n in range(places.shape[0]):
-        c, area2, slope2, normal_slope = np.uint64(places[n, 0]), 1e-300, 0.0, 0.0
+def add_capillarity(mesh: Mesh, layers: ControlVolumes, terms: Terms, tilt: float, x: Array, out: Array) -> None:
+    """−∫ (ψ f + T ∇ψ). f = λ (μ Dc + β D g(c)) is the scheme's own force, and div T. A cell adds half of each face."""
+    phi, weight = terms.carrier, layers.weight
+    for c in layers.cells:
+        own, (isotropic, factor) = layers.owner[c], capillary_stress(mesh, terms, layers, c)
         for j in range(len(mesh.strides)):
-            slope = share_slope(mesh, wet, phi, j, c)
-            area2 += walls[n, j] ** 2
-            slope2, normal_slope = slope2 + slope**2, normal_slope + slope * walls[n, j]
-        lift = np.sqrt((1.0 - cosines[n] ** 2) * max(slope2 - normal_slope**2 / area2, 0.0))
-        for j in range(len(mesh.strides)):
-            along = share_slope(mesh, wet, phi, j, c) - normal_slope * walls[n, j] / area2
-            out[places[n, 1], j] += cosines[n] * np.sqrt(area2) * along - lift * walls[n, j]
+            along, inverse_h = pick(mesh.strides, j), pick(mesh.inverse_h, j)
+            for upper in range(2):
+                face, other = (c + along, c + along) if upper else (c, c - along)
+                if weight[other] >= 0.0 and layers.is_open[j, face]:
+                    force = capillary_force(mesh, terms, x, j, face)
+                    force -= terms.capillarity * tilt * (ramp(phi[face]) - ramp(phi[face - along])) * inverse_h
+                    out[own, j] += 0.5 * weight[c] * at(terms.metrics.area, (j, face)) * force
+                outward = (upper - 0.5) * at(terms.cut.area, (j, face)) * inverse_h * terms.capillarity
+                for i in range(len(mesh.strides)):
+                    stress = (isotropic if i == j else 0.0) - factor * layers.slopes[0, i] * layers.slopes[1, j]
+                    out[own, i] += weight[c] * stress * outward
+                    out[layers.owner[other], i] -= weight[other] * stress * outward

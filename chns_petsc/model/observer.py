@@ -64,9 +64,7 @@ class Observer:
         if self._names:
             probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
             sides = (side.sums(state) for side in self._sides)
-            forces = (
-                self._forces.sums(self._scheme.system, state, self._potential.tilt) if self._forces else np.zeros(0)
-            )
+            forces = self._forces.sums(self._scheme, state) if self._forces else np.zeros(0)
             np.concatenate([probes, *sides, forces, self._integrate(state, time)], out=self._named)
 
     @property

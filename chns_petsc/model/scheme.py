@@ -103,7 +103,9 @@ class StepEquations:
                 self.sources[side.axis][side.faces] = 0.0
         if cuts := self.grid.geometry.solids:
             for row, source in self.sources.items():
-                np.copyto(source, 0.0, where=cuts.fluid == 0.0 if row == self.rows.phi else ~cuts.is_open[row])
+                # A closed face ignores its force, but the fluid beside it passes that on to the solid.
+                is_void = cuts.fluid == 0.0 if row == self.rows.phi else ~(cuts.is_open[row] | np.isfinite(source))
+                np.copyto(source, 0.0, where=is_void)
 
     def add_known_terms(self) -> None:
         grid, terms, parts = self.grid, self.system.terms, self.system.equations
