@@ -1,7 +1,7 @@
 """Which rank owns which cells."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,8 +76,22 @@ class Partition:
         spans = [cuts[i : i + 2] for cuts, i in zip(self.cuts, self._place(rank), strict=True)]
         return tuple(int(low) for low, _ in spans), tuple(int(high - low) for low, high in spans)
 
-    def joined(self, rank: int) -> "Partition":
-        """Two boxes along each axis become one, which all their ranks hold. For each, it names this rank's partner."""
-        cuts = tuple(np.append(cuts[:-1:2], cuts[-1]) for cuts in self.cuts)
-        places = zip(self._place(rank), self.ranks.shape, strict=True)
-        return Partition(cuts, self.ranks[np.ix_(*(np.minimum(np.arange(0, n, 2) + i % 2, n - 1) for i, n in places))])
+    def joined(self, rank: int, edges: Mapping[int, NDArray[np.int64]]) -> "Partition":
+        """Two boxes become one, which all their ranks hold. For each, it names this rank's partner.
+
+        They are joined along the axes for which the cells' `edges` are given.
+        """
+        cuts, partners = [], []
+        for axis, (own, place) in enumerate(zip(self.cuts, self._place(rank), strict=True)):
+            kept = _in_pairs(edges[axis][own]) if axis in edges else np.arange(own.size)
+            cuts.append(own[kept])
+            partners.append(kept[:-1] + (place - kept[kept <= place][-1]) % np.diff(kept))
+        return Partition(tuple(cuts), self.ranks[np.ix_(*partners)])
+
+
+def _in_pairs(cuts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Which cuts stay. Of an odd number of boxes, the narrowest three go together: one left alone would stay thin."""
+    kept = np.arange(0, cuts.size, 2)
+    if cuts.size % 2 == 0:
+        kept[1 + (cuts[3::2] - cuts[:-3:2]).argmin() :] += 1
+    return kept

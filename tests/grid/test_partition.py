@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import plans
 
 from chns_petsc.errors import InputError
 from chns_petsc.grid.partition import Partition, split_ranks
@@ -51,3 +52,26 @@ def test_no_coarse_box_grows_with_the_job(box):
         assert max(layout.partition.largest_box for layout in layouts[1:]) <= max(
             JOINED_CELLS, math.prod(box) / 2 ** len(box)
         )
+
+
+# Whole nodes whose joins once cascaded, and primes that leave slabs two or three cells thick.
+HARD_COUNTS = (5248, 4099, 5471, 7779, 8191, 12989, 16382, 16413, 19415, 19641)
+
+
+@pytest.mark.parametrize("cells", plans.GRIDS)
+def test_a_rank_of_a_large_job_sweeps_little_more_than_its_fine_cells(cells):
+    sample = np.random.default_rng(21).integers(1, plans.MOST_RANKS + 1, 200).tolist()
+    work = {ranks: plans.work(cells, ranks) for ranks in (*HARD_COUNTS, *sample)}
+    assert {ranks: share for ranks, share in work.items() if share > plans.MOST_WORK} == {}
+    assert sum(share > 1 for share in work.values()) > 100
+
+
+@pytest.mark.parametrize("ranks", [3, 5, 7, 15, 35])
+def test_a_joined_box_is_fetched_from_ranks_that_hold_it(ranks):
+    partition = Partition.even((61, 47), ranks)
+    edges = {axis: np.arange(n + 1) for axis, n in enumerate(partition.cells) if partition.ranks.shape[axis] > 1}
+    views = [partition.joined(rank, edges) for rank in range(ranks)]
+    for rank, view in enumerate(views):
+        assert rank in view.ranks
+        assert all(views[partner].box(partner) == view.box(partner) for partner in view.ranks.flat)
+        assert all(np.diff(view.cuts[axis]).min() >= 2 * np.diff(partition.cuts[axis]).min() for axis in edges)

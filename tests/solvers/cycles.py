@@ -184,6 +184,10 @@ check_pressure((90, 2), (False, True), (1.0, 1.0), 0.0, rate=0.3)
 check_pressure((101, 131), (True, True), (1.0, 1.0), -0.998, rate=0.7)
 check_pressure((101, 131), (True, True), (1.0, 1.0), -0.998, rate=0.3, visits=2)
 check_pressure((35, 33, 38), (True, False, False), (1.0, 1.2, 1.0), 0.0, rate=0.3)
+# Slabs two or three cells thick, as a prime number of ranks makes, which are too large to be joined early.
+with mock.patch.object(plan, "JOINED_CELLS", 4), mock.patch("chns_petsc.grid.partition._CUT_COST", (1e3, 1.0)):
+    check_pressure((40, 2 * comm.size + 1), (False, False), (1.0, 1.0), 0.0, rate=0.3)
+    check_pressure((40, 5 * comm.size - 1), (False, True), (1.0, 1.0), 0.0, rate=0.3)
 
 # A sound V(2,2) cycle contracts by 0.3 or better; one with a wrong transfer or side stalls near 1.
 for alpha in (1e-4, 0.1, 10.0):

@@ -7,15 +7,15 @@ of the joined box, so that nothing has to be sent back. In the end every rank ha
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from chns_petsc.grid.partition import Partition
+from chns_petsc.grid.partition import THINNEST_BLOCK, Partition
 from chns_petsc.kernels.stencil import Array
 
 COARSEST_CELLS = 32
 JOINED_CELLS = 2048  # boxes are joined up to this size, whose sweeps take about as long as an exchange
+JOINED_LEVELS = 3  # a grid with more levels than this above that size joins less, so that their sum stays the same
 RING_CELLS = 4096  # the most ghost cells that are worth sweeping over to spare exchanges
 WIDEST_GHOSTS = 10  # enough for one exchange in a visit, with three sweeps each way
 WRAPPED_GHOSTS = 4  # of a whole periodic grid: enough to interpolate to the ghosts of the level above it
@@ -54,12 +54,27 @@ class LevelPlan:
         return cells if self.periodic[axis] else cells[(cells >= 0) & (cells < self.cells[axis])]
 
 
-def _merge_pairs(edges: Array) -> Array:
-    """The edges of one rank's coarse cells. An odd cell stays single if it is wide, which keeps widths even."""
-    if edges.size % 2:
-        return edges[::2]
-    last_is_wide = edges[-1] - edges[-2] >= edges[1] - edges[0]
-    return np.append(edges[:-1:2] if last_is_wide else edges[:-2:2], edges[-1])
+def _merge_pairs(edges: Array, cuts: Array) -> tuple[Array, Array]:
+    """The coarse edges and cuts along an axis. A box's odd cell stays single if it is wide, which keeps widths even."""
+    widths, cells = np.diff(edges), np.diff(cuts)
+    counts = cells // 2 + (cells % 2) * (widths[cuts[1:] - 1] >= widths[cuts[:-1]])
+    if cells.size > 1 and cells.min() == THINNEST_BLOCK:  # one cell from each, or the ranks with two would get four
+        counts[cells == 3] = 1
+    coarse = np.append(0, np.cumsum(counts))
+    firsts = 2 * np.arange(coarse[-1]) + np.repeat(cuts[:-1] - 2 * coarse[:-1], counts)
+    return np.append(edges[firsts], edges[-1]), coarse
+
+
+def _joined(partition: Partition, edges: list[Array], rank: int, small: float) -> Partition:
+    """Boxes are joined while they stay `small`, and else only along an axis on which they could not be coarsened."""
+    while split := {axis: edges[axis] for axis, cuts in enumerate(partition.cuts) if cuts.size > 2}:
+        if (joined := partition.joined(rank, split)).largest_box > small:
+            thin = {axis: edges[axis] for axis in split if np.diff(partition.cuts[axis]).min() < THINNEST_BLOCK}
+            if not thin:
+                break
+            joined = partition.joined(rank, thin)
+        partition = joined
+    return partition
 
 
 def _reach(partition: Partition, most: int) -> int:
@@ -68,21 +83,14 @@ def _reach(partition: Partition, most: int) -> int:
     return next(affordable) if partition.ranks.size > 1 else 1
 
 
-def _coarsened(plan: LevelPlan, spacing: Array, rank: int) -> LevelPlan:
+def _coarsened(plan: LevelPlan, spacing: Array, rank: int, small: float) -> LevelPlan:
     # Only the finest axes coarsen, since a point smoother leaves the error rough along the others.
     sizes = np.where(np.array(plan.cells) > 1, plan.widths * spacing, np.inf)
     edges, cuts = list(plan.edges), list(plan.partition.cuts)
     for axis in np.flatnonzero(sizes <= 1.45 * sizes.min()):
-        pieces = [_merge_pairs(edges[axis][low : high + 1]) for low, high in pairwise(cuts[axis])]
-        cuts[axis] = np.cumsum([0, *(piece.size - 1 for piece in pieces)])
-        edges[axis] = np.concatenate([[0], *(piece[1:] for piece in pieces)])
-    produced = partition = Partition(tuple(cuts), plan.partition.ranks)
-
-    def is_thin() -> bool:
-        return any(cuts.size > 2 and np.diff(cuts).min() < 4 for cuts in partition.cuts)
-
-    while partition.ranks.size > 1 and (is_thin() or partition.joined(rank).largest_box <= JOINED_CELLS):
-        partition = partition.joined(rank)
+        edges[axis], cuts[axis] = _merge_pairs(edges[axis], cuts[axis])
+    produced = Partition(tuple(cuts), plan.partition.ranks)
+    partition = _joined(produced, edges, rank, small)
     ghosts = reach = _reach(partition, WIDEST_GHOSTS)
     if partition.ranks.size == 1 and any(plan.periodic):
         ghosts = min(plan.reach, WRAPPED_GHOSTS)
@@ -95,8 +103,10 @@ def plan_levels(
     """From the finest grid, which has so many ghost layers, to the coarsest."""
     edges = tuple(np.arange(n + 1) for n in partition.cells)
     plans = [LevelPlan(edges, partition, partition, periodic, ghosts, _reach(partition, ghosts))]
+    joined_levels = math.log(math.prod(partition.cells) / JOINED_CELLS, 2 ** len(spacing))
+    small = JOINED_CELLS / max(1.0, joined_levels / JOINED_LEVELS)
     while math.prod(plans[-1].cells) > COARSEST_CELLS or plans[-1].is_split:
-        plans.append(_coarsened(plans[-1], np.array(spacing), rank))
+        plans.append(_coarsened(plans[-1], np.array(spacing), rank, small))
     return plans
 
 
