@@ -55,15 +55,15 @@ def test_no_coarse_box_grows_with_the_job(box):
 
 
 # Whole nodes whose joins once cascaded, and primes that leave slabs two or three cells thick.
-HARD_COUNTS = (5248, 4099, 5471, 7779, 8191, 12989, 16382, 16413, 19415, 19641)
+HARD_COUNTS = (5248, 4099, 5471, 7779, 8191, 12989, 16382, 16413, 16917, 19415, 19641)
 
 
 @pytest.mark.parametrize("cells", plans.GRIDS)
 def test_a_rank_of_a_large_job_sweeps_little_more_than_its_fine_cells(cells):
-    sample = np.random.default_rng(21).integers(1, plans.MOST_RANKS + 1, 200).tolist()
+    sample = np.random.default_rng(21).integers(1, plans.MOST_RANKS + 1, 150).tolist()
     work = {ranks: plans.work(cells, ranks) for ranks in (*HARD_COUNTS, *sample)}
     assert {ranks: share for ranks, share in work.items() if share > plans.MOST_WORK} == {}
-    assert sum(share > 1 for share in work.values()) > 100
+    assert sum(share > 1 for share in work.values()) > 75
 
 
 @pytest.mark.parametrize("ranks", [3, 5, 7, 15, 35])

@@ -15,7 +15,7 @@ from chns_petsc.kernels.stencil import Array
 
 COARSEST_CELLS = 32
 JOINED_CELLS = 2048  # boxes are joined up to this size, whose sweeps take about as long as an exchange
-JOINED_LEVELS = 3  # a grid with more levels than this above that size joins less, so that their sum stays the same
+JOINED_LEVELS = 5  # with more levels above that size, boxes are joined less, since a rank sweeps one on each
 RING_CELLS = 4096  # the most ghost cells that are worth sweeping over to spare exchanges
 WIDEST_GHOSTS = 10  # enough for one exchange in a visit, with three sweeps each way
 WRAPPED_GHOSTS = 4  # of a whole periodic grid: enough to interpolate to the ghosts of the level above it
@@ -104,7 +104,7 @@ def plan_levels(
     edges = tuple(np.arange(n + 1) for n in partition.cells)
     plans = [LevelPlan(edges, partition, partition, periodic, ghosts, _reach(partition, ghosts))]
     joined_levels = math.log(math.prod(partition.cells) / JOINED_CELLS, 2 ** len(spacing))
-    small = JOINED_CELLS / max(1.0, joined_levels / JOINED_LEVELS)
+    small = JOINED_CELLS / max(1.0, 1.0 + joined_levels - JOINED_LEVELS)
     while math.prod(plans[-1].cells) > COARSEST_CELLS or plans[-1].is_split:
         plans.append(_coarsened(plans[-1], np.array(spacing), rank, small))
     return plans
