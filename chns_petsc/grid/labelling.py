@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.halo import GhostRule, Halo
@@ -51,7 +52,7 @@ class Labeller:
         order = np.argsort(firsts)
         place = np.empty_like(order)
         place[order] = np.arange(order.size)
-        joints = np.concatenate(block.comm.allgather(self._joints(pieces, links)))
+        joints = _gather_rows(block.comm, self._joints(pieces, links))[0]
         joints[:, :2] = place[joints[:, :2]]
         parent, shifts = np.arange(order.size), np.zeros((order.size, block.dim), dtype=np.int64)
         winds = np.zeros(shifts.shape, dtype=bool)
@@ -66,7 +67,7 @@ class Labeller:
         block = self._block
         runs = np.empty((math.prod(block.count), 3), dtype=np.int64)
         count = overlap_runs(block.mesh, old.pieces, old.region, new.pieces, new.region, runs)
-        return _add_up(np.concatenate(block.comm.allgather(_add_up(runs[:count]))))
+        return _add_up(_gather_rows(block.comm, _add_up(runs[:count]))[0])
 
     def _pieces(self, member: Array, links: Array | None) -> tuple[Array, Array]:
         """The field of pieces, numbered through all ranks, and the first cell of each."""
@@ -76,11 +77,11 @@ class Labeller:
         count = label_box(block.mesh, member, links, pieces[0], parent, first)
         within = np.unravel_index(first[1 : count + 1], block.count, order="F")
         cells = tuple(index + start for index, start in zip(within, block.start, strict=True))
-        firsts = block.comm.allgather(np.ravel_multi_index(cells, block.cells, order="F"))
-        if earlier := sum(map(len, firsts[: block.comm.rank])):
+        firsts, earlier = _gather_rows(block.comm, np.ravel_multi_index(cells, block.cells, order="F"))
+        if earlier:
             np.add(pieces, earlier, out=pieces, where=pieces > 0)
         self._halo(pieces)
-        return pieces[0], np.concatenate([[-1], *firsts])
+        return pieces[0], np.append(-1, firsts)
 
     def _joints(self, pieces: Array, links: Array | None) -> Array:
         """Those across the lower faces of this rank's box, as `join_pieces` takes them."""
@@ -92,6 +93,15 @@ class Labeller:
             seam = axis if block.start[axis] == 0 else -1
             joints.append(np.column_stack([pairs >> 32, pairs & 0xFFFFFFFF, np.full(pairs.size, seam)]))
         return np.concatenate(joints)
+
+
+def _gather_rows(comm: MPI.Intracomm, rows: Array) -> tuple[Array, int]:
+    """The rows of integers of all ranks in turn, and how many come before this rank's."""
+    counts = np.empty(comm.size, dtype=np.int64)
+    comm.Allgather(np.array([len(rows)], dtype=np.int64), counts)
+    whole = np.empty((counts.sum(), *rows.shape[1:]), dtype=np.int64)
+    comm.Allgatherv(np.ascontiguousarray(rows, dtype=np.int64), [whole, counts * math.prod(rows.shape[1:])])
+    return whole, int(counts[: comm.rank].sum())
 
 
 def _add_up(runs: Array) -> Array:

@@ -15,9 +15,16 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
-from chns_petsc.parallel import on_root, together
+from chns_petsc.parallel import on_root
 from chns_petsc.problem.randomness import mix
-from chns_petsc.storage.collective import OwnedBlock, open_together, write_boxes, writing_together
+from chns_petsc.storage.collective import (
+    OwnedBlock,
+    open_together,
+    read_boxes,
+    reading_together,
+    write_boxes,
+    writing_together,
+)
 from chns_petsc.storage.files import (
     CHECKPOINT,
     FORMAT_VERSIONS,
@@ -145,23 +152,30 @@ class Checkpoints:
         sync(draft.parent)
 
     def _read(self, path: Path) -> Checkpoint:
+        block, arrays = self._block, {}
+        manifest = on_root(block.comm, f"read {path}", lambda: self._read_manifest(path))
+        with reading_together(path, block.comm) as file:
+            for name in manifest["checksums"]:
+                own = block.with_upper_faces(manifest["face_axes"].get(name))
+                arrays[name] = read_boxes(file["arrays"][name], [own.slices], own.count[::-1])
+        for name, found in checksums(arrays, block, manifest["face_axes"]).items():
+            if found != manifest["checksums"][name]:
+                raise InputError(f"{path} is damaged: {name} fails the checksum.")
+        return Checkpoint(arrays, manifest["scalars"])
+
+    def _read_manifest(self, path: Path) -> dict[str, Any]:
         block = self._block
-        with together(block.comm, f"read {path}"), open_to_read(path, CHECKPOINT) as file:
+        with open_to_read(path, CHECKPOINT) as file:
             text = bytes(file["manifest"][()])
             if zlib.crc32(text) != file["manifest"].attrs["crc32"]:
                 raise InputError(f"{path} is damaged: its manifest fails the checksum.")
-            manifest = json.loads(text)
+            manifest = {"face_axes": {}, **json.loads(text)}  # version 1 had closed sides only
             if manifest["cells"] != list(block.cells):
                 raise _OtherGridError(
                     f"{path} has {manifest['cells']} cells and the case has {list(block.cells)}. A run can't be "
                     "resumed on another grid: start a new one with initial.file set to this run's fields.h5."
                 )
-            face_axes = manifest.get("face_axes", {})  # version 1 had closed sides only
-            arrays = {
-                name: file["arrays"][name][block.with_upper_faces(face_axes.get(name)).slices]
-                for name in manifest["checksums"]
-            }
-        for name, found in checksums(arrays, block, face_axes).items():
-            if found != manifest["checksums"][name]:
-                raise InputError(f"{path} is damaged: {name} fails the checksum.")
-        return Checkpoint(arrays, manifest["scalars"])
+            for name in manifest["checksums"]:
+                if file["arrays"][name].shape != block.with_upper_faces(manifest["face_axes"].get(name)).cells[::-1]:
+                    raise InputError(f"{path} is damaged: {name} has the wrong shape.")
+        return manifest

@@ -1,7 +1,7 @@
-"""Opening and writing an HDF5 file on all ranks at once, each with its own part of the grid."""
+"""Opening, writing and reading an HDF5 file on all ranks at once, each with its own part of the grid."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,12 +55,12 @@ def require_compression(compression: str, ranks: int, what: str) -> None:
         )
 
 
-def open_together(path: Path, comm: Comm) -> h5py.File:
-    """Open an existing file for writing. MPI-IO takes no lock, so a reader can't block it, even on one rank."""
+def open_together(path: Path, comm: Comm, mode: str = "r+") -> h5py.File:
+    """Open an existing file. MPI-IO takes no lock, so a reader can't block it, even on one rank."""
 
     def open_as(name: str) -> h5py.File:
         with together(comm, f"open {path}"):
-            return h5py.File(name, "r+", driver="mpio", comm=comm)
+            return h5py.File(name, mode, driver="mpio", comm=comm)
 
     try:
         return open_as(str(path))
@@ -70,6 +70,14 @@ def open_together(path: Path, comm: Comm) -> h5py.File:
             with suppress(ChnsError):
                 return open_as(f"ufs:{path}")
         raise
+
+
+@contextmanager
+def reading_together(path: Path, comm: Comm) -> Iterator[h5py.File]:
+    """For `read_boxes`. One rank must have checked the file's structure, since damage can hang a collective call."""
+    with writing_together(file := open_together(path, comm, "r"), comm, f"read {path}"):
+        yield file
+    file.close()
 
 
 @contextmanager
@@ -86,16 +94,27 @@ def writing_together(file: h5py.File, comm: Comm, action: str) -> Iterator[None]
 
 def write_boxes(dataset: h5py.Dataset, values: np.ndarray, boxes: list[tuple[slice, ...]]) -> None:
     """Write `values` to the union of this rank's boxes, in one collective call. A rank may have no box."""
+    # HDF5 gives up collective writing if it has to convert the type itself.
+    _transfer(dataset.id.write, dataset, np.ascontiguousarray(values, dtype=dataset.dtype), boxes)
+
+
+def read_boxes(dataset: h5py.Dataset, boxes: list[tuple[slice, ...]], shape: Sequence[int]) -> np.ndarray:
+    """The reverse, into an array of this shape. By itself, a rank would make a small read for each row of cells."""
+    _transfer(dataset.id.read, dataset, values := np.empty(shape, dtype=dataset.dtype), boxes)
+    return values
+
+
+def _transfer(
+    move: Callable[..., None], dataset: h5py.Dataset, values: np.ndarray, boxes: list[tuple[slice, ...]]
+) -> None:
     in_file = dataset.id.get_space()
     in_file.select_none()
     for box in boxes:
         start, extent = tuple(part.start for part in box), tuple(part.stop - part.start for part in box)
         in_file.select_hyperslab(start, (1,) * len(box), block=extent, op=h5py.h5s.SELECT_OR)
-    # HDF5 gives up collective writing if it has to convert the type itself.
-    values = np.ascontiguousarray(values, dtype=dataset.dtype)
     in_memory = h5py.h5s.create_simple(values.shape)
     if not boxes:
         in_memory.select_none()
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    dataset.id.write(in_memory, in_file, values, dxpl=transfer)
+    move(in_memory, in_file, values, dxpl=transfer)

@@ -33,7 +33,8 @@ class Pores:
         return np.bincount(self.labels[cells], values, self.count + 1).astype(np.float64)
 
     def total(self, shares: Array) -> Array:
-        return np.asarray(self._comm.allreduce(shares))
+        self._comm.Allreduce(np.ascontiguousarray(shares), sums := np.empty(shares.shape, shares.dtype))
+        return sums
 
     def spread(self, amounts: Array, field: Array) -> None:
         """Raise a field evenly in each pore, so that its integral there gains that amount."""
