@@ -7,11 +7,23 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from chns_petsc.problem.sections import SECTIONS
 from chns_petsc.problem.spelling import aligned, shorten
 from chns_petsc.storage.tables import format_rows
 
 LONGEST_FOLDER_NAME = 120
 LONGEST_VALUE = 32  # in a name or a label
+# The summary's own headings, and the top-level keys of a case, which a sweep may vary.
+_OWN_HEADINGS = re.compile(
+    r"member|folder|level|mode|status|error|stop_reason|cells|ranks|steps|speedup|efficiency|(setup|stepping|output|total)"
+    rf"_seconds|(newton|krylov|seconds)_per_step|worst_(energy_residual|mass_error|divergence)|name|{'|'.join(SECTIONS)}",
+    re.IGNORECASE,
+)
+
+
+def heading(column: str) -> str:
+    """That of a column's last value. An integral may well be called error, as one of the summary's own is."""
+    return f"last({column})" if column != "time" and _OWN_HEADINGS.fullmatch(column) else column
 
 
 def value_text(value: Any) -> str:

@@ -11,6 +11,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.storage.folder import holds_run, read_status
 from chns_petsc.storage.results import Results
 from chns_petsc.storage.structure import LENGTH
+from chns_petsc.studies.naming import heading
 from chns_petsc.studies.plan import Member, Study
 
 ERROR_FILE = "error.txt"  # marks a failure, also one that came before the run had a file of its own
@@ -42,7 +43,7 @@ class MemberOutcome:
 
 def split_diagnostic(text: str) -> tuple[str | None, str]:
     """ "max(max_speed)" is the reduction "max" of the column "max_speed"."""
-    match = re.fullmatch(r"(max|min)\((.*)\)", text)
+    match = re.fullmatch(r"(?:(max|min)|last)\((.*)\)", text)
     return (match[1], match[2]) if match else (None, text)
 
 
@@ -91,5 +92,5 @@ def _values(study: Study, folder: Path, status: dict[str, Any]) -> dict[str, Any
         values[f"{stage}_seconds"] = sum(segment["timings"][stage] for segment in segments)
     values |= {title: totals[name] for name, title in _SUMMED_OR_WORST.items()}
     per_step = re.compile(r"step|step_seconds|dt|dissipation_.*|energy_(input|respacing)")
-    last = [name for name in table if name not in (*values, *_SUMMED_OR_WORST) and not per_step.fullmatch(name)]
-    return values | {name: table[name][-1].item() for name in last}
+    last = {heading(name): name for name in table if name not in _SUMMED_OR_WORST and not per_step.fullmatch(name)}
+    return values | {title: table[name][-1].item() for title, name in last.items() if title not in values}
