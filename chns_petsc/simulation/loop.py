@@ -8,7 +8,7 @@ from typing import Any
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.model import Model
 from chns_petsc.model.drops import Drops
-from chns_petsc.parallel import Poll
+from chns_petsc.parallel import Poll, on_root
 from chns_petsc.problem import Case
 from chns_petsc.simulation import schedule
 from chns_petsc.simulation.advice import Advice
@@ -18,10 +18,11 @@ from chns_petsc.simulation.progress import Reporter
 from chns_petsc.simulation.recorder import Recorder
 from chns_petsc.simulation.runtime import Stages
 from chns_petsc.simulation.schedule import Callback
-from chns_petsc.simulation.stopping import StopTests
+from chns_petsc.simulation.stopping import StopTests, defer_termination
 from chns_petsc.simulation.summary import Summary, Totals, energy_round_off
 from chns_petsc.simulation.timeline import Timeline
 from chns_petsc.simulation.trust import Tally
+from chns_petsc.storage.folder import read_status
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,15 @@ class TimeLoop:
             callback.arm(model.time)
 
     def record_given_level(self, row: dict[str, Any]) -> None:
+        defer_termination()
         self._advice.look_at(row)
         self._set_running()
         self._end_step(row, Work())
 
     def restore(self, scalars: dict[str, Any], earlier: Case, was_finished: bool) -> None:
+        if folder := self.recorder.path:  # a checkpoint can't hold the time that it took to write
+            status = on_root(self.model.grid.comm, f"read {folder}", lambda: read_status(folder))
+            self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
         self._advice.restore(scalars)
         self._drops.import_state(scalars.get("drops", {}))
@@ -92,11 +97,12 @@ class TimeLoop:
         """If it is `unwatched`, the caller reads no file before the run stops."""
         if dt is None and self.control.ending == "end":
             raise InputError(f"the run is at its end, t = {self.model.time:g}")
+        defer_termination()
         if self.status != "running":
             self._set_running()
         scheduled = (it.next_time for it in (self._frames, self._lists, self._checkpoints, *self._callbacks))
         attempt, work = self.control.solve(scheduled, dt)
-        self._row_recorded = False
+        self._row_recorded, self._stop_tests.has_advanced = False, True
         row = self.model.accept()
         self.control.learn(attempt, row)
         self._advice.after_step(row, attempt.phi_change, attempt.courant)
@@ -214,13 +220,13 @@ class TimeLoop:
         with self._stages("output"):
             self.recorder.write_checkpoint(scalars)
         self._checkpoint_asked, self._checkpointed = False, monotonic()
-        self._stop_tests.saving_seconds = 2 * (self._checkpointed - began)  # a stop writes a frame as well
+        self._stop_tests.checkpoint_seconds = self._checkpointed - began
 
     def _write_status(self, **extra: str) -> None:
         step = self.model.step
         outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
         status = {**outcome, "step": step, "time": self.model.time, "totals": asdict(self.totals)}
-        status["trust"] = self._trust()
+        status |= {"trust": self._trust(), "checkpoint_seconds": self._stop_tests.checkpoint_seconds}
         launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stages.seconds()}
         with self._stages("output"):
             self.recorder.write_status(status, launch)

@@ -14,6 +14,7 @@ from chns_petsc.simulation.summary import duration
 BAR_SECONDS = 0.2
 FORWARDING_SECONDS = 0.05  # for printed lines to pass through a launcher, which the bar goes around
 LINE_SECONDS = (5.0, 300.0)  # a log gets a line after a tenth of the time so far, within these limits
+UNTIMED_STEPS = 2  # the first of a launch compile the kernels and set up the solvers
 WARNINGS_KEPT = 50
 
 _log = logging.getLogger("chns_petsc")
@@ -40,7 +41,7 @@ class Reporter:
         self._speaks = root and not quiet
         self._bar: Any = None
         self._terminal: TextIO | None = None
-        self._next_report = float("inf")
+        self._next_report, self._began, self._steps = float("inf"), monotonic(), 0
         self.warnings: list[str] = []
 
     def say(self, text: str) -> None:
@@ -63,6 +64,7 @@ class Reporter:
         self._end = end
         self._began = self._next_report = monotonic()
         self._older = self._newer = (self._began, time)
+        self._steps = 0
         self._terminal = open_terminal() if bar_allowed else None
         if self._terminal is not None:
             from tqdm import tqdm
@@ -76,6 +78,7 @@ class Reporter:
 
     def show(self, row: Mapping[str, float]) -> None:
         now = monotonic()
+        self._note_pace(now, row["time"])
         if now < self._next_report:
             return
         elapsed, left = now - self._began, self._time_left(now, row["time"])
@@ -90,10 +93,15 @@ class Reporter:
             self.say(f"{share:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
             self._next_report = now + min(max(elapsed / 10, LINE_SECONDS[0]), LINE_SECONDS[1])
 
+    def _note_pace(self, now: float, time: float) -> None:
+        self._steps += 1
+        if self._steps <= UNTIMED_STEPS:
+            self._older = self._newer = (now, time)
+        elif now - self._newer[0] > max(1.0, (now - self._began) / 5):
+            self._older, self._newer = self._newer, (now, time)
+
     def _time_left(self, now: float, time: float) -> str:
         """At the recent pace, since the first steps are the dearest and adaptive ones grow."""
-        if now - self._newer[0] > max(1.0, (now - self._began) / 5):
-            self._older, self._newer = self._newer, (now, time)
         seconds, covered = now - self._older[0], time - self._older[1]
         return duration(seconds * max(self._end - time, 0) / covered) if covered > 0 and seconds > 0.5 else "?"
 

@@ -71,6 +71,7 @@ def launch_each(members: Sequence[Member], jobs: Jobs, runner: Runner) -> None:
         command = [*jobs.member(member.ranks, runner.root), str(member.number), "--quiet"]
         if (seconds := runner.seconds_left()) is not None:
             command += ["--max-wall-time", f"{max(seconds, 0.001):.3f}"]
+        runner.note_start()
         runner.say(member, f"starts: {shlex.join(jobs.start(member.ranks))}")
         mark = runner.root / member.name / ERROR_FILE
         mark.unlink(missing_ok=True)

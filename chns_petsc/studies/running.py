@@ -11,7 +11,7 @@ from chns_petsc.console import write_line
 from chns_petsc.parallel import at_own_pace, describe, groups_of, on_root
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
-from chns_petsc.simulation.stopping import StopTests
+from chns_petsc.simulation.stopping import StopTests, defer_termination
 from chns_petsc.simulation.summary import duration
 from chns_petsc.studies.folder import claim, forget_outdated, mark_failed, reset_claims
 from chns_petsc.studies.outcomes import ERROR_FILE, OUTDATED, holds_current_run
@@ -29,6 +29,7 @@ class Runner:
         self._out_of_time = False
 
     def work_in(self, root: Path) -> None:
+        defer_termination()
         self.root = root
         self._stop_tests.watch(root, cells=0)
 
@@ -38,6 +39,10 @@ class Runner:
     def stop_reason(self) -> str | None:
         """This rank's reason to start no further member."""
         return self._stop_tests.reason(look_now=True) or ("wall_time" if self._out_of_time else None)
+
+    def note_start(self) -> None:
+        """A job's first member starts however little time is left."""
+        self._stop_tests.has_advanced = True
 
     def say(self, member: Member, text: str) -> None:
         if not self.quiet:
@@ -66,6 +71,7 @@ class Runner:
 
     def run(self, member: Member, comm: MPI.Intracomm, progress: bool = False) -> None:
         folder, speaks = self.root / member.name, comm.rank == 0
+        self.note_start()
         if speaks:
             self.say(member, f"starts on {comm.size} rank{'s' * (comm.size > 1)}")
         forget = partial(on_root, comm, f"write in {folder}", partial(forget_outdated, folder))

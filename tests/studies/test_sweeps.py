@@ -9,6 +9,7 @@ from support.launch import run_cli, start_cli
 from support.studies import DROP, launches, study, table, write_study
 
 from chns_petsc import Case, Results, Simulation
+from chns_petsc.problem.columns import name_fault
 from chns_petsc.studies import report
 
 ANGLES = 'diagnostics = ["plus_centroid_y", "max(max_speed)"]\n[sweep]\n"parameters.angle" = [60, 90, 120]\n'
@@ -153,14 +154,33 @@ def test_a_replacement_that_fails_after_a_step_is_the_members_run(tmp_path, no_p
     assert [(row["status"], row["steps"]) for row in table(tmp_path / "out/summary.csv")] == [("failed", "2")]
 
 
-@pytest.mark.parametrize("words", [["--max-wall-time", 0.001], []])
-def test_no_member_starts_without_time_or_past_a_stop_file(tmp_path, words, capsys):
-    if not words:
-        (tmp_path / "out").mkdir()
-        (tmp_path / "out/STOP").touch()
-    assert study(write_study(tmp_path, ANGLES), *words) == 0
+def test_no_member_starts_past_a_stop_file(tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/STOP").touch()
+    assert study(write_study(tmp_path, ANGLES)) == 0
     assert statuses(tmp_path) == ["pending"] * 3
     assert "--resume" in capsys.readouterr().out
+
+
+def test_a_job_without_time_takes_one_step_of_one_member(tmp_path, capsys):
+    for steps in ("1", "2"):
+        assert study(write_study(tmp_path, ANGLES), "--max-wall-time", 0.001, "--resume") == 0
+        assert statuses(tmp_path) == ["stopped", "pending", "pending"]
+        assert table(tmp_path / "out/summary.csv")[0]["steps"] == steps
+        assert "--resume" in capsys.readouterr().out
+
+
+def test_an_integral_never_takes_the_place_of_a_column_of_the_summary(tmp_path, no_plots):
+    assert study(write_study(tmp_path, '[sweep]\n"parameters.angle" = [60]\n')) == 0
+    (plain,) = table(tmp_path / "out/summary.csv")
+    names = [name for name in plain if name_fault(Case.load(tmp_path / "drop.toml"), name, ()) is None]
+    assert {"status", "error", "steps", "cells", "total_seconds"} < set(names)
+    integrals = ", ".join(f'{name} = "{4 * number}"' for number, name in enumerate(names))
+    text = f'diagnostics = ["error"]\n[sweep]\n"parameters.angle" = [60]\n[set]\n"output.integrals" = {{ {integrals} }}'
+    assert study(write_study(tmp_path, text), "--overwrite") == 0
+    (row,) = table(tmp_path / "out/summary.csv")
+    assert [float(row[f"last({name})"]) for name in names] == pytest.approx(3 * np.arange(len(names)))  # 0.75 of area
+    assert all(row[name] == plain[name] for name in names if "seconds" not in name)
 
 
 def test_a_signal_stops_the_running_member_and_starts_no_other(tmp_path):
