@@ -45,7 +45,7 @@ def _vote(
     request.Wait()
     if counts[0]:
         first = comm.allreduce(comm.size if error is None else comm.rank, min)
-        is_ours = error is None or isinstance(error, ChnsError)  # other exceptions may not survive being sent
+        is_ours = error is None or isinstance(error, ChnsError | MemoryError)  # others may not survive being sent
         news = comm.bcast(error if is_ours else ChnsError(f"rank {comm.rank} failed:\n{describe(error)}"), first)
         keeps_own = comm.rank == first if is_ours else counts[0] == comm.size
         error = error if keeps_own else news

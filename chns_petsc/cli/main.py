@@ -1,5 +1,6 @@
 """The entry point. It imports next to nothing, so that each command pays only for what it uses."""
 
+import io
 import os
 import sys
 import time
@@ -35,12 +36,16 @@ Exit status: 0 finished or stopped with a checkpoint, 2 bad input, 3 the solver 
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    if not any(name in os.environ for name in _THREAD_LIMITS):  # the ranks use the cores; threads would only compete
-        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    for name in _THREAD_LIMITS:  # the ranks use the cores; threads would only compete
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # it may become a case file, which is UTF-8 in any locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         return _dispatch(split(sys.argv[1:] if words is None else words))
     except ChnsError as error:
         return _report(error)
+    except MemoryError as error:
+        return _out_of_memory(error)
     except KeyboardInterrupt:
         return _report(ChnsError("interrupted"))
     except BrokenPipeError:  # as in `cases | head`
@@ -72,6 +77,15 @@ def _show_version() -> int:
     if first_process():
         print("chns_petsc", version("chns_petsc"))
     return 0
+
+
+def _out_of_memory(cause: MemoryError) -> int:
+    from chns_petsc.parallel import abort
+
+    error = ChnsError(f"out of memory ({str(cause) or 'in Python'}). Use fewer cells, more nodes or a higher limit.")
+    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.COMM_WORLD.size > 1:  # the other ranks may not know of it
+        abort(error)
+    return _report(error)
 
 
 def _report(error: ChnsError) -> int:

@@ -77,7 +77,7 @@ class _KernelCache:
     def __init__(self, name: str, sources: str, dispatcher: Any) -> None:
         self.cache_path, self._name = cache_folder(), name
         cpu = dispatcher.targetctx.codegen().magic_tuple()  # the architecture, the model and its features
-        versions = sys.version_info[:3], numba.__version__, llvmlite.__version__, np.__version__
+        versions = sys.version_info[:3], sys.abiflags, numba.__version__, llvmlite.__version__, np.__version__
         settings = {key: value for key, value in sorted(os.environ.items()) if key.startswith("NUMBA_")}
         for harmless in ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS"):
             settings.pop(harmless, None)

@@ -31,8 +31,8 @@ def first_process() -> bool:
 def place_in_launch() -> tuple[int, int]:
     """This process's number, and how many the launcher says that it started, whatever MPI has made of them."""
     for count, number in _COUNTERS.items():
-        if count.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ:
-            break  # a command typed into the shell of `srun --pty` runs once, whatever the step's size
+        if count.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ and os.isatty(0):
+            break  # a command typed into Slurm's shell runs once. An srun inherits the variable, but not the terminal
         with suppress(KeyError, ValueError):
             return int(os.environ.get(number, "0")), int(os.environ[count])
     return 0, 1

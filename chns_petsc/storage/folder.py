@@ -5,9 +5,10 @@ import fcntl
 import itertools
 import json
 import os
-import re
 import shutil
+import sys
 import time
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -68,7 +69,11 @@ def read_case(folder: Path) -> Case:
 
 def _make_new_folder(name: str) -> Path:
     """results/NAME-DATE-TIME, with a number after it if another run was quicker."""
-    label = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+    encoding = sys.getfilesystemencoding()
+    name = unicodedata.normalize("NFC", name).encode(encoding, "replace").decode(encoding)
+    # An accent or a vowel sign that is a character of its own belongs to its word.
+    kept = "".join(c if unicodedata.category(c)[0] in "LMN" or c in "._-" else " " for c in name)
+    label = "_".join(kept.split()).strip("._-")[:50] or "run"
     stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
     Path("results").mkdir(exist_ok=True)
     path, numbers = Path("results", stem), itertools.count(2)

@@ -68,7 +68,13 @@ def test_one_process_started_inside_a_larger_step_may_run(monkeypatch, inner):
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     assert "started 4 processes" in refusal(refuse_separate_runs, 1)
     monkeypatch.setenv(inner, "1")
+    monkeypatch.setattr("os.isatty", lambda descriptor: inner == "SLURM_PTY_PORT")
     refuse_separate_runs(1)
+
+
+def test_an_srun_from_the_shell_of_an_allocation_is_still_guarded():
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "1"}
+    assert "started 4 processes" in run_cli("--dry-run", status=2, env=step).stderr
 
 
 def test_of_separate_processes_all_exit_2_and_the_first_gives_the_cure(tmp_path):

@@ -35,6 +35,13 @@ def test_new_folders_are_distinct_and_stay_under_results(tmp_path, monkeypatch):
         folder.close()
 
 
+@pytest.mark.parametrize(("name", "label"), [("e\u0301te\u0301 1", "été_1"), ("बूँद", "बूँद")])
+def test_a_folder_keeps_the_accents_of_its_name(tmp_path, monkeypatch, name, label):
+    monkeypatch.chdir(tmp_path)
+    (folder := RunFolder.create(None, name, ALONE)).close()
+    assert folder.path.name.startswith(f"{label}-")
+
+
 def test_a_run_is_replaced_only_on_request_and_alone(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     write_run(tmp_path, make_case(), ALONE)
