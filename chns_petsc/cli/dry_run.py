@@ -9,13 +9,14 @@ from mpi4py import MPI
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
 from chns_petsc.problem import Case
+from chns_petsc.problem.case import resuming
 from chns_petsc.simulation import preflight
 from chns_petsc.simulation.destination import check_hdf5, check_request, list_changes, protect_source
 from chns_petsc.simulation.disk import describe_output, disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.runtime import check_solver_types, require_real_petsc, user_options, with_options
-from chns_petsc.simulation.solids import try_solids, with_stored_mobility
+from chns_petsc.simulation.solids import try_solids
 from chns_petsc.storage.files import CASE, stored
 from chns_petsc.storage.folder import read_case
 
@@ -26,12 +27,12 @@ def dry_run(case: Case, arguments: Namespace) -> None:
     require_real_petsc()
     if check_request(folder, comm, arguments.overwrite, arguments.resume):
         earlier = read_case(folder)
-        case = with_stored_mobility(case, earlier)
+        case = resuming(case, earlier)
         list_changes(earlier, case, folder, arguments.allow_change)
         of_solids = try_solids(case, comm, stored(folder, CASE).parent, earlier)
     else:
         protect_source(case, folder, comm)
-        preflight.check_data(case, comm)
+        case = preflight.check_data(case, comm)
         of_solids = try_solids(case, comm, None, None)
     check_solver_types(case.solver.petsc_options | user_options())
     preflight.check_schedules(case)

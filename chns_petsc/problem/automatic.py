@@ -11,6 +11,7 @@ from chns_petsc.problem.formula import Formula
 from chns_petsc.problem.pore_width import pore_width
 from chns_petsc.problem.sections.box import Domain
 from chns_petsc.problem.sections.fluids import Forcing, Initial, Physics
+from chns_petsc.problem.start import Start
 
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
 EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the thinnest interface that each scheme moves freely
@@ -18,18 +19,18 @@ EPSILON_IN_RINGS = 1.0  # the least, in radial cells: the grid grips a thread, t
 MOBILITY_FACTOR = {"degenerate": 20.0, "constant": 4.0}  # M over U ε
 RIPPLES = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP = 0.05  # of the shortest time in which anything happens to the interface
+IDLE_SHARE = 0.1  # of the speed of one fluid, for its capillary speed
 _SAMPLES = 17  # along each axis, and in time
 
 
 def automatic_keys(tables: Mapping[str, Any]) -> frozenset[str]:
-    def says_auto(section: Any, key: str) -> bool:
-        return (
-            isinstance(section, dict) and isinstance(text := section.get(key), str) and text.strip().lower() == "auto"
-        )
+    """Those that say "auto", or are left out."""
 
-    return frozenset(
-        dotted for dotted in AUTOMATIC_KEYS if says_auto(tables.get(dotted.split(".")[0]), dotted.split(".")[1])
-    )
+    def says_auto(name: str, key: str) -> bool:
+        text = section.get(key, "auto") if isinstance(section := tables.get(name, {}), dict) else None
+        return isinstance(text, str) and text.strip().lower() == "auto"
+
+    return frozenset(dotted for dotted in AUTOMATIC_KEYS if says_auto(*dotted.split(".")))
 
 
 def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False) -> float:
@@ -63,25 +64,44 @@ def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end:
     return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
 
 
-def typical_speed(case: drives.Setting, initial: Initial, forcing: Forcing) -> float:
-    """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
-    domain, physics = case.domain, case.physics
-    if not physics.flow:
-        return 0.0
-    length = initial.largest_radius or min(domain.size) / 2
-    force = 2 * abs(physics.density.half_jump) * math.hypot(*drives.largest_gravity(case))
+def _driven_by(physics: Physics, stress: float, length: float) -> float:
+    """The root of ρ U² + 5 η U / L = stress: inertia holds some flows back, and friction others."""
+    drag = 5 * max(physics.viscosity) / length
+    return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
+
+
+def _imposed_speed(case: drives.Setting, initial: Initial, forcing: Forcing, force: float) -> float:
+    """The largest of the given speeds, and of that to which the forcing, the sides and a further `force` drive."""
+    domain, length = case.domain, _length(case, initial)
     force += largest_magnitude(forcing.velocity, domain, case.time.end) + drives.pressure_gradient(case)
     passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
-
-    def driven_by(stress: float, length: float) -> float:
-        """The root of ρ U² + 5 η U / L = stress: inertia holds some flows back, and friction others."""
-        drag = 5 * max(physics.viscosity) / length
-        return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
-
     return max(
-        RIPPLES * driven_by(physics.surface_tension / length, length),
-        driven_by(force * passage, passage),
+        _driven_by(case.physics, force * passage, passage),
         largest_magnitude(initial.velocity, domain),
         initial.throwing_speed,
         drives.side_speed(case),
     )
+
+
+def _length(case: drives.Setting, initial: Initial) -> float:
+    return initial.largest_radius or min(case.domain.size) / 2
+
+
+def typical_speed(case: drives.Setting, initial: Initial, forcing: Forcing, start: Start) -> float:
+    """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
+    physics, length = case.physics, _length(case, initial)
+    if not physics.flow:
+        return 0.0
+    buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*drives.largest_gravity(case))
+    return max(
+        RIPPLES * _driven_by(physics, physics.surface_tension / length, length),
+        _imposed_speed(case, initial, forcing, buoyancy + start.force),
+        start.speed,
+    )
+
+
+def idle_tension(case: drives.Setting, initial: Initial, forcing: Forcing) -> float:
+    """A σ for one fluid, on which it has no effect. Its capillary speed is the least scale of the solver's errors."""
+    density, length = max(case.physics.density), max(case.domain.size)
+    speed = _imposed_speed(case, initial, forcing, density * math.hypot(*drives.largest_gravity(case)))
+    return density * length * (IDLE_SHARE * (speed or min(case.physics.viscosity) / (density * length))) ** 2

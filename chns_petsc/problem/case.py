@@ -11,23 +11,22 @@ from types import SimpleNamespace
 from typing import Any
 
 from chns_petsc.errors import InputError
-from chns_petsc.problem import automatic, columns, drives
+from chns_petsc.problem import automatic, columns, defaults, drives
 from chns_petsc.problem.constants import read_constants
 from chns_petsc.problem.overrides import apply_overrides, plain
 from chns_petsc.problem.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.problem.sections.box import Boundary, Domain
-from chns_petsc.problem.sections.fluids import Forcing, Initial, Physics
+from chns_petsc.problem.sections.fluids import TENSION_FACTOR, Forcing, Initial, Physics
 from chns_petsc.problem.sections.run import Output, Scheme, Solver, Time
 from chns_petsc.problem.sections.solids import Solid, read_solids
 from chns_petsc.problem.source import find_case, read_toml
 from chns_petsc.problem.spelling import quote
+from chns_petsc.problem.start import NEEDS_TENSION, Start, foresee, may_be_one_fluid
 from chns_petsc.problem.table import Reading, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # What a script can supply in place of the case.
 PYTHON_PARTS = ("initial.phi", "initial.velocity", "forcing.phi", "forcing.velocity")
-# The tables record these keys' defaults, which must not count as given once a later change brings an "auto".
-_YIELD_TO_AUTO = ("physics.mobility_model", "time.adaptive")
 
 
 @dataclass(frozen=True)
@@ -48,9 +47,9 @@ class Case:
     _tables: dict[str, Any] = field(repr=False, compare=False)
     scheme: Scheme = field(kw_only=True)
     solids: tuple[Solid, ...] = field(kw_only=True)
-    automatic: frozenset[str] = field(kw_only=True, compare=False)  # the keys that say "auto"
-    chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and for what such a case leaves out
-    _left_out: tuple[str, ...] = field(kw_only=True, repr=False, compare=False)  # of _YIELD_TO_AUTO
+    automatic: frozenset[str] = field(kw_only=True, compare=False)  # the keys that say "auto", or are left out
+    chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
+    lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -77,11 +76,10 @@ class Case:
 
         A key replaces its alternatives, and None removes it.
         """
-        tables = apply_overrides(self._tables, dict.fromkeys(self._left_out))
-        return self._read(apply_overrides(tables, changes), Path("."), f"{self.name} with its overrides")
+        return self._read(apply_overrides(self._tables, changes), Path("."), f"{self.name} with its overrides")
 
     def settled(self) -> "Case":
-        """The same case with all that "auto" has chosen written out, but for the steps, which follow the run."""
+        """The same case with all that was chosen for it written out, but for the steps, which follow the run."""
         return self.replace(self.chosen) if self.chosen else self
 
     def to_dict(self) -> dict[str, Any]:
@@ -103,7 +101,7 @@ class Case:
             )
 
     @classmethod
-    def _read(cls, given: dict[str, Any], folder: Path, source: str) -> "Case":
+    def _read(cls, given: dict[str, Any], folder: Path, source: str, start: Start | None = None) -> "Case":
         reading = Reading(source, DOTTED_KEYS, folder, automatic=automatic.automatic_keys(given))
         top = Table(reading, "", given)
         if (version := top.whole("format_version", 1, 10**9, FORMAT_VERSION)) > FORMAT_VERSION:
@@ -126,16 +124,18 @@ class Case:
         def choose_epsilon() -> float:
             # As given, in any spelling: to check the coordinates is to read the origin, which may depend on ε.
             has_axis = "axi" in str(domain.given.get("coordinates")).lower()
-            scheme = tables["scheme"].value("type")
+            scheme = tables["scheme"].value("type") if "type" in tables["scheme"] else "high-resolution"
             return automatic.choose_epsilon(domain.value("size"), domain.value("cells"), scheme, has_axis)
 
         texts = [entry for entry in grid if isinstance(entry, str)]
         parameters = read_constants(parameter_table, tables["physics"], choose_epsilon, texts)
         # The other sections depend on the dimension, and on whether there is flow.
         read: dict[str, Any] = {
-            key: SECTIONS[key].read(tables[key]) for key in ("domain", "scheme", "physics", *SECTIONS)
+            key: SECTIONS[key].read(tables[key]) for key in ("domain", "scheme", "physics", "initial", *SECTIONS)
         }
         read["solids"] = read_solids(top)
+        if reading.lacks_tension and not may_be_one_fluid(SimpleNamespace(**read), read["initial"], read["forcing"]):
+            reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
         setting = SimpleNamespace(**read)
         for key, message in (
@@ -145,27 +145,62 @@ class Case:
         ):
             reading.note(key, message)
         reading.raise_faults()
-        if reading.automatic:
-            _work_out_auto(read, reading)
-        left_out = tuple(key for key in _YIELD_TO_AUTO if key.split(".")[1] not in given[key.split(".")[0]])
-        read |= {"automatic": reading.automatic, "chosen": reading.chosen, "_left_out": left_out}
+        named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.KEYS if key in tables[name]}
+        chosen = _choose(read, named, reading, start, version)
+        if read["scheme"].damping < 1 and not read["scheme"].high_resolution:
+            cure = 'remove it, or set scheme.type = "high-resolution"'
+            raise InputError(f"{source}: scheme.damping: is 1 in the paper's scheme; {cure}")
+        read |= {"automatic": reading.automatic, "chosen": chosen, "lacks_tension": reading.lacks_tension}
         return cls(name, parameters, **read, from_python=from_python, _tables=top.tidied())
 
 
-def _work_out_auto(read: dict[str, Any], reading: Reading) -> None:
-    """M and the first step, which depend on all the sections."""
-    physics, time = read["physics"], read["time"]
-    speed = automatic.typical_speed(SimpleNamespace(**read), read["initial"], read["forcing"])
+def starting(case: Case, start: Start) -> Case:
+    """The same case, with its defaults chosen for these data."""
+    return Case._read(case._tables, Path("."), case.name, start) if case.chosen else case
+
+
+def resuming(case: Case, earlier: Case) -> Case:
+    """The same case, with its defaults chosen as for the run that it goes on from, whose data may be gone."""
+    start = Start(earlier.scheme.volume_correction, earlier.physics.gravity_model == "potential")
+    tables = case._tables | {"format_version": min(it._tables["format_version"] for it in (case, earlier))}
+    case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
+    had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
+    if had_data and "physics.mobility" in case.automatic:
+        return case.replace({**case.chosen, "physics.mobility": earlier.physics.mobility})
+    return case
+
+
+def _choose(
+    read: dict[str, Any], named: dict[str, Any], reading: Reading, start: Start | None, version: int
+) -> dict[str, Any]:
+    """Put into the sections all that depends on several of them, and return what a run should record of that."""
+
+    def put(values: dict[str, Any]) -> dict[str, Any]:
+        for dotted, value in values.items():
+            name, key = dotted.split(".")
+            read[name] = replace(read[name], **{key: value})
+        return values
+
+    initial, forcing, time = read["initial"], read["forcing"], read["time"]
+    if reading.lacks_tension:
+        tension = automatic.idle_tension(SimpleNamespace(**read), initial, forcing)
+        put({"physics.surface_tension": tension})
+        put({"physics.capillarity": tension / (TENSION_FACTOR * read["physics"].epsilon)})
+    setting = SimpleNamespace(**read)
+    facts = None if version == 1 else lambda: start or foresee(setting, initial)
+    options = put(defaults.choose_options(named, reading.automatic, setting, facts))
+    numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
+    if reading.automatic:
+        speed = automatic.typical_speed(setting, initial, forcing, start or Start())
     if "physics.mobility" in reading.automatic:
-        physics = read["physics"] = replace(physics, mobility=automatic.choose_mobility(physics, speed))
+        numbers |= put({"physics.mobility": automatic.choose_mobility(read["physics"], speed)})
     if "time.dt" in reading.automatic:
-        dt = min(automatic.choose_first_step(physics, speed), time.dt_max)
+        dt = min(automatic.choose_first_step(read["physics"], speed), time.dt_max)
         dt_min = 1e-6 * dt if math.isnan(time.dt_min) else time.dt_min
         if dt_min > time.dt_max:
             raise InputError(f"{reading.source}: time.dt_min: must be at most time.dt_max = {time.dt_max:g}")
-        read["time"] = replace(time, dt=max(dt, dt_min), dt_min=dt_min)
-    numbers = {f"physics.{key}": getattr(physics, key) for key in ("epsilon", "mobility")}
-    reading.chosen = {key: value for key, value in numbers.items() if key in reading.automatic} | reading.chosen
+        put({"time.dt": max(dt, dt_min), "time.dt_min": dt_min})
+    return numbers | options
 
 
 def _read_name(top: Table) -> str:

@@ -46,6 +46,8 @@ def _values(case: Case) -> dict[tuple[str, Kind], Any]:
     for name in SECTIONS:
         if name != "boundary":
             add(name, getattr(case, name))
+    if case.lacks_tension:
+        del values["physics.surface_tension", "physics"], values["physics.capillarity", "physics"]
     values["boundary.periodic", "grid"] = case.boundary.periodic  # it decides which unknowns there are
     for axis, (lower, upper) in zip(AXES, case.boundary.sides, strict=False):
         add(f"boundary.{axis}_min", lower)

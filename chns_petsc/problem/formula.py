@@ -59,7 +59,7 @@ class Formula:
         return "t" in self.program
 
     def __call__(
-        self, *coordinates: ArrayLike, t: float = 0.0, fields: Mapping[str, ArrayLike] | None = None
+        self, *coordinates: ArrayLike, t: ArrayLike = 0.0, fields: Mapping[str, ArrayLike] | None = None
     ) -> NDArray[np.float64]:
         """A new array with the shape that x, y(, z) broadcast to. It may hold values that are not finite."""
         given = {"t": t, **dict(zip(VARIABLES, coordinates, strict=False)), **(fields or {})}

@@ -11,6 +11,7 @@ from chns_petsc.problem.automatic import largest_magnitude
 from chns_petsc.problem.case import Case
 from chns_petsc.problem.formula import Formula
 from chns_petsc.problem.keys import AXES
+from chns_petsc.problem.start import fluid_outside
 
 # φ = tanh(d / (√2 ε)) goes from −0.9 to 0.9 over this many ε.
 INTERFACE_WIDTH = 2 * math.sqrt(2) * math.atanh(0.9)
@@ -81,8 +82,7 @@ def _shortest_side(case: Case) -> float:
 
 def has_one_fluid(case: Case) -> bool:
     phi = case.initial.phi.constant if case.initial.phi and not case.from_python else None
-    outside = (side.phi for *_, side in drives.named_sides(case))
-    return phi in (-1, 1) and case.forcing.phi is None and all(other in (None, phi) for other in outside)
+    return case.lacks_tension or (phi in (-1, 1) and case.forcing.phi is None and fluid_outside(case) <= {phi})
 
 
 def dimensionless_groups(case: Case) -> Groups:

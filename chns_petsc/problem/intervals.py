@@ -18,7 +18,7 @@ Apply = Callable[..., Any]
 INFINITY = np.inf
 
 
-def bounds(formula: Formula, *coordinates: ArrayLike, start: float, end: float) -> Span:
+def bounds(formula: Formula, *coordinates: ArrayLike, start: Any, end: Any) -> Span:
     """The least and greatest values from t = `start` to `end`, as arrays that broadcast over the coordinates."""
     points = (np.asarray(axis, dtype=float) for axis in coordinates)
     spans: dict[str, Span] = {name: (axis, axis) for name, axis in zip(VARIABLES, points, strict=False)}

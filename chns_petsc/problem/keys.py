@@ -21,16 +21,12 @@ class Declaration:
     arguments: tuple[Any, ...] = ()
     default: Any = None  # for a key that is left out; the stored case records it
     unset: Any = ...  # the same, but not recorded; it may be None, or a function of the table
-    auto: Any = ...  # in place of either, once the case has an "auto"; a run records it
     check: Callable[[Table, str], None] | None = None  # against other keys
     group: str = ""  # a case gives at most one key of a group, and an override replaces the others
     replaces: tuple[str, ...] = ()  # further keys that an override removes
     on_resume: Kind | None = None  # if not as for the section
 
     def value(self, table: Table, key: str) -> Any:
-        if self.auto is not ... and table.reading.automatic and key not in table:
-            table.reading.chosen[table.path_of(key)] = choice = self.auto(table) if callable(self.auto) else self.auto
-            return choice
         if self.unset is not ... and not is_given(table, key):
             return self.unset(table) if callable(self.unset) else self.unset
         return self.read(table, key, *self.arguments, **({} if self.default is None else {"default": self.default}))

@@ -33,8 +33,8 @@ class Reading:
     values: dict[str, Any] = field(default_factory=dict)  # of the declared keys read so far, by dotted key
     constants: dict[str, float] = field(default_factory=dict)  # NaN if faulty
     faults: dict[str, str] = field(default_factory=dict)
-    automatic: frozenset[str] = frozenset()  # the keys that say "auto"
-    chosen: dict[str, Any] = field(default_factory=dict)  # for the keys that such a case leaves out
+    automatic: frozenset[str] = frozenset()  # the keys that say "auto", or are left out and mean it
+    lacks_tension: bool = False  # then the case must be a flow of one fluid
 
     @property
     def dim(self) -> int:
@@ -78,6 +78,7 @@ class Table:
 
     def value(self, key: str) -> Any:
         """A declared key of this table, which is read on first use, or a dotted key of an earlier table."""
+        key = key.removeprefix(f"{self.path}.")
         path = self.path_of(key) if key in self.declared else key
         if path not in self.reading.values:
             self.reading.values[path] = self.declared[key].value(self, key)

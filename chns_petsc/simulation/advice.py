@@ -8,8 +8,9 @@ from chns_petsc.problem import Case
 from chns_petsc.problem.drives import named_sides
 from chns_petsc.problem.groups import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
 from chns_petsc.problem.saturation import LOSS_LIMIT, impurity, loss_cure
+from chns_petsc.problem.start import LARGEST_PHI, PURE
 from chns_petsc.simulation import courant
-from chns_petsc.simulation.trust import LARGEST_PHI, PURE, Row, is_separated, volume_lost
+from chns_petsc.simulation.trust import Row, is_separated, volume_lost
 
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
 FARTHEST_MOVE = 0.5  # in ε, per step

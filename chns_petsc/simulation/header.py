@@ -68,7 +68,7 @@ def _choices(case: Case) -> list[str]:
         f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={str(value).lower()}"
         for key, value in case.chosen.items()
     )
-    text = f'"auto" chose {settings}'
+    text = f"Chosen for this case: {settings}"
     return textwrap.wrap(text, 116, subsequent_indent="    ", break_on_hyphens=False) if settings else []
 
 

@@ -3,6 +3,8 @@
 import math
 import os
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +14,11 @@ from chns_petsc.errors import InputError
 from chns_petsc.model.memory import memory_needed
 from chns_petsc.parallel import on_root
 from chns_petsc.problem import Case
+from chns_petsc.problem.case import starting
 from chns_petsc.problem.initial import find_bodies, formula_faults
+from chns_petsc.problem.pulses import refuse_short_pulses
 from chns_petsc.problem.solids import check_solids
+from chns_petsc.problem.start import judge_samples, largest_size
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
@@ -27,9 +32,13 @@ def check_schedules(case: Case) -> None:
             raise InputError(f"output.{key}: must be at least time.dt_min = {case.time.dt_min:g}, as steps land on it")
 
 
-def check_data(case: Case, comm: MPI.Intracomm) -> None:
-    """Try the formulas on the grid, or on a sample of a large one, and the drops, image or file to start from."""
+def check_data(case: Case, comm: MPI.Intracomm) -> Case:
+    """Try the formulas on the grid, or on a sample of a large one, and the drops, image or file to start from.
+
+    Returns the case with its defaults chosen for a coarse copy of that file.
+    """
     case.require_python_parts()
+    refuse_short_pulses(case)
     domain = case.domain
     per_axis = round(SAMPLED_POINTS ** (1 / domain.dim))
     sample = [np.rint(np.linspace(0, cells - 1, min(cells, per_axis))) for cells in domain.cells]
@@ -42,8 +51,12 @@ def check_data(case: Case, comm: MPI.Intracomm) -> None:
         raise InputError("\n".join(faults.values()))
     check_solids(case, per_axis // 2)
     on_root(comm, "prepare the initial data", lambda: find_bodies(case))
-    if case.initial.file is not None:
-        read_initial(case.initial.file, case, OwnedBlock(comm, domain.cells, (0,) * domain.dim, (2,) * domain.dim))
+    if case.initial.file is None:
+        return case
+    cells = tuple(min(count, per_axis // 4) for count in domain.cells)
+    block = OwnedBlock(MPI.COMM_SELF, cells, (0,) * domain.dim, cells)
+    phi, velocity = on_root(comm, "read initial.file", partial(read_initial, case.initial.file, case, block))
+    return starting(case, replace(judge_samples(case, phi.T), speed=largest_size(velocity or ())))
 
 
 def check_memory(case: Case, comm: MPI.Intracomm) -> None:

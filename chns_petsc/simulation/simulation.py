@@ -17,6 +17,7 @@ from chns_petsc.grid.partition import split_ranks
 from chns_petsc.kernels.cache import notices
 from chns_petsc.parallel import Poll, abort_on_uncaught_exceptions
 from chns_petsc.problem import Case
+from chns_petsc.problem.case import resuming
 from chns_petsc.problem.fields import face_axis, field_names
 from chns_petsc.simulation import preflight, runtime
 from chns_petsc.simulation.destination import Destination, check_hdf5, check_request
@@ -26,7 +27,7 @@ from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.schedule import positive, user_callback
-from chns_petsc.simulation.solids import SolidSource, with_stored_mobility
+from chns_petsc.simulation.solids import SolidSource
 from chns_petsc.simulation.sources import Array, Function, Supplied
 from chns_petsc.simulation.startup import Startup
 from chns_petsc.simulation.stopping import StopTests, catching_signals
@@ -110,7 +111,7 @@ class Simulation:
             raise InputError(f"{path} holds no run to resume, and no case is given" if resume else "no case is given")
         if resume and earlier is None:
             self._services.reporter.warn(f"{path} holds no run to resume, so {case.name} starts there", "note")
-        case = with_stored_mobility(case, earlier) if case and earlier else case or earlier
+        case = resuming(case, earlier) if case and earlier else case or earlier
         if self._destination is not None:
             check_hdf5(case, self.comm.size)
             self._destination.changes(case, allowed=True)  # another grid is refused before it is built
@@ -180,7 +181,7 @@ class Simulation:
         with self._working("setup"):
             parts = (self._supplied, self._grid, self._destination, self._allow_change, self._services, self._cleanup)
             startup = Startup(*parts, self._solids)
-            self._started, self._options = startup.loop, startup.options
+            self._started, self._options, self._case = startup.loop, startup.options, startup.loop.case
             if self.folder is not None:
                 _holders[key := self.folder.resolve()] = self
                 self._cleanup.callback(_holders.pop, key, None)

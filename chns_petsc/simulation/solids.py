@@ -29,13 +29,6 @@ MOST_TRIED = 2**20  # cells that a dry run cuts
 ANEW = "For other solids, start a new run, from this one's last frame by initial.file if you like."
 
 
-def with_stored_mobility(case: Case, earlier: Case) -> Case:
-    """ "auto" reads the width of the pores off an image. A resume keeps what it chose, since the file may be gone."""
-    if "physics.mobility" not in case.automatic or not any(solid.file for solid in case.solids):
-        return case
-    return case.settled().replace({"physics.mobility": earlier.physics.mobility})
-
-
 def try_solids(case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None) -> list[str]:
     """Collective. Cut the grid as the run will, unless it is large, and give the run's warnings."""
     if not case.solids:

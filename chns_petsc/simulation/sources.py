@@ -101,7 +101,7 @@ class Supplied:
             domain = self.case.domain
             volumes = domain.girth(grid.coordinates()[0]) / domain.girth(domain.origin[0] + domain.size[0] / 2)
             if grid.geometry.solids:
-                volumes = grid.block.owned(grid.geometry.cut_metrics.volume) * _holds_fluid(grid)
+                volumes = grid.block.owned(grid.geometry.cut_metrics.volume) * holds_fluid(grid)
                 volumes = volumes / _mean(volumes, grid)
             offset = offset + (initial.mean - _mean((phi + offset) * volumes, grid))
         return [(phi + offset, velocity) for phi, velocity in levels]
@@ -129,7 +129,7 @@ def _velocity(key: str, components: Sequence[Function] | None, grid: Grid) -> tu
 def _sample(key: str, function: Function, grid: Grid, face_axis: int | None = None) -> Array:
     values = _fill(key, function(*grid.coordinates(face_axis)), grid)
     if face_axis is None:
-        values[~_holds_fluid(grid)] = 0.0  # a user's array may have no values in solids
+        values[~holds_fluid(grid)] = 0.0  # a user's array may have no values in solids
     faulty = grid.block.indices(grid.block.lines())[~np.isfinite(values).ravel()]
     set_by_sides = [side.faces for side in grid.boundaries if side.axis == face_axis and side.fixes_normal]
     if reduce(np.setdiff1d, set_by_sides, faulty).size:
@@ -139,14 +139,14 @@ def _sample(key: str, function: Function, grid: Grid, face_axis: int | None = No
 
 def _without_gaps(stored_phi: Array, grid: Grid) -> Array:
     gaps = np.isnan(stored_phi)
-    count = grid.comm.allreduce(np.count_nonzero(gaps & _holds_fluid(grid)))
+    count = grid.comm.allreduce(np.count_nonzero(gaps & holds_fluid(grid)))
     if count and grid.comm.rank == 0:
         message = "note: initial.file has a solid in %d cells that now hold fluid, and those start at phi = -1"
         logging.getLogger("chns_petsc").warning(message, count)
     return np.where(gaps, -1.0, stored_phi)
 
 
-def _holds_fluid(grid: Grid) -> np.ndarray:
+def holds_fluid(grid: Grid) -> np.ndarray:
     solids = grid.geometry.solids
     return grid.block.owned(solids.fluid) > 0.0 if solids else np.ones(grid.count[::-1], dtype=bool)
 

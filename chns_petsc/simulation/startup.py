@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from chns_petsc.grid.grid import Grid
 from chns_petsc.model import Model
-from chns_petsc.problem import Case
+from chns_petsc.problem.pulses import refuse_short_pulses
 from chns_petsc.simulation import runtime
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.disk import disk_warnings
@@ -14,6 +14,7 @@ from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.recorder import FolderRecorder, Recorder
 from chns_petsc.simulation.solids import SolidSource
 from chns_petsc.simulation.sources import Supplied, TimeLevel
+from chns_petsc.simulation.survey import surveyed
 from chns_petsc.simulation.timeline import Timeline
 from chns_petsc.storage.collective import OwnedBlock
 
@@ -38,15 +39,20 @@ class Startup:
         self._checkpoint = resumed[1] if resumed else None
         given_options = runtime.user_options()
         self.options = case.solver.petsc_options | given_options
-        self._stored_case = runtime.with_options(self._with_python_parts(supplied).settled(), given_options)
-        self._changes = destination.changes(self._stored_case, allow_change) if destination else []
+        python_parts = self._python_parts(supplied)
 
         runtime.check_solver_types(self.options)
         now = self._checkpoint.scalars["row"]["time"] if self._checkpoint else 0.0
         supplied.check_formulas(grid, now + case.time.dt, resuming=resumed is not None)
         supplied.check_forcing(grid, now + case.time.dt)
+        refuse_short_pulses(case, now, supplied.keys)
         services.poll.vote()
         self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, block, services.poll.vote)
+        if self._levels:
+            case = surveyed(supplied, grid, self._levels[0])
+        stored = case.settled().replace({"from_python": python_parts}) if python_parts else case.settled()
+        self._stored_case = runtime.with_options(stored, given_options)
+        self._changes = destination.changes(self._stored_case, allow_change) if destination else []
         with runtime.blaming_options(self.options):
             model = Model(case, grid, supplied.forcing())
             cleanup.callback(model.destroy)
@@ -68,8 +74,8 @@ class Startup:
         self._timeline = Timeline(case, grid, supplied.forcing())
         self.loop = TimeLoop(case, model, self._timeline, recorder, services)
 
-    def _with_python_parts(self, supplied: Supplied) -> Case:
-        """The case, marked with what it can't hold. Behind a checkpoint, initial data need not be given again."""
+    def _python_parts(self, supplied: Supplied) -> list[str]:
+        """The keys that the case can't hold. Behind a checkpoint, initial data need not be given again."""
         case, parts = supplied.case, set(supplied.keys)
         earlier = self._destination.earlier if self._destination else None
         if earlier is not None:
@@ -79,7 +85,7 @@ class Startup:
             elif initial_parts - parts:
                 earlier.require_python_parts(tuple(parts))
         case.require_python_parts(tuple(parts))
-        return case.replace({"from_python": sorted(parts)}) if parts else case
+        return sorted(parts)
 
     def release(self) -> None:
         loop, destination = self.loop, self._destination

@@ -16,6 +16,7 @@ from chns_petsc.problem.intervals import Span, bounds
 
 HALVINGS = 5  # of a span, to tell a real excursion from bounds that are too wide
 FAINT = 1e-3  # in tolerances: an effect that need not be followed at all
+PARTS = (0.2, 0.5, 0.8)  # of a step, at which a formula is compared with a straight line
 BLIND_SHARE = 1 / 500  # of t: the longest step where a Python function may hide a pulse
 
 
@@ -94,19 +95,25 @@ class Timeline:
         """Whether a step is short enough for every formula.
 
         What lies beyond its values at the step's two ends must not matter at the tolerance. And however weak it is
-        beside U, it may cover only a small share of its range so far.
+        beside U, it must either cover only a small share of its range so far, or be nearly linear. The latter is
+        judged by its range up to some steps ahead, or a formula that starts from zero could never be followed.
         """
         if not self._formulas:
             return True
         tolerance, end, found = self._settings.tolerance, now + dt, []
+        share = math.sqrt(tolerance)
         with np.errstate(all="ignore"):  # what is not finite is for the step to report
             for it in self._formulas:
                 slack, ends = tolerance / it.effect(dt, speed), (it.at(now), it.at(end))
                 hides = it.leaves(np.minimum(*ends) - slack, np.maximum(*ends) + slack, now, end)
                 change, so_far = _width(it.between(now, end)), _width(it.between(0.0, end))
-                found.append([hides, change if change > FAINT * slack else 0.0, so_far])
-        hidden, changes, ranges = self._grid.reduce(found, MPI.MAX).T
-        return not (hidden.any() or np.any(changes > math.sqrt(tolerance) * ranges))
+                # The foot of a pulse grows faster than a parabola, and gains nothing from the peak ahead.
+                spread = min(_width(it.between(0.0, now + dt / share)), 2 * so_far / tolerance)
+                bend = max(_largest(it.at(now + part * dt) - ends[0] - part * (ends[1] - ends[0])) for part in PARTS)
+                bend += change - _largest(ends[1] - ends[0])
+                found.append([hides, change if change > FAINT * slack else 0.0, so_far, bend, spread])
+        hidden, changes, ranges, bends, spreads = self._grid.reduce(found, MPI.MAX).T
+        return not (hidden.any() or np.any((changes > share * ranges) & (4 * bends > tolerance * spreads)))
 
     def unsettled_until(self, now: float, dt: float, speed: float) -> float | None:
         """None if nothing changes by enough to unsettle a steady state before the end; else when to ask again."""
@@ -131,4 +138,8 @@ class Timeline:
 
 
 def _width(span: Span) -> float:
-    return float(np.fmax.reduce(span[1] - span[0], axis=None, initial=0.0))
+    return _largest(span[1] - span[0])
+
+
+def _largest(values: Any) -> float:
+    return float(np.fmax.reduce(np.abs(values), axis=None, initial=0.0))

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-LARGEST_PHI = 1.2  # the curvature of a drop too small to last takes φ to about 1.15
-PURE = 0.8  # data that pass ±this hold two fluids, and not a mixture that has yet to separate
+from chns_petsc.problem import start
 
 Row = Mapping[str, Any]
 
 
 def is_separated(row: Row) -> bool:
-    return -LARGEST_PHI <= row["phi_min"] < -PURE and PURE < row["phi_max"] <= LARGEST_PHI
+    return start.is_separated(row["phi_min"], row["phi_max"])
 
 
 def volume_lost(first: Row, row: Row, box: float) -> tuple[float, str] | None:

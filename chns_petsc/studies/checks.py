@@ -11,6 +11,7 @@ from chns_petsc.errors import InputError, SolverError
 from chns_petsc.grid.partition import split_ranks
 from chns_petsc.parallel import at_own_pace, groups_of
 from chns_petsc.problem import Case
+from chns_petsc.problem.case import resuming
 from chns_petsc.problem.differences import differences
 from chns_petsc.problem.drives import named_sides
 from chns_petsc.problem.options import join_options
@@ -94,6 +95,8 @@ def _trial_case(case: Case) -> Case:
             data[key] = {"type": "inflow", "velocity": [0.0] * case.domain.dim, "phi": 0.0}
         elif side.formulas:
             data[key] = side.type
+    if case.lacks_tension:
+        data["physics.surface_tension"] = case.physics.surface_tension
     if case.solids:  # on so few cells, they might fill the box or cover a side
         data["solids"] = [{"name": solid.name, "shape": "-1"} for solid in case.solids]
     return case.replace({"domain.cells": [TRIAL_CELLS] * case.domain.dim, **data})
@@ -132,7 +135,7 @@ def unfinished(members: Sequence[Member], root: Path) -> list[Member]:
         folder = root / member.name
         try:
             status = read_status(folder).get("status") if holds_current_run(folder) else None
-            changes = differences(read_case(folder), member.case) if status else []
+            changes = differences(earlier := read_case(folder), resuming(member.case, earlier)) if status else []
         except InputError:  # the member's own launch will report what is damaged
             status, changes = None, []
         # Only a member that has failed may go on with other steps or another solver: that is how one is rescued.
@@ -140,7 +143,7 @@ def unfinished(members: Sequence[Member], root: Path) -> list[Member]:
         if refused := [str(change) for change in changes if not change.key.startswith(free)]:
             faults.append((str(member), "; ".join(refused)))
         elif status == "finished" and (ends := [change for change in changes if change.key == "time.end"]):
-            if member.case.time.end < read_case(folder).time.end:
+            if member.case.time.end < earlier.time.end:
                 faults.append((str(member), str(ends[0])))
             left.append(member)
         elif status != "finished" or (folder / ERROR_FILE).exists():

@@ -34,8 +34,11 @@ KEYS = {
 _DEFAULT_DIAGNOSTICS = ("energy_physical", "energy_kinetic", "plus_volume", "interface_area")
 
 
-def read_study(path: Path) -> Study:
-    """Raises InputError with all faults of the file, or else with those of its members' cases."""
+def read_study(path: Path, stored: Path | None = None) -> Study:
+    """Raises InputError with all faults of the file, or else with those of its members' cases.
+
+    `stored` is the copy of the study that is resumed. All members keep the defaults of its case's version.
+    """
     given = read_toml(path)
     if "case" not in given and given.keys() & SECTIONS.keys():
         raise InputError(f'{path} is a case, not a study. Run it with `run`, or name it in a study as case = "..."')
@@ -72,6 +75,8 @@ def read_study(path: Path) -> Study:
     reading.raise_faults()
 
     base = _read_base(top.given["case"], path)
+    if stored and stored.is_file() and isinstance(earlier := read_toml(stored).get("case"), dict):
+        base = base.replace({"format_version": earlier.get("format_version")})
     combinations = [
         {key: value for part in parts for key, value in part.items()} for parts in itertools.product(*factors)
     ]

@@ -48,7 +48,8 @@ def run_study(request: StudyRequest, world: MPI.Intracomm) -> tuple[int, Path | 
     """Collective. Returns the exit status, and the folder if members are left. All checks come before any file."""
     file, runner = Path(request.file).expanduser(), Runner(request.max_wall_time, request.quiet)
     with together(world, f"read {file}"):
-        study = read_study(file)
+        goes_on = request.resume or request.summary
+        study = read_study(file, request.output / folder.COPY if request.output and goes_on else None)
     if request.summary:
         assert request.output is not None
         on_root(world, f"read {request.output}", partial(_check_summary, study, request.output))

@@ -40,6 +40,9 @@ def _setups(cells: int) -> dict[str, Case]:
         "initial.velocity": rough,
     }
     driven = {
+        "scheme.volume_correction": False,
+        "physics.viscosity_mixing": "linear",
+        "physics.gravity_model": "force",
         "physics.density": {"plus": 0.1, "minus": 1.0},
         "physics.viscosity": {"plus": 0.01, "minus": 0.1},
         "physics.gravity": [0.0, -1.0],

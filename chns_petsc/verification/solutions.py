@@ -29,9 +29,9 @@ class Solution:
         return Case.from_dict(
             {
                 "domain": {"size": list(self.size), "cells": [cells] * len(self.size), "coordinates": self.coordinates},
-                "scheme": {"type": self.scheme},
+                "scheme": {"type": self.scheme, "volume_correction": False},
                 "boundary": self.boundary,
-                "physics": self.physics,
+                "physics": {"viscosity_mixing": "linear", "gravity_model": "force"} | self.physics,
                 "initial": {"phi": 0.0},
                 "time": {"dt": self.end / steps, "end": self.end},
             }

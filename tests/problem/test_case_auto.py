@@ -13,12 +13,63 @@ def test_the_word_may_have_any_capitals(word):
     assert bubble(dict.fromkeys(AUTO, word)) == bubble(AUTO)
 
 
-def test_a_case_without_it_keeps_the_papers_scheme_and_model():
-    case = bubble()
-    assert (case.scheme.type, case.scheme.damping, case.scheme.volume_correction) == ("cs-bdf2", 1, False)
-    assert (case.physics.viscosity_mixing, case.physics.gravity_model) == ("linear", "force")
+def options(case):
+    physics = case.physics
+    return (
+        case.scheme.type,
+        case.scheme.damping,
+        case.scheme.volume_correction,
+        physics.viscosity_mixing,
+        physics.gravity_model,
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"physics.density": 100, "physics.viscosity": 1},
+        {"physics.flow": False, "physics.gravity": None, "boundary.y_max": None},
+        {"scheme.type": "cs-bdf2"},
+        {"format_version": 1},
+    ],
+    ids=["matched", "no flow", "named", "stored by an earlier release"],
+)
+def test_the_papers_problem_with_all_three_numbers_keeps_the_papers_scheme_and_model(changes):
+    case = bubble(changes)
+    assert options(case) == ("cs-bdf2", 1, False, "linear", "force")
     assert (case.physics.mobility_model, case.initial.saturate, case.solver.tolerance) == ("constant", False, 1e-8)
-    assert case.settled() == case and "scheme" not in case.to_dict()
+    assert case.settled() == case and not case.chosen
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"physics.density": 1}, {"physics.viscosity": 1}, {"scheme.type": "high-resolution"}]
+)
+def test_unequal_fluids_that_start_apart_get_the_best_options_and_keep_their_numbers(changes):
+    case = bubble(changes)
+    assert options(case) == ("high-resolution", 0.03, True, "oriented", "force")
+    assert (case.physics.epsilon, case.physics.mobility, case.time.dt) == (0.01, 0.02, 1e-3)
+    assert (case.physics.mobility_model, case.time.adaptive) == ("constant", False)
+
+
+@pytest.mark.parametrize("initial", [{"phi": "0.5 * sin(x)"}, {"phi": 0, "noise": 0.1}, {"phi": 1, "mean": 0.2}])
+def test_unequal_fluids_that_start_mixed_diffuse(initial):
+    assert options(bubble({"initial": initial})) == ("high-resolution", 0.03, False, "linear", "force")
+
+
+def test_gravity_is_a_potential_where_a_contact_line_can_rest_under_a_constant_mobility():
+    weak, neutral = {"physics.gravity": [0, -0.1]}, {"boundary.y_min": "no-slip"}
+    on_the_floor = {"initial.drops[0].center": [0.5, -1.0]}
+    for changes in (weak, weak | neutral | on_the_floor):
+        assert bubble(changes).physics.gravity_model == "potential"
+    for changes in (weak | neutral, weak | AUTO, {"physics.gravity": [0, "-0.1 * t"]}, {"physics.gravity": [0, -9]}):
+        assert bubble(changes).physics.gravity_model == "force"
+
+
+def test_a_number_that_is_left_out_is_automatic():
+    for keys in (AUTO, *([key] for key in AUTO)):
+        assert bubble(dict.fromkeys(keys)) == bubble(dict.fromkeys(keys, "auto"))
+    no_flow = {"physics.flow": False, "physics.gravity": None, "boundary.y_max": None, "physics.mobility": None}
+    assert "physics.mobility: is missing" in refusal(bubble, no_flow)
 
 
 def test_what_is_chosen():
@@ -42,8 +93,8 @@ def test_air_does_not_lubricate_a_thick_liquid(plus, minus, mixing):
     assert bubble(AUTO | {"physics.viscosity": {"plus": plus, "minus": minus}}).physics.viscosity_mixing == mixing
 
 
-def test_a_given_mobility_keeps_the_physics_of_mixing():
-    case = bubble({"physics.epsilon": "auto", "time.dt": "auto"})
+def test_a_mixture_with_a_given_mobility_keeps_the_physics_of_mixing():
+    case = bubble({"physics.epsilon": "auto", "time.dt": "auto", "initial.phi": 0, "initial.noise": 0.1})
     assert case.scheme.high_resolution and not case.scheme.volume_correction
     assert case.physics.mobility_model == "constant"
 

@@ -31,7 +31,9 @@ def test_the_coalescence_drops():
 def test_a_drop_wraps_only_around_periodic_axes():
     def drop(*center):
         changes = {"domain.cells": [10, 8, 6], "boundary.x": "periodic", "boundary.z": "periodic"}
-        case = Case.load("coalescence-3d", changes | {"initial.drops": [{"center": center, "radius": 0.3}]})
+        case = Case.load(
+            "coalescence-3d", changes | {"physics.epsilon": 0.021, "initial.drops": [{"center": center, "radius": 0.3}]}
+        )
         return sample_phi(case, coordinates(case))
 
     corner = drop(0, 0, 0)
@@ -69,7 +71,9 @@ def test_formulas_that_are_not_finite_are_named_with_a_place():
 
 def test_groups_of_hysings_bubble():
     """Hysing et al. (2009) give Re = 35 and Eo = 10, with the liquid's density in place of the difference."""
-    groups = dimensionless_groups(bubble({"boundary.y": "no-slip", "physics.density.plus": 1e-9}))
+    groups = dimensionless_groups(
+        bubble({"boundary.y": "no-slip", "physics.density.plus": 1e-9, "scheme.type": "cs-bdf2"})
+    )
     assert (groups.length, groups.speed, groups.reynolds, groups.bond) == pytest.approx((0.5, 0.7, 35, 10))
     assert (groups.cahn, groups.peclet) == pytest.approx((0.02, 17.5))
     assert groups.added_mass == pytest.approx(0.85 * 24.5 * 0.1**2 / (500 * 0.5))

@@ -119,7 +119,7 @@ def test_all_faults_are_listed_once(bad):
 def test_an_empty_file_lists_what_is_required(load):
     lines = refusal(load, "").splitlines()[1:]
     named = {line.split(":")[0].split(".")[1] for line in lines}
-    assert named == {"size", "cells", "epsilon", "mobility", "phi", "dt", "end", "viscosity", "surface_tension"}
+    assert named == {"size", "cells", "end", "viscosity"}
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_a_stored_case_is_exact_and_keeps_its_formulas(load):
 def test_format_versions(load):
     old = Case.load(Path(__file__).parent / "samples" / "version_1.toml")
     assert (old.name, old.physics.viscosity, old.boundary.periodic) == ("lid", (0.01, 0.01), (True, False))
-    assert "format_version 2" in refusal(load, "format_version = 2\nnew_key = 1")
+    assert "format_version 3" in refusal(load, "format_version = 3\nnew_key = 1")
 
 
 def test_a_stored_case_says_what_python_supplied(load):

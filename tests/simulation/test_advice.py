@@ -57,8 +57,8 @@ def test_a_small_drop_beside_a_large_one_is_named():
     assert "drops[1] will lose" in saturation_warnings(fault("vanishing-drop", {"initial.drops": drops}))[0]
 
 
-def test_of_the_built_in_cases_only_the_3d_bubble_will_lose_much():
-    assert [name for name in built_in_cases() if saturation_warnings(Case.load(name))] == ["rising-bubble-3d"]
+def test_of_the_built_in_cases_none_will_lose_much():
+    assert [name for name in built_in_cases() if saturation_warnings(Case.load(name))] == []
     assert not saturation_warnings(fault("vanishing-drop", {"physics.mobility_model": "degenerate", "time.end": 1}))
 
 
@@ -94,14 +94,14 @@ def test_initial_data_on_another_scale(top, tmp_path, caplog):
 
 
 def test_air_that_a_drop_makes_dense(tmp_path, caplog):
-    (foretold,) = saturation_warnings(fault("air-density"))
+    (foretold,) = saturation_warnings(fault("air-density", {"scheme.type": "cs-bdf2"}))
     assert "density of 8.6 in place of physics.density.minus = 1.2" in foretold  # 1.2 + 998.8 * 0.236 / 16 / 2
     swapped = {
         "initial.phi": "-tanh((radius - hypot(x - 2 * radius, y)) / (sqrt(2) * epsilon))",
         "physics.density": {"plus": 1.2, "minus": 1000.0},
         "physics.viscosity": {"plus": 1.8e-5, "minus": 1.0e-3},
     }
-    run(fault("air-density", swapped, {"time.end": 0.005}))
+    run(fault("air-density", {"scheme.type": "cs-bdf2"}, swapped, {"time.end": 0.005}))
     assert caplog.text.count("in place of physics.density.plus = 1.2") == 1
 
 

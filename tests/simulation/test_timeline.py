@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
+from support.case_tables import refusal
 from support.faults import fault, rows_of
 from support.launch import run_script
 from support.small_runs import assert_same_run, run
 
 from chns_petsc import Results
+from chns_petsc.problem.pulses import refuse_short_pulses
 
 CUBE = {"domain.size": [1, 1, 1], "domain.cells": [5, 6, 5], "boundary.z": "periodic"}
 PULSE = "exp(-((t - peak_time) / width)^2) / (sqrt(pi) * width)"
@@ -82,3 +85,45 @@ def test_a_steady_run_goes_on_under_a_new_force(tmp_path):
     assert run(fault("early-steady", push("0")), tmp_path).time == 0.1
     run(fault("early-steady", push("8")), tmp_path, resume=True, allow_change=True)
     assert Results(tmp_path).diagnostics["max_speed"][-1] == pytest.approx(1, rel=1e-3)
+
+
+FIXED = {"time.adaptive": False}
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"parameters.width": 1e-4, "parameters.peak_time": 7.3042}, "forcing.velocity[0]"),
+        ({"parameters.width": 1e-3}, "forcing.velocity[0]"),  # at the end of a step, which would overrate it
+        (push("sin(t) + 200 * (t > 5.002) * (t < 5.007) * (y > 0.5)"), "forcing.velocity[0]"),
+        (push("sin(600 * t)"), "forcing.velocity[0]"),
+        ({"forcing.phi": "-(abs(t - 3.333) < 1e-5)"}, "forcing.phi"),
+        ({"physics.gravity": [0, "-9.81 + 50 * exp(-((t - 2.005) / 1e-3)^2)"]}, "physics.gravity[1]"),
+        ({"boundary.y": "no-slip", "boundary.y_max.velocity": ["abs(t - 9.004) < 1e-3", 0]}, "y_max.velocity[0]"),
+    ],
+)
+def test_a_fixed_step_refuses_a_pulse_that_it_would_miss(changes, key, tmp_path):
+    assert f"{key}: near t = " in refusal(run, fault("skipped-pulse", FIXED, changes), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    "force", [PULSE, "t > 3.004", "sin(50 * t)", "min(10 * t, 1)", "t % 1 < 0.5", "t - t", "1 / t"]
+)
+def test_what_a_fixed_step_resolves_is_not_refused(force):
+    refuse_short_pulses(fault("skipped-pulse", FIXED, push(force)))
+
+
+def test_the_shortest_bell_that_a_fixed_step_takes_gives_its_impulse():
+    changes = {"parameters.peak_time": 0.105, "time.end": 0.3}
+    assert refusal(refuse_short_pulses, fault("skipped-pulse", FIXED, changes, {"parameters.width": 0.009}))
+    rows = rows_of(fault("skipped-pulse", FIXED, changes, {"parameters.width": 0.0095}))
+    assert rows["max_speed"][-1] == pytest.approx(1, rel=1e-3)
+
+
+def test_an_inflow_that_starts_from_rest_takes_about_as_many_steps_as_a_sudden_one():
+    ramped = rows_of(fault("ramp"))
+    sudden = rows_of(fault("ramp", {"boundary.x_min.velocity": ["6 * y * (1 - y)", 0]}))
+    assert ramped["step"][-1] < 1.25 * sudden["step"][-1]
+    entered = -trapezoid(ramped["x_min_flow"], ramped["time"])
+    assert entered == pytest.approx(0.05 + 0.4, rel=0.005)

@@ -151,7 +151,8 @@ def random_case(seed, cells=(5, 13)):
         {
             "domain": {"size": size.tolist(), "cells": counts.tolist(), "origin": origin.tolist()},
             "boundary": boundary,
-            "physics": physics,
+            "physics": physics | {"viscosity_mixing": "linear", "gravity_model": "force", "mobility_floor": 0.0},
+            "scheme": {"type": "cs-bdf2", "volume_correction": False},
             "initial": {"phi": "0.9 * sin(5 * x + 1) * cos(4 * y)" + (" * cos(3 * z)" if dim == 3 else "")},
             "forcing": forcing,
             "time": {"dt": 10 ** random.uniform(-3, -1), "end": 1.0},

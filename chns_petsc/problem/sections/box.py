@@ -113,6 +113,8 @@ def _read_side(boundary: Table, key: str, of_axis: Side) -> Side:
     side = Side.read(table)
     if "type" not in table and of_axis.type:
         side = replace(side, type=of_axis.type)
+    if side.type == "inflow" and side.phi is None and table.reading.lacks_tension:  # there is only one fluid to enter
+        side = replace(side, phi=phi.constant if (phi := table.value("initial.phi")) else None)
     _check_side(table, side, AXES.index(key[0]))
     return side
 

@@ -21,7 +21,6 @@ from chns_petsc.problem.table import Table
 TENSION_FACTOR = 2 * math.sqrt(2) / 3
 
 LARGEST_SHIFT = 0.15  # of φ by the gravity potential. A well is lost where μ = 0.385, which asks for 0.19
-LARGEST_ORIENTED_RATIO = 200.0  # of the viscosities, for "auto". At 600 the linear mean already converges faster
 
 Formulas = tuple[Formula, ...]
 
@@ -65,46 +64,27 @@ def _surely_flows(table: Table) -> bool:
 
 
 def _read_surface_tension(table: Table, key: str) -> float:
-    if _surely_flows(table) and key not in table and "capillarity" not in table:
-        table.fault(key, "is missing; with flow, give it or physics.capillarity")
+    """NaN for a flow with none, which must be of one fluid."""
     if is_given(table, key):
         return table.positive(key)
     return TENSION_FACTOR * table.value("capillarity") * table.value("epsilon")
 
 
 def _implied_capillarity(table: Table) -> float:
-    given = "surface_tension" in table
-    return table.value("surface_tension") / (TENSION_FACTOR * table.value("epsilon")) if given else 1.0
+    if "surface_tension" in table:
+        return table.value("surface_tension") / (TENSION_FACTOR * table.value("epsilon"))
+    table.reading.lacks_tension = _surely_flows(table)
+    return math.nan if table.reading.lacks_tension else 1.0
 
 
 def _missing_viscosity(table: Table) -> Pair:
     return read_pair(table, "viscosity") if _surely_flows(table) else Pair(0.0, 0.0)
 
 
-def is_sharp(table: Table) -> bool:
-    """Whoever leaves M to the rule wants fluids that don't mix, and not the diffusion of a real mixture."""
-    return "physics.mobility" in table.reading.automatic
-
-
 def _auto_mobility_needs_flow(table: Table, key: str) -> None:
-    if is_sharp(table) and not table.value("flow"):
-        table.fault(key, 'can\'t be "auto" with physics.flow = false, where it sets the rate of all; give a number')
-
-
-def _usual_mobility_model(table: Table) -> str:
-    """Under the gravity potential, rest needs the pure fluids to take up their shift, which a degenerate M hinders."""
-    return "degenerate" if is_sharp(table) and table.value("gravity_model") != "potential" else "constant"
-
-
-def _usual_floor(table: Table) -> float:
-    """It heals ripples in the pure fluids. Without the volume correction, it would also let drops dissolve."""
-    return 0.01 if table.value("scheme.volume_correction") and table.value("mobility_model") == "degenerate" else 0.0
-
-
-def _usual_mixing(table: Table) -> str:
-    """In a harmonic mean, a trace of a far thinner fluid takes the thicker one's viscosity away."""
-    viscosity = table.value("viscosity")
-    return "linear" if max(viscosity) > LARGEST_ORIENTED_RATIO * min(viscosity) else "oriented"
+    if "physics.mobility" in table.reading.automatic and not table.value("flow"):
+        fault = 'can\'t be "auto"' if key in table else "is missing"
+        table.fault(key, f"{fault} with physics.flow = false, where it sets the rate of all; give a number")
 
 
 def _floor_suits(table: Table, key: str) -> None:
@@ -118,13 +98,17 @@ def _gravity_can_act(table: Table, key: str) -> None:
         table.fault(key, "can't act across the axis, since x is the radius; give it as [0, g], or compute in 3D")
 
 
+def potential_shift(gravity: Sequence[Given], size: Sequence[float], density: Pair, capillarity: float) -> float:
+    """By how much gravity as a potential shifts φ across the box."""
+    sizes = (0.0 if isinstance(part, Formula) else abs(part) for part in gravity)
+    return abs(density.half_jump) * sum(g * length for g, length in zip(sizes, size, strict=False)) / (2 * capillarity)
+
+
 def _potential_is_weak(table: Table, key: str) -> None:
     gravity = table.value("gravity")
     if table.value(key) == "potential" and any(isinstance(part, Formula) for part in gravity):
         table.fault(key, 'can\'t be "potential" for a gravity that changes, under which nothing rests; use "force"')
-    sizes = (0.0 if isinstance(part, Formula) else abs(part) for part in gravity)
-    head = sum(g * length for g, length in zip(sizes, table.value("domain.size"), strict=False))
-    shift = abs(table.value("density").half_jump) * head / (2 * table.value("capillarity"))
+    shift = potential_shift(gravity, *map(table.value, ("domain.size", "density", "capillarity")))
     if table.value(key) == "potential" and shift > LARGEST_SHIFT:
         table.fault(
             key,
@@ -137,19 +121,9 @@ def _potential_is_weak(table: Table, key: str) -> None:
 class Physics(Section):
     epsilon: float = declare("ε", lambda table, key: table.reading.constants[key])  # read with the parameters
     mobility: float = declare("M, a diffusivity", Table.positive_or_auto, check=_auto_mobility_needs_flow)
-    mobility_model: str = declare(
-        "How M depends on φ",
-        Table.choice,
-        ("constant", "degenerate"),
-        default="constant",
-        auto=_usual_mobility_model,
-    )
+    mobility_model: str = declare("How M depends on φ", Table.choice, ("constant", "degenerate"), unset="constant")
     mobility_floor: float = declare(
-        "The share of a degenerate M that the pure fluids keep",
-        Table.nonnegative,
-        unset=0.0,
-        auto=_usual_floor,
-        check=_floor_suits,
+        "The share of a degenerate M that the pure fluids keep", Table.nonnegative, unset=0.0, check=_floor_suits
     )
     surface_tension: float = declare("σ", _read_surface_tension, group="tension")
     capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
@@ -160,20 +134,29 @@ class Physics(Section):
         Table.choice,
         ("linear", "harmonic", "oriented"),
         unset="linear",
-        auto=_usual_mixing,
     )
     gravity: tuple[Given, ...] = declare(
         "An acceleration", Table.by_axis, "numbers", Table.varying, "t", unset=Table.zeros, check=_gravity_can_act
     )
     gravity_model: str = declare(
-        "How gravity acts", Table.choice, ("force", "potential"), unset="force", auto="force", check=_potential_is_weak
+        "How gravity acts", Table.choice, ("force", "potential"), unset="force", check=_potential_is_weak
     )
     flow: bool = declare("Whether the fluids move", Table.flag, default=True, on_resume="grid")
 
+    @property
+    def has_unequal_fluids(self) -> bool:
+        return self.flow and bool(self.density.half_jump or self.viscosity.half_jump)
 
-def _phi_has_a_source(table: Table, key: str) -> None:
-    if not table.one_of(alternatives(table.declared, key)) and "initial.phi" not in table.value("from_python"):
-        table.fault(key, "is missing; give a formula here, or initial.drops, random_drops, image or file")
+
+def _implied_phi(table: Table) -> Formula | None:
+    """A flow of one fluid needs none."""
+    if table.one_of(alternatives(table.declared, "phi")) or "initial.phi" in table.value("from_python"):
+        return None
+    pairs = map(table.value, ("physics.density", "physics.viscosity"))
+    if table.reading.lacks_tension and not any(abs(pair.half_jump) > 0 for pair in pairs):
+        return Formula.parse("-1", {}, ())
+    table.fault("phi", "is missing; give a formula here, or initial.drops, random_drops, image or file")
+    return None
 
 
 def _read_velocity(table: Table, key: str) -> Formulas | None:
@@ -185,15 +168,13 @@ def _read_velocity(table: Table, key: str) -> Formulas | None:
 class Initial(Section):
     """Other initial data would not act on a resumed run, whose case would then misreport where it came from."""
 
-    phi: Formula | None = declare("A formula", Table.field, group="phi", unset=None, check=_phi_has_a_source)
+    phi: Formula | None = declare("A formula", Table.field, group="phi", unset=_implied_phi)
     drops: tuple[Drop, ...] = declare("Round drops", read_drops, group="phi", unset=())
     random_drops: RandomDrops | None = declare("Round drops at random", read_random_drops, group="phi", unset=None)
     image: InitialImage | None = declare("A picture or an array", read_image, group="phi", unset=None)
     file: Path | None = declare("The last frame of a run", Table.file, group="phi", unset=None, replaces=("velocity",))
     velocity: Formulas | None = declare("Formulas by axis", _read_velocity, unset=None)
-    saturate: bool = declare(
-        "Starts both fluids at the φ that the curvature asks for", Table.flag, False, unset=False, auto=False
-    )
+    saturate: bool = declare("Starts both fluids at the φ that the curvature asks for", Table.flag, False, unset=False)
     noise: float = declare("Adds noise to φ", Table.nonnegative, default=0.0)
     seed: int = declare("Chooses the noise and the random drops", Table.whole, 0, 2**63 - 1, default=0)
     mean: float | None = declare("Shifts φ, noise included, to this mean", Table.real, unset=None)

@@ -8,11 +8,9 @@ from chns_petsc.problem.fields import FIELDS, field_names
 from chns_petsc.problem.formula import Formula
 from chns_petsc.problem.keys import Section, declare
 from chns_petsc.problem.options import read_options, split_options
-from chns_petsc.problem.sections.fluids import is_sharp
 from chns_petsc.problem.table import Table
 
 DAMPING = 0.03  # stiff modes ring, and decay by about this share a step
-CONTROLLED_DAMPING = 0.001  # where the first steps are short enough to set little ringing off
 
 
 def _steps_agree(table: Table, _: str) -> None:
@@ -26,24 +24,18 @@ def _steps_agree(table: Table, _: str) -> None:
 
 
 def _usual_damping(table: Table) -> float:
-    if table.value("type") != "high-resolution":
-        return 1.0
-    return CONTROLLED_DAMPING if "time.dt" in table.reading.automatic else DAMPING
+    return DAMPING if table.value("type") == "high-resolution" else 1.0
 
 
 def _damping_suits(table: Table, key: str) -> None:
     if table.value(key) > 1:
         table.refuse(key, "from 0 to 1")
-    elif table.value(key) < 1 and table.value("type") == "cs-bdf2":
-        table.fault(key, 'is 1 in the paper\'s scheme; remove it, or set scheme.type = "high-resolution"')
 
 
 class Scheme(Section):
-    type: str = declare(
-        "The scheme", Table.choice, ("cs-bdf2", "high-resolution"), unset="cs-bdf2", auto="high-resolution"
-    )
-    damping: float = declare("κ", Table.nonnegative, unset=_usual_damping, auto=_usual_damping, check=_damping_suits)
-    volume_correction: bool = declare("Keeps drops from dissolving", Table.flag, False, unset=False, auto=is_sharp)
+    type: str = declare("The scheme", Table.choice, ("cs-bdf2", "high-resolution"), unset="cs-bdf2")
+    damping: float = declare("κ", Table.nonnegative, unset=_usual_damping, check=_damping_suits)
+    volume_correction: bool = declare("Keeps drops from dissolving", Table.flag, False, unset=False)
 
     @property
     def high_resolution(self) -> bool:
@@ -55,18 +47,22 @@ class Scheme(Section):
         return 3 if self.high_resolution else 1
 
 
-def _read_adaptive(table: Table, key: str, default: bool) -> bool:
-    if "time.dt" not in table.reading.automatic:
-        return table.flag(key, default)
-    if key in table and not table.flag(key, True):
-        table.fault(key, 'can\'t be false, since time.dt = "auto" changes the step; remove it')
-    return True
+def _is_automatic(table: Table) -> bool:
+    return "time.dt" in table.reading.automatic
+
+
+def _read_adaptive(table: Table, key: str) -> bool:
+    if not table.flag(key, True) and _is_automatic(table):
+        table.fault(
+            key, 'can\'t be false while time.dt is "auto", which changes the step; give a time.dt, or remove it'
+        )
+    return table.flag(key, True)
 
 
 class Time(Section, on_resume="harmless"):
     dt: float = declare("The step, or the first step if adaptive", Table.positive_or_auto)
     end: float = declare("The last time", Table.nonnegative)
-    adaptive: bool = declare("Choose each step to meet the tolerance", _read_adaptive, default=False)
+    adaptive: bool = declare("Choose each step to meet the tolerance", _read_adaptive, unset=_is_automatic)
     tolerance: float = declare("The target for an adaptive step's error estimate", Table.positive, default=1e-3)
     # Neither default depends on the end, so a run that is extended takes the steps of an unbroken one.
     dt_min: float = declare("The smallest adaptive step", Table.positive, unset=lambda table: 1e-6 * table.value("dt"))
@@ -157,19 +153,10 @@ def _tolerance_is_small(table: Table, key: str) -> None:
         table.refuse(key, "at most 0.01")
 
 
-def _usual_tolerance(table: Table) -> float:
-    """What a loose solve leaves over changes from step to step, and would never look steady."""
-    return 1e-4 if table.value("time.steady_tolerance") is None else 1e-8
-
-
 class Solver(Section, on_resume="harmless"):
     preset: str = declare("The linear solver", Table.choice, ("multigrid", "amg", "direct"), default="multigrid")
     tolerance: float = declare(
-        "For each solve, and for the energy law's residual",
-        Table.positive,
-        unset=1e-8,
-        auto=_usual_tolerance,
-        check=_tolerance_is_small,
+        "For each solve, and for the energy law's residual", Table.positive, unset=1e-8, check=_tolerance_is_small
     )
     options: str = declare("PETSc options", read_options, default="")
 

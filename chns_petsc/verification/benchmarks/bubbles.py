@@ -11,6 +11,7 @@ from chns_petsc.problem.spelling import aligned
 from chns_petsc.verification.benchmarks.measures import mirrored_section, peak
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run
 from chns_petsc.verification.findings import at_most, shown, within
+from chns_petsc.verification.papers_scheme import with_papers_scheme
 
 VELOCITY, HEIGHT, CIRCULARITY = "peak rise velocity", "final height", "least circularity"
 EPSILON_IN_CELLS = 1.28
@@ -66,7 +67,7 @@ SPHERE = Benchmark(
 
 def refined(name: str, cells: int) -> Case:
     """The built-in case with this many cells across the whole box. ε follows the cell size, and dt follows ε."""
-    case = Case.load(name)
+    case = with_papers_scheme(name)
     counts = [round(length * cells) for length in case.domain.size]
     return case.replace({"domain.cells": counts, "physics.epsilon": EPSILON_IN_CELLS / cells})
 

@@ -4,6 +4,7 @@ from chns_petsc.problem import Case
 from chns_petsc.verification.benchmarks.measures import cap_angle, cell_centres, fit_cap, mirrored_section
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.findings import between
+from chns_petsc.verification.papers_scheme import with_papers_scheme
 
 ANGLES = (30, 60, 90, 120, 150)
 CLEARANCE = 3.0  # in ε: the layer at the wall that the fit leaves out
@@ -37,14 +38,14 @@ def settle(request: Request, case: Case, angles: tuple[int, ...], allowed: float
 
 
 def run_planar(request: Request) -> Report:
-    case = Case.load("sessile-drop")
+    case = with_papers_scheme("sessile-drop")
     if request.small:
         return settle(request, coarsened(case, 3), (60,), allowed=1.5)
     return settle(request, case, ANGLES, allowed=1.5)
 
 
 def run_3d(request: Request) -> Report:
-    case = Case.load("sessile-drop-3d")
+    case = with_papers_scheme("sessile-drop-3d")
     return settle(request, coarsened(case, 2) if request.small else case, (60,), allowed=3.0)
 
 

@@ -1,0 +1,53 @@
+"""A look at the data of step 0, whatever their source, for the defaults that depend on them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from chns_petsc.errors import InputError
+from chns_petsc.grid.grid import Grid
+from chns_petsc.problem import Case, Formula
+from chns_petsc.problem.case import starting
+from chns_petsc.problem.drives import TIMES
+from chns_petsc.problem.start import NEEDS_TENSION, Extremes, fluid_outside, judge, largest_size
+from chns_petsc.simulation.sources import Supplied, TimeLevel, holds_fluid
+
+ONE_FLUID = 1e-3  # by which a stored φ may have strayed from ±1
+
+
+def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> Case:
+    """Collective. The case with its defaults chosen for this level 0."""
+    case, (phi, velocity) = supplied.case, level
+    phi = np.where(holds_fluid(grid), phi, np.nan)
+
+    def extremes(values: Any) -> Extremes:
+        found = grid.reduce([np.nanmax(sign * values, initial=-np.inf) for sign in (-1, 1)], MPI.MAX)
+        return -found[0], found[1]
+
+    def on_side(axis: int, end: int) -> Extremes:
+        is_here = grid.start[axis] + end * grid.count[axis] == end * grid.cells[axis]
+        return extremes(phi.take(-end, -1 - axis) if is_here else np.zeros(0))
+
+    low, high = extremes(phi)
+    fluid = float(np.sign(low))
+    is_one_fluid = max(fluid - low, high - fluid) < ONE_FLUID and fluid and fluid_outside(case) <= {fluid}
+    if case.lacks_tension and (not is_one_fluid or "forcing.phi" in supplied.parts):
+        raise InputError(f"{case.name}: physics.surface_tension: {NEEDS_TENSION}")
+    is_formula = "initial.velocity" not in supplied.parts and case.initial.file is None
+    sizes = [0.0 if is_formula else largest_size(velocity or ()), _largest_force(supplied, grid)]
+    speed, force = grid.reduce(sizes, MPI.MAX).tolist()
+    return starting(case, replace(judge(case, (low, high), on_side), speed=speed, force=force))
+
+
+def _largest_force(supplied: Supplied, grid: Grid) -> float:
+    """Of a script's forcing, evenly over the run. Only the rule for M needs it."""
+    case, components = supplied.case, supplied.forcing().velocity
+    if not components or isinstance(components[0], Formula) or "physics.mobility" not in case.automatic:
+        return 0.0
+    with np.errstate(all="ignore"):  # what is not finite is for its step to report
+        return max(
+            largest_size(part(*grid.coordinates(axis), t=time) for axis, part in enumerate(components))
+            for time in np.linspace(case.time.dt, max(case.time.end, case.time.dt), TIMES).tolist()
+        )

@@ -1,0 +1,27 @@
+"""The numbers with which the paper's scheme is run on built-in cases that leave theirs to the defaults."""
+
+from typing import Any
+
+from chns_petsc.problem import Case
+
+# M = 0.001 λ ε is the rule of Aland and Voigt (2012). The error in time goes as (dt / ε)², so it falls with ε.
+_BUBBLE = {"physics.epsilon": 0.01, "physics.mobility": 0.026, "time.dt": "epsilon * sqrt(epsilon / 0.08)"}
+# A high M only hastens the equilibrium. With longer steps, the interface's added mass would keep it swinging.
+_SESSILE = {
+    "physics.epsilon": 0.01,
+    "physics.mobility": 1.0,
+    "time.dt": 1e-4,
+    "time.adaptive": True,
+    "time.dt_max": 0.05,
+}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "rising-bubble": _BUBBLE,
+    "rising-bubble-light": _BUBBLE | {"physics.mobility": 0.0021},
+    "rising-bubble-3d": _BUBBLE | {"physics.epsilon": 0.02},
+    "sessile-drop": _SESSILE,
+    "sessile-drop-3d": _SESSILE | {"physics.epsilon": 0.02},
+}
+
+
+def with_papers_scheme(name: str) -> Case:
+    return Case.load(name, {"scheme.type": "cs-bdf2", **SETTINGS[name]})
