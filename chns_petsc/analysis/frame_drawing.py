@@ -11,17 +11,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from chns_petsc.analysis.planes import Plane, Slicer, drawn_aspect
+from chns_petsc.analysis import units
+from chns_petsc.analysis.planes import Plane, Slicer
 
 ARROWS = 18  # along the side of a square panel
 SOLID_GREY = "0.68"
-LABELS = {
-    "phi": r"$\phi$",
-    "mu": r"$\mu$",
-    "pressure": "gauge pressure",
-    "p": "$p$",
-    "speed": r"$|\mathbf{u}|$",
-    "vorticity": "vorticity",
+_TICK_STEPS = [1, 2, 2.5, 4, 5, 10]
+LABELS: dict[str, tuple[str, units.Dimension]] = {
+    "phi": (r"$\phi$", ()),
+    "mu": (r"$\mu$", ()),
+    "pressure": ("gauge pressure", units.PRESSURE),
+    "p": ("$p$", units.PRESSURE),
+    "speed": (r"$|\mathbf{u}|$", units.SPEED),
+    "vorticity": ("vorticity", units.RATE),
 }
 
 
@@ -47,23 +49,28 @@ def colour_scale(slicer: Slicer, field: str, frames: Iterable[int]) -> ScalarMap
 
 def set_up(axes: Axes, plane: Plane, label_x: bool = True, label_y: bool = True, extent: Sequence[float] = ()) -> None:
     extent = extent or plane.extent
-    aspect, stretch = drawn_aspect(extent)
+    aspect, stretch = plane.drawn_aspect(extent)
     axes.set(xlim=extent[:2], ylim=extent[2:], box_aspect=aspect)
-    axes.xaxis.set_major_locator(MaxNLocator(2 if aspect < 3 else 1, steps=[1, 2, 2.5, 4, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(4 if aspect > 0.5 else 2, steps=[1, 2, 2.5, 4, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(1 if aspect >= 3 else 2 if aspect > 1 / 6 else 8, steps=_TICK_STEPS))
+    axes.yaxis.set_major_locator(MaxNLocator(4 if aspect > 0.5 else 2 if aspect > 0.1 else 1, steps=_TICK_STEPS))
     # Left to themselves, the two axes of a box in millimetres would each choose their own power of ten.
     largest = max(map(abs, extent))
     power = 0 if 0.1 <= largest < 1e4 else 3 * math.floor(math.log10(largest) / 3)
-    unit = rf" / $10^{{{power}}}$" if power else ""
+
+    def tick(value: float, _: object) -> str:
+        return f"${round(value / 10.0**power, 9) + 0.0:g}$"
+
     for axis in (axes.xaxis, axes.yaxis) if power else ():
-        axis.set_major_formatter(lambda value, _: f"${round(value / 10.0**power, 9) + 0.0:g}$")
+        axis.set_major_formatter(tick)
+    if plane.layout.axisymmetric:
+        axes.xaxis.set_major_formatter(lambda value, place: tick(abs(value), place))
     axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=8)
     axes.tick_params(labelbottom=label_x, labelleft=label_y)
-    right, up = (f"${'xyz'[axis]}${unit}" for axis in plane.axes)
+    right, up = (units.length_label(plane.symbol(axis), power) for axis in plane.axes)
     if stretch > 1.005:  # the note goes along the longer side, which has room for it
-        right += f" (${'xyz'[plane.axes[1]]}$ is stretched {stretch:.3g} times)"
+        right += f" ({plane.symbol(plane.axes[1])} is stretched {stretch:.3g} times)"
     elif stretch < 0.995:
-        up += f" (${'xyz'[plane.axes[0]]}$ is stretched {1 / stretch:.3g} times)"
+        up += f" ({plane.symbol(plane.axes[0])} is stretched {1 / stretch:.3g} times)"
     axes.set_xlabel(right if label_x else "", labelpad=1)
     axes.set_ylabel(up if label_y else "", labelpad=2)
 
@@ -152,4 +159,5 @@ def draw_frame(
             axes.annotate(plane.label, (0, 1), (2, -2), "axes fraction", "offset points", va="top", size=7, bbox=box)
     mantissa, _, power = f"{fastest:.2g}".partition("e")
     speed = rf"$\max\,|\mathbf{{u}}| = {mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
-    return f"$t$ = {slicer.times[frame]:.4g}" + (f"\n{speed}" if velocities else "")
+    speed = f"{speed} {units.unit(units.SPEED)}".rstrip()
+    return f"$t$ = {units.instant(slicer.times[frame])}" + (f"\n{speed}" if velocities else "")

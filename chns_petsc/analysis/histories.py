@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from chns_petsc.analysis import units
 from chns_petsc.analysis.panels import FIGURES, Panel
 from chns_petsc.analysis.style import PANEL_INCHES, figure, legend_outside, line_style, plain
 from chns_petsc.errors import InputError
@@ -18,6 +19,7 @@ from chns_petsc.storage.results import Results
 DASHES = ("-", (0, (4, 2)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
 # A curve that rises and falls more often than this is noise to the eye, and is drawn thin or as dots.
 MOST_TURNS = 15
+LEAST_SPAN = 0.02  # of a vertical axis, over its values, so that what is all but constant looks it
 
 
 def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, **style: Any) -> None:
@@ -37,7 +39,7 @@ def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, 
 
 
 def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
-    axes.set(xlabel="time $t$", ylabel=label)
+    axes.set(xlabel=units.label("time $t$", units.TIME), ylabel=units.label(label, panel.dimension))
     axes.margins(x=0.02)
     visible = [line for line in axes.lines if np.isfinite(line.get_ydata()).any()]
     if log_time and any(np.any(np.asarray(line.get_xdata()) > 0) for line in visible):
@@ -55,7 +57,7 @@ def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
     else:
         low, high = axes.get_ylim()
-        lacking = max(panel.least_span, 1e-4 * abs(high)) - (high - low)
+        lacking = max(panel.least_span, LEAST_SPAN * abs(high)) - (high - low)
         if lacking > 0:
             axes.set_ylim(low - lacking / 2, high + lacking / 2)
     if panel.whole:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from chns_petsc.analysis import views
+from chns_petsc.analysis import units, views
 from chns_petsc.errors import InputError
 from chns_petsc.problem.fields import face_velocity
 from chns_petsc.storage.files import FIELDS, stored
@@ -18,19 +18,14 @@ from chns_petsc.storage.layout import SOLID, FileLayout
 from chns_petsc.storage.results import Results, centred_derivative
 from chns_petsc.storage.surfaces import without_solids
 
-MOST_POINTS = 1024
+MOST_POINTS = 1024  # along a side
+POINTS_ACROSS = 128  # a long box gets so many for each of its widths, if that is more
+SLIMMEST = 100  # length over width, up to which a box is drawn to scale
+FEW_CELLS, STRIP = 8, 6  # no drop fits across fewer cells, so such a box is widened to this ratio
 SURVEYED_CELLS, SURVEYED_FRAMES = 128, 5  # along each side and over the run, to choose the slices
 STORED_SCALARS = ("phi", "mu", "pressure", "p")
 FLOW_SCALARS = ("speed", "vorticity")
 Mirror = Sequence[str] | Literal[False] | None  # the sides to mirror at: these, none, or those that suit
-
-
-def drawn_aspect(extent: Sequence[float]) -> tuple[float, float]:
-    """Height over width as drawn, and that over the true one: 1, unless it would leave a sliver."""
-    left, right, bottom, top = extent
-    true = (top - bottom) / (right - left)
-    drawn = float(np.clip(true, 1 / 6, 6))
-    return drawn, drawn / true
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,9 @@ class Plane:
     mirrors: views.Mirrors = field(default_factory=dict)
 
     def stride(self, axis: int) -> int:
-        return math.ceil(self.layout.cells[axis] / MOST_POINTS)
+        size = self.layout.domain.size
+        slimness = min(size[axis] / min(size[other] for other in self.axes), SLIMMEST)
+        return math.ceil(self.layout.cells[axis] / max(MOST_POINTS, POINTS_ACROSS * slimness))
 
     @property
     def coordinates(self) -> list[np.ndarray]:
@@ -74,14 +71,25 @@ class Plane:
 
     @property
     def aspect(self) -> float:
-        return drawn_aspect(self.extent)[0]
+        return self.drawn_aspect(self.extent)[0]
+
+    def drawn_aspect(self, extent: Sequence[float]) -> tuple[float, float]:
+        """Height over width as drawn, and that over the true one."""
+        left, right, bottom, top = extent
+        true = (top - bottom) / (right - left)
+        most = STRIP if self.layout.cells[self.axes[int(true < 1)]] < FEW_CELLS else SLIMMEST
+        drawn = float(np.clip(true, 1 / most, most))
+        return drawn, drawn / true
+
+    def symbol(self, axis: int) -> str:
+        return "$r$" if self.layout.axisymmetric and axis == 0 else f"${'xyz'[axis]}$"
 
     @property
     def label(self) -> str:
         if self.fixed is None:
             return ""
         axis, cell = self.fixed
-        return f"${'xyz'[axis]}$ = {self.layout.coordinates(axis)[cell]:.3g}"
+        return f"${'xyz'[axis]}$ = {self.layout.coordinates(axis)[cell]:.3g} {units.unit(units.LENGTH)}".rstrip()
 
     def selection(self, shifted_axis: int | None = None) -> tuple[slice | int, ...]:
         """The plane's index into a frame; with `shifted_axis`, that of the cells' upper faces on that axis."""

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from chns_petsc.analysis import units
 from chns_petsc.analysis.style import GREY, PANEL_INCHES, figure, line_style, plain
 from chns_petsc.errors import InputError
 from chns_petsc.storage.results import Results
@@ -57,10 +58,11 @@ def draw_drops(path: Path, runs: Mapping[str, Results], times: Sequence[float] |
                 size.plot(listed, sauter, label=f"Sauter mean, $d_{{{dim}{dim - 1}}}$", **style | line_style(1))
             wanted = times or (np.linspace(listed[0], listed[-1], 3) if len(runs) == 1 else listed[-1:])
             for index in sorted({int(abs(listed - time).argmin()) for time in wanted}):
-                shown[f"{plain(label)}, " * (len(runs) > 1) + f"t = {listed[index]:.4g}"] = lists[index]
-        number.set(xlabel="time $t$", ylabel="number of drops", ylim=(0, None))
+                shown[f"{plain(label)}, " * (len(runs) > 1) + f"t = {units.instant(listed[index])}"] = lists[index]
+        number.set(xlabel=units.label("time $t$", units.TIME), ylabel="number of drops", ylim=(0, None))
         number.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        size.set(xlabel="time $t$", ylabel="diameter" if len(runs) == 1 else "mean diameter")
+        diameter = units.label("diameter" if len(runs) == 1 else "mean diameter", units.LENGTH)
+        size.set(xlabel=number.get_xlabel(), ylabel=diameter)
         size.set_ylim(0, 1.1 * max(size.dataLim.y1, 0) or 1)
         (size if len(runs) == 1 else number).legend()
         if log_time and any(each.times[-1] > 0 for each in found.values()):
@@ -82,7 +84,8 @@ def _draw_distributions(axes: Axes, shown: Mapping[str, np.ndarray]) -> None:
         heights, style = np.histogram(sizes, edges)[0], line_style(index)
         axes.stairs(heights, edges, fill=True, color=style["color"], alpha=0.15)
         axes.stairs(heights, edges, label=label, linewidth=1.3, **style)
-    axes.set(xlabel="diameter", ylabel=f"drops in bins of {edges[1] - edges[0]:.3g}", xlim=(0, edges[-1]))
+    axes.set_xlabel(units.label("diameter", units.LENGTH))
+    axes.set(ylabel=f"drops in bins of {edges[1] - edges[0]:.3g}", xlim=(0, edges[-1]))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.legend()
 
@@ -105,7 +108,7 @@ def draw_structure(path: Path, runs: Mapping[str, Results], times: Sequence[floa
         factors = {frame: run.structure_factor(frame) for frame in sorted({*frames, *shown})}
         growth[label] = stored[list(factors)], np.array([structure_length(*each) for each in factors.values()])
         for frame in (frame for frame in shown if factors[frame][1].any()):
-            name = f"{plain(label)}, " * (len(runs) > 1) + f"t = {stored[frame]:.4g}"
+            name = f"{plain(label)}, " * (len(runs) > 1) + f"t = {units.instant(stored[frame])}"
             curves[name] = *factors[frame], 3 if run.case.domain.axisymmetric else run.case.domain.dim
     if not curves:
         return False
@@ -115,7 +118,8 @@ def draw_structure(path: Path, runs: Mapping[str, Results], times: Sequence[floa
             spectrum.loglog(k, s, label=name, **line_style(index))
             collapse.plot(k * length / (2 * math.pi), s / length**dim, marker=".", lw=0.8, **line_style(index))
         peak = max(s.max() for _, s, _ in curves.values())
-        spectrum.set(xlabel="$k$", ylabel="$S(k)$", ylim=(max(spectrum.dataLim.y0 / 2, 1e-7 * peak), 2 * peak))
+        spectrum.set(xlabel=units.label("$k$", (-1,)), ylabel=units.label("$S(k)$", (dim,)))
+        spectrum.set(ylim=(max(spectrum.dataLim.y0 / 2, 1e-7 * peak), 2 * peak))
         collapse.legend(*spectrum.get_legend_handles_labels(), loc="upper right", fontsize=8)
         collapse.set(xlabel=r"$k \ell / 2\pi$", ylabel=rf"$S / \ell^{dim}$", xlim=(0, 3), ylim=(0, None))
         _draw_growth(lengths, growth)
@@ -135,7 +139,8 @@ def _draw_growth(axes: Axes, growth: Mapping[str, tuple[np.ndarray, np.ndarray]]
     for index, (label, curve) in enumerate(growth.items()):
         shown = np.array(curve)[:, (curve[0] > 0) | (not grows)]
         axes.plot(*shown, marker=".", label=plain(label) or None, **line_style(index))
-    axes.set(xlabel="time $t$", ylabel=r"$\ell = 2\pi\,\Sigma S\,/\,\Sigma k S$")
+    axes.set(xlabel=units.label("time $t$", units.TIME))
+    axes.set_ylabel(units.label(r"$\ell = 2\pi\,\Sigma S\,/\,\Sigma k S$", units.LENGTH))
     if grows:
         span = np.array([max(times[-1] / 10, times[times > 0][0]), times[-1]])
         axes.plot(span, 0.9 * lengths[-1] * np.cbrt(span / span[1]), color=GREY, ls="--", lw=0.8, label="$t^{1/3}$")

@@ -9,14 +9,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from chns_petsc.analysis import units
 from chns_petsc.analysis.frame_drawing import LABELS, colour_scale, draw_frame, draw_interface, draw_solid, set_up
-from chns_petsc.analysis.planes import Mirror, Slicer
+from chns_petsc.analysis.planes import Mirror, Plane, Slicer
 from chns_petsc.analysis.style import figure, legend_outside, line_style, plain, styled, writing
 from chns_petsc.errors import InputError
 from chns_petsc.storage.results import Results
 
 SNAPSHOTS = 5
 MOVIE_MILLISECONDS = 80
+THINNEST_INCHES = 0.3  # of a panel. The picture of a long channel grows to keep them
 
 
 def choose_frames(results: Results, slicer: Slicer) -> list[int]:
@@ -40,14 +42,18 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
     """A column for each frame and a row for each plane; a wide, flat plane in 2D is stacked instead."""
     colours, planes = colour_scale(slicer, field, frames), slicer.planes
     stacked = len(planes) == 1 and planes[0].aspect < 0.45
+    aspects = [plane.aspect for plane in planes]
     if stacked:
-        rows, columns, width, aspects = len(frames), 1, 5.0, [planes[0].aspect] * len(frames)
+        rows, columns, width = len(frames), 1, max(5.0, min(9.0, 0.8 / aspects[0]), THINNEST_INCHES / aspects[0])
+        heights = [aspects[0] * width] * len(frames)
     else:
-        aspects = [plane.aspect for plane in planes]
-        rows, columns, width = len(planes), len(frames), min(3.0, max(8 / len(frames), 1.2), 5 / max(aspects))
-    size = columns * (width + 0.15) + 1.3, sum(aspects) * width + (0.35 if stacked else 0.45) * rows + 0.45
-    with figure(path, rows, columns, size, height_ratios=aspects) as (drawing, all_axes):
-        drawing.set_layout_engine("compressed")
+        rows, columns = len(planes), len(frames)
+        width = max(min(3.0, max(8 / len(frames), 1.2), 5 / max(aspects)), 1.2, THINNEST_INCHES / min(aspects))
+        heights = [min(aspect * width, aspect * 3.0, max(5.0, THINNEST_INCHES * aspect)) for aspect in aspects]
+        heights = [max(height, THINNEST_INCHES) for height in heights]
+    size = columns * (width + 0.15) + 1.3, sum(heights) + (0.35 if stacked else 0.45) * rows + 0.45
+    with figure(path, rows, columns, size, height_ratios=heights) as (drawing, all_axes):
+        drawing.set_layout_engine("compressed" if stacked or max(aspects) <= 4 else "constrained")
         for place, frame in enumerate(frames):
             panels = all_axes[place :: len(frames)]
             title = draw_frame(list(panels), slicer, frame, field, colours, None)
@@ -55,7 +61,16 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
             for axes, plane in zip(panels, planes, strict=True):
                 set_up(axes, plane, label_x=not stacked or place == len(frames) - 1, label_y=stacked or place == 0)
         bar_inches = size[1] - 0.9
-        drawing.colorbar(colours, ax=all_axes, label=LABELS[field], aspect=bar_inches / 0.1, pad=0.015)
+        drawing.colorbar(
+            colours, ax=all_axes, label=units.label(*LABELS[field]), aspect=bar_inches / 0.1, pad=0.015, panchor=False
+        )
+
+
+def _side_by_side(planes: Sequence[Plane], height: float, width: float) -> tuple[float, list[float]]:
+    """The height and the widths of a row of panels, which keeps within these inches unless a panel is slim."""
+    aspects = [plane.aspect for plane in planes]
+    height = max(min(height, width / sum(1 / aspect for aspect in aspects)), THINNEST_INCHES * max(1, *aspects))
+    return height, [min(height / aspect, max(width, THINNEST_INCHES / aspect)) for aspect in aspects]
 
 
 def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
@@ -66,14 +81,13 @@ def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
     colours = colour_scale(slicer, field, frames)
     speeds = (slicer.scalar("speed", plane, frame).max() for frame in frames for plane in slicer.planes_at(frame))
     full_speed = max(speeds) if slicer.has_flow else None
-    widths = [1 / plane.aspect for plane in planes]
-    height = min(4.5, 9 / sum(widths))
+    height, widths = _side_by_side(planes, 4.5, 9)
     with styled(), writing(path) as draft, draft.open("wb") as file:
-        size = height * sum(widths) + 0.7 * len(planes) + 1, height + 0.8
+        size = sum(widths) + 0.7 * len(planes) + 1, height + 0.8
         drawing = Figure(figsize=size, dpi=110, layout="compressed")
         canvas = FigureCanvasAgg(drawing)
         panels = list(drawing.subplots(1, len(planes), squeeze=False, width_ratios=widths)[0])
-        drawing.colorbar(colours, ax=panels, label=LABELS[field], aspect=height / 0.12, pad=0.02)
+        drawing.colorbar(colours, ax=panels, label=units.label(*LABELS[field]), aspect=height / 0.12, pad=0.02)
         for frame in frames:
             drawing.suptitle(draw_frame(panels, slicer, frame, field, colours, full_speed).partition("\n")[0])
             for axes, plane in zip(panels, planes, strict=True):
@@ -118,12 +132,11 @@ def draw_interfaces(
         ends = {label: slicer.times[-1] for label, slicer in slicers.items()}
         time = min((end for label, end in ends.items() if not _is_steady(runs[label])), default=max(ends.values()))
     planes = next(iter(slicers.values())).planes
-    widths = [1 / plane.aspect for plane in planes]
-    height = min(3.5, 7 / sum(widths))
+    height, widths = _side_by_side(planes, 3.5, 7)
     legend_columns = math.ceil(len(slicers) / 16)
     legend_inches = legend_columns * (1.4 + 0.065 * max(map(len, slicers)))
     size = (
-        height * sum(widths) + 0.6 * len(planes) + legend_inches,
+        sum(widths) + 0.6 * len(planes) + legend_inches,
         max(height + 0.6, 0.2 * min(len(slicers), 16) + 0.4),
     )
     with figure(path, 1, len(planes), size, width_ratios=widths) as (drawing, panels):
@@ -132,7 +145,9 @@ def draw_interfaces(
             frame, style = int(abs(slicer.times - time).argmin()), line_style(list(runs).index(label))
             # Text with mathematics in it is drawn in one font alone.
             symbol = "$t$" if label.isascii() else "t"
-            handles.append(Line2D([], [], label=f"{plain(label)}, {symbol} = {slicer.times[frame]:.4g}", **style))
+            handles.append(
+                Line2D([], [], label=f"{plain(label)}, {symbol} = {units.instant(slicer.times[frame])}", **style)
+            )
             for axes, plane in zip(panels, slicer.planes_at(frame), strict=True):
                 phi, solid = slicer.scalar("phi", plane, frame), slicer.solid(plane)
                 phi = phi if solid is None else np.where(solid < 1, phi, np.nan)

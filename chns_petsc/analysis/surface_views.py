@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from chns_petsc.analysis import units
 from chns_petsc.analysis.planes import Slicer
 from chns_petsc.analysis.shading import Sheet, camera, render
 from chns_petsc.analysis.style import figure
@@ -104,6 +105,6 @@ def draw_surfaces(path: Path, slicer: Slicer, case: Case, frames: Sequence[int])
     with figure(path, rows, columns, (columns * width, rows * (width * scene.aspect + 0.3))) as (_, panels):
         for axes, frame in zip(panels, frames, strict=False):
             scene.draw(axes, frame, round(width * PIXELS_AN_INCH))
-            axes.set_title(f"$t$ = {slicer.times[frame]:.4g}", fontsize=9)
+            axes.set_title(f"$t$ = {units.instant(slicer.times[frame])}", fontsize=9)
         for axes in panels[len(frames) :]:
             axes.remove()

@@ -26,6 +26,7 @@ def _parser() -> Parser:
     add("--mirror", nargs="*", choices=SIDES, metavar="SIDE", help="mirror at these planes of symmetry, or at all")
     add("--no-mirror", action="store_false", dest="mirror", default=None, help="show the box alone")
     add("--structure", action=argparse.BooleanOptionalAction, help="the structure factor and its length")
+    add("--units", nargs="+", default=[], metavar="NAME", help="the case's units of length, time and mass: m s kg")
     return parser
 
 
@@ -45,8 +46,11 @@ def main(words: list[str], petsc_words: list[str]) -> int:
         raise InputError(f"plot solves nothing, so it has no use for the PETSc option {petsc_words[0]}")
     if len(times) > MOST_TIMES or not all(map(math.isfinite, times)):
         raise InputError(f"--times takes up to {MOST_TIMES} finite times; --movie shows all frames")
+    if len(options.units) > 3 or not all(map(str.isalpha, options.units)):
+        raise InputError("--units takes the case's unit of length, then those of time and mass, as in --units m s kg")
 
     from chns_petsc.analysis.plots import label_runs, plot_overlay, plot_run
+    from chns_petsc.analysis.units import in_units
     from chns_petsc.storage.results import Results
 
     for folder in options.folders:
@@ -64,8 +68,9 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     if not first_process():  # under a launcher, one process draws
         return 0
     path = None
-    for path in pictures:
-        print(path, flush=True)
+    with in_units(options.units):
+        for path in pictures:
+            print(path, flush=True)
     if path is None:
         raise InputError(f"{options.folders[0]} has no rows or frames to draw yet")
     return 0

@@ -60,13 +60,43 @@ def test_no_label_is_drawn_as_boxes(sample, figures, caplog):
 
 
 @pytest.mark.parametrize(
-    ("size", "note"), [([18, 1], "$y$ is stretched 3 times"), ([1, 12], "$x$ is stretched 2 times"), ([6, 1], None)]
+    ("size", "cells", "note"),
+    [
+        ([18, 1], (13, 4), "$y$ is stretched 3 times"),
+        ([1, 200], (13, 8), "$x$ is stretched 2 times"),
+        ([40, 1], (13, 8), None),
+        ([1, 20], (13, 8), None),
+    ],
 )
-def test_stretched_axes_say_so(tmp_path, figures, size, note):
-    plot(write_run(tmp_path, make_case(domain__size=size), MPI.COMM_SELF, steps=[0]))
+def test_a_long_box_is_drawn_to_scale_or_says_so(tmp_path, figures, size, cells, note):
+    plot(write_run(tmp_path, make_case(cells, domain__size=size), MPI.COMM_SELF, steps=[0]))
     axes = figures["snapshots.png"].axes[0]
-    labels = axes.get_xlabel() + axes.get_ylabel()
+    labels, inches = axes.get_xlabel() + axes.get_ylabel(), axes.get_position().size * axes.figure.get_size_inches()
     assert note in labels if note else "stretched" not in labels
+    assert note or inches[0] / inches[1] == pytest.approx(size[0] / size[1], rel=0.01)
+    assert inches.min() > 0.25
+
+
+def test_axes_show_the_radius_and_the_units(tmp_path, figures):
+    folder = run(oval(PIPE, {"time.end": 0.02}), tmp_path).folder
+    plot(folder, "--units", "cm", "s", "g", "--field", "pressure")
+    axes, *_, bar = figures["snapshots_pressure.png"].axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("$r$ (cm)", "$y$ (cm)")
+    assert not any("-" in tick.get_text() for tick in axes.get_xticklabels())
+    assert bar.get_ylabel() == "gauge pressure (g cm$^{-1}$ s$^{-2}$)"
+    energy, volume = figures["energy.png"].axes[0], figures["region.png"].axes[0]
+    assert (energy.get_xlabel(), energy.get_ylabel()) == ("time $t$ (s)", "energy (g cm$^{2}$ s$^{-2}$)")
+    assert volume.get_ylabel().endswith("(cm$^{3}$)")
+    with pytest.raises(InputError, match="--units m s kg"):
+        plot(folder, "--units", "m/s")
+
+
+def test_a_jitter_looks_as_small_as_it_is(sample, figures, monkeypatch):
+    table = dict(Results(sample).diagnostics)
+    table["plus_volume"] = 0.2 * (1 + 3e-4 * (table["step"] % 2))
+    monkeypatch.setattr(Results, "diagnostics", table)
+    plot(sample)
+    assert np.ptp(table["plus_volume"]) < 0.02 * np.ptp(figures["region.png"].axes[0].get_ylim())
 
 
 def test_a_killed_run_is_drawn_without_a_display(sample):
