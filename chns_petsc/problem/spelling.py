@@ -1,7 +1,14 @@
 """Pieces of messages about what a user typed, and tables for the terminal."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+
+def path_word(text: str, filler: str) -> str:
+    """Text as a part of a path. An accent or a vowel sign belongs to its word even as a character of its own."""
+    text = unicodedata.normalize("NFC", text)
+    return filler.join("".join(c if unicodedata.category(c)[0] in "LMN" or c in "._-" else " " for c in text).split())
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -8,7 +8,6 @@ import os
 import shutil
 import sys
 import time
-import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +15,7 @@ from typing import Any, Self
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import Comm, on_root, together
 from chns_petsc.problem import Case
+from chns_petsc.problem.spelling import path_word
 from chns_petsc.storage.collective import require_parallel_hdf5
 from chns_petsc.storage.files import (
     CASE,
@@ -70,10 +70,7 @@ def read_case(folder: Path) -> Case:
 def _make_new_folder(name: str) -> Path:
     """results/NAME-DATE-TIME, with a number after it if another run was quicker."""
     encoding = sys.getfilesystemencoding()
-    name = unicodedata.normalize("NFC", name).encode(encoding, "replace").decode(encoding)
-    # An accent or a vowel sign that is a character of its own belongs to its word.
-    kept = "".join(c if unicodedata.category(c)[0] in "LMN" or c in "._-" else " " for c in name)
-    label = "_".join(kept.split()).strip("._-")[:50] or "run"
+    label = path_word(name.encode(encoding, "replace").decode(encoding), "_").strip("._-")[:50] or "run"
     stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
     Path("results").mkdir(exist_ok=True)
     path, numbers = Path("results", stem), itertools.count(2)
