@@ -8,9 +8,12 @@ from mpi4py import MPI
 
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
+from chns_petsc.parallel import on_root
 from chns_petsc.problem import Case
 from chns_petsc.problem.case import resuming
+from chns_petsc.problem.initial import find_bodies
 from chns_petsc.simulation import preflight
+from chns_petsc.simulation.contents import describe_start
 from chns_petsc.simulation.destination import check_hdf5, check_request, list_changes, protect_source
 from chns_petsc.simulation.disk import describe_output, disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
@@ -29,14 +32,16 @@ def dry_run(case: Case, arguments: Namespace) -> None:
         earlier = read_case(folder)
         case = resuming(case, earlier)
         list_changes(earlier, case, folder, arguments.allow_change)
-        of_solids = try_solids(case, comm, stored(folder, CASE).parent, earlier)
+        contents, of_solids = try_solids(case, comm, stored(folder, CASE).parent, earlier)
     else:
         protect_source(case, folder, comm)
         case = preflight.check_data(case, comm)
-        of_solids = try_solids(case, comm, None, None)
+        contents, of_solids = try_solids(case, comm, None, None)
+        if case.initial.image:
+            contents += on_root(comm, "read initial.image", lambda: describe_start(find_bodies(case)))
     check_solver_types(case.solver.petsc_options | user_options())
     preflight.check_schedules(case)
-    description = run_header(case, arguments.ranks or comm.size, folder)
+    description = run_header(case, arguments.ranks or comm.size, folder, contents)
     if folder is None:
         description += f"\n{describe_output(case)}"
     if comm.rank == 0:

@@ -109,6 +109,7 @@ class Case:
                 f"{source} has format_version {version}, and this chns_petsc reads up to {FORMAT_VERSION}; "
                 "install a newer one"
             )
+        reading.values["format_version"] = version
         top.allow_only(TOP_KEYS)
         name = top.written["name"] = _read_name(top)
         from_python = reading.values["from_python"] = _read_python_parts(top)

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 from chns_petsc.grid.partition import split_ranks, usable_ranks
@@ -16,7 +17,7 @@ from chns_petsc.simulation.schedule import final_time, reached
 ENOUGH_CELLS = 30_000  # for each rank. About there, the model of large jobs has an efficiency of 70%
 
 
-def run_header(case: Case, ranks: int, folder: Path | None) -> str:
+def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[str] = ()) -> str:
     cells, time = case.domain.cells, case.time
     split = split_ranks(cells, ranks)
     block = [math.ceil(count / parts) for count, parts in zip(cells, split, strict=True)]
@@ -31,6 +32,7 @@ def run_header(case: Case, ranks: int, folder: Path | None) -> str:
         f"Case {case.name}: {_by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case))} of memory",
         f"To t = {time.end:g} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
         *_too_many_ranks(cells, ranks),
+        *contents,
         *_choices(case),
         textwrap.indent(str(dimensionless_groups(case)), "  "),
     ]

@@ -49,7 +49,7 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
 
     if faults := formula_faults(case, coordinates):
         raise InputError("\n".join(faults.values()))
-    check_solids(case, per_axis // 2)
+    on_root(comm, "read the solids", lambda: check_solids(case, per_axis // 2))
     on_root(comm, "prepare the initial data", lambda: find_bodies(case))
     if case.initial.file is None:
         return case

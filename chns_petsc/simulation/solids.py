@@ -18,6 +18,7 @@ from chns_petsc.problem.images import Image
 from chns_petsc.problem.sections.solids import Solid
 from chns_petsc.problem.solids import corner_distances, fold_corners, open_solid
 from chns_petsc.simulation.advice import throat_warning
+from chns_petsc.simulation.contents import describe_solids
 from chns_petsc.simulation.oversights import leak_warnings, probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.files import FIELDS, SHAPES
@@ -29,26 +30,30 @@ MOST_TRIED = 2**20  # cells that a dry run cuts
 ANEW = "For other solids, start a new run, from this one's last frame by initial.file if you like."
 
 
-def try_solids(case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None) -> list[str]:
-    """Collective. Cut the grid as the run will, unless it is large, and give the run's warnings."""
+def try_solids(
+    case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None
+) -> tuple[list[str], list[str]]:
+    """Collective. Cut the grid as the run will, unless it is large, and give the header's lines and the warnings."""
     if not case.solids:
-        return []
+        return [], []
     source = SolidSource(case, comm, resumed, earlier)
     if math.prod(case.domain.cells) > MOST_TRIED:
         unchecked = f"on over {MOST_TRIED:,} cells, only the run itself checks the paths and throats between the solids"
-        return [*source.warnings, unchecked]
+        return on_root(comm, "read the solids", lambda: source.describe(None)), [*source.warnings, unchecked]
     grid = Grid(case, comm, source)
     try:
         source.confirm(grid)
         assert grid.passages is not None
         narrow_share = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
-        return source.warnings_on(grid) + [throat_warning(case, narrow_share)] * bool(narrow_share)
+        return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow_share)] * bool(
+            narrow_share
+        )
     finally:
         grid.destroy()
 
 
 class SolidSource:
-    """Making one, `confirm`, `warnings_on` and `store` are collective.
+    """Making one, `describe` on a grid, `confirm`, `warnings_on` and `store` are collective.
 
     `resumed` is the folder of a run of the `earlier` case.
     """
@@ -84,9 +89,16 @@ class SolidSource:
             with suppress(InputError):
                 if open_solid(self._case, solid).digest == self._digests[solid.name]:
                     continue
-            if solid.file != before.file:
+            has_moved = before.file and before.file.name == solid.file.name and not before.file.exists()
+            if solid.file != before.file and not has_moved:
                 raise InputError(f"solids[{index}].file: {solid.file} is not the image that the run began with. {ANEW}")
-            yield f"{solid.file} has changed since the run began, which keeps the solid that it had then"
+            yield (
+                f"{solid.file} has changed since the run began, or an earlier release read it differently. The run "
+                "keeps the solid that it had then"
+            )
+
+    def describe(self, grid: Grid | None) -> list[str]:
+        return describe_solids(self._case, self._images, grid) if self._case.solids else []
 
     def confirm(self, grid: Grid) -> None:
         """A resume that had to read the images again must find the solids of its frames."""

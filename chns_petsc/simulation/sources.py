@@ -16,6 +16,7 @@ from chns_petsc.parallel import on_root
 from chns_petsc.problem import Case, Formula
 from chns_petsc.problem.initial import Array, find_bodies, formula_faults, noise, sample_phi, thrown
 from chns_petsc.simulation.arrays import Function, field_function, velocity_functions
+from chns_petsc.simulation.contents import describe_start
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
@@ -28,6 +29,7 @@ class Supplied:
 
     case: Case
     parts: dict[str, Any]
+    description: Sequence[str] = ()  # of the image that `levels` has read
 
     def give(self, key: str, part: Any, grid: Grid) -> None:
         """Initial data may be arrays, too."""
@@ -86,6 +88,7 @@ class Supplied:
             phi = _without_gaps(stored_phi, grid)
         else:
             bodies = on_root(grid.comm, "prepare the initial data", lambda: find_bodies(self.case))
+            self.description = describe_start(bodies)
             phi = _fill("initial.phi", sample_phi(self.case, grid.coordinates(), bodies), grid)
         velocity = _velocity("initial.velocity", self.parts.get("initial.velocity", initial.velocity), grid)
         if self._throws:

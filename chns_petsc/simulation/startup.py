@@ -63,6 +63,7 @@ class Startup:
                 self._first_row = model.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
 
         self._solid_warnings = solids.warnings_on(grid)
+        self._contents = [*solids.describe(grid), *supplied.description]
         recorder = Recorder()
         if destination is not None:
             launch = runtime.describe_launch(grid.comm, self.options) | {"changes": self._changes}
@@ -119,7 +120,7 @@ class Startup:
     def _announce(self) -> None:
         loop = self.loop
         folder = self._destination.path if self._destination else None
-        self._reporter.say(run_header(loop.case, self._comm.size, folder))
+        self._reporter.say(run_header(loop.case, self._comm.size, folder, self._contents))
         for warning in disk_warnings({folder: loop.case}) if folder and self._comm.rank == 0 else ():
             self._reporter.warn(warning)
         for caution in cautions(self._stored_case, loop.control.final_time()) + self._solid_warnings:

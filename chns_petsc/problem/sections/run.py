@@ -101,6 +101,8 @@ def check_column_prefix(entry: Table, name: str, taken: Collection[str], kind: s
         entry.refuse("name", NAME_RULE)
     elif name in taken:
         entry.fault("name", f"another {kind} is already called {name}")
+    elif (twins := [it for it in taken if it.lower() == name.lower()]) and entry.value("format_version") > 1:
+        entry.fault("name", f"another {kind} is called {twins[0]}; names must differ in more than their capitals")
 
 
 def _read_probes(table: Table, key: str) -> tuple[Probe, ...]:
