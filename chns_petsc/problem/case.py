@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -20,7 +19,7 @@ from chns_petsc.problem.sections.fluids import TENSION_FACTOR, Forcing, Initial,
 from chns_petsc.problem.sections.run import Output, Scheme, Solver, Time
 from chns_petsc.problem.sections.solids import Solid, read_solids
 from chns_petsc.problem.source import find_case, read_toml
-from chns_petsc.problem.spelling import quote
+from chns_petsc.problem.spelling import path_word, quote
 from chns_petsc.problem.start import NEEDS_TENSION, Start, foresee, may_be_one_fluid
 from chns_petsc.problem.table import Reading, Table
 
@@ -210,7 +209,7 @@ def _read_name(top: Table) -> str:
     if not isinstance(name, str):
         top.refuse("name", "text in quotes")
         name = ""
-    return re.sub(r"[^\w.-]+", "-", name)[:50].strip(".-") or "case"
+    return path_word(name, "-")[:50].strip(".-") or "case"
 
 
 def _read_python_parts(top: Table) -> tuple[str, ...]:

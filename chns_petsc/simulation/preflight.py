@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -72,6 +73,24 @@ def check_memory(case: Case, comm: MPI.Intracomm) -> None:
             f"of memory, {size_text(needed)} of it on a node that has {size_text(free)} available. "
             "Use fewer cells, or more nodes."
         )
+    allowed, option = comm.allreduce(_allowed_to_process(), MPI.MIN)
+    if total / comm.size > allowed:
+        raise InputError(
+            f"domain.cells: a grid of {' x '.join(map(str, case.domain.cells))} cells needs about "
+            f"{size_text(total / comm.size)} of memory on each rank, and `ulimit {option}` leaves "
+            f"{size_text(allowed)}. Raise that limit, or use fewer cells or more ranks."
+        )
+
+
+def _allowed_to_process() -> tuple[float, str]:
+    """Bytes that this process could still map, and the option of ulimit that says so."""
+    limits = [(math.inf, "")]
+    with suppress(OSError):
+        pages = Path("/proc/self/statm").read_text().split()
+        for option, kind, used in (("-v", resource.RLIMIT_AS, pages[0]), ("-d", resource.RLIMIT_DATA, pages[5])):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append((max(limit - int(used) * resource.getpagesize(), 0), option))
+    return min(limits)
 
 
 def available_memory() -> float:

@@ -13,7 +13,8 @@ C_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0"}
 
 
 def test_accents_survive_the_c_locale(tmp_path):
-    case = oval_file(tmp_path, {"name": "café-φ", "time.end": 0.01})
+    case = oval_file(tmp_path, {"time.end": 0.01})
+    case.write_text(case.read_text().replace('"oval"', '"cafe\u0301 φ"'), encoding="utf-8")
     assert tomllib.loads(run_cli(case, "--dry-run", env=C_LOCALE).stdout)["name"] == "café-φ"
     script = "import sys, chns_petsc\nwith chns_petsc.Simulation(sys.argv[1], True) as simulation: simulation.run()"
     assert "Finished at step 1" in run_python("-c", script, case, env=C_LOCALE, cwd=tmp_path).stdout
@@ -23,6 +24,20 @@ def test_each_library_gets_one_thread_unless_its_own_variable_is_set(monkeypatch
     monkeypatch.setattr(os, "environ", {"MKL_NUM_THREADS": "3"})
     assert main(["cases"]) == 0
     assert [os.environ[f"{name}_NUM_THREADS"] for name in ("MKL", "OPENBLAS", "OMP", "BLIS")] == ["3", "1", "1", "1"]
+
+
+@pytest.mark.parametrize(("limit", "option"), [("AS", "-v"), ("DATA", "-d")])
+def test_a_grid_beyond_the_limit_of_the_process_is_refused(tmp_path, limit, option):
+    script = f"""
+import resource, sys
+from chns_petsc.cli.main import main
+from chns_petsc.simulation import preflight
+preflight.available_memory = lambda: 1e12
+resource.setrlimit(resource.RLIMIT_{limit}, (4 * 10**9,) * 2)
+assert main([sys.argv[1], "--dry-run"]) == 0
+sys.exit(main([sys.argv[1], "--cells", "3000", "3000"]))
+"""
+    assert f"`ulimit {option}` leaves" in run_python("-c", script, oval_file(tmp_path), status=2, cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
