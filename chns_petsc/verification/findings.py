@@ -48,3 +48,10 @@ def observed_orders(steps: Sequence[float], errors: Sequence[float]) -> list[flo
         math.log(coarse / fine) / math.log(long / short) if coarse > 0 and fine > 0 else math.nan
         for long, short, coarse, fine in pairs
     ]
+
+
+def extrapolated(cells: Sequence[int], values: Sequence[float]) -> tuple[float, str]:
+    """Richardson's value at h = 0 from the two finest grids, for second order, or that of the only one; and which."""
+    if len(cells) == 1:
+        return values[0], f"on {cells[0]} cells"
+    return values[-1] + (values[-1] - values[-2]) / ((cells[-1] / cells[-2]) ** 2 - 1), "extrapolated to h = 0"

@@ -75,6 +75,17 @@ def _paper_table(request: Request) -> Report:
         for field, cells, error in found
         if field in ("phi", "mu") and cells in PAPER[field]
     ]
+    # Its u and p have other constants. Ours must be no worse in u, and converge no slower in p.
+    against_paper += [
+        at_most(f"u, N = {cells}, against the paper", error, PAPER["u"][cells], ".3e")
+        for field, cells, error in found
+        if field == "u" and cells in PAPER["u"]
+    ]
+    against_paper += [
+        at_least(f"order of p, N = {cells}, against the paper", rate, known, ".2f")
+        for cells, rate, known in zip(sizes, *(observed_orders(steps, it["p"]) for it in (errors, paper)), strict=True)
+        if not math.isnan(known)
+    ]
     return Report(
         [*(_judge(*entry) for entry in found), *against_paper],
         {"cells": sizes, **convergence.with_orders(steps, errors), **{f"{f}_paper": paper[f] for f in paper}},

@@ -73,7 +73,7 @@ def test_a_miss_exits_1_and_is_written_down(tmp_path, monkeypatch, capsys):
     assert verify.main(["manufactured", "--cells", "64", "--output", str(tmp_path)], []) == 1
     assert "MISSED: manufactured" in capsys.readouterr().out
     verdicts = [row["verdict"] for row in table(tmp_path / "manufactured-findings.csv")]
-    assert verdicts == ["ok", "ok", "MISS", "ok", "ok", "ok"]
+    assert verdicts == ["ok", "ok", "MISS", "ok", "ok", "ok", "ok"]
 
 
 def test_all_goes_on_after_a_solve_that_fails(tmp_path, monkeypatch, capsys):

@@ -2,6 +2,7 @@
 
 import pytest
 from mpi4py import MPI
+from support.checks import AUTOMATIC
 
 from chns_petsc.verification.automatic import CHECKS, common
 from chns_petsc.verification.check import Request
@@ -11,7 +12,7 @@ SMALL = Request(MPI.COMM_SELF, small=True)
 BY_NAME = {check.name: check for check in CHECKS}
 
 
-@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("name", AUTOMATIC)
 def test_the_small_version_passes_and_is_drawn(name, tmp_path):
     report = BY_NAME[name].run(SMALL)
     assert report.passed, describe(report)

@@ -5,21 +5,19 @@ import math
 import numpy as np
 import pytest
 from mpi4py import MPI
+from support.checks import BENCHMARKS, IN_PARALLEL
 from support.launch import run_cli
 
 from chns_petsc import Case, Simulation
-from chns_petsc.verification.benchmarks import CHECKS, cavity, channels, sessile
+from chns_petsc.verification.benchmarks import CHECKS, cavity, sessile
 from chns_petsc.verification.check import Request
 from chns_petsc.verification.output import describe, store
 
 SMALL = Request(MPI.COMM_SELF, small=True)
 BY_NAME = {check.name: check for check in CHECKS}
-IN_PARALLEL = ("cavity", "sessile-drop")
-# No grid that meets their limits is quick enough.
-TOO_LONG = ("backward-step", "taylor-drop", "cylinder", "vortex-street", "throat", "t-junction", "t-junction-3d")
 
 
-@pytest.mark.parametrize("name", [name for name in BY_NAME if name not in IN_PARALLEL + TOO_LONG])
+@pytest.mark.parametrize("name", BENCHMARKS)
 def test_the_small_version_passes_and_is_drawn(name, tmp_path):
     report = BY_NAME[name].run(SMALL)
     assert report.passed, describe(report)
@@ -35,16 +33,6 @@ def test_the_others_pass_on_two_ranks(tmp_path):
 def test_a_cavity_that_is_too_coarse_misses():
     report = cavity.run(Request(MPI.COMM_SELF, small=True, cells=(17,)))
     assert [finding.passed for finding in report.findings] == [True, False, False, False]
-
-
-def test_a_slower_flow_over_the_step_settles_with_auto_and_has_a_shorter_eddy(monkeypatch, tmp_path):
-    slower = channels.step(12, 6).replace({"physics.viscosity": 0.005})
-    monkeypatch.setattr(channels, "step", lambda cells, length: slower)
-    report = channels.run_step(SMALL)
-    steady, reattachment, *_ = report.findings
-    assert steady.passed and not reattachment.passed
-    assert 6.10 / 4 < reattachment.value < 6.10 / 2  # at a quarter of Gartling's Re; it grows more slowly than Re
-    store(report, tmp_path, "step")
 
 
 def test_a_wall_that_ignores_its_angle_misses():

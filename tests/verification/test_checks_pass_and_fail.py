@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support import reference_table
+from support.checks import OF_THE_SCHEME
 
 from chns_petsc.kernels import potential
 from chns_petsc.model.history import History
 from chns_petsc.model.scheme import StepEquations
 from chns_petsc.solvers.system import System
 from chns_petsc.verification import findings, manufactured
-from chns_petsc.verification.catalogue import CHECKS, OF_THE_SCHEME
+from chns_petsc.verification.catalogue import CHECKS
 from chns_petsc.verification.check import Report, Request
 from chns_petsc.verification.output import store
 
@@ -24,14 +25,14 @@ def misses(report):
     return [finding.name for finding in report.findings if finding.passed is False]
 
 
-@pytest.mark.parametrize("check", OF_THE_SCHEME, ids=lambda check: check.name)
-def test_small_version_passes_and_is_stored(check, tmp_path):
-    report = check.run(SMALL)
+@pytest.mark.parametrize("name", OF_THE_SCHEME)
+def test_small_version_passes_and_is_stored(name, tmp_path):
+    report = CHECKS[name].run(SMALL)
     assert misses(report) == [] and report.passed
-    store(report, tmp_path, check.name)
-    with (tmp_path / f"{check.name}.csv").open() as file:
+    store(report, tmp_path, name)
+    with (tmp_path / f"{name}.csv").open() as file:
         assert list(next(csv.DictReader(file))) == list(report.table)
-    assert (tmp_path / f"{check.name}.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("cells", [32, 64])

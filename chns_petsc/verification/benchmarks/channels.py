@@ -10,13 +10,13 @@ import numpy as np
 from chns_petsc.problem import Case
 from chns_petsc.verification.benchmarks.measures import cell_centres
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run
-from chns_petsc.verification.findings import Finding, at_least, at_most, observed_orders, shown, within
+from chns_petsc.verification.findings import Finding, at_least, at_most, extrapolated, observed_orders, within
 
 REYNOLDS, LENGTH = 20, 2.0
 GRADIENTS = (12 / REYNOLDS, 32 / REYNOLDS)  # of the pressure, in the channel and the pipe
 JUDGED_CELLS = 32
-# D. K. Gartling, Int. J. Numer. Meth. Fluids 11 (1990) 953: where the lower eddy ends, and the upper one's span.
-REATTACHMENT, UPPER_EDDY = 6.10, (4.85, 10.48)
+# D. K. Gartling, Int. J. Numer. Meth. Fluids 11 (1990) 953
+EDDIES = {"reattachment": 6.10, "upper eddy's start": 4.85, "upper eddy's end": 10.48}
 
 
 def one_fluid(
@@ -82,28 +82,26 @@ def step(cells: int, length: int) -> Case:
     return one_fluid(domain, {"x_min": inlet, "x_max": "outflow"}, 1 / 800, time)
 
 
-def reversals(x: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Where the shear on a wall changes sign, from u in the two rows of cells next to it."""
-    shear = 9 * first - second
-    before = np.flatnonzero(shear[:-1] * shear[1:] < 0)
-    return x[before] + np.diff(x)[before] * shear[before] / (shear[before] - shear[before + 1])
+def reversals(x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The first two places beyond the step's corner where a wall's shear changes sign, from u next to that wall.
+
+    That u is the scheme's own shear, of second order. A parabola through two rows would be of first order.
+    """
+    i = np.flatnonzero((u[:-1] * u[1:] < 0) & (x[:-1] > 1))
+    return np.append(x[i] + np.diff(x)[i] * u[i] / (u[i] - u[i + 1]), [np.nan] * 2)[:2]
 
 
 def run_step(request: Request) -> Report:
-    flow = request.run(step(request.sizes((48,), (40,))[0], 15 if request.small else 30), "u")
-    u, domain = flow.fields["u"], flow.case.domain
-    x = domain.position(0, np.arange(domain.cells[0]), on_faces=True)
-    lower, upper = (
-        np.append(found[found > 1], [np.nan] * 2) for found in (reversals(x, *u[:2]), reversals(x, *u[:-3:-1]))
-    )
-    findings = [
-        flow.steadiness("Re = 800"),
-        within("reattachment", lower[0], REATTACHMENT, 0.02, ".3f"),
-        *(
-            shown(f"upper eddy's {end}", at, f"published: {known}", ".3f")
-            for end, at, known in zip(("start", "end"), upper, UPPER_EDDY, strict=False)
-        ),
-    ]
+    sizes, findings, ends = request.sizes((48,), (20, 28)), [], []
+    for cells in sizes:
+        flow = request.run(step(cells, 15 if request.small else 30), "u")
+        u, domain = flow.fields["u"], flow.case.domain
+        x = domain.position(0, np.arange(domain.cells[0]), on_faces=True)
+        findings.append(flow.steadiness(f"{cells} cells"))
+        ends.append([reversals(x, u[0])[0], *reversals(x, u[-1])])
+    for (name, known), values in zip(EDDIES.items(), zip(*ends, strict=True), strict=True):
+        value, where = extrapolated(sizes, values)
+        findings.append(within(f"{name} {where}", value, known, 0.02, ".3f"))
     return Report(findings, {"x": x, "u_floor": u[0], "u_ceiling": u[-1]}, partial(draw_step, x, flow), size=(9.0, 2.2))
 
 
@@ -112,7 +110,7 @@ def draw_step(x: np.ndarray, flow: Run, figure: Figure) -> None:
     stream = np.cumsum(np.pad(flow.fields["u"], ((1, 0), (0, 0))), axis=0) * domain.spacing[1]
     levels = [-0.03, -0.02, -0.01, -1e-4, *np.linspace(0.05, 0.45, 9), 0.5005, 0.502, 0.505]
     axes.contour(x, np.linspace(-0.5, 0.5, len(stream)), stream, levels, colors="C0", linewidths=0.7)
-    axes.plot([REATTACHMENT, *UPPER_EDDY], [-0.5, 0.5, 0.5], "k+", markersize=10, clip_on=False)
+    axes.plot(list(EDDIES.values()), [-0.5, 0.5, 0.5], "k+", markersize=10, clip_on=False)
     axes.set(xlim=(0, 14), xlabel="x", ylabel="y", title="Streamlines, and the published ends of the eddies")
 
 
@@ -125,5 +123,5 @@ CHECKS = [
         "cells across",
         (2, 6),
     ),
-    Check("backward-step", "Gartling's backward-facing step at Re = 800", "4 min", run_step, "cells across"),
+    Check("backward-step", "Gartling's backward-facing step at Re = 800", "4 min", run_step, "cells across", (1, 2)),
 ]

@@ -9,7 +9,7 @@ from chns_petsc.verification.benchmarks.flows.common import automatic_case, foll
 from chns_petsc.verification.benchmarks.measures import peak
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
-from chns_petsc.verification.findings import shown, within
+from chns_petsc.verification.findings import within
 
 HALF_GAP, DENSITY, VISCOSITY, TENSION, GRAVITY = 0.005, 83.1, 0.01, 0.04, 4.17  # in SI units
 GAS, ANGLE = 1e-3, math.radians(30)  # the gas has this share of the density and the viscosity
@@ -45,7 +45,7 @@ def run(request: Request) -> Report:
     case = gap(cells, SMALL_END if request.small else END)
     times, apex = follow(request, case, lambda it: np.append(heights_on_axis(it), math.nan)[0])
     when, highest = peak(times, apex)
-    findings = [within("first peak, mm", 1e3 * highest, 1e3 * PEAK, 0.05), shown("its time, s", when, f"{PEAK_TIME}")]
+    findings = [within("first peak, mm", 1e3 * highest, 1e3 * PEAK, 0.05), within("its time, s", when, PEAK_TIME, 0.05)]
     if not request.small:
         findings.append(within("height at rest, mm", 1e3 * apex[-1], 1e3 * REST, 0.02))
     expected = [(times[[0, -1]], [REST, REST]), (PEAK_TIME, PEAK)]

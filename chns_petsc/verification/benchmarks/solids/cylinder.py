@@ -8,11 +8,14 @@ from chns_petsc.problem import Case
 from chns_petsc.verification.benchmarks.channels import one_fluid
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
-from chns_petsc.verification.findings import between, shown, within
+from chns_petsc.verification.findings import between, extrapolated, shown, within
 
 DIAMETER, WIDTH, LENGTH, VISCOSITY = 0.1, 0.41, 2.2, 1e-3
-DRAG, LIFT, PRESSURE_DIFFERENCE = 5.579535, 0.0106189, 0.117520  # at Re = 20; the digits are FeatFlow's
-STROUHAL, LARGEST_DRAG, LARGEST_LIFT = (0.295, 0.305), (3.22, 3.24), (0.99, 1.01)  # at Re = 100
+DRAG, PRESSURE_DIFFERENCE = 5.579535, 0.117520  # at Re = 20; the digits are FeatFlow's
+LIFT = (0.0104, 0.0110)  # the paper's range
+STROUHAL, LARGEST_DRAG = (0.295, 0.305), (3.22, 3.24)  # at Re = 100
+LARGEST_LIFT = 0.9866  # FeatFlow's finest run, which lies below the paper's range of 1 ± 1%
+END = 6.5  # the lift's peak has then settled to 0.1%
 DEPTHS = (1.5, 2.5, 3.5)  # of the probes before and behind the cylinder, in cells
 
 
@@ -49,7 +52,7 @@ def run_steady(request: Request) -> Report:
         flow.steadiness("Re = 20"),
         within("drag coefficient", drag[-1], DRAG, 0.01),
         within("pressure difference, by a parabola", np.polyfit(DEPTHS, differences, 2)[-1], PRESSURE_DIFFERENCE, 0.01),
-        shown("lift coefficient", lift[-1], f"{LIFT:.4g}"),
+        between("lift coefficient", lift[-1], *LIFT),
     ]
     late = flow.rows["time"] > 0.2
     times = flow.rows["time"][late]
@@ -58,23 +61,37 @@ def run_steady(request: Request) -> Report:
     )
 
 
+def shedding(times: np.ndarray, drag: np.ndarray, lift: np.ndarray) -> tuple[float, float, float]:
+    """The Strouhal number of the last three periods, and the largest drag and lift in them."""
+    i = np.flatnonzero((lift[:-1] < 0) & (lift[1:] >= 0))[-4:]
+    if len(i) < 4:
+        return math.nan, math.nan, math.nan
+    zeros = times[i] - lift[i] * (times[i + 1] - times[i]) / (lift[i + 1] - lift[i])
+    return DIAMETER / np.diff(zeros).mean(), drag[i[0] :].max(), lift[i[0] :].max()
+
+
 def run_shedding(request: Request) -> Report:
-    (cells,) = request.sizes((20,), (20,))
-    rows = request.run(channel(1.0, cells, {"end": 6.5})).rows
-    times, (drag, lift) = rows["time"], coefficients(rows, 1.0)
-    i = np.flatnonzero((lift[:-1] < 0) & (lift[1:] >= 0))
-    zeros = (times[i] - lift[i] * (times[i + 1] - times[i]) / (lift[i + 1] - lift[i]))[-4:]
-    strouhal = DIAMETER / np.diff(zeros).mean() if len(zeros) == 4 else math.nan
-    late = times > times[-1] - 1.0
-    findings = [
-        between("Strouhal number", strouhal, *STROUHAL),
-        shown("largest drag coefficient", drag[late].max(), "{} to {}".format(*LARGEST_DRAG)),
-        shown("largest lift coefficient", lift[late].max(), "{} to {}".format(*LARGEST_LIFT)),
+    """No grid that is quick enough has the peaks to 1%, so they are judged at h = 0."""
+    sizes, findings, curves, peaks = request.sizes((20, 40), (20, 40)), [], {}, []
+    for cells in sizes:
+        request.say(f"  {cells} cells")
+        rows = request.run(channel(1.0, cells, {"end": END})).rows
+        times, (drag, lift) = rows["time"], coefficients(rows, 1.0)
+        strouhal, *largest = shedding(times, drag, lift)
+        peaks.append(largest)
+        curves[f"{cells} cells"] = times[times > 0.2], lift[times > 0.2]
+        for name, value, known in zip(("drag", "lift"), largest, (np.mean(LARGEST_DRAG), LARGEST_LIFT), strict=True):
+            findings.append(shown(f"{cells} cells: largest {name}", value, f"off by {value / known - 1:+.1%}"))
+    (most_drag, where), (most_lift, _) = (extrapolated(sizes, values) for values in zip(*peaks, strict=True))
+    findings += [
+        between(f"Strouhal number on {sizes[-1]} cells", strouhal, *STROUHAL),
+        between(f"largest drag coefficient {where}", most_drag, *LARGEST_DRAG),
+        within(f"largest lift coefficient {where}", most_lift, LARGEST_LIFT, 0.01),
     ]
-    return curve_report(findings, ("time", "lift coefficient"), {"ours": (times[times > 0.2], lift[times > 0.2])})
+    return curve_report(findings, ("time", "lift coefficient"), curves, ((0, END), [LARGEST_LIFT] * 2))
 
 
 CHECKS = [
     Check("cylinder", "Schäfer and Turek's cylinder at Re = 20", "2 min", run_steady, "cells in the diameter"),
-    Check("vortex-street", "The same at Re = 100: the Strouhal number", "2 min", run_shedding, "cells in the diameter"),
+    Check("vortex-street", "The same at Re = 100", "7 min", run_shedding, "cells in the diameter", (1, 4)),
 ]

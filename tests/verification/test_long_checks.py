@@ -1,0 +1,99 @@
+"""The checks whose small versions take minutes, on grids so coarse that some only come near their values."""
+
+import pytest
+from mpi4py import MPI
+from support import checks
+
+from chns_petsc.verification.benchmarks import channels
+from chns_petsc.verification.benchmarks.flows import taylor
+from chns_petsc.verification.benchmarks.solids import cylinder, junction
+from chns_petsc.verification.catalogue import CHECKS
+from chns_petsc.verification.check import Request
+from chns_petsc.verification.findings import extrapolated
+from chns_petsc.verification.output import describe, store
+
+RUN_HERE = []
+
+
+def coarsely(name, cells):
+    """Gives a test the function `run`, which runs and draws that check."""
+    RUN_HERE.append(name)
+    return pytest.mark.parametrize("run", [(name, cells)], indirect=True, ids=[name])
+
+
+@pytest.fixture
+def run(request, tmp_path):
+    name, cells = request.param
+
+    def run_and_draw():
+        report = CHECKS[name].run(Request(MPI.COMM_SELF, small=True, cells=(cells,)))
+        store(report, tmp_path, name)
+        return report
+
+    return run_and_draw
+
+
+def test_every_check_in_the_catalogue_is_run_by_some_test():
+    small = checks.OF_THE_SCHEME + checks.AUTOMATIC + checks.BENCHMARKS + checks.IN_PARALLEL
+    assert sorted(small + RUN_HERE) == sorted(CHECKS)
+
+
+def test_an_error_of_second_order_is_extrapolated_away():
+    assert extrapolated((5, 20, 28), [0, 3 - 70 / 20**2, 3 - 70 / 28**2])[0] == pytest.approx(3)
+    assert extrapolated((20,), [2.5])[0] == 2.5
+
+
+@coarsely("coarsening", 72)
+def test_a_box_too_small_for_the_growth_law_misses(run):
+    report = run()
+    assert not report.passed and report.table["length"][-1] > 1.25 * 72 / 8
+
+
+@coarsely("backward-step", 12)
+def test_a_slower_flow_over_the_step_settles_with_auto_and_has_a_shorter_eddy(run, monkeypatch):
+    slower = channels.step(12, 6).replace({"physics.viscosity": 0.005})
+    monkeypatch.setattr(channels, "step", lambda cells, length: slower)
+    steady, reattachment, *upper = run().findings
+    assert steady.passed and not any(finding.passed for finding in (reattachment, *upper))
+    assert 6.10 / 4 < reattachment.value < 6.10 / 2  # at a quarter of Gartling's Re; it grows more slowly than Re
+
+
+@coarsely("cylinder", 10)
+def test_the_cylinder_has_its_drag_and_lift_in_a_short_channel(run, monkeypatch):
+    monkeypatch.setattr(cylinder, "LENGTH", 0.8)
+    steady, drag, pressure, lift = run().findings
+    assert steady.passed and drag.passed and lift.passed
+    assert pressure.value == pytest.approx(cylinder.PRESSURE_DIFFERENCE, rel=0.1)
+
+
+@coarsely("vortex-street", 10)
+def test_it_sheds_at_the_published_rate_before_the_grid_resolves_the_lift(run, monkeypatch):
+    monkeypatch.setattr(cylinder, "LENGTH", 0.7)
+    monkeypatch.setattr(cylinder, "END", 3.4)
+    *_, strouhal, drag, lift = run().findings
+    assert strouhal.passed and drag.value == pytest.approx(3.23, rel=0.02)
+    assert 0.5 < lift.value < cylinder.LARGEST_LIFT and not lift.passed
+
+
+@coarsely("throat", 6)
+def test_a_meniscus_passes_the_throat_at_its_pressure(run):
+    report = run()
+    assert report.passed, describe(report)
+
+
+@coarsely("t-junction", 5)
+def test_the_planar_junction_s_drops_grow_linearly(run):
+    report = run()
+    assert report.passed, describe(report)
+
+
+@coarsely("t-junction-3d", 6)
+def test_the_duct_makes_drops_of_about_van_steijn_s_volume(run):
+    (volume,) = run().findings
+    assert 1 / 1.5 < volume.value / junction.van_steijn(1.0) < 1.5
+
+
+@coarsely("taylor-drop", 6)
+def test_a_coarse_drop_in_shear_settles_somewhat_rounder_than_taylor_s(run):
+    deformation, _, settled = run().findings
+    assert settled.passed and 0.6 < deformation.value / taylor.DEFORMATION < 1 and not deformation.passed
