@@ -409,7 +409,7 @@ def save_scan(folder, form, voxels):
         "a.raw": lambda path, values: values.tofile(path),
         "a.tif": lambda path, values: tifffile.imwrite(path, values, imagej=True, truncate=True),
         "packed.tif": lambda path, values: tifffile.imwrite(path, values, compression="zlib", rowsperstrip=8),
-        "a.png": save_slice,
+        "mask.tif": lambda path, values: tifffile.imwrite(path, values > 0),
     }[form](folder / form, voxels)
     return {"file": folder / form} | ({"shape_in_file": voxels.shape, "dtype": "uint8"} if form == "a.raw" else {})
 
@@ -417,7 +417,7 @@ def save_scan(folder, form, voxels):
 @pytest.mark.parametrize(
     ("form", "layer"),
     [(form, (60, 70)) for form in ("a.npy", "a.npz", "packed.npz", "a.raw", "a.tif", "slices")]
-    + [(form, (4200,)) for form in ("a.npy", "a.tif", "packed.tif")],
+    + [(form, (4200,)) for form in ("a.npy", "a.tif", "packed.tif", "mask.tif")],
 )
 def test_what_every_rank_reads_does_not_grow_with_the_scan(tmp_path, monkeypatch, bytes_read, form, layer):
     for name in ("MOST_READ", "MOST_UNPACKED"):

@@ -37,11 +37,14 @@ class _Complaints(logging.Handler):
 @contextmanager
 def _strictly() -> Iterator[None]:
     logger, complaints = logging.getLogger("tifffile"), _Complaints()
+    level = logger.level  # which a script may have raised
+    logger.setLevel(logging.WARNING)
     logger.addHandler(complaints)
     try:
         yield
     finally:
         logger.removeHandler(complaints)
+        logger.setLevel(level)
     if complaints.found:
         raise ValueError(complaints.found[0])
 
@@ -71,6 +74,8 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
         if page.keyframe.is_final:
             offset = page.dataoffsets[0] + is_truncated * number * first.nbytes
             values = np.frombuffer(read_exactly(file, offset, first.nbytes), tiff.byteorder + first.dtype.char)
+        elif len(page.dataoffsets) < math.prod(page.keyframe.chunked):
+            raise ValueError("some of its strips or tiles are missing")
         else:
             values = page.asarray()
         values = np.moveaxis(values.reshape(page.keyframe.shaped), 0, -1).reshape(layers, height, width, -1)
@@ -80,8 +85,11 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
     def samples(layer: int, rows: Indices) -> NDArray[Any]:
         page = first if is_truncated else pages[layer // layers]
         with _strictly(), _decoding(page.keyframe):
-            if turn > 1 or page.keyframe.shaped[:2] != (1, 1):
+            if turn > 1 or _unpacks_whole(page.keyframe):
                 return whole(layer // layers)[layer % layers, rows]
+            if _is_plain_bits(page.keyframe):
+                packed = read_rows(file, page.dataoffsets[0], -(-width // 8), np.dtype(np.uint8), rows)
+                return np.unpackbits(packed, axis=1, count=width)[..., None]
             if not page.keyframe.is_final:
                 return _from_segments(file, page, rows)
         offset, dtype = page.dataoffsets[0] + is_truncated * layer * first.nbytes, tiff.byteorder + first.dtype.char
@@ -95,7 +103,7 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
         page = first if is_truncated else pages[layer // layers].keyframe
         return _values(page, functools.partial(samples, layer), shape, keys.labels is not None)
 
-    is_page_whole = turn > 1 or first.shaped[0] > 1 or first.extrasamples
+    is_page_whole = turn > 1 or _unpacks_whole(first) or first.extrasamples
     return Stored(
         (depth, *shape) if depth > 1 else shape,
         lambda layer, rows: values_of(layer)[0](rows),
@@ -136,6 +144,17 @@ def _pages(tiff: Any, keys: ImageKeys) -> tuple[Any, int, tuple[str, ...]]:
             one, other = (f"{it.imagewidth} x {it.imagelength} pixels of {_kind(it)}" for it in (first, page))
             raise InputError(f"has pages of different sizes or types: {one} on the first, and {other} on page {number}")
     return pages, len(pages) * first.imagedepth, notes
+
+
+def _is_plain_bits(page: Any) -> bool:
+    """As tifffile stores a mask: in one strip, however large."""
+    is_plain = page.compression == page.fillorder == 1 and not page.is_tiled
+    return is_plain and page.bitspersample == page.samplesperpixel == len(page.dataoffsets) == 1
+
+
+def _unpacks_whole(page: Any) -> bool:
+    is_one_strip = len(page.dataoffsets) == 1 and not page.is_final and not _is_plain_bits(page)
+    return is_one_strip or page.shaped[:2] != (1, 1)
 
 
 def _kind(page: Any) -> str:
