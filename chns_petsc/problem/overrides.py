@@ -14,6 +14,7 @@ from chns_petsc.problem.formula import names_in
 from chns_petsc.problem.keys import AXES, alternatives
 from chns_petsc.problem.sections import DOTTED_KEYS, PATH_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.problem.sections.fluids import read_pair
+from chns_petsc.problem.sections.image import ImageKeys
 from chns_petsc.problem.sections.solids import OF_A_FILE
 from chns_petsc.problem.source import parse_toml
 from chns_petsc.problem.spelling import nearest, quote, shorten, suggestion
@@ -63,6 +64,10 @@ def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
         elif value is not None and path[::2] in (("solids", "shape"), ("solids", "file")) and len(path) == 3:
             for key in ("file", *OF_A_FILE) if path[2] == "shape" else ("shape",):
                 with suppress(InputError):  # no such solid, which the setting itself reports
+                    _assign(changed, (*path[:2], key), None)
+        elif value is not None and len(path) == 3 and (path[0] == "solids" or path[:2] == ("initial", "image")):
+            for key in alternatives(ImageKeys.declared, path[2]) if path[2] in ImageKeys.declared else ():
+                with suppress(InputError):
                     _assign(changed, (*path[:2], key), None)
     for path, value in settings.items():
         if names_a_file(".".join(path)) and isinstance(value, str) and value and not value.startswith("~"):

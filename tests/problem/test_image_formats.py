@@ -281,6 +281,13 @@ def test_axes_undo_any_transposition(tmp_path, monkeypatch, axes):
                     opened(file, expected.shape, **keys)
 
 
+def test_a_setting_of_labels_replaces_a_threshold():
+    keys = {"file": "a.npy", "threshold": 1}
+    case = case_with(FLAT.shape, solids=[{"name": "rock", **keys}], initial={"image": keys})
+    case = case.replace({"solids[0].labels": [2], "initial.image.labels": [2]})
+    assert {(each.threshold, each.labels) for each in (case.solids[0], case.initial.image)} == {(None, (2,))}
+
+
 def test_an_image_is_stretched_if_no_order_fits_or_if_that_is_asked(tmp_path):
     np.save(file := tmp_path / "a.npy", FLAT)
     assert "stretched 2.04 : 1" in str(as_solid(file, FLAT.shape, [35, 50], axes="yx").notes)
@@ -388,7 +395,7 @@ def bytes_read(monkeypatch):
     def measure(function):
         counts.clear()
         with monkeypatch.context() as patch:
-            patch.setattr(Path, "open", lambda path, mode: io.BufferedReader(Counted(path), 64))
+            patch.setattr(Path, "open", lambda path, mode, buffering: io.BufferedReader(Counted(path), buffering))
             function()
         return sum(counts)
 

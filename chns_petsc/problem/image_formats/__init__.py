@@ -37,7 +37,8 @@ def open_stored(path: Path, keys: ImageKeys, is_slice: bool = False) -> Iterator
 def _open_file(stack: ExitStack, path: Path, keys: ImageKeys, is_slice: bool) -> Stored:
     if path.exists() and not path.is_file():
         raise InputError("is not a file")
-    file, size = stack.enter_context(path.open("rb")), path.stat().st_size
+    # A small buffer, since each page of a TIFF has a header far from the next.
+    file, size = stack.enter_context(path.open("rb", buffering=512)), path.stat().st_size
     start = file.read(6)
     file.seek(0)
     if start.startswith(b"PK") and not keys.dtype:
