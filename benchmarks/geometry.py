@@ -9,9 +9,15 @@ from typing import Any
 from launch import HERE, measure, run_json
 from report import Row
 
+from chns_petsc.verification.papers_scheme import papers_settings
+
 STREAM = {"type": "inflow", "velocity": [0, "0.2 * min(10 * t, 1)"], "phi": -1}
 # All are changes to `rising-bubble`, whose box is moved so that its plane of symmetry can be the axis.
-CLOSED = {"domain.origin": [0, 0], "initial.drops": [{"center": [0, 0.5], "radius": 0.25}], "time.dt": 0.0035}
+CLOSED = papers_settings("rising-bubble") | {
+    "domain.origin": [0, 0],
+    "initial.drops": [{"center": [0, 0.5], "radius": 0.25}],
+    "time.dt": 0.0035,
+}
 AXIS = {"domain.coordinates": "axisymmetric", "boundary": {"x_max": "free-slip"}}
 OPEN = {"boundary.y_min": STREAM, "boundary.y_max": "outflow"}
 LIDLESS = {"boundary.y_min": STREAM | {"velocity": [0, 0]}, "boundary.y_max": "outflow"}

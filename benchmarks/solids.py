@@ -48,7 +48,7 @@ def flow(cells: int, dim: int, scheme: str, has_solids: bool = True) -> dict[str
         "physics.density": {"plus": 1, "minus": 0.8},
         "initial": {"phi": "tanh((0.25 - abs(x - 0.5)) / (sqrt(2) * epsilon))"},
         "forcing": {"velocity": [100, 0, 0][:dim] if has_solids else eddies},
-        "scheme.type": scheme,
+        "scheme": {"type": scheme, "volume_correction": False},
         "time.dt": 0.3 / cells,
         "solids": [{"name": "pack", "shape": pack(dim), "contact_angle": 60}] * has_solids,
         **({"solver.tolerance": 1e-8, "physics.mobility_model": "constant"} if scheme == "cs-bdf2" else {}),

@@ -13,6 +13,7 @@ from launch import Result, coalescence, measure, measure_peer
 from report import Row
 
 from chns_petsc.analysis.style import figure
+from chns_petsc.verification.papers_scheme import papers_settings
 
 Rows = Iterator[Row]
 # The stock presets are slow, so they and the default are compared on the first steps alone.
@@ -171,7 +172,7 @@ def two_ranks(output: Path) -> Rows:
 
 def hard_cases(output: Path) -> Rows:
     # Matched fluids don't rise, so their drop is set moving at the bubble's speed and the solver has work to do.
-    bubble = {"domain.cells": [64, 256], "physics.epsilon": 0.01, "time.dt": 0.005}
+    bubble = papers_settings("rising-bubble-light") | {"time.dt": 0.005}
     swirl = ["-0.06 * sin(2*pi*x) * cos(pi*y/2)", "0.25 * cos(2*pi*x) * sin(pi*y/2)"]
     at_rest = {**bubble, "physics.density": 1000.0, "physics.viscosity": 10.0}
     cases = bubble, {**at_rest, "initial.velocity": swirl}, at_rest
@@ -186,7 +187,10 @@ def hard_cases(output: Path) -> Rows:
             detail=f"{_ms(light)} against {_ms(matched)}; {counts}",
         )
     air = {"physics__density": {"plus": 1e-3, "minus": 1.0}, "physics__viscosity": {"plus": 1e-4, "minus": 1e-2}}
-    result, name = measure(coalescence(128, 128, **air), 10), "Density ratio 1000 with M = 1, 128², 10 steps"
+    result, name = (
+        measure(coalescence(128, 128, scheme__type="cs-bdf2", **air), 10),
+        "Density ratio 1000 with M = 1, 128², 10 steps",
+    )
     yield Row(name, result["krylov_iterations"], "Krylov iterations a step", at_most=30, detail=f"{_ms(result)} a step")
     stiff = coalescence(128, 128, physics__mobility=1e-4, physics__capillarity=100.0, time__dt=1e-2)
     for steps in (50, 200):
@@ -205,8 +209,8 @@ def schemes(output: Path) -> Rows:
     for name, case, overrides, steps in (
         ("2D, matched", "coalescence", coalescence(128, 128), 200),
         ("3D, matched", "coalescence", coalescence(32, 32, 32), 40),
-        ("2D, unequal", "rising-bubble", {}, 100),
-        ("3D, unequal", "rising-bubble-3d", {}, 20),
+        ("2D, unequal", "rising-bubble", papers_settings("rising-bubble"), 100),
+        ("3D, unequal", "rising-bubble-3d", papers_settings("rising-bubble-3d"), 20),
     ):
         runs = (
             partial(measure, {**overrides, "scheme.type": it}, steps, case) for it in ("high-resolution", "cs-bdf2")

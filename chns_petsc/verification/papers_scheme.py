@@ -14,7 +14,7 @@ _SESSILE = {
     "time.adaptive": True,
     "time.dt_max": 0.05,
 }
-SETTINGS: dict[str, dict[str, Any]] = {
+_SETTINGS: dict[str, dict[str, Any]] = {
     "rising-bubble": _BUBBLE,
     "rising-bubble-light": _BUBBLE | {"physics.mobility": 0.0021},
     "rising-bubble-3d": _BUBBLE | {"physics.epsilon": 0.02},
@@ -23,5 +23,11 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
+def papers_settings(name: str) -> dict[str, Any]:
+    """The model's options are named too, so that they stay as they are under another scheme."""
+    model = {"scheme.type": "cs-bdf2", "scheme.volume_correction": False, "physics.viscosity_mixing": "linear"}
+    return model | _SETTINGS[name]
+
+
 def with_papers_scheme(name: str) -> Case:
-    return Case.load(name, {"scheme.type": "cs-bdf2", **SETTINGS[name]})
+    return Case.load(name, papers_settings(name))

@@ -62,6 +62,7 @@ def test_a_tolerance_on_a_block_alone_is_used(block):
 
 
 AIR = {"physics.density": {"plus": 1e-3, "minus": 1.0}, "physics.viscosity": {"plus": 1e-4, "minus": 1e-2}}
+AIR |= {"scheme.type": "cs-bdf2"}
 
 
 def test_a_mass_flux_that_swamps_the_light_fluid_takes_few_iterations():

@@ -190,6 +190,8 @@ def test_a_stored_case_is_exact_and_keeps_its_formulas(load):
 def test_format_versions(load):
     old = Case.load(Path(__file__).parent / "samples" / "version_1.toml")
     assert (old.name, old.physics.viscosity, old.boundary.periodic) == ("lid", (0.01, 0.01), (True, False))
+    new = Case.load(Path(__file__).parent / "samples" / "version_2.toml")
+    assert (new.scheme.type, new.scheme.volume_correction, new.time.adaptive) == ("high-resolution", True, True)
     assert "format_version 3" in refusal(load, "format_version = 3\nnew_key = 1")
 
 
