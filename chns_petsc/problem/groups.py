@@ -27,8 +27,8 @@ class Groups:
     """The scales of a case and its groups. Those of the flow are None without it."""
 
     length: float  # L: the largest drop's diameter, or the box's shortest side, which may be its diameter
-    cells_across_interface: float
-    cahn: float
+    cells_across_interface: float | None  # None for one fluid, like the other groups of an interface
+    cahn: float | None
     speed: float | None = None  # U
     reynolds: float | None = None
     bond: float | None = None
@@ -107,12 +107,12 @@ def dimensionless_groups(case: Case) -> Groups:
     tension = None if has_one_fluid(case) else physics.surface_tension
     return Groups(
         length=length,
-        cells_across_interface=across,
-        cahn=physics.epsilon / length,
+        cells_across_interface=across if tension else None,
+        cahn=physics.epsilon / length if tension else None,
         speed=speed,
         reynolds=density * (given or speed) * length / viscosity,
-        bond=buoyancy * length**2 / physics.surface_tension,
-        peclet=speed * length / physics.mobility,
+        bond=buoyancy * length**2 / tension if tension else None,
+        peclet=speed * length / physics.mobility if tension else None,
         added_mass=added_mass(case, case.time.dt) / (sum(physics.density) / 2 * length) if tension else None,
         given_speed=given or None,
         weber=density * given**2 * length / tension if tension and given else None,

@@ -48,8 +48,7 @@ class Startup:
         refuse_short_pulses(case, now, supplied.keys)
         services.poll.vote()
         self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, block, services.poll.vote)
-        if self._levels:
-            case = surveyed(supplied, grid, self._levels[0])
+        case, self._warnings = surveyed(supplied, grid, self._levels[0]) if self._levels else (case, [])
         stored = case.settled().replace({"from_python": python_parts}) if python_parts else case.settled()
         self._stored_case = runtime.with_options(stored, given_options)
         self._changes = destination.changes(self._stored_case, allow_change) if destination else []
@@ -62,7 +61,7 @@ class Startup:
             else:
                 self._first_row = model.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
 
-        self._solid_warnings = solids.warnings_on(grid)
+        self._warnings += solids.warnings_on(grid)
         self._contents = [*solids.describe(grid), *supplied.description]
         recorder = Recorder()
         if destination is not None:
@@ -123,7 +122,7 @@ class Startup:
         self._reporter.say(run_header(loop.case, self._comm.size, folder, self._contents))
         for warning in disk_warnings({folder: loop.case}) if folder and self._comm.rank == 0 else ():
             self._reporter.warn(warning)
-        for caution in cautions(self._stored_case, loop.control.final_time()) + self._solid_warnings:
+        for caution in cautions(self._stored_case, loop.control.final_time()) + self._warnings:
             self._reporter.warn(caution)
         if note := self._timeline.note:
             self._reporter.warn(note, "note")

@@ -11,14 +11,18 @@ from chns_petsc.grid.grid import Grid
 from chns_petsc.problem import Case, Formula
 from chns_petsc.problem.case import starting
 from chns_petsc.problem.drives import TIMES
-from chns_petsc.problem.start import NEEDS_TENSION, Extremes, fluid_outside, judge, largest_size
+from chns_petsc.problem.start import NEEDS_TENSION, PURE, Extremes, fluid_outside, judge, largest_size
 from chns_petsc.simulation.sources import Supplied, TimeLevel, holds_fluid
 
 ONE_FLUID = 1e-3  # by which a stored φ may have strayed from ±1
+MIXTURE = (
+    "the fluids start mixed, but the automatic mobility is for fluids that don't mix, so they will separate at a rate "
+    "that means nothing. Give physics.mobility and physics.epsilon, which are then properties of the mixture"
+)
 
 
-def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> Case:
-    """Collective. The case with its defaults chosen for this level 0."""
+def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, list[str]]:
+    """Collective. The case with its defaults chosen for this level 0, and any warning of them."""
     case, (phi, velocity) = supplied.case, level
     phi = np.where(holds_fluid(grid), phi, np.nan)
 
@@ -38,7 +42,9 @@ def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> Case:
     is_formula = "initial.velocity" not in supplied.parts and case.initial.file is None
     sizes = [0.0 if is_formula else largest_size(velocity or ()), _largest_force(supplied, grid)]
     speed, force = grid.reduce(sizes, MPI.MAX).tolist()
-    return starting(case, replace(judge(case, (low, high), on_side), speed=speed, force=force))
+    start = replace(judge(case, (low, high), on_side), speed=speed, force=force)
+    is_mixture = max(-low, high) <= PURE
+    return starting(case, start), [MIXTURE] * (is_mixture and "physics.mobility" in case.automatic)
 
 
 def _largest_force(supplied: Supplied, grid: Grid) -> float:

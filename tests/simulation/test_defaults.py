@@ -167,3 +167,11 @@ def test_a_stored_study_goes_on_with_its_scheme_in_new_members_too(tmp_path):
         run_cli("study", study, *words)
     members = [Results(path.parent).case.scheme.type for path in (tmp_path / "out").glob("*/run.json")]
     assert members == ["cs-bdf2"] * 2
+
+
+def test_a_mixture_is_warned_of_an_automatic_mobility(caplog):
+    started(oval(LEFT_OUT))
+    started(oval(), {"phi": mixture})
+    assert "start mixed" not in caplog.text
+    started(oval(LEFT_OUT), {"phi": mixture})
+    assert caplog.text.count("start mixed") == 1
