@@ -44,7 +44,7 @@ def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, li
     speed, force = grid.reduce(sizes, MPI.MAX).tolist()
     start = replace(judge(case, (low, high), on_side), speed=speed, force=force)
     is_mixture = max(-low, high) <= PURE
-    return starting(case, start), [MIXTURE] * (is_mixture and "physics.mobility" in case.automatic)
+    return starting(case, start), [MIXTURE] if is_mixture and "physics.mobility" in case.automatic else []
 
 
 def _largest_force(supplied: Supplied, grid: Grid) -> float:
