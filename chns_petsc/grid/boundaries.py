@@ -2,23 +2,28 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from mpi4py import MPI
 
 from chns_petsc.errors import SolverError
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.geometry import Geometry
 from chns_petsc.grid.halo import Gaps, GhostRule, Halo
-from chns_petsc.grid.sides.openings import Inflow, Opening, Outflow, PressureSide
+from chns_petsc.grid.sides.hydrostatics import Hydrostatics
+from chns_petsc.grid.sides.openings import SATURATED, Inflow, Opening, Outflow, PressureSide
 from chns_petsc.grid.sides.walls import FreeSlipWall, NoSlipWall
 from chns_petsc.grid.solids.pores import Pores
 from chns_petsc.kernels.copies import put
+from chns_petsc.kernels.equations import Equations
+from chns_petsc.kernels.faces import Terms
 from chns_petsc.kernels.pores import keep_marked
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem import Case
-from chns_petsc.problem.drives import describe_imbalance
+from chns_petsc.problem.drives import describe_imbalance, gravity_at
 from chns_petsc.problem.fields import Field, Unknowns
+from chns_petsc.problem.groups import has_one_fluid
 
 KINDS = {
     "free-slip": FreeSlipWall,
@@ -44,6 +49,9 @@ class Boundaries:
         self.inflows = [side for side in self if isinstance(side, Inflow)]
         self.reservoirs = [side for side in self if isinstance(side, PressureSide)]  # with none, p has a free constant
         self.exits = [side for side in self if isinstance(side, Outflow)]
+        self.hydrostatics = Hydrostatics(case, block, geometry, self.reservoirs)
+        self._inlets, self._physics = [side for side in self.reservoirs if side not in self.exits], case.physics
+        self._laplace = 0.0 if has_one_fluid(case) else 4.0 * case.physics.surface_tension / min(geometry.size)
         self._fixing = [side for side in self if side.fixes_normal and unknowns.velocity]
         self.fixed = self.faces_of(self._fixing)
         self._fixed_places = np.column_stack(np.divmod(self.fixed, block.size)).astype(np.uint64)
@@ -80,6 +88,31 @@ class Boundaries:
         if self.inflows and (self.sealed or not self.reservoirs):
             self._balance()
         self._fixed_values = np.concatenate([np.zeros(0), *(side.normal_velocity for side in self._fixing)])
+        self._rank_inlets()
+
+    def weigh_outside(self, phi: Array | None, edges: Mapping[str, list[float]]) -> None:
+        """Collective. Call once the sides know the fluid outside, with the arguments of `Hydrostatics.weigh`."""
+        self.hydrostatics.weigh(phi, edges)
+        self._rank_inlets()
+
+    def _rank_inlets(self) -> None:
+        """A pure fluid stands ready to enter by a pressure side, unless that is where the given values drive it out.
+
+        The flow itself can't decide that, since a meniscus in the side would switch it on and off.
+        """
+        if not self._inlets:
+            return
+        gravity = gravity_at(self._physics, self._time)
+        means = np.array([side.means(gravity) for side in self.reservoirs])
+        pressure, density, potential = means[np.isfinite(means[:, 0])].T
+        sucked = self._block.comm.allreduce(sum(it.outward * it.normal_velocity @ it.true_area for it in self.inflows))
+        for side, (own, _, level) in zip(self.reservoirs, means, strict=True):
+            weight = density * (level - potential)
+            leads = own - pressure - weight
+            leads = np.append(leads[abs(leads) > 1e-9 * (abs(pressure) + abs(weight))], [sucked] * bool(sucked))
+            waits = (leads > 0.0).any() if leads.size else side.given.phi is not None
+            is_pure = side.passable & (abs(side.outside) > 1.0 - SATURATED)
+            side.waiting = np.sign(side.outside) * is_pure * (waits and side in self._inlets and not side.still)
 
     @contextlib.contextmanager
     def accelerating(self, time: float, instant: float) -> Iterator[None]:
@@ -90,6 +123,38 @@ class Boundaries:
         yield
         self._fixed_values = now
         self.advance(time)
+
+    def add_terms(self, terms: Terms, equations: Equations, gravity: Array) -> None:
+        """Collective. The open sides' share of the momentum equations."""
+        braking = self._braking(gravity) if self._inlets else 0.0
+        for side in self._inlets:
+            side.braking = braking
+        for opening in self.open:
+            opening.add_terms(terms, equations, gravity)
+
+    def _braking(self, gravity: Array) -> float:
+        """At a static pressure, fluid brings in kinetic energy for nothing, and a flow can run away on that.
+
+        So no more may enter than what leaves, and what the pressures that drive the flow could give it. The rest is
+        taken from the inlets' pressure. A developed flow loses nothing, however fast it is.
+        """
+        sums, density = np.zeros(4), self._physics.density
+        for side in self.open:
+            flows = side.expected_flows()
+            sums[:3] -= flows @ (flows[0] < 0.0) * (side in self._inlets)
+            sums[3] += flows[2] @ (flows[0] > 0.0)
+        self._block.comm.Allreduce(MPI.IN_PLACE, sums)
+        volume, mass, gained, lost = sums.tolist()
+        if gained <= lost:
+            return 0.0
+        excess = np.concatenate(
+            [(side.gauge(gravity) - gravity @ side.heads)[side.passable] for side in self.reservoirs]
+        )
+        peaks = np.array([excess.max(initial=-math.inf), -excess.min(initial=math.inf)])
+        self._block.comm.Allreduce(MPI.IN_PLACE, peaks, MPI.MAX)
+        buoyancy = 2.0 * abs(density.half_jump) * float(abs(gravity) @ self._geometry.size)
+        power = float(peaks.sum()) * volume + (buoyancy + self._laplace) * mass / max(density)
+        return max(1.0 - (lost + power) / gained, 0.0)
 
     def _balance(self) -> None:
         """Scale what leaves until it equals what enters, which sampling the formulas has left a little off."""

@@ -7,6 +7,7 @@ from chns_petsc.kernels.compile import inline, kernel
 from chns_petsc.kernels.stencil import Array, clipped, larger
 
 PURE, STEEPEST = 0.999, 1.1  # the largest |φ|, and step of artanh φ from cell to cell, that count as an interface's
+FLAT = 0.01  # the step of φ from cell to cell below which there is no slope to keep
 
 
 class Beside(NamedTuple):
@@ -49,7 +50,8 @@ def face_values(
 ) -> None:
     """Row 0 of `out` gets q on the faces, and row 1 the slope of φ there over that in the cell.
 
-    φ is extrapolated along the tanh through the last two cells, since a line would overshoot in its tails.
+    φ is extrapolated along the tanh through the last two cells, since a line would overshoot in its tails. Where φ has
+    no slope across the side, as in level layers, row 1 falls to zero.
     """
     for k in range(cells.size):
         last, inner = q[cells[k]], q[cells[k] - step_out]
@@ -62,6 +64,7 @@ def face_values(
             in_cell = clipped(last, PURE)
             on_face = math.tanh(_depth(last) + 0.5 * clipped(_depth(last) - _depth(inner), STEEPEST))
             out[0, k], out[1, k] = last + on_face - in_cell, (1.0 - on_face**2) / (1.0 - in_cell**2)
+        out[1, k] *= (last - inner) ** 2 / ((last - inner) ** 2 + FLAT**2)
 
 
 @kernel

@@ -86,7 +86,8 @@ class Accountant:
             settling, work = scheme.settling.budget(terms, scheme.gravity, new)
             sums[_DIFFUSIVE] += settling
             sums[_POWER] += work
-        if tau and scheme.grid.boundaries.exits:
+        if tau and scheme.grid.boundaries.reservoirs:
+            sums[_POWER] += terms.capillarity * scheme.potential.side_work(new, now, before) / tau
             sums[_LEAVING] = scheme.potential.exit_dissipation(new, now, before)
 
     def measure(self, new: Array, now: Array, before: Array, tau: float) -> Budget:

@@ -67,11 +67,13 @@ class Carrier:
                 tracing.write_rate, block.mesh, grid.geometry.carrying_metrics, self.terms.faces, self._velocity
             )
 
-    def follow(self, now: Array, before: Array, tau: float, add_sources: Callable[[Array], None] | None) -> Terms:
+    def follow(
+        self, now: Array, before: Array, tau: float, tilt: float, add_sources: Callable[[Array], None] | None
+    ) -> Terms:
         """The terms of a step from two levels. `add_sources` adds those of φ to an array; a first step has none."""
         terms, mesh = self.terms, self._grid.block.face_mesh
         for side in self._sides:
-            side.expect_flow(now, before, tau, terms.rows)
+            side.expect_flow(now, before, tau, tilt, terms.rows)
         if not (self._traces and tau and self._trace(now, before, tau, add_sources)):
             extrapolate(now[terms.rows.phi], before[terms.rows.phi], 1.0, terms.carrier)
         if self._traces:

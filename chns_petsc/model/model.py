@@ -20,7 +20,7 @@ from chns_petsc.model.saturation import Saturation, step_gain
 from chns_petsc.model.scheme import Sources, StepEquations
 from chns_petsc.model.throw import make_way
 from chns_petsc.problem import Case
-from chns_petsc.problem.drives import capillary_speed, gravity_at, side_speed
+from chns_petsc.problem.drives import capillary_speed, side_speed
 from chns_petsc.problem.keys import AXES
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
@@ -148,6 +148,7 @@ class Model:
             scheme.potential.complete(state)
         if not self.history.records:
             self._take_outside({side.axis: state[scheme.rows.phi] for side in grid.boundaries.open})
+            grid.boundaries.weigh_outside(state[scheme.rows.phi], {})
         scheme.follow(state, state, state)
         if grid.flow:
             self._constraints.complete_velocity(state)
@@ -166,8 +167,6 @@ class Model:
         for side in self.grid.boundaries.reservoirs:
             if side.given.phi is None:
                 side.outside = phi[side.axis][side.cells]
-        for side in self.grid.boundaries.reservoirs:
-            side.weigh_outside(gravity_at(self._physics, 0.0))
 
     def _damping(self, safeguarded: bool) -> float:
         """κ. With 1, a step has one solution whatever its length."""
@@ -305,7 +304,8 @@ class Model:
             outside[side.axis][side.cells] = side.outside
         arrays |= {f"outside_{AXES[axis]}": block.owned(values) for axis, values in outside.items()}
         levels = [{"dt": r.dt, "mass": r.mass, "mass_due": float(r.mass_due)} for r in self.history.records]
-        return arrays, {**dataclasses.asdict(self._ledger), "levels": levels, "densities": list(self._physics.density)}
+        scalars = {**dataclasses.asdict(self._ledger), "levels": levels, "densities": list(self._physics.density)}
+        return arrays, scalars | {"outside_edges": self.grid.boundaries.hydrostatics.edges}
 
     def _place(self, values: Array, field: Array) -> None:
         block = self.grid.block
@@ -320,6 +320,7 @@ class Model:
             self._place(arrays.get(f"outside_{AXES[axis]}", arrays["phi_0"]), values)
         scheme.advance(0.0)
         self._take_outside(outside)
+        grid.boundaries.weigh_outside(None, scalars.get("outside_edges", {}))
         scheme.advance(scalars["time"])
         history.records, inflows = [], grid.boundaries.faces_of(list(grid.boundaries.inflows))
         for age, level in reversed(list(enumerate(scalars["levels"]))):

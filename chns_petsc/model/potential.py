@@ -10,6 +10,7 @@ from chns_petsc.kernels.compile import bind
 from chns_petsc.kernels.extrapolation import extrapolate
 from chns_petsc.kernels.stencil import Array, Mesh
 from chns_petsc.model.calibration import SIXTH_ORDER, calibrate
+from chns_petsc.model.side_wetting import SideWetting
 from chns_petsc.model.wetting import Wetting
 from chns_petsc.problem import Case
 
@@ -50,6 +51,8 @@ class Potential:
 
         self._exits: list[tuple[Array, Array]] = []  # the cells beside each outflow side, and ε² S k / (U τ)
         self._wetting = Wetting(grid, epsilon)
+        self._reservoirs = [SideWetting(side, geometry, epsilon, self.weights) for side in grid.boundaries.reservoirs]
+        self._wetted: list[SideWetting] = []  # those that act in this step
 
     @property
     def stiffness(self) -> float:
@@ -63,6 +66,7 @@ class Potential:
             for it in self._grid.boundaries.exits
             if tau
         ]
+        self._wetted = [side for side in self._reservoirs if tau and side.acts]
         if rest := self._epsilon2 - self.stiffness:
             self._explicit[...] = 0.0
             extrapolate(now[self._phi], before[self._phi], 1.0, self._star[0])
@@ -81,6 +85,13 @@ class Potential:
         for cells, friction in self._exits:
             rise = 1.5 if derivative else 1.5 * phi[cells] - 2.0 * now[cells] + 0.5 * before[cells]
             out[cells] += friction * rise / self._grid.geometry.volumes(cells)
+        for side in self._wetted:
+            out[side.cells] += side.term(phi, now, before, derivative) / self._grid.geometry.volumes(side.cells)
+
+    def side_work(self, new: Array, now: Array, before: Array) -> float:
+        """What this rank's open sides have given to interfaces in the step, over λ and a plain cell's volume."""
+        levels = new[self._phi], now[self._phi], before[self._phi]
+        return sum(side.work(*levels) for side in self._wetted) / self._grid.geometry.unit_volume
 
     def exit_dissipation(self, new: Array, now: Array, before: Array) -> float:
         """This rank's Σ τ ε² S k (D₂φ)² / U over the outflow sides, in units of a plain cell's volume."""

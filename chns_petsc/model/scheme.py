@@ -62,9 +62,8 @@ class StepEquations:
     def follow(self, state: Array, now: Array, before: Array, tau: float = 0.0) -> None:
         """Start a new system, which works in `state`, with the coefficients of a step from two levels."""
         self.now, self.before = now, before
-        terms = self.carrier.follow(
-            now, before, tau, None if np.may_share_memory(now, before) else self._add_phi_sources
-        )
+        add_sources = None if np.may_share_memory(now, before) else self._add_phi_sources
+        terms = self.carrier.follow(now, before, tau, self.potential.tilt, add_sources)
         parts = self.system.equations._replace(stiffness=self.potential.stiffness)
         self.system = replace(self.system, terms=terms, equations=parts, state=state)
 
@@ -124,8 +123,7 @@ class StepEquations:
             self._fill_mass_flow(parts.mass_flow)
         if isinstance(terms.drag, np.ndarray):
             equations.write_drag(grid.block.face_mesh, grid.geometry.grip, terms.viscosity, terms.drag)
-        for side in grid.boundaries.open:
-            side.add_terms(terms, parts, self.gravity, self.potential.tilt)
+        grid.boundaries.add_terms(terms, parts, self.gravity)
 
     def _scale_equations(self, speed: float) -> None:
         """Make the residual's norm the root mean square of a dimensionless error, whatever the units and the step.

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from chns_petsc.problem import Case
-from chns_petsc.problem.drives import named_sides
 from chns_petsc.problem.groups import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
 from chns_petsc.problem.saturation import LOSS_LIMIT, impurity, loss_cure
 from chns_petsc.problem.start import LARGEST_PHI, PURE
@@ -17,7 +16,6 @@ FARTHEST_MOVE = 0.5  # in ε, per step
 SETTLING_STEPS = 10  # these may go twice as far, since the given profile is also finding its shape
 HARMLESS_SHIFT = 0.02  # in a bubble, whose flow the liquid rules. It adds 1% of the liquid's density or viscosity
 FAINT_RIPPLE = 1e-3  # in the φ of a single fluid
-FAINT_ENTRY = 1e-10  # of the fluids' volume, in a step
 _KEPT = ("phi_min", "phi_max", "mass", "plus_volume", "interface_area")
 
 
@@ -49,9 +47,6 @@ class Advice:
             self._watches.append(self._throats)
         if case.solids and case.initial.drops:
             self._watches.append(self._buried)
-        self._reservoirs = [key for key, *_, side in named_sides(case) if side.type == "pressure"]
-        if self._reservoirs:
-            self._watches.append(self._dry_inlet)
         self._phi_change = self._crossed = 0.0
         self._stepped = False
         # One long step of one fluid, straight to its steady flow, as for a permeability.
@@ -109,21 +104,6 @@ class Advice:
             "none of initial.drops reaches the space between the solids, so the run has only one fluid. A shape is "
             "positive inside the solid, and a file that marks the pores needs invert = true"
         )
-
-    def _dry_inlet(self, row: Row) -> str | None:
-        """With no interface to push ahead, the fluid outside has to nucleate, which takes far more pressure."""
-        if row["phi_min"] <= 0.0 <= row["phi_max"]:
-            return None
-        for key in self._reservoirs:
-            flow, plus = (row[f"{key.removeprefix('boundary.')}_{name}"] for name in ("flow", "plus_flow"))
-            fluid, foreign = ("+1", plus) if row["phi_max"] < 0.0 else ("-1", flow - plus)
-            if -flow * row["dt"] > FAINT_ENTRY * self._volume and foreign < 0.75 * flow:
-                return (
-                    f"the fluid phi = {fluid} enters at {key}, but the box holds none of it. It will dissolve, and be "
-                    "held back by far more than its entry pressure. Give initial.phi a layer of it along that side, "
-                    "thick enough to last"
-                )
-        return None
 
     def _scale(self, row: Row) -> str | None:
         low, high, noise = row["phi_min"], row["phi_max"], self._case.initial.noise

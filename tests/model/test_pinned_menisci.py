@@ -24,7 +24,7 @@ def two_channels(pressure, **changes):
             "y": {"type": "no-slip", "contact_angle": ANGLE},
         },
         "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
-        "initial": {"phi": "tanh((0.15 - x) / (sqrt(2) * epsilon))"},
+        "initial": {"phi": "tanh((0.06 - x) / (sqrt(2) * epsilon))"},
         "time": {"dt": "auto", "end": 5},
         "solids": [{"name": "divider", "shape": f"min(y - {NARROW}, {1 - WIDE} - y)", "contact_angle": ANGLE}],
     }
@@ -59,13 +59,36 @@ def test_automatic_steps_follow_the_meniscus_that_moves():
     assert np.median(rows["dt"]) > 0.005
 
 
+def dry_channel(pressure, angle=ANGLE, outside=1, **changes):
+    """Half a channel 0.5 wide, with none of the fluid outside in it."""
+    mouth = {"type": "pressure", "pressure": pressure, "phi": outside}
+    sides = {"x_min": mouth, "x_max": "pressure", "y_min": "free-slip", "y_max": {"contact_angle": angle}}
+    box = {"domain__size": [0.75, 0.25], "domain__cells": [30, 10], "physics__viscosity": 0.1, "time__end": 1.5}
+    return two_channels(0, boundary=sides, solids=[], initial__phi=-outside, **box | changes)
+
+
 @pytest.mark.parametrize(
-    ("pressure", "outside", "inside", "warns"),
-    [(3, 1, -1, True), (3, -1, 1, True), (3, 1, "tanh(20 * (0.15 - x))", False), (-3, 1, -1, False), (0, 1, -1, False)],
+    ("share", "angle", "outside", "scheme"),
+    [
+        (1.2, ANGLE, 1, "cs-bdf2"),
+        (1.2, ANGLE, 1, "high-resolution"),
+        (1.2, 180 - ANGLE, -1, "high-resolution"),
+        (0.0, math.degrees(math.acos(-0.2 * math.cos(math.radians(ANGLE)))), 1, "high-resolution"),
+    ],
 )
-def test_a_fluid_that_enters_a_box_with_none_of_it_is_warned_of(caplog, pressure, outside, inside, warns):
-    finish(two_channels(pressure, boundary__x_min__phi=outside, initial__phi=inside, time__end=0.01))
-    assert caplog.text.count(f"phi = {outside:+d} enters at boundary.x_min") == caplog.text.count("holds none") == warns
+def test_a_fluid_enters_a_box_with_none_of_it_at_washburns_rate(share, angle, outside, scheme):
+    """Each has a fifth of the first one's entry pressure to spare. The contact line's friction takes a little."""
+    (rows,) = finish(dry_channel(share * entry_pressure(0.5), angle, outside, scheme__type=scheme))
+    washburn = 0.2 * entry_pressure(0.5) * 0.5**3 / (24 * 0.1 * 0.75)
+    assert 0.6 * washburn < -rows["x_min_flow"][-1] < washburn
+    assert abs(rows["energy_residual"]).max() < 1e-4 * abs(rows["energy_discrete"]).max()
+
+
+def test_it_is_held_below_the_entry_pressure_and_enters_when_the_pressure_rises():
+    (rows,) = finish(dry_channel(f"{entry_pressure(0.5)} * where(t < 2, 0.8, 1.2)", time__end=3.5))
+    held = np.searchsorted(rows["time"], 1.9)
+    assert abs(rows["x_min_flow"][held]) < 0.02 * -rows["x_min_flow"][-1]
+    assert rows["plus_volume"][held] < 0.02 < 0.04 < rows["plus_volume"][-1]  # a cap at the entry pressure has 0.024
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

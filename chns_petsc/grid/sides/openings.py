@@ -6,7 +6,9 @@ normal velocity is mirrored about the face, and the mass flux and c so that thei
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -26,6 +28,18 @@ from chns_petsc.problem.fields import Field, Rows
 LEAST_EXIT_COURANT = 1e-4  # a slower exit would pin the interface no more firmly, and only spoil the equations' scale
 CREEP = 1e-3  # the least expected speed of entry, in capillary speeds. With less, a pinned meniscus swings
 HALF_HELD = 0.25  # the share of the other fluid in a cell at which about half of an outflow's hold is on
+FAINT = 0.1  # the 1 − φ² below which a cell holds no interface
+GENTLE = (
+    0.25  # the curvature, times the side's width, up to which an outflow holds nothing. At twice that, it holds all
+)
+STEADY = 0.25  # the share of the curvature that counts for an interface which keeps its place in the side
+SAME = 0.7  # the most by which diffusion changes φ, as it turns a step into a tanh. Twice that is all the flow's doing
+SATURATED = 1e-6  # φ is this near to ±1 at 10 ε from an interface
+
+
+def tilted(phi: Array) -> Array:
+    """The shape of the volume correction's tilt."""
+    return phi - phi**3 / 3.0
 
 
 class Opening(NoSlipWall):
@@ -66,19 +80,28 @@ class Opening(NoSlipWall):
         super().fill(state, given)
         self._mirror(state, 0.0)
 
-    def expect_flow(self, now: Array, before: Array, tau: float, rows: Rows) -> None:
+    def expect_flow(self, now: Array, before: Array, tau: float, tilt: float, rows: Rows) -> None:
         """Collective. u* decides where fluid enters, unless the velocity is given."""
         self._outflow = self.outward * (2.0 * now[self.axis].take(self.faces) - before[self.axis].take(self.faces))
         self._leaves[:] = self.outward * self.normal_velocity >= 0.0 if self.fixes_normal else self._outflow > 0.0
 
     def face_values(self, q: Array, is_phi: bool = True) -> Array:
         """Of φ or of one of its derivatives in time: from inside, or from outside where fluid enters."""
-        self._face_values(self.outside, q, is_phi, self._values)
+        self._face_values(self._entering(q) if is_phi else self.outside, q, is_phi, self._values)
         return self._values[0]
+
+    def expected_flows(self) -> Array:
+        """Outward through each face, by u*: the flows of volume, of mass and of kinetic energy."""
+        flow, density = self.true_area * self._outflow, self._physics.density
+        mass = flow * (density.mean + density.half_jump * self.carried.clip(-1.0, 1.0))
+        return np.array([flow, mass, 0.5 * mass * self._outflow**2])
+
+    def _entering(self, phi: Array) -> Array:
+        return self.outside
 
     def carry(self, terms: Terms) -> None:
         """Set c on the faces, once all else has been taken from the mirrored c."""
-        self._face_values(self.outside, terms.carrier, True, self._on_faces)
+        self._face_values(self._entering(terms.carrier), terms.carrier, True, self._on_faces)
         terms.carrier[self.cells + self.step_out] = 2.0 * self.carried - terms.carrier[self.cells]
         if terms.faces is not None:
             terms.faces[self.axis, self.faces] = self.carried
@@ -87,7 +110,7 @@ class Opening(NoSlipWall):
         density = terms.density_mean + terms.density_jump * np.minimum(np.maximum(self.carried, -1.0), 1.0)
         mass_flow[self.axis][self.faces] = self._outward_area * density * self._outflow
 
-    def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
+    def add_terms(self, terms: Terms, equations: Equations, gravity: Array) -> None:
         """Convection gains ½ Q u on the faces. Beside them it has ½ Q (2 W − u) from the ghost, with W as given.
 
         That would feed wiggles where fluid leaves faster than friction acts across a cell, so a drag on u − W
@@ -141,15 +164,24 @@ class PressureSide(Opening):
     """
 
     fixes_normal = False
+    braking = 0.0  # the share of its dynamic pressure that entering fluid takes from the given pressure
+    # For layers outside: what their pressure has gained, from c, μ*, g and β; and the speed below which they rest.
+    drift: Callable[[Terms, Array, Array, float], Array] | None = None
+    still = 0.0
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
         self._gauge = self._pressure = np.zeros(self.faces.size)
-        self._heads = np.zeros((block.dim, self.faces.size))  # the hydrostatic pressure for a unit of gravity, by axis
+        self.heads = np.zeros((block.dim, self.faces.size))  # the hydrostatic pressure for a unit of gravity, by axis
+        self.slant = np.zeros(self.faces.size)  # cos θ, through φ = +1, between the side and the level of layers
+        self.waiting = np.zeros(self.faces.size)  # the pure φ that stands ready to enter, or 0
         self.ease = np.ones(self.faces.size)  # the share of a push on a face that its drag leaves to inertia
         self._hold = np.zeros(self.faces.size)  # P gains this times u / U − 1
         self.held_to: Array | float = math.inf  # that U, outward
         self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
+        self._mu, self._mu_before, self._tilt = np.zeros(0), np.zeros(0), 0.0
+        is_radial = case.domain.axisymmetric and axis == 0
+        self._curvature = self.outward / case.domain.position(0, end * block.cells[0], True) if is_radial else 0.0
 
     def gap(self, field: Field) -> float:
         return 0.5 if field.name == "p" else math.inf if field.axis == self.axis else super().gap(field)
@@ -159,57 +191,70 @@ class PressureSide(Opening):
         if self._is_due(self.given.pressure):
             self._gauge = self.on_faces(self.given.pressure or 0.0, time)
 
-    def expect_flow(self, now: Array, before: Array, tau: float, rows: Rows) -> None:
-        super().expect_flow(now, before, tau, rows)
-        self._take_hold(now, tau, rows)
+    def _sum(self, *values: Any) -> list[float]:
+        sums = np.array(values, dtype=float)
+        self._block.comm.Allreduce(MPI.IN_PLACE, sums)
+        return list(sums.data)
 
-    def _take_hold(self, now: Array, tau: float, rows: Rows) -> None:
+    def expect_flow(self, now: Array, before: Array, tau: float, tilt: float, rows: Rows) -> None:
+        super().expect_flow(now, before, tau, tilt, rows)
+        self._mu, self._mu_before, self._tilt = now[rows.mu], before[rows.mu], tilt
+        self._take_hold(now[rows.phi], self.outward * now[self.axis].take(self.faces), tau)
+
+    def _take_hold(self, phi: Array, speed: Array, tau: float) -> None:
         # u* alone would overshoot a flow that dies away, and take it for one that leaves.
-        expected = np.minimum(self._outflow, 0.5 * self.outward * now[self.axis].take(self.faces))
-        phi, mu = now[rows.phi].take(self.cells), now[rows.mu].take(self.cells)
-        barrier = self._physics.capillarity * mu * (self.outside - phi)
+        expected = np.minimum(self._outflow, 0.5 * speed)
+        inside, entering = phi.take(self.cells), self._entering(phi)
+        barrier = self._mu.take(self.cells) * (entering - inside) + self._tilt * (tilted(entering) - tilted(inside))
         is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
         self._leaves &= ~is_held
-        self._hold, self.held_to = -barrier * is_held, np.minimum(expected, -self._creep)
+        self._hold, self.held_to = -self._physics.capillarity * barrier * is_held, np.minimum(expected, -self._creep)
 
-    def weigh_outside(self, gravity: Array) -> None:
-        """Collective. Find the pressure of the fluid outside at rest, which is zero at the box's highest point."""
-        block, density, spacing = self._block, self._physics.density, self._geometry.spacing
-        whole = np.zeros([1 if axis == self.axis else n for axis, n in enumerate(block.cells)][::-1])
-        own = np.ix_(
-            *[
-                line * (axis != self.axis) + block.start[axis] * (axis != self.axis)
-                for axis, line in enumerate(self.lines)
-            ][::-1]
-        )
-        densities = self.passable * (density.mean + density.half_jump * np.clip(self.outside, -1.0, 1.0))
-        whole[own] = densities.reshape(whole[own].shape)
-        whole = block.comm.allreduce(whole)
-        whole[whole == 0.0] = whole.sum() / max(np.count_nonzero(whole), 1)  # behind solids
-        for axis in (axis for axis in range(block.dim) if not block.periodic[axis]):
-            if axis == self.axis:
-                heads = np.full_like(
-                    whole, whole.mean() * self._geometry.size[axis] * (self.end - (gravity[axis] <= 0))
-                )
-            else:
-                heads = np.cumsum(whole, axis=-1 - axis) - 0.5 * whole
-                heads = spacing[axis] * (heads - (gravity[axis] <= 0) * whole.sum(axis=-1 - axis, keepdims=True))
-            self._heads[axis] = heads[own].ravel()
+    def likeness(self, phi: Array) -> Array:
+        """1 where the cells inside differ from the outside by no more than diffusion explains, falling to 0."""
+        return np.clip(2.0 - abs(phi[self.cells] - self.outside) / SAME, 0.0, 1.0) * self.passable
 
-    def _given_pressure(self, terms: Terms, gravity: Array, tilt: float) -> Array:
+    def _entering(self, phi: Array) -> Array:
+        """Layers at rest have changed outside as they have inside."""
+        if not self.still:
+            return self.outside
+        share = self.likeness(phi) * np.clip(2.0 - abs(self._outflow) / self.still, 0.0, 1.0)
+        return self.outside + share * (phi[self.cells] - self.outside)
+
+    def gauge(self, gravity: Array) -> Array:
+        return np.asarray(gravity @ self.heads) if self.given.pressure is None else self._gauge
+
+    def means(self, gravity: Array) -> Array:
+        """Collective. Over the open faces: the pressure, the density outside, and g·x."""
+        density, area = self._physics.density, self.area * self.passable
+        potential = sum(part * line for part, line in zip(gravity, self._points, strict=True)).ravel()
+        values = self.gauge(gravity), density.mean + density.half_jump * self.outside.clip(-1.0, 1.0), potential
+        total, *sums = self._sum(area.sum(), *(area @ it for it in values))
+        return np.array(sums) / (total or math.nan)
+
+    def _given_pressure(self, terms: Terms, gravity: Array) -> Array:
         """P in the bulk is the gauge's reading, less the tilt's share of it."""
-        gauge, c = gravity @ self._heads if self.given.pressure is None else self._gauge, terms.carrier[self.cells]
-        return gauge - terms.capillarity * tilt * c * (1.0 - c * c / 3.0) if tilt else gauge
+        gauge = self.gauge(gravity)
+        if self.drift:
+            gauge = gauge + self.drift(terms, 2.0 * self._mu - self._mu_before, gravity, self._tilt)
+        c = np.where(self._leaves, terms.carrier[self.cells], self.carried)
+        return gauge - terms.capillarity * self._tilt * tilted(c) if self._tilt else gauge
 
-    def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
-        self._pressure = self._given_pressure(terms, gravity, tilt) - self._hold
-        super().add_terms(terms, equations, gravity, tilt)
+    def add_terms(self, terms: Terms, equations: Equations, gravity: Array) -> None:
+        self._pressure = self._given_pressure(terms, gravity) - self._hold
+        super().add_terms(terms, equations, gravity)
         equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self._spacing
         inertia = terms.alpha * self.area * (terms.density_mean + terms.density_jump * terms.mix[self.cells])
         self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if terms.alpha else np.ones(inertia.size)
+        if self._curvature:  # the ghosts leave out the viscous stress 2 η ∂u/∂x, which here is −2 η u / x
+            viscosity = terms.viscosity[0, self.cells] / terms.metrics.volume[self.cells]
+            stress = 4.0 * viscosity * self._curvature * self.area / self._spacing
+            terms.drag[self.axis][self.faces] += stress
+            self._normal_drag += stress
 
     def _drag(self, convective: Array) -> Array:
-        return convective + 2.0 * self.area * self._hold / (self.held_to * self._spacing)
+        held = 2.0 * self.area * self._hold / (self.held_to * self._spacing)
+        return convective - self.braking * np.minimum(convective, 0.0) + held
 
     def _face_pressure(self, terms: Terms, state: Array) -> Array:
         return self._pressure
@@ -218,38 +263,57 @@ class PressureSide(Opening):
 class Outflow(PressureSide):
     """It resists backflow, for which the given pressure is the total one, and lets drops leave at an exit speed U.
 
-    P gains (σ / ε) H (u / U − 1), which holds a drop to U against its Laplace pressure. H rises from 0 to 1 with
-    |c − φ outside|, and early, or the drop's thin rear would squirt out. And μ gains ε² S k D₂φ / (U V) in the cell
-    inside, which lets the interface keep its slope. k is that slope on the face over the one in the cell.
+    While a curved interface crosses the side, P gains (σ / ε) H (u / U − 1), which holds a drop to U against its
+    Laplace pressure. H rises from 0 to 1 with the drop's share of a cell, and early, or its thin rear would squirt out.
+    And μ gains ε² S k D₂φ / (U V) in the cell inside, which lets the interface keep its slope. k is that slope on the
+    face over the one in the cell.
     """
 
-    extrapolates = True
+    extrapolates, braking = True, 1.0
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
-        self._given_speed = np.zeros(self.faces.size)
+        self._given_speed = self._slope = np.zeros(self.faces.size)
+        wholes = (
+            size * (1 + any(it.is_mirror for it in ends))
+            for size, ends in zip(geometry.size, case.boundary.sides, strict=True)
+        )
+        self._width = max(size for other, size in enumerate(wholes) if other != axis)  # with its mirror image
 
     def _sample(self, time: float) -> None:
         super()._sample(time)
         if self._is_due(self.given.exit_speed):
             self._given_speed = self.on_faces(self.given.exit_speed or 0.0, time)
 
-    def _take_hold(self, now: Array, tau: float, rows: Rows) -> None:
+    def expect_flow(self, now: Array, before: Array, tau: float, tilt: float, rows: Rows) -> None:
+        super().expect_flow(now, before, tau, tilt, rows)
+        change = now[rows.phi].take(self.cells) - before[rows.phi].take(self.cells)
+        self._slope = abs(change) / (self.held_to * (tau or 1.0))  # of φ across the side
+
+    def _take_hold(self, phi: Array, speed: Array, tau: float) -> None:
         """Unless it is given, U is the mean speed of what leaves, weighted by its flow."""
-        speed: Array | float = self._given_speed
+        exit_speed: Array | float = self._given_speed
         if self.given.exit_speed is None:
-            leaving = np.maximum(self.outward * now[self.axis, self.faces], 0.0)
-            sums = np.array([self.area @ leaving, self.area @ leaving**2])
-            self._block.comm.Allreduce(MPI.IN_PLACE, sums)
-            flow, moment = sums.tolist()
-            speed = moment / flow if flow else 0.0
-        self.held_to = np.maximum(speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
+            leaving = np.maximum(speed, 0.0)
+            flow, moment = self._sum(self.area @ leaving, self.area @ leaving**2)
+            exit_speed = moment / flow if flow else 0.0
+        self.held_to = np.maximum(exit_speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
 
-    def add_terms(self, terms: Terms, equations: Equations, gravity: Array, tilt: float) -> None:
-        laplace = self._physics.surface_tension / self._physics.epsilon * np.isfinite(self.held_to)
-        share2 = 0.25 * (terms.carrier[self.cells] - self.outside) ** 2
-        self._hold = laplace * (1.0 + HALF_HELD**2) * share2 / (share2 + HALF_HELD**2)
-        super().add_terms(terms, equations, gravity, tilt)
+    def add_terms(self, terms: Terms, equations: Equations, gravity: Array) -> None:
+        self._hold = self._drop_hold(terms.carrier[self.cells]) * np.isfinite(self.held_to)
+        super().add_terms(terms, equations, gravity)
 
-    def _drag(self, convective: Array) -> Array:
-        return super()._drag(np.maximum(convective, 0.0))
+    def _drop_hold(self, c: Array) -> Array:
+        """Collective. At an interface 2 λ (μ + ⅔ β) is Laplace's pressure, and positive if the drop has φ = +1."""
+        area, physics, mu = self.area * self.passable, self._physics, self._mu[self.cells] + 2.0 / 3.0 * self._tilt
+        interface = area * np.maximum(1.0 - FAINT - c * c, 0.0)
+        parts = interface.sum(), interface @ abs(mu), interface @ mu, area @ self._slope
+        weight, size, sign, slope, outside, foreign = self._sum(*parts, area @ self.outside, -area @ (c * self.outside))
+        curvature = 2.0 * physics.capillarity / physics.surface_tension * size / (weight + FAINT)
+        # The hold itself bends layers that leave steadily, and would never let go of them.
+        slant = math.sqrt(2.0) * physics.epsilon * slope / (weight + FAINT)
+        bend = curvature * self._width * min(STEADY + slant / STEADY, 1.0)
+        strength = min(max(bend / GENTLE - 1.0, 0.0), 1.0) * physics.surface_tension / physics.epsilon
+        # Once the other fluid fills most of the side, the drops may be of the fluid outside.
+        share2 = 0.25 * (c + self.outside if foreign > 0.0 and sign * outside > 0.0 else c - self.outside) ** 2
+        return strength * (1.0 + HALF_HELD**2) * share2 / (share2 + HALF_HELD**2)
