@@ -7,20 +7,20 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.grid.block import Block, outer_product
+from chns_petsc.grid.halo import GhostRule, Halo
 from chns_petsc.grid.solids.cuts import Cuts
 from chns_petsc.grid.solids.lining import WettedCells, find_wetted_cells
-from chns_petsc.grid.solids.union import Distances
 from chns_petsc.kernels.metrics import SOLID_VOLUME, Metrics, Points, total
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.parallel import together
 from chns_petsc.problem import Case
-from chns_petsc.problem.solids import FULL_BOX
+from chns_petsc.problem.solids import FULL_BOX, SolidReader
 
 
 class Geometry:
     """Kernels count volumes and areas in those of a plain cell, and `unit_volume` turns their sums into integrals."""
 
-    def __init__(self, case: Case, block: Block, distances: Distances) -> None:
+    def __init__(self, case: Case, block: Block, reader: SolidReader) -> None:
         """Collective if there are solids. `volume` is that of the fluids."""
         self._domain, self._block = domain, block = case.domain, block
         self.spacing, self.size, self.volume = domain.spacing, domain.size, domain.volume
@@ -36,7 +36,8 @@ class Geometry:
         self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((3, 0)))
         if case.solids:
             with together(block.comm, None):
-                self.solids = cuts = self._cut(case, distances)
+                self.solids = cuts = self._cut(case, reader)
+            Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])(self.cut_metrics.volume[None])
             cuts.ease_necks()
             self.grip = cuts.grip if self.grip is None else self.grip + cuts.grip
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
@@ -54,16 +55,17 @@ class Geometry:
         self.grip = block.zeros(2)
         np.divide(2.0, on_faces**2, out=self.grip[0], where=on_faces > 0.0)  # the hoop stress, 2 η u / x²
 
-    def _cut(self, case: Case, distances: Distances) -> Cuts:
+    def _cut(self, case: Case, reader: SolidReader) -> Cuts:
         block, (volume, area, _) = self._block, self.metrics
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
-        cuts = Cuts(block, case.solids, distances, self.unit_volume * volume)
-        cut_volume = np.where(cuts.fluid > 0.0, volume * cuts.volume_shares(), SOLID_VOLUME)
+        cuts = Cuts(block, reader, self.unit_volume * volume)
+        cut_volume = np.where(cuts.fluid > 0.0, cuts.volumes(volume), SOLID_VOLUME)
         cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
         self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
         shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
         self.metrics = self.metrics._replace(area=area * np.array(shares))
-        self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()))
+        lends = cut_volume < volume * cuts.fluid
+        self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()), lends)
         return cuts
 
     def _in_inflows(self, case: Case, axis: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,11 @@ from chns_petsc.grid.geometry import Geometry
 from chns_petsc.grid.partition import Partition
 from chns_petsc.grid.reductions import count_reduction
 from chns_petsc.grid.solids.passages import Passages
-from chns_petsc.grid.solids.union import Distances
 from chns_petsc.kernels.pores import copy_runs
 from chns_petsc.kernels.stencil import Array, Mesh, Packing
 from chns_petsc.problem import Case
 from chns_petsc.problem.fields import Unknowns
-from chns_petsc.problem.solids import corner_distances
+from chns_petsc.problem.solids import SolidReader
 
 SMALL_BOX = 50_000  # cells
 
@@ -71,8 +70,8 @@ def ghost_layers(partition: Partition, reach: int) -> int:
 class Grid:
     """A uniform MAC grid over the ranks of a communicator."""
 
-    def __init__(self, case: Case, comm: MPI.Intracomm, distances: Distances | None = None) -> None:
-        """`distances` gives those of the solids, in place of the case's shapes and files."""
+    def __init__(self, case: Case, comm: MPI.Intracomm, solids: SolidReader | None = None) -> None:
+        """`solids` reads them, by default from the case's shapes and files."""
         domain, physics, periodic = case.domain, case.physics, case.boundary.periodic
         partition = Partition.even(domain.cells, comm.size)
         self.comm, self.dim, self.cells, self.flow = comm, domain.dim, domain.cells, physics.flow
@@ -81,7 +80,7 @@ class Grid:
         reach = max(case.scheme.reach, 1 + bool(case.boundary.is_open or case.solids))
         self.block = Block(comm, partition, periodic, domain.spacing, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
-        self.geometry = Geometry(case, self.block, distances or partial(corner_distances, case))
+        self.geometry = Geometry(case, self.block, solids or SolidReader(case))
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None

@@ -97,6 +97,7 @@ def _solid_walls(grid: Grid, cuts: Cuts) -> SolidWalls:
     cells = grid.geometry.wetted.cells[cuts.wall_area[grid.geometry.wetted.cells] > 0.0]
     vectors, reach = cuts.wall_vectors()[:, cells].T, 0.5 * np.linalg.norm(grid.block.spacing)
     density = np.linalg.norm(vectors, axis=1)  # the wall's area over the cell's volume
+    np.maximum(density, 1.0 / max(grid.block.spacing), out=density, where=cuts.at_thin_part[cells])  # walls may cancel
     breadth = (density * np.prod(grid.block.spacing)) ** (1 / (grid.dim - 1))
     normals, away = np.ascontiguousarray(vectors / density[:, None]), np.clip(-cuts.distance[cells], -reach, reach)
     return SolidWalls(cells.astype(np.uint64), cuts.wall_area[cells], normals, away, breadth)

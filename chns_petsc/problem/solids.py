@@ -1,4 +1,4 @@
-"""Where a case's solids are: their signed distances at the corners of cells, positive inside."""
+"""Where a case's solids are: their signed distances at the corners of cells, positive inside, and their pores."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.problem.case import Case
+from chns_petsc.problem.formula import Formula
 from chns_petsc.problem.image_distance import signed_distance
+from chns_petsc.problem.image_links import voxel_links
 from chns_petsc.problem.images import Image, open_image
 from chns_petsc.problem.keys import AXES
+from chns_petsc.problem.periodic_shapes import periodic_shape
+from chns_petsc.problem.rays import fold_corners
 from chns_petsc.problem.sections.solids import Solid
 from chns_petsc.problem.shapes import NEAR, Array, formula_distance
 from chns_petsc.problem.spelling import quote
@@ -21,17 +25,48 @@ SNAP = 1e-3  # in the narrowest cell. A surface this near a corner goes through 
 IMAGE_SNAP = 0.01  # the same for an image. Smoothing thins a plate of one voxel by less, so its corners hold
 FULL_BOX = (
     "solids: they fill the box, and leave no cell any fluid. A shape is positive inside the solid, and a file that "
-    "marks the pores needs invert = true. Pores only one cell wide need more cells"
+    "marks the pores needs invert = true. Pores narrower than a cell need more cells"
 )
 Indices = Sequence[NDArray[np.int_]]
 
 
-def fold_corners(case: Case, indices: Indices) -> list[NDArray[np.int_]]:
-    """The corners in the box that some stand for: across a periodic side, or mirrored in any other."""
-    return [
-        index % cells if periodic else cells - abs(index % (2 * cells) - cells)
-        for index, cells, periodic in zip(indices, case.domain.cells, case.boundary.periodic, strict=True)
-    ]
+class SolidReader:
+    """What a grid asks about the solids of a case. Indices are consecutive along each axis, and may leave the box."""
+
+    corners_only = False  # a run stored in the first format of solids keeps the geometry that its corners gave
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    def image(self, solid: Solid) -> Image:
+        return open_solid(self.case, solid)
+
+    def shape(self, solid: Solid) -> Formula:
+        """With what it has beyond periodic sides."""
+        case = self.case
+        assert solid.shape is not None
+        if self.corners_only:
+            return solid.shape
+        others = tuple(other.shape for other in case.solids if other.shape and other is not solid)
+        return periodic_shape(solid.shape, others, case.domain, tuple(case.boundary.periodic))
+
+    def distances(self, solid: Solid, corners: Indices) -> NDArray[np.float32]:
+        """Indexed [z, y, x]. Only near the surface are they true distances; elsewhere they are ± BAND cells."""
+        case, domain, spacing = self.case, self.case.domain, self.case.domain.spacing
+        if solid.shape is None:
+            lines = [domain.position(axis, index, True) for axis, index in enumerate(corners)]
+            distance = signed_distance(self.image(solid), domain, case.boundary.periodic, lines, BAND * max(spacing))
+        else:
+            distance = _of_shape(case, solid, self.shape(solid), corners, BAND * max(spacing))
+        snap = SNAP if solid.shape else IMAGE_SNAP
+        return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
+
+    def links(self, solid: Solid, cells: Indices) -> NDArray[np.uint8] | None:
+        """The `voxel_links` of an image, or None if it has two cells or more to a voxel, which resolve it."""
+        image, counts = self.image(solid), self.case.domain.cells
+        if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
+            return None
+        return voxel_links(image, counts, self.case.boundary.periodic, cells)
 
 
 def open_solid(case: Case, solid: Solid) -> Image:
@@ -43,20 +78,8 @@ def open_solid(case: Case, solid: Solid) -> Image:
         raise InputError(f"solids[{case.solids.index(solid)}].file: {error}") from None
 
 
-def corner_distances(case: Case, solid: Solid, indices: Indices, image: Image | None = None) -> NDArray[np.float32]:
-    """At consecutive corners along each axis, which may lie beyond the box. Indexed [z, y, x].
-
-    Only near the surface are they true distances; elsewhere they are ± BAND cells.
-    """
-    domain, spacing = case.domain, case.domain.spacing
-    if solid.shape is None:
-        lines = [domain.position(axis, index, True) for axis, index in enumerate(indices)]
-        image = image or open_solid(case, solid)
-        distance = signed_distance(image, domain, case.boundary.periodic, lines, BAND * max(spacing))
-    else:
-        distance = _of_shape(case, solid, indices, BAND * max(spacing))
-    snap = SNAP if solid.shape else IMAGE_SNAP
-    return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
+def corner_distances(case: Case, solid: Solid, indices: Indices) -> NDArray[np.float32]:
+    return SolidReader(case).distances(solid, indices)
 
 
 def check_solids(case: Case, most: int) -> None:
@@ -64,13 +87,13 @@ def check_solids(case: Case, most: int) -> None:
     coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
     corners = [np.arange(n + 1) for n in coarse.domain.cells]
     distances = (corner_distances(coarse, solid, corners) for solid in case.solids)
-    if case.solids and (reduce(np.maximum, distances) >= 0.0).all() and coarse.domain == case.domain:
+    depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
+    if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
         raise InputError(FULL_BOX)
 
 
-def _of_shape(case: Case, solid: Solid, indices: Indices, band: float) -> Array:
-    domain, shape = case.domain, solid.shape
-    assert shape is not None
+def _of_shape(case: Case, solid: Solid, shape: Formula, indices: Indices, band: float) -> Array:
+    domain = case.domain
     wider = fold_corners(case, [np.arange(index[0] - NEAR, index[-1] + NEAR + 1) for index in indices])
     lines = [domain.position(axis, index, True) for axis, index in enumerate(wider)]
     values = shape(*np.ix_(*lines[::-1])[::-1])

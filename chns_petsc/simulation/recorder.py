@@ -18,7 +18,7 @@ from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.diagnostics import DiagnosticsWriter, read_diagnostics
 from chns_petsc.storage.drops import DropsWriter, make_room_for_drops
 from chns_petsc.storage.fields import FieldWriter
-from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS
+from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS, SHAPES, SOLIDS_VERSION
 from chns_petsc.storage.ownership import PYTHON_NOTE
 
 
@@ -141,6 +141,8 @@ class FolderRecorder(Recorder):
         self._status = {**status, "checkpoint_step": self._checkpoint_step, "segments": segments}
         if self._had_drops or self._case.output.drops_every:
             self._status[DROPS_VERSION] = FORMAT_VERSIONS[DROPS]
+        if (cuts := self._model.grid.geometry.solids) and not cuts.corners_only:
+            self._status[SOLIDS_VERSION] = FORMAT_VERSIONS[SHAPES]
         if not (self.untouched and status["status"] == "running"):
             self._store_status()
         if self._folder.on_trial and status["status"] == "finished":

@@ -29,9 +29,11 @@ RUN_FILES = (PREVIOUS_CHECKPOINT, CHECKPOINT, SHAPES, VTKHDF, XDMF, FIELDS, DIAG
 # Subfolders for a run that replaces another; see replacement.py.
 TRIAL, SUCCESSOR = ".new-run.part", ".new-run"
 
-FORMAT_VERSIONS = {FIELDS: 2, VTKHDF: 1, CHECKPOINT: 2, SHAPES: 1, STATUS: 1, DROPS: 1}
+FORMAT_VERSIONS = {FIELDS: 2, VTKHDF: 1, CHECKPOINT: 2, SHAPES: 2, STATUS: 1, DROPS: 1}
 # A table has no place for its version, so run.json holds it. Without this key, a drops.csv is not the run's.
 DROPS_VERSION = "drops_format_version"
+# Shapes have no file, so run.json also holds the version of the solids. Without this key it is 1.
+SOLIDS_VERSION = "solids_format_version"
 
 # Room for HDF5's own structures, beyond the data of one write.
 METADATA_BYTES = 1 << 16

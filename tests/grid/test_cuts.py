@@ -14,7 +14,7 @@ from chns_petsc.grid.solids.lining import find_wetted_cells
 from chns_petsc.grid.solids.shares import fluid_shares
 from chns_petsc.problem import Case
 from chns_petsc.problem.pore_width import pore_width
-from chns_petsc.problem.solids import corner_distances
+from chns_petsc.problem.solids import SolidReader, corner_distances
 
 
 def box(cells, *shapes, **sides):
@@ -33,7 +33,7 @@ def box(cells, *shapes, **sides):
 def cut(case):
     domain = case.domain
     block = Block(MPI.COMM_SELF, Partition.even(domain.cells, 1), case.boundary.periodic, domain.spacing, 2)
-    return block, Cuts(block, case.solids, lambda *it: corner_distances(case, *it), math.prod(domain.spacing))
+    return block, Cuts(block, SolidReader(case), math.prod(domain.spacing))
 
 
 def measures(case):
@@ -101,7 +101,7 @@ def test_a_shape_need_not_be_a_distance_or_smooth(shape, allowed):
 @pytest.mark.parametrize("shape", ["min(x - 0.3, 0.7 - x)", "(x > 0.3) & (x < 0.7)", "0.2 + 1e-9 - abs(x - 0.5)"])
 def test_a_wall_on_the_grid_s_lines_leaves_no_sliver(shape):
     block, cuts = cut(box((10, 7), shape))
-    assert block.owned(cuts.volume_shares())[3].tolist() == [1, 1, 1, 0, 0, 0, 0, 1, 1, 1]
+    assert block.owned(cuts.volumes(1.0))[3].tolist() == [1, 1, 1, 0, 0, 0, 0, 1, 1, 1]
     assert measures(box((10, 7), shape)) == pytest.approx((0.44, 2.2))
 
 
@@ -114,7 +114,7 @@ def test_solids_overlap_and_continue_across_a_periodic_side():
 def test_the_walls_are_shared_out_whole_at_half_a_cell_from_them(cells):
     case = box(cells, "0.33 - hypot(x - 0.1, y - 0.52)")
     block, cuts = cut(case)
-    wetted = find_wetted_cells(case, block, cuts, [np.zeros(1)] * len(cells))
+    wetted = find_wetted_cells(case, block, cuts, [np.zeros(1)] * len(cells), block.zeros(dtype=bool))
     assert wetted.areas.sum() == pytest.approx(block.owned(cuts.wall_area).sum(), rel=1e-9)
     assert 0.4 < -wetted.areas @ cuts.distance[wetted.cells] / wetted.areas.sum() / block.spacing[0] < 0.7
 

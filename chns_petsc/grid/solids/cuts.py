@@ -1,27 +1,23 @@
-"""What the solids cut from one rank's block. All follows from their signed distance at the cells' corners.
+"""What the solids cut from one rank's block: by their signed distance at the cells' corners, and by their thin parts.
 
 The flow sees faces that are open or closed, and a drag that puts the wall in its true place. φ and μ see cut cells.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.labelling import Labeller
-from chns_petsc.grid.solids.shares import centre_slopes, centre_values, fluid_shares
-from chns_petsc.grid.solids.union import Distances, unite
+from chns_petsc.grid.solids.friction import Arm, find_arms, parted_edges
+from chns_petsc.grid.solids.shares import Shares, centre_slopes, shifted
+from chns_petsc.grid.solids.thin import MARGIN, ThinParts
+from chns_petsc.grid.solids.union import unite
 from chns_petsc.kernels.stencil import Array
-from chns_petsc.problem.sections.solids import Solid
+from chns_petsc.problem.solids import SolidReader
 
-NEAREST_WALL = 1e-3  # as a share of the way from an open face to a closed one
 NECK_GRIP = 2.0  # times a plain face's friction, which makes a neck about as hard to pass as a gap of one cell
-
-
-def shifted(field: Array, offset: int) -> Array:
-    """The values at a flat offset. Those in the outermost ghosts have no meaning."""
-    return np.roll(field, -offset)
+LEAST_LENDER = 0.5  # of a cell, the volume that one keeps when it lends to slivers
 
 
 class Cuts:
@@ -30,20 +26,41 @@ class Cuts:
     `fluid` and `open_share` are shares of whole cells and faces, `wall_area` is an area, and `distance` is at centres.
     """
 
-    def __init__(self, block: Block, solids: Sequence[Solid], distances: Distances, volumes: Array | float) -> None:
-        self._block, axes = block, range(block.dim)
-        self.corners, self.owner, self.touches = unite(block, solids, distances)
-        across = [[other for other in axes if other != axis] for axis in axes]
-        self.distance = centre_values(self.corners, axes)
-        self.fluid = fluid_shares(self.corners, axes)
-        self.open_share = np.array([fluid_shares(self.corners, others) for others in across])
-        self.is_open = np.array([self._face_distance(axis) < 0.0 for axis in axes])  # the faces that fluid crosses
+    def __init__(self, block: Block, reader: SolidReader, volumes: Array | float) -> None:
+        self._block, self.corners_only, axes = block, reader.corners_only, range(block.dim)
+        wide = Block(block.comm, block.partition, block.periodic, block.spacing, block.ghosts + MARGIN)
+        kept = wide.indices([np.arange(n) - block.ghosts for n in block.padded])
+        is_kept = wide.zeros(dtype=bool)
+        is_kept[kept] = True
+        corners, owner, self.touches = unite(wide, reader)
+        shares = Shares(corners)
+        thin = None if self.corners_only else ThinParts(wide, reader, shares, owner)
+
+        self.corners, self.owner = corners[(slice(MARGIN, -MARGIN),) * block.dim].copy(), owner[kept]
+        self.distance, self.fluid = shares.distance[kept], shares.fluid[kept]
+        self.open_share = shares.open_share.take(kept, axis=1)
+        self.is_open = shares.is_open.take(kept, axis=1)  # the faces that fluid crosses
         self.has_pressure = np.any([self.is_open[a] | shifted(self.is_open[a], block.strides[a]) for a in axes], axis=0)
-        walls = np.linalg.norm(self.wall_vectors(), axis=0)
+        self.at_thin_part, self._in_throat = block.zeros(2, dtype=bool)
+        self._throats = [(np.zeros(0, dtype=int), np.zeros(0))] * block.dim
+        self.parted = block.zeros(0, dtype=int)  # where in the viscosities those edges are that no friction crosses
+        if thin:
+            self.touches[thin.culprits], self.at_thin_part, self._in_throat = True, thin.changed[kept], thin.in_throat[kept]
+            self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in thin.throats]
+            edges = ((i + j, parted_edges(wide, shares.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
+            self.parted = np.concatenate([row * block.size + np.flatnonzero(marked[kept]) for row, marked in edges])
+
+        walls = np.linalg.norm(self.wall_vectors(), axis=0) + self._facing_walls()
         self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
         self._plain_friction = sum(2.0 / h**2 for h in block.spacing)
-        self.grip = np.array([self._wall_grip(axis) for axis in axes])
+        of_image = np.array([solid.shape is None for solid in reader.case.solids])[owner]
+        self._arms: list[list[Arm]] = [[] for _ in axes]
+        self.grip = block.zeros(block.dim, dtype=np.float32)
+        for i in axes:
+            for arm in find_arms(wide, shares, thin, of_image, is_kept, i):
+                self._arms[i].append(arm._replace(faces=(faces := kept.searchsorted(arm.faces))))
+                self.grip[i, faces] += arm.grip
 
     def ease_necks(self) -> None:
         """Collective. Limit the grip of nearly closed faces, where no others join the fluid on their two sides.
@@ -52,6 +69,8 @@ class Cuts:
         """
         block, most = self._block, NECK_GRIP * self._plain_friction
         is_tight = self.grip > most
+        for row, (faces, _) in zip(is_tight, self._throats, strict=True):
+            row[faces] = False
         pockets = Labeller(block)(self.has_pressure, self.is_open & ~is_tight).field
         for i, stride in enumerate(block.strides):
             parts = pockets != shifted(pockets, -stride)
@@ -60,19 +79,38 @@ class Cuts:
                 block.plane(parts, i, face)[...] = block.plane(parts, i, face + 1 - 2 * end)
             self.grip[i, is_tight[i] & parts] = most
 
-    def _face_distance(self, axis: int) -> Array:
-        across = [other for other in range(self._block.dim) if other != axis]
-        return centre_values(self.corners, across).astype(np.float32)
-
     def wall_vectors(self) -> Array:
         """The wall's area over the whole cell's volume, times its normal into the solid: what the faces leave over."""
         rows = zip(self.open_share, self._block.strides, self._block.spacing, strict=True)
         return np.array([(share - shifted(share, stride)) / h for share, stride, h in rows]) * (self.fluid > 0.0)
 
-    def volume_shares(self) -> Array:
-        """The fluid's, but no less than half a cell's depth over the wall, or slivers would make steps stiff."""
+    def _facing_walls(self) -> Array:
+        """The same area for walls on both sides of one cell, which cancel in that vector."""
+        cells, walls = np.flatnonzero(self.at_thin_part), self._block.zeros()
+        for share, stride, h in zip(self.open_share, self._block.strides, self._block.spacing, strict=True):
+            wider = np.maximum(share[cells], share.take(cells + stride, mode="clip"))
+            walls[cells] += 2.0 * np.maximum(self.fluid[cells] - wider, 0.0) / h
+        return walls
+
+    def least_volumes(self) -> Array:
+        """As shares: half a cell's depth over the wall, or slivers would make steps stiff."""
         depth = np.linalg.norm(self.wall_vectors() * np.array(self._block.spacing)[:, None], axis=0)
-        return np.maximum(self.fluid, np.minimum(np.maximum(0.5 * depth, 0.25 * self.has_pressure), 1.0))
+        return np.minimum(np.maximum(0.5 * depth, 0.25 * self.has_pressure), 1.0)
+
+    def volumes(self, whole: Array | float) -> Array:
+        """Those of φ, valid in the owned cells. What a sliver has beyond its fluid, the cells that it opens on lend."""
+        least, strides = self.least_volumes(), self._block.strides
+        volumes = whole * np.maximum(self.fluid, least)
+        if self.corners_only:
+            return volumes
+        spare = whole * np.maximum(self.fluid - np.maximum(least, LEAST_LENDER), 0.0)
+
+        def around(field: Array) -> Array:
+            rows = zip(self.open_share, strides, strict=True)
+            return np.asarray(sum(share * shifted(field, -s) + shifted(share * field, s) for share, s in rows))
+
+        wanted = (volumes - whole * self.fluid) / np.maximum(around(spare), 1e-30)
+        return np.asarray(volumes - spare * np.minimum(around(wanted), 1.0))
 
     def count_narrows(self, width: float) -> tuple[int, int]:
         """How many of this rank's cells lie in the middle of a gap narrower than `width`, and how many have a wall.
@@ -85,22 +123,8 @@ class Cuts:
         slopes = centre_slopes(self.corners) / np.array(block.spacing, dtype=np.float32)[:, None]
         sides = ((slopes[:, shallow - stride], slopes[:, shallow + stride]) for stride in block.strides)
         is_ridge = [((low * high).sum(axis=0) < -0.7) & (high[i] > low[i]) for i, (low, high) in enumerate(sides)]
-        return int(np.any(is_ridge, axis=0).sum()), int(np.count_nonzero(self.wall_area[cells]))
-
-    def _arms(self, i: int, axes: Iterable[int]) -> Iterator[tuple[int, Array, Array]]:
-        """By axis and direction, the open faces with a closed neighbour, and the share θ of the way to the wall."""
-        distance = self._face_distance(i).astype(np.float64)
-        for j, sign in itertools.product(axes, (-1, 1)):
-            beyond = shifted(distance, sign * self._block.strides[j])
-            faces = np.flatnonzero((distance < 0.0) & (beyond >= 0.0))
-            yield j, faces, np.maximum(distance[faces] / (distance[faces] - beyond[faces]), NEAREST_WALL)
-
-    def _wall_grip(self, i: int) -> Array:
-        """Σ (1 / θ − 1) / h² on the faces along i, which moves the zero of the velocity to the wall."""
-        total = np.zeros(self._block.size, dtype=np.float32)
-        for j, faces, theta in self._arms(i, range(self._block.dim)):
-            total[faces] += (1.0 / theta - 1.0) / self._block.spacing[j] ** 2
-        return total
+        narrows = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
+        return narrows.size, int(np.count_nonzero(self.wall_area[cells]))
 
     def flow_shares(self, i: int, is_given: Array) -> Array:
         """The areas for which the faces along i stand, over whole ones.
@@ -109,9 +133,10 @@ class Cuts:
         faces overrate that of a gap four cells wide by a tenth. Where the velocity `is_given`, it is the true ½ + θ.
         """
         shares = np.ones(self._block.size)
-        for _, faces, theta in self._arms(i, set(range(self._block.dim)) - {i}):
+        for _, faces, theta, _ in (arm for arm in self._arms[i] if arm.axis != i):
             developed = 0.5 * (1.0 + theta) + np.minimum(1.0 / (24.0 * theta), 0.5)
             shares[faces] *= np.where(is_given[faces], 0.5 + theta, developed)
+        shares[self._throats[i][0]] = self._throats[i][1]
         return shares
 
     def confinement(self) -> Array:

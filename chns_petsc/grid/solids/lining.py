@@ -22,7 +22,7 @@ FULL_SHARE = 0.25  # the volume, over a whole cell's, from which one takes all t
 
 
 class WettedCells(NamedTuple):
-    """The owned cells that solids cut, or that answer for a share of their walls."""
+    """The owned cells that solids cut, that answer for a share of their walls, or that lend volume to slivers."""
 
     cells: Array
     cosines: Array  # of the contact angle
@@ -30,9 +30,9 @@ class WettedCells(NamedTuple):
     moments: Array  # the same times its depth in the fluid
 
 
-def find_wetted_cells(case: Case, block: Block, cuts: Cuts, centres: Sequence[Array]) -> WettedCells:
+def find_wetted_cells(case: Case, block: Block, cuts: Cuts, centres: Sequence[Array], lends: Array) -> WettedCells:
     cells, (areas, moments) = block.indices(block.lines()), _share_out_walls(block, cuts)
-    is_wetted = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.fluid[cells] > 0.0))
+    is_wetted = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.fluid[cells] > 0.0)) | lends[cells]
     centres = [np.broadcast_to(x, block.count[::-1]).ravel()[is_wetted] for x in centres]
     cells, angles = cells[is_wetted], np.empty(is_wetted.sum())
     for number, solid in enumerate(case.solids):
@@ -52,13 +52,14 @@ def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
     pieces = near[cuts.wall_area[near] > 0.0]
     inward = cuts.wall_vectors()[:, pieces] * np.array(block.spacing)[:, None]
     point = wall_centres(cuts.corners, pieces) - 0.5 - 0.5 * inward / np.maximum(np.linalg.norm(inward, axis=0), 1e-300)
+    point[:, cuts.at_thin_part[pieces]] = 0.0  # such a wall is a side of its cell
     below = np.clip(np.floor(point), -1, 0)
     ends = np.array(list(itertools.product((0, 1), repeat=block.dim)))[:, :, None]
     cells = pieces + np.tensordot(block.strides, (below + ends).astype(int), (0, 1))
     weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.fluid[cells] > 0.0) + 1e-12 * (cells == pieces)
     weights /= weights.sum(axis=0)
     # A sliver in a crevice can't take on another cell's wall: over its volume, that would be huge.
-    weights *= np.minimum(cuts.volume_shares()[cells] / FULL_SHARE, 1.0)
+    weights *= np.minimum(np.maximum(cuts.fluid, cuts.least_volumes())[cells] / FULL_SHARE, 1.0)
     weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
     depths = -cuts.distance[cells]
     spread = 0.5 * sum(

@@ -29,7 +29,7 @@ class Passages:
         touching = block.comm.allreduce(cuts.touches.astype(int))
         self.seen = [solid for solid, touches in zip(case.solids, touching, strict=True) if touches]
         self.warnings = [
-            f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box or thinner than a cell"
+            f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or so small that it lies between the cells' centres"
             + ("; a shape is positive inside" if solid.shape else "")
             for solid in case.solids
             if solid not in self.seen
@@ -48,7 +48,7 @@ class Passages:
         if len(boundaries.reservoirs) > 1 and not boundaries.inflows and outlets[1:].max(initial=0.0) < 2:
             names = " and ".join(side.name for side in boundaries.reservoirs)
             self.warnings.append(
-                f"solids leave no path between {names}, so nothing flows through. A gap of one cell or less may be "
+                f"solids leave no path between {names}, so nothing flows through. A gap narrower than a cell may be "
                 "closed; more cells open it"
             )
         self.is_sealed = outlets == 0.0  # by pore of the flow: no side holds its pressure

@@ -8,6 +8,23 @@ import numpy as np
 from chns_petsc.kernels.stencil import Array
 
 
+def shifted(field: Array, offset: int) -> Array:
+    """The values at a flat offset. Those in the outermost ghosts have no meaning."""
+    return np.roll(field, -offset)
+
+
+class Shares:
+    """Flat fields over the cells between some corners, with a row for each axis where they lie on lower faces."""
+
+    def __init__(self, corners: Array) -> None:
+        axes = range(corners.ndim)
+        across = [[other for other in axes if other != axis] for axis in axes]
+        self.corners, self.distance, self.fluid = corners, centre_values(corners, axes), fluid_shares(corners, axes)
+        self.open_share = np.array([fluid_shares(corners, others) for others in across])
+        self.face_distance = np.array([centre_values(corners, others).astype(np.float32) for others in across])
+        self.is_open = self.face_distance < 0.0
+
+
 def _corner_views(corners: Array, axes: Sequence[int]) -> list[Array]:
     """For boxes that extend along these axes, a view of each corner; the first axis varies slowest."""
     views = []
@@ -72,8 +89,13 @@ def _mean_crossing(values: Array) -> Array:
     return total / np.maximum(crossings, 1.0)
 
 
-def wall_centres(corners: Array, cells: Array) -> Array:
-    """By axis, where the wall's middle lies in some cut cells, from 0 to 1."""
+def corner_values(corners: Array, cells: Array) -> Array:
+    """At the corners of some cells, with an index for each axis and a last one for the cell."""
     views = _corner_views(corners, range(corners.ndim))
     values = np.array([view[np.unravel_index(cells, view.shape)] for view in views], dtype=np.float64)
-    return _mean_crossing(values.reshape(*[2] * corners.ndim, cells.size))
+    return values.reshape(*[2] * corners.ndim, cells.size)
+
+
+def wall_centres(corners: Array, cells: Array) -> Array:
+    """By axis, where the wall's middle lies in some cut cells, from 0 to 1."""
+    return _mean_crossing(corner_values(corners, cells))

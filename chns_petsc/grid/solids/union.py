@@ -1,7 +1,6 @@
 """The signed distance of all solids together, and which of them is nearest to each cell."""
 
 import itertools
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,8 @@ import numpy as np
 from chns_petsc.grid.block import Block
 from chns_petsc.grid.solids.shares import centre_values
 from chns_petsc.kernels.stencil import Array
-from chns_petsc.problem.sections.solids import Solid
-from chns_petsc.problem.solids import SNAP
+from chns_petsc.problem.solids import SNAP, SolidReader
 
-Distances = Callable[[Solid, Sequence[Array]], Array]  # of one solid, at corners given by their indices along each axis
 SEAM_WIDTH = 0.25  # in the narrowest cell. Solids that are nearer to each other than this abut
 IMAGE_SEAM_WIDTH = 0.75  # two images are smoothed apart, and so fit less well
 REACH = 2  # in cells, how far a corner at a seam looks for the fluid
@@ -24,7 +21,8 @@ class Union(NamedTuple):
     touches: Array  # by solid, whether it holds any corner here
 
 
-def unite(block: Block, solids: Sequence[Solid], distances: Distances) -> Union:
+def unite(block: Block, reader: SolidReader) -> Union:
+    solids = reader.case.solids
     extra = REACH * (len(solids) > 1)
     margin, inner = block.ghosts + extra, (slice(extra, -extra or None),) * block.dim
     indices = [start + np.arange(-margin, n + margin + 1) for start, n in zip(block.start, block.count, strict=True)]
@@ -32,7 +30,7 @@ def unite(block: Block, solids: Sequence[Solid], distances: Distances) -> Union:
     first = second = np.full(1, -np.inf, dtype=np.float32)  # the largest two distances
     nearest = np.full(block.size, -np.inf)
     for number, solid in enumerate(solids):
-        own = distances(solid, indices)
+        own = reader.distances(solid, indices)
         at_centres = centre_values(own[inner], range(block.dim))
         owner[at_centres > nearest], touches[number] = number, (own[inner] >= 0.0).any()
         first, second = np.maximum(first, own), np.maximum(second, np.minimum(first, own))

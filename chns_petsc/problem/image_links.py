@@ -1,0 +1,58 @@
+"""How the pores of an image join the cells of a grid, by its unsmoothed voxels. Pore voxels join by their faces."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.problem.image_distance import folded
+from chns_petsc.problem.images import Image, Indices
+
+WHOLE = 255  # the aperture of a face that is all pore
+_BATCH = 2**23  # voxels that are worked on at once
+
+
+def voxel_links(
+    image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
+) -> NDArray[np.uint8]:
+    """For consecutive cells along each axis, of a grid with these `counts`. The result is indexed [row, z, y, x].
+
+    A cell stands for the largest pore in it. A row for each axis has the share of the lower face by which that joins
+    the pore of the cell below, and the last row is WHOLE where there is a pore at all.
+    """
+    dim, lines = len(counts), []
+    for voxels, count, wraps, index in zip(image.shape, counts[::-1], periodic[::-1], cells[::-1], strict=True):
+        parts = math.ceil(voxels / count)  # so no voxel is passed over
+        samples = np.add.outer(np.r_[index[0] - 1, index] * parts, np.arange(parts))
+        lines.append((2 * folded(samples, count * parts, wraps) + 1) * voxels // (2 * count * parts))
+    links = np.empty((dim + 1, *map(len, cells[::-1])), dtype=np.uint8)
+    step = max(_BATCH // (lines[0].shape[1] * math.prod(line.size for line in lines[1:])), 1)
+    within, rest = tuple(range(1, 2 * dim, 2)), (slice(1, None),) * dim
+    for start in range(0, links.shape[1], step):
+        pores, out = _largest_pores(image, [lines[0][start : start + step + 1], *lines[1:]]), slice(start, start + step)
+        links[dim, out] = WHOLE * pores.any(axis=within)[rest]
+        for axis, along in enumerate(within[::-1]):
+            joined = pores.take([0], along) & np.roll(pores.take([-1], along), 1, along - 1)
+            links[axis, out] = np.ceil(WHOLE * joined.mean(axis=within))[rest]
+    return links
+
+
+def _largest_pores(image: Image, lines: Sequence[Indices]) -> NDArray[np.bool_]:
+    """`lines` has the voxels by cell and part of it. The result has those two indices for each axis."""
+    from scipy.ndimage import label
+
+    is_pore = ~image.voxels([line.ravel() for line in lines]).reshape([n for line in lines for n in line.shape])
+    if all(line.shape[1] == 1 for line in lines):
+        return is_pore
+    dim = len(lines)
+    neighbours = np.zeros((3,) * (2 * dim), dtype=bool)
+    for along in range(1, 2 * dim, 2):
+        neighbours[tuple(slice(None) if axis == along else 1 for axis in range(2 * dim))] = True
+    labels = label(is_pore, neighbours)[0]
+    # Equal pores are told apart by their voxels' places, so that a mirrored ghost cell chooses as its original does.
+    scatter = np.ix_(*(line.ravel() * math.sqrt(prime) % 1 for line, prime in zip(lines, (2, 3, 5), strict=False)))
+    sizes = np.bincount(labels.ravel(), np.ravel(1.0 + 1e-4 * sum(scatter) ** 2))
+    sizes[0] = 0.0
+    size = sizes[labels]
+    return np.asarray(is_pore & (size == size.max(axis=tuple(range(1, 2 * dim, 2)), keepdims=True)))
