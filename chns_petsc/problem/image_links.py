@@ -10,6 +10,7 @@ from chns_petsc.problem.image_distance import folded
 from chns_petsc.problem.images import Image, Indices
 
 WHOLE = 255  # the aperture of a face that is all pore
+SMOOTH = 1  # in place of that in a coarse image, where the smoothed surface says what is pore
 _BATCH = 2**23  # voxels that are worked on at once
 
 
@@ -21,6 +22,8 @@ def voxel_links(
     A cell stands for the largest pore in it. A row for each axis has the share of the lower face by which that joins
     the pore of the cell below, and the last row is WHOLE where there is a pore at all.
     """
+    if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
+        return np.array([SMOOTH * ~_in_thin_wall(image, counts, periodic, cells)] * (len(cells) + 1), dtype=np.uint8)
     dim, lines = len(counts), []
     for voxels, count, wraps, index in zip(image.shape, counts[::-1], periodic[::-1], cells[::-1], strict=True):
         parts = math.ceil(voxels / count)  # so no voxel is passed over
@@ -36,6 +39,28 @@ def voxel_links(
             joined = pores.take([0], along) & np.roll(pores.take([-1], along), 1, along - 1)
             links[axis, out] = np.ceil(WHOLE * joined.mean(axis=within))[rest]
     return links
+
+
+def _in_thin_wall(
+    image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
+) -> NDArray[np.bool_]:
+    """The cells in voxels that alone part two pores. Smoothing may pierce such a wall."""
+    from scipy.ndimage import generate_binary_structure, label
+
+    dim, lines, orders = len(cells), [], []
+    for voxels, count, wraps, index in zip(image.shape, counts[::-1], periodic[::-1], cells[::-1], strict=True):
+        held, order = np.unique((2 * folded(index, count, wraps) + 1) * voxels // (2 * count), return_inverse=True)
+        lines.append(folded(np.add.outer(held, [-1, 0, 1]), voxels, wraps))
+        orders.append(order)
+    around = image.voxels([line.ravel() for line in lines]).reshape([n for line in lines for n in line.shape])
+    around = around.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(*map(len, lines), 3**dim)
+    middle, steps, neighbours = 3**dim // 2, 3 ** np.arange(dim), np.zeros((3,) * (dim + 1), dtype=bool)
+    is_thin = around[..., middle] & (~around[..., middle - steps] & ~around[..., middle + steps]).any(axis=-1)
+    neighbours[1] = generate_binary_structure(dim, 1)
+    pores = label(~around[is_thin].reshape(-1, *[3] * dim), neighbours)[0].reshape(-1, 3**dim)
+    below, above = pores[:, middle - steps], pores[:, middle + steps]
+    is_thin[is_thin.copy()] = ((below > 0) & (above > 0) & (below != above)).any(axis=1)
+    return np.asarray(is_thin[np.ix_(*orders)])
 
 
 def _largest_pores(image: Image, lines: Sequence[Indices]) -> NDArray[np.bool_]:

@@ -39,7 +39,7 @@ def first_hits(case: Case, shape: Formula, starts: Array, axis: int, sign: int) 
         points = _positions(case, list(middles))
         inside = shape(*points) > 0.0
         np.minimum.at(hits, rays[inside], lows[inside] + width / 2)
-        is_left = _may_meet(shape, points, axis, width / 2 * case.domain.spacing[axis]) & (lows < hits[rays])
+        is_left = may_meet(shape, points, axis, width / 2 * case.domain.spacing[axis]) & (lows < hits[rays])
         rays, lows = rays[is_left], lows[is_left]
         is_near = np.arange(rays.size) - np.searchsorted(rays, rays) < MOST_PIECES
         rays, lows = rays[is_near], lows[is_near]
@@ -59,7 +59,7 @@ def clear_ways(case: Case, shape: Formula, cells: Sequence[Array]) -> Array:
         faces = _positions(case, [place - 0.5 * (other == axis) for other, place in enumerate(places)])
         lattice = np.ix_(*faces[::-1])[::-1]
         in_side = abs(lattice[axis] - case.domain.origin[axis]) < h / 2  # a periodic one has two places
-        doubtful = np.nonzero(clear[axis] & (_may_meet(shape, lattice, axis, h / 2) | in_side))
+        doubtful = np.nonzero(clear[axis] & (may_meet(shape, lattice, axis, h / 2) | in_side))
         ends = np.array([place[index] for place, index in zip(places, doubtful[::-1], strict=True)])
         clear[axis][doubtful] = np.isinf(first_hits(case, shape, ends, axis, -1))
     return clear
@@ -69,7 +69,7 @@ def _positions(case: Case, places: Sequence[Array]) -> list[Array]:
     return [case.domain.position(axis, place, True) for axis, place in enumerate(fold_corners(case, places))]
 
 
-def _may_meet(shape: Formula, points: Sequence[Array], axis: int, reach: float) -> Array:
+def may_meet(shape: Formula, points: Sequence[Array], axis: int, reach: float) -> Array:
     """Whether the shape may be positive within reach of some points, along an axis. That takes the place of time."""
     along = Formula(shape.text, tuple("t" if step == AXES[axis] else step for step in shape.program))
     start, end = points[axis] - reach, points[axis] + reach

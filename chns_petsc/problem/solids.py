@@ -61,12 +61,8 @@ class SolidReader:
         snap = SNAP if solid.shape else IMAGE_SNAP
         return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
 
-    def links(self, solid: Solid, cells: Indices) -> NDArray[np.uint8] | None:
-        """The `voxel_links` of an image, or None if it has two cells or more to a voxel, which resolve it."""
-        image, counts = self.image(solid), self.case.domain.cells
-        if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
-            return None
-        return voxel_links(image, counts, self.case.boundary.periodic, cells)
+    def links(self, solid: Solid, cells: Indices) -> NDArray[np.uint8]:
+        return voxel_links(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
 
 
 def open_solid(case: Case, solid: Solid) -> Image:

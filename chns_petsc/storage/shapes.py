@@ -1,6 +1,6 @@
 """The solids that came from images, so that a resume needs no image.
 
-Each has its signed distances at the cells' corners. From version 2, it may also have the links of its voxels.
+Each has its signed distances at the cells' corners. From version 2, it also has the links of its voxels.
 """
 
 import functools
@@ -65,8 +65,8 @@ def write_shapes(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], 
     on_root(comm, action, finish)
 
 
-def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> dict[str, str]:
-    """Collective. Refuse a damaged file, and give the digests of the images."""
+def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[dict[str, str], bool]:
+    """Collective. Refuse a damaged file, and give the digests of the images, and whether it has their links."""
     corners = corner_block(block)
     advice = f"{path} is damaged. Delete it, and the resume reads the solids' own files again"
     with together(block.comm, None):
@@ -86,19 +86,15 @@ def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> dict[st
             raise InputError(f"{advice} ({error})") from None
     if {name: _checksum(datasets, corners) for name, datasets in values.items()} != sums:
         raise InputError(advice)
-    return digests
+    return digests, all(len(datasets) > 1 for datasets in values.values())
 
 
-def read_part(path: Path, name: str, key: str, indices: Sequence[np.ndarray]) -> np.ndarray | None:
-    """A solid's dataset, if it has it, at some indices along each axis.
-
-    Only their runs of neighbours are read, since a periodic block has both ends.
-    """
+def read_part(path: Path, name: str, key: str, indices: Sequence[np.ndarray]) -> np.ndarray:
+    """At some indices along each axis. Only their runs of neighbours are read, since a periodic block has both ends."""
     lines = [np.unique(index, return_inverse=True) for index in indices[::-1]]
     runs = [np.split(np.arange(line.size), np.flatnonzero(np.diff(line) > 1) + 1) for line, _ in lines]
     with open_to_read(path, SHAPES) as file:
-        if (dataset := file["solids"][name].get(key)) is None:
-            return None
+        dataset = file["solids"][name][key]
         values = np.empty([line.size for line, _ in lines], dtype=dataset.dtype)
         for choice in np.ndindex(*map(len, runs)):
             places = [along[n] for along, n in zip(runs, choice, strict=True)]

@@ -20,6 +20,11 @@ NECK_GRIP = 2.0  # times a plain face's friction, which makes a neck about as ha
 LEAST_LENDER = 0.5  # of a cell, the volume that one keeps when it lends to slivers
 
 
+def _wall_vectors(block: Block, open_share: Array, fluid: Array) -> Array:
+    rows = zip(open_share, block.strides, block.spacing, strict=True)
+    return np.array([(share - shifted(share, stride)) / h for share, stride, h in rows]) * (fluid > 0.0)
+
+
 class Cuts:
     """Its arrays are padded fields, ghosts included, with a row for each axis where they lie on lower faces.
 
@@ -40,7 +45,11 @@ class Cuts:
         self.distance, self.fluid = shares.distance[kept], shares.fluid[kept]
         self.open_share = shares.open_share.take(kept, axis=1)
         self.is_open = shares.is_open.take(kept, axis=1)  # the faces that fluid crosses
-        self.has_pressure = np.any([self.is_open[a] | shifted(self.is_open[a], block.strides[a]) for a in axes], axis=0)
+        has_pressure = np.any([row | shifted(row, s) for row, s in zip(shares.is_open, wide.strides, strict=True)], 0)
+        self.has_pressure = has_pressure[kept]
+        # As a share, half a cell's depth over the wall. With less volume, slivers would make steps stiff.
+        depth = np.linalg.norm(_wall_vectors(wide, shares.open_share, shares.fluid) * np.c_[list(wide.spacing)], axis=0)
+        self.least_volume = np.minimum(np.maximum(0.5 * depth, 0.25 * has_pressure), 1.0)[kept]
         self.at_thin_part, self._in_throat = block.zeros(2, dtype=bool)
         self._throats = [(np.zeros(0, dtype=int), np.zeros(0))] * block.dim
         self.parted = block.zeros(0, dtype=int)  # where in the viscosities those edges are that no friction crosses
@@ -81,8 +90,7 @@ class Cuts:
 
     def wall_vectors(self) -> Array:
         """The wall's area over the whole cell's volume, times its normal into the solid: what the faces leave over."""
-        rows = zip(self.open_share, self._block.strides, self._block.spacing, strict=True)
-        return np.array([(share - shifted(share, stride)) / h for share, stride, h in rows]) * (self.fluid > 0.0)
+        return _wall_vectors(self._block, self.open_share, self.fluid)
 
     def _facing_walls(self) -> Array:
         """The same area for walls on both sides of one cell, which cancel in that vector."""
@@ -92,22 +100,17 @@ class Cuts:
             walls[cells] += 2.0 * np.maximum(self.fluid[cells] - wider, 0.0) / h
         return walls
 
-    def least_volumes(self) -> Array:
-        """As shares: half a cell's depth over the wall, or slivers would make steps stiff."""
-        depth = np.linalg.norm(self.wall_vectors() * np.array(self._block.spacing)[:, None], axis=0)
-        return np.minimum(np.maximum(0.5 * depth, 0.25 * self.has_pressure), 1.0)
-
     def volumes(self, whole: Array | float) -> Array:
-        """Those of φ, valid in the owned cells. What a sliver has beyond its fluid, the cells that it opens on lend."""
-        least, strides = self.least_volumes(), self._block.strides
-        volumes = whole * np.maximum(self.fluid, least)
+        """Those of φ, valid in the owned cells. What a sliver has beyond its fluid, the cells around it lend."""
+        volumes = whole * np.maximum(self.fluid, self.least_volume)
         if self.corners_only:
             return volumes
-        spare = whole * np.maximum(self.fluid - np.maximum(least, LEAST_LENDER), 0.0)
+        spare = whole * np.maximum(self.fluid - np.maximum(self.least_volume, LEAST_LENDER), 0.0)
 
         def around(field: Array) -> Array:
-            rows = zip(self.open_share, strides, strict=True)
-            return np.asarray(sum(share * shifted(field, -s) + shifted(share * field, s) for share, s in rows))
+            for stride in self._block.strides:
+                field = 4.0 * field + (shifted(field, stride) + shifted(field, -stride))
+            return field
 
         wanted = (volumes - whole * self.fluid) / np.maximum(around(spare), 1e-30)
         return np.asarray(volumes - spare * np.minimum(around(wanted), 1.0))

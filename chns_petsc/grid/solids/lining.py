@@ -59,7 +59,7 @@ def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
     weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.fluid[cells] > 0.0) + 1e-12 * (cells == pieces)
     weights /= weights.sum(axis=0)
     # A sliver in a crevice can't take on another cell's wall: over its volume, that would be huge.
-    weights *= np.minimum(np.maximum(cuts.fluid, cuts.least_volumes())[cells] / FULL_SHARE, 1.0)
+    weights *= np.minimum(np.maximum(cuts.fluid, cuts.least_volume)[cells] / FULL_SHARE, 1.0)
     weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
     depths = -cuts.distance[cells]
     spread = 0.5 * sum(

@@ -14,7 +14,7 @@ from chns_petsc.grid.block import Block
 from chns_petsc.grid.solids.shares import Shares, corner_values, shifted
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem.image_distance import folded
-from chns_petsc.problem.image_links import WHOLE
+from chns_petsc.problem.image_links import SMOOTH, WHOLE
 from chns_petsc.problem.rays import clear_ways, first_hits
 from chns_petsc.problem.solids import SolidReader
 
@@ -75,11 +75,10 @@ class ThinParts:
         for number, solid in enumerate(reader.case.solids):
             if solid.shape:
                 own = np.uint8(WHOLE) * clear_ways(reader.case, reader.shape(solid), self._cells).reshape(links.shape)
-            elif (voxels := reader.links(solid, self._cells)) is not None:
-                own = voxels.reshape(links.shape)
-            else:  # the corners resolve it, so it has no throat to open
-                is_clear = self._shares.distance < 0.0
-                own = np.array([*(is_clear & shifted(is_clear, -s) for s in block.strides), is_clear], dtype=np.uint8)
+            else:
+                own = reader.links(solid, self._cells).reshape(links.shape)
+                is_clear = (own[-1] > SMOOTH) | (own[-1] == SMOOTH) & (self._shares.distance < 0.0)
+                own = own * np.array([*(is_clear & shifted(is_clear, -s) for s in block.strides), is_clear])
             culprits[(own[:-1] == 0) & (links[:-1] > 0)] = number
             np.minimum(links, own, out=links)
         return links, culprits
