@@ -44,7 +44,7 @@ def voxel_links(
 def _in_thin_wall(
     image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
 ) -> NDArray[np.bool_]:
-    """The cells in voxels that alone part two pores. Smoothing may pierce such a wall."""
+    """The cells in voxels that have two separate pores on their faces. Smoothing may pierce such a wall."""
     from scipy.ndimage import generate_binary_structure, label
 
     dim, lines, orders = len(cells), [], []
@@ -55,11 +55,11 @@ def _in_thin_wall(
     around = image.voxels([line.ravel() for line in lines]).reshape([n for line in lines for n in line.shape])
     around = around.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(*map(len, lines), 3**dim)
     middle, steps, neighbours = 3**dim // 2, 3 ** np.arange(dim), np.zeros((3,) * (dim + 1), dtype=bool)
-    is_thin = around[..., middle] & (~around[..., middle - steps] & ~around[..., middle + steps]).any(axis=-1)
+    sides = np.r_[middle - steps, middle + steps]
+    is_thin = around[..., middle] & ((~around[..., sides]).sum(axis=-1) > 1)
     neighbours[1] = generate_binary_structure(dim, 1)
-    pores = label(~around[is_thin].reshape(-1, *[3] * dim), neighbours)[0].reshape(-1, 3**dim)
-    below, above = pores[:, middle - steps], pores[:, middle + steps]
-    is_thin[is_thin.copy()] = ((below > 0) & (above > 0) & (below != above)).any(axis=1)
+    pores = label(~around[is_thin].reshape(-1, *[3] * dim), neighbours)[0].reshape(-1, 3**dim)[:, sides]
+    is_thin[is_thin.copy()] = ((pores > 0) & (pores < pores.max(axis=1, keepdims=True))).any(axis=1)
     return np.asarray(is_thin[np.ix_(*orders)])
 
 
