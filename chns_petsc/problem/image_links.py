@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from chns_petsc.problem.image_distance import folded
 from chns_petsc.problem.images import Image, Indices
 
-WHOLE = 255  # the aperture of a face that is all pore
+WHOLE = 255  # the share of a face or a cell that is all pore
 SMOOTH = 1  # in place of that in a coarse image, where the smoothed surface says what is pore
 _BATCH = 2**23  # voxels that are worked on at once
 
@@ -20,7 +20,7 @@ def voxel_links(
     """For consecutive cells along each axis, of a grid with these `counts`. The result is indexed [row, z, y, x].
 
     A cell stands for the largest pore in it. A row for each axis has the share of the lower face by which that joins
-    the pore of the cell below, and the last row is WHOLE where there is a pore at all.
+    the pore of the cell below, and the last row has its share of the cell.
     """
     if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
         return np.array([SMOOTH * ~_in_thin_wall(image, counts, periodic, cells)] * (len(cells) + 1), dtype=np.uint8)
@@ -34,7 +34,8 @@ def voxel_links(
     within, rest = tuple(range(1, 2 * dim, 2)), (slice(1, None),) * dim
     for start in range(0, links.shape[1], step):
         pores, out = _largest_pores(image, [lines[0][start : start + step + 1], *lines[1:]]), slice(start, start + step)
-        links[dim, out] = WHOLE * pores.any(axis=within)[rest]
+        shares = pores.mean(axis=within)[rest]
+        links[dim, out] = np.maximum(np.rint(WHOLE * shares), (SMOOTH + 1) * (shares > 0.0))
         for axis, along in enumerate(within[::-1]):
             joined = pores.take([0], along) & np.roll(pores.take([-1], along), 1, along - 1)
             links[axis, out] = np.ceil(WHOLE * joined.mean(axis=within))[rest]

@@ -65,6 +65,17 @@ def clear_ways(case: Case, shape: Formula, cells: Sequence[Array]) -> Array:
     return clear
 
 
+def fluid_share(case: Case, shapes: Sequence[Formula], middles: Array, axes: Sequence[int], count: int) -> Array:
+    """Of cells or faces that extend along these axes, by so many points along each."""
+    along = (np.arange(count) + 0.5) / count - 0.5
+    offsets = np.meshgrid(*(along if axis in axes else [0.0] for axis in range(len(middles))))
+    points = _positions(case, [np.add.outer(*pair).reshape(-1, pair[1].size) for pair in zip(middles, offsets, strict=True)])
+    is_fluid = np.ones(points[0].shape, dtype=bool)
+    for shape in shapes:
+        is_fluid &= ~(shape(*points) > 0.0)
+    return np.asarray(is_fluid.mean(axis=1))
+
+
 def _positions(case: Case, places: Sequence[Array]) -> list[Array]:
     return [case.domain.position(axis, place, True) for axis, place in enumerate(fold_corners(case, places))]
 

@@ -105,7 +105,7 @@ class Cuts:
         volumes = whole * np.maximum(self.fluid, self.least_volume)
         if self.corners_only:
             return volumes
-        spare = whole * np.maximum(self.fluid - np.maximum(self.least_volume, LEAST_LENDER), 0.0)
+        spare = whole * ~self.at_thin_part * np.maximum(self.fluid - np.maximum(self.least_volume, LEAST_LENDER), 0.0)
 
         def around(field: Array) -> Array:
             for stride in self._block.strides:

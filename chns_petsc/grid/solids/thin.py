@@ -15,7 +15,7 @@ from chns_petsc.grid.solids.shares import Shares, corner_values, shifted
 from chns_petsc.kernels.stencil import Array
 from chns_petsc.problem.image_distance import folded
 from chns_petsc.problem.image_links import SMOOTH, WHOLE
-from chns_petsc.problem.rays import clear_ways, first_hits
+from chns_petsc.problem.rays import clear_ways, first_hits, fluid_share
 from chns_petsc.problem.solids import SolidReader
 
 MARGIN = 2  # the outer ghost layers of its block, which it only reads
@@ -23,6 +23,7 @@ MARGIN = 2  # the outer ghost layers of its block, which it only reads
 SHALLOW, DEEP = 0.15, 0.5
 CLEAR = 0.25  # in cells. No wall that the corners resolve cuts the way through a face this far from it
 LEAST_THROAT = 0.5  # of a face
+SAMPLES = {1: 64, 2: 16, 3: 6}  # along each axis of a throat's face or cell, by its dimension
 BESIDE_PLATE = 1.0 - 1e-6  # the most fluid in a cell with a plate for a wall, so that it counts as cut
 
 
@@ -35,6 +36,7 @@ class ThinParts:
         ghosts = block.ghosts - MARGIN
         block.window(self._inner, [ghosts] * block.dim, [ghosts + 1] * block.dim)[...] = True
         self._cells = [s + np.arange(n) - block.ghosts for s, n in zip(block.start, block.padded, strict=True)]
+        self._shapes = [reader.shape(solid) for solid in reader.case.solids if solid.shape]
         self._links, culprits = self._find_links()
         self.throats = [self._open_throats(axis) for axis in range(block.dim)]  # the faces, and their areas
         self.closed = self._faces_to_close()
@@ -57,11 +59,22 @@ class ThinParts:
 
     def hits(self, i: int, faces: Array, j: int, sign: int) -> Array:
         """How many cells it is along j from the centres of faces along i to a shape; infinite if over one."""
-        places = np.unravel_index(faces, self._block.padded, order="F")
-        starts = np.array([line[n] + 0.5 * (a != i) for a, (line, n) in enumerate(zip(self._cells, places, strict=True))])
-        shapes = (self._reader.shape(solid) for solid in self._reader.case.solids if solid.shape)
-        found = (first_hits(self._reader.case, shape, starts, j, sign) for shape in shapes)
+        starts = self._middles(faces, i)
+        found = (first_hits(self._reader.case, shape, starts, j, sign) for shape in self._shapes)
         return functools.reduce(np.minimum, found, np.full(faces.size, np.inf))
+
+    def _middles(self, cells: Array, face_axis: int | None = None) -> Array:
+        places = enumerate(np.unravel_index(cells, self._block.padded, order="F"))
+        return np.array([self._cells[axis][index] + 0.5 * (axis != face_axis) for axis, index in places])
+
+    def _true_share(self, cells: Array, face_axis: int | None = None) -> Array:
+        """The fluid's, of some cells or of their lower faces."""
+        axes = [axis for axis in range(self._block.dim) if axis != face_axis]
+        share = self._links[-1 if face_axis is None else face_axis, cells] / WHOLE
+        if not self._shapes:
+            return share
+        middles = self._middles(cells, face_axis)
+        return share * fluid_share(self._reader.case, self._shapes, middles, axes, SAMPLES[len(axes)])
 
     def _beside(self, faces: Array) -> Array:
         """The cells that have any of the marked faces."""
@@ -90,16 +103,15 @@ class ThinParts:
         faces = np.flatnonzero(self._inner & (self._links[i] >= LEAST_THROAT * WHOLE) & (distance > -SHALLOW * self._h))
         for j, sign in itertools.product(across, (-1, 1)):
             faces = faces[distance[faces + sign * block.strides[j]] > -DEEP * self._h]
-        area = self._links[i, faces] / WHOLE
-        share = area.copy()  # of the area, what lies in the face itself
+        share = self._true_share(faces, i)
+        area = share.copy()  # with what the throat has beyond the face's edges
         for j in across:
             sides = np.array([self.hits(i, faces, j, sign) for sign in (-1, 1)])
-            width = np.minimum(sides, 0.5).sum(axis=0)
-            share, area = share * width, area * np.where(np.isinf(sides).any(axis=0), width, sides.sum(axis=0))
+            area *= np.where(np.isinf(sides).any(axis=0), 1.0, sides.sum(axis=0) / np.minimum(sides, 0.5).sum(axis=0))
         faces, share, area = (values[area >= LEAST_THROAT] for values in (faces, share, area))
         shares.is_open[i, faces], shares.open_share[i, faces] = True, np.maximum(shares.open_share[i, faces], share)
         for cells in (faces, faces - block.strides[i]):
-            shares.fluid[cells] = np.maximum(shares.fluid[cells], np.minimum(share, BESIDE_PLATE))
+            shares.fluid[cells] = np.clip(self._true_share(cells), 1.0 / WHOLE, BESIDE_PLATE)
         return faces, area
 
     def _faces_to_close(self) -> Array:
