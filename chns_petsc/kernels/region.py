@@ -50,11 +50,23 @@ def _mean_velocity(state: Array, axis: int, c: int, cells: int, strides: tuple[i
     return total / (cells << (dim - 1))
 
 
+@inline
+def _fluids_meet(strides: tuple[int, ...], links: Array, c: int, values: Array) -> bool:
+    """Whether φ changes sign across an open face in a dual cell. If not, only a plate lies between the two fluids."""
+    meet = False
+    for corner in range(1 << len(strides)):
+        for axis in range(len(strides)):
+            if corner >> axis & 1 and links[axis, corner_at(strides, c, corner)]:
+                meet |= (values[corner] > 0) != (values[corner ^ 1 << axis] > 0)
+    return meet
+
+
 @kernel
 def integrate(
     duals: Duals,
     fluid: Any,
     distance: Any,
+    links: Any,
     velocities: int,
     scores: Array,
     work: Array,
@@ -112,12 +124,13 @@ def integrate(
                 score = scores[np.uint64(i)] + scores[np.uint64(end)]
                 if score == 0:
                     continue
-                c, share, left, is_full = row + i, 1.0, everything, score == 2 << dim
+                c, share, left, is_full, fluids_meet = row + i, 1.0, everything, score == 2 << dim, True
                 if not is_full:
                     for corner in range(1 << dim):
                         values[corner], owners[corner] = sign * state[phi, corner_at(strides, c, corner)], corner
                     if fluid is not None:
                         share = fill_solid_corners(strides, fluid, c, values, owners)
+                        fluids_meet = _fluids_meet(strides, links, c, values)
                     for corner in range(1 << dim):
                         left ^= (values[corner] <= 0) << corner
                 elif i > 0 and not (duals.radius or in_side):  # rings, and the cells in sides, are runs of their own
@@ -160,7 +173,7 @@ def integrate(
                     for a in range(dim if velocities else 0):  # u is zero in solids, so it needs no share
                         sums[region, VELOCITY + a] += volume * _mean_velocity(state, a, c, end - i, strides)
                     volume *= share
-                    sums[region, AREA] += share * interface
+                    sums[region, AREA] += share * interface * fluids_meet
                     sums[region, VOLUME] += volume
                     for a in range(dim):
                         centroid[a] += nodes[a, low[a]] + (0.0 if parts is None else periods[a] * duals.size[a])

@@ -20,7 +20,8 @@ SLABS = {2: 16, 3: 8}  # along each periodic axis, by dimension
 class Tiling:
     """Of a block of `count` cells from `start`, whose states have `ghosts` layers. Tuples are in x, y, z order.
 
-    `planes` has the (axis, end) of the planes of symmetry. With solids, `fluid` and `distance` are padded fields.
+    `planes` has the (axis, end) of the planes of symmetry. With solids, `fluid` and `distance` are padded fields,
+    and `links` marks the open lower faces.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Tiling:
         planes: Collection[tuple[int, int]] = (),
         fluid: Array | None = None,
         distance: Array | None = None,
+        links: Array | None = None,
     ) -> None:
         dim = self.dim = len(cells)
         size = tuple(float(n * h) for n, h in zip(cells, spacing, strict=True))
@@ -82,7 +84,7 @@ class Tiling:
         patches, all_walls = np.zeros((patch_count, 2)), np.concatenate(walls).astype(np.uint64)
         self.duals = dual_cells.Duals(first, strides, table, nodes, slab_offsets, patches, all_walls, size, radius)
         self.box, self.sides = shapes.Box(np.array(size), np.array(middle), layers, axisymmetric), sides
-        self._solids, self._saved = (fluid, distance), np.zeros(len(all_walls))
+        self._solids, self._saved = (fluid, distance, links), np.zeros(len(all_walls))
         self._scratch = np.zeros(count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
 
     def corners_in(self, axis: int, end: int) -> Array:

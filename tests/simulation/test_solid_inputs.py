@@ -181,8 +181,8 @@ def test_a_bad_table_is_refused(command, tmp_path, old, new, cause):
         (WALL, {}, "solids leave no path between x_min and x_max"),
         (SLOT, {}, "narrower than the interface"),
         ("0.3 - hypot(x - 13, y - 9.5)", {}, "the solid rock touches no cell"),
-        ("0.03 - abs(x - 1.35)", {}, "the solid rock touches no cell"),
-        ("0.02 - hypot(x - 1.35, y - 0.95)", {}, "the solid rock touches no cell"),
+        ("0.03 - abs(x - 1.35)", {}, "solids leave no path between x_min and x_max"),
+        ("0.02 - hypot(x - 1.325, y - 0.925)", {}, "the solid rock touches no cell"),
     ],
 )
 def test_warnings(command, tmp_path, shape, changes, warning, words):

@@ -11,6 +11,7 @@ from support.rocks import POST, case_file, channel, post, sample_case, saved
 from support.small_runs import assert_same_run, contents, run
 
 from chns_petsc import Case, InputError, Results, Simulation
+from chns_petsc.problem.solids import SolidReader
 
 SHAPES = "solid-shapes.h5"
 MOVED = post((1.9, 1.3))
@@ -56,7 +57,8 @@ def test_other_ranks_resume_without_the_image(stopped, unbroken, tmp_path):
     for resumed in (Results(folder), Results(tmp_path / "copy")):
         np.testing.assert_allclose(resumed.field("phi"), Results(unbroken).field("phi"), atol=2e-3)
     with h5py.File(tmp_path / "new" / SHAPES) as three, h5py.File(unbroken / SHAPES) as one:
-        np.testing.assert_array_equal(three["solids/rock/distance"], one["solids/rock/distance"])
+        for name in ("distance", "aperture_x", "aperture_y", "pore"):
+            np.testing.assert_array_equal(three["solids/rock"][name], one["solids/rock"][name])
 
 
 def test_the_image_may_move_but_not_be_swapped(stopped, unbroken, tmp_path):
@@ -158,12 +160,38 @@ def test_where_a_solid_was_taken_away_the_start_says_what_it_put(tmp_path, caplo
     assert "cells that now hold fluid, and those start at phi = -1" in caplog.text
 
 
-def test_the_sample_with_solids_resumes_to_the_state_of_an_unbroken_run(tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "samples" / "solids-1", tmp_path / "run")
+def test_a_resume_without_the_image_keeps_its_thin_parts(tmp_path):
+    voxels = np.eye(22, 31, 4, dtype=bool)
+    voxels[:9, 20:26], voxels[4, 20:26], voxels[18, 3] = True, False, True
+    case = channel(image := saved(tmp_path / "rock.npy", voxels), {"boundary.y": "periodic"})
+    run(case, tmp_path / "unbroken")
+    run(case, tmp_path / "run", stop_at=3)
+    image.unlink()
+    run(None, tmp_path / "run", resume=True)
+    assert_same_run(tmp_path / "run", tmp_path / "unbroken")
+
+
+def test_a_run_in_the_first_format_keeps_the_geometry_of_its_corners(tmp_path, monkeypatch):
+    case = channel("max(0.03 - abs(x - 1.35), 0.4 - hypot(x - 2.2, y - 0.1))", {"boundary.y": "periodic"})
+    with monkeypatch.context() as patch:
+        patch.setattr(SolidReader, "corners_only", True)
+        run(case, tmp_path / "unbroken")
+        run(case, tmp_path / "run", stop_at=2)
+    assert "solids_format_version" not in Results(tmp_path / "run").status
+    run(None, tmp_path / "run", resume=True, stop_at=4)
+    run(None, tmp_path / "run", resume=True)
+    assert_same_run(tmp_path / "run", tmp_path / "unbroken")
+    assert not Results(tmp_path / "run").solid[-1].any()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_sample_with_solids_resumes_to_the_state_of_an_unbroken_run(tmp_path, monkeypatch, version):
+    folder = shutil.copytree(Path(__file__).parent / "samples" / f"solids-{version}", tmp_path / "run")
     assert Results(folder).solid.shape == (7, 10) and Results(folder).diagnostics["rock_force_x"][-1] > 0
     case = Results(folder).case.replace({"time.end": 0.16})
     assert not case.solids[0].file.exists()
     run(case, folder, resume=True)
+    monkeypatch.setattr(SolidReader, "corners_only", version == 1)
     run(case.replace({"solids[0].file": sample_case(tmp_path / "a.npy").solids[0].file}), tmp_path / "unbroken")
     resumed, unbroken = Results(folder), Results(tmp_path / "unbroken")
     assert resumed.times == pytest.approx(unbroken.times) and len(resumed.status["segments"]) == 2
