@@ -181,7 +181,7 @@ def test_a_run_in_the_first_format_keeps_the_geometry_of_its_corners(tmp_path, m
     run(None, tmp_path / "run", resume=True, stop_at=4)
     run(None, tmp_path / "run", resume=True)
     assert_same_run(tmp_path / "run", tmp_path / "unbroken")
-    assert not Results(tmp_path / "run").solid[-1].any()
+    assert not Results(tmp_path / "run").solid[-2].any()
 
 
 @pytest.mark.parametrize("version", [1, 2])
