@@ -14,17 +14,20 @@ from chns_petsc.grid.partition import Partition
 from chns_petsc.parallel import on_root
 from chns_petsc.problem import Case
 from chns_petsc.problem.groups import has_one_fluid
+from chns_petsc.problem.image_distance import folded
 from chns_petsc.problem.images import Image
+from chns_petsc.problem.rays import fold_corners
 from chns_petsc.problem.sections.solids import Solid
-from chns_petsc.problem.solids import corner_distances, fold_corners, open_solid
+from chns_petsc.problem.solids import SolidReader, open_solid
 from chns_petsc.simulation.advice import throat_warning
 from chns_petsc.simulation.contents import describe_solids
-from chns_petsc.simulation.oversights import leak_warnings, probe_warnings
+from chns_petsc.simulation.oversights import probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.files import FIELDS, SHAPES
+from chns_petsc.storage.files import FIELDS, SHAPES, SOLIDS_VERSION
+from chns_petsc.storage.folder import read_status
 from chns_petsc.storage.frames import read_from
 from chns_petsc.storage.layout import SOLID
-from chns_petsc.storage.shapes import check_shapes, corner_block, read_distances, write_shapes
+from chns_petsc.storage.shapes import DISTANCE, check_shapes, corner_block, link_names, read_part, write_shapes
 
 MOST_TRIED = 2**20  # cells that a dry run cuts
 ANEW = "For other solids, start a new run, from this one's last frame by initial.file if you like."
@@ -52,23 +55,28 @@ def try_solids(
         grid.destroy()
 
 
-class SolidSource:
+class SolidSource(SolidReader):
     """Making one, `describe` on a grid, `confirm`, `warnings_on` and `store` are collective.
 
     `resumed` is the folder of a run of the `earlier` case.
     """
 
     def __init__(self, case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None) -> None:
-        cells, self._case = case.domain.cells, case
+        super().__init__(case)
+        cells = case.domain.cells
+        if earlier and resumed and case.solids:
+            status = on_root(comm, f"read {resumed}", lambda: read_status(resumed))
+            self.corners_only = status.get("checkpoint_step") is not None and SOLIDS_VERSION not in status
         self._block = OwnedBlock(comm, cells, *Partition.even(cells, comm.size).box(comm.rank))
         from_files = [solid for solid in case.solids if solid.file]
         self.warnings: list[str] = []
-        self._owned: dict[str, np.ndarray] = {}
+        self._owned: dict[str, dict[str, np.ndarray]] = {}
         self._images: dict[str, Image] = {}
         self._resumed = resumed if from_files else None
         self._stored = self._resumed / SHAPES if self._resumed else None
         if earlier and self._stored and on_root(comm, f"read {self._stored}", self._stored.exists):
-            self._digests = check_shapes(self._stored, self._block, [solid.name for solid in from_files])
+            self._digests, has_links = check_shapes(self._stored, self._block, [solid.name for solid in from_files])
+            self.corners_only = not has_links
             self.warnings = on_root(comm, "read the solids", lambda: list(self._changes(earlier)))
         else:
             self._stored = None
@@ -79,7 +87,7 @@ class SolidSource:
 
     def _changes(self, earlier: Case) -> Iterator[str]:
         """A file may be gone, changed or moved. To name another image is to ask for another grid."""
-        for index, (solid, before) in enumerate(zip(self._case.solids, earlier.solids, strict=True)):
+        for index, (solid, before) in enumerate(zip(self.case.solids, earlier.solids, strict=True)):
             if solid.file is None:
                 continue
             if not solid.file.exists():
@@ -87,7 +95,7 @@ class SolidSource:
                     yield f"{solid.file} does not exist, and the run keeps the solid that it began with"
                 continue
             with suppress(InputError):
-                if open_solid(self._case, solid).digest == self._digests[solid.name]:
+                if open_solid(self.case, solid).digest == self._digests[solid.name]:
                     continue
             has_moved = before.file and before.file.name == solid.file.name and not before.file.exists()
             if solid.file != before.file and not has_moved:
@@ -98,7 +106,7 @@ class SolidSource:
             )
 
     def describe(self, grid: Grid | None) -> list[str]:
-        return describe_solids(self._case, self._images, grid) if self._case.solids else []
+        return describe_solids(self.case, self._images, grid) if self.case.solids else []
 
     def confirm(self, grid: Grid) -> None:
         """A resume that had to read the images again must find the solids of its frames."""
@@ -115,25 +123,45 @@ class SolidSource:
             )
 
     def warnings_on(self, grid: Grid) -> list[str]:
-        """All that the solids give on a grid. A resume has no images to compare it with; the first launch did that."""
-        case, cuts, passages = self._case, grid.geometry.solids, grid.passages
+        """All that the solids give on a grid."""
+        cuts, passages = grid.geometry.solids, grid.passages
         if cuts is None or passages is None:
             return self.warnings
-        at_hand = [solid for solid in passages.seen if solid.file is None or solid.name in self._images]
-        leaks = leak_warnings(case, grid.block, cuts, at_hand, self._images)
-        return self.warnings + passages.warnings + leaks + probe_warnings(case, grid.block, cuts)
+        return self.warnings + passages.warnings + probe_warnings(self.case, grid.block, cuts)
 
-    def __call__(self, solid: Solid, indices: Sequence[np.ndarray]) -> np.ndarray:
-        """The signed distance at this rank's corners and some around them."""
-        if solid.file is None:
-            return corner_distances(self._case, solid, indices)
-        if self._stored:
-            distances = read_distances(self._stored, solid.name, fold_corners(self._case, indices))
+    def image(self, solid: Solid) -> Image:
+        return self._images[solid.name]
+
+    def distances(self, solid: Solid, corners: Sequence[np.ndarray]) -> np.ndarray:
+        if solid.file and self._stored:
+            distances = read_part(self._stored, solid.name, DISTANCE, fold_corners(self.case, corners))
         else:
-            distances = corner_distances(self._case, solid, indices, self._images[solid.name])
-        spans = zip(corner_block(self._block).slices, indices[::-1], strict=True)
-        self._owned[solid.name] = distances[tuple(slice(s.start - index[0], s.stop - index[0]) for s, index in spans)]
+            distances = super().distances(solid, corners)
+        if solid.file:
+            self._keep(solid, DISTANCE, distances, corners)
         return distances
+
+    def links(self, solid: Solid, cells: Sequence[np.ndarray]) -> np.ndarray:
+        names = link_names(len(cells))
+        if self._stored:
+            faces = fold_corners(self.case, cells)
+            inside = list(map(folded, cells, self.case.domain.cells, self.case.boundary.periodic))
+            rows = [
+                read_part(self._stored, solid.name, name, [*inside[:row], *faces[row : row + 1], *inside[row + 1 :]])
+                for row, name in enumerate(names)
+            ]
+            links = np.array(rows)
+        else:
+            links = super().links(solid, cells)
+        for name, row in zip(names, links, strict=True):
+            self._keep(solid, name, row, cells)
+        return links
+
+    def _keep(self, solid: Solid, name: str, values: np.ndarray, indices: Sequence[np.ndarray]) -> None:
+        """This rank's part of a dataset, until it is stored."""
+        spans = zip(corner_block(self._block).slices, indices[::-1], strict=True)
+        owned = tuple(slice(span.start - index[0], span.stop - index[0]) for span, index in spans)
+        self._owned.setdefault(solid.name, {})[name] = values[owned]
 
     def store(self, folder: Path) -> None:
         owned, self._owned = self._owned, {}
