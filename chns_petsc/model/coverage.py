@@ -23,7 +23,9 @@ class Coverage:
         box = grid.cells, grid.start, grid.count, domain.spacing, domain.origin, block.periodic, domain.axisymmetric
         cuts = grid.geometry.solids
         self.links = cuts.open_share > 0.0 if cuts else None  # whether a cell's lower faces join it to its neighbours
-        self.tiling = Tiling(*box, block.ghosts, self._planes, *((cuts.fluid, cuts.distance, self.links) if cuts else ()))
+        self.tiling = Tiling(
+            *box, block.ghosts, self._planes, *((cuts.fluid, cuts.distance, self.links) if cuts else ())
+        )
         self._solid_walls = _solid_walls(grid, cuts) if cuts else None
         self._changing = []
         for axis, end in self.tiling.sides:

@@ -69,7 +69,9 @@ def fluid_share(case: Case, shapes: Sequence[Formula], middles: Array, axes: Seq
     """Of cells or faces that extend along these axes, by so many points along each."""
     along = (np.arange(count) + 0.5) / count - 0.5
     offsets = np.meshgrid(*(along if axis in axes else [0.0] for axis in range(len(middles))))
-    points = _positions(case, [np.add.outer(*pair).reshape(-1, pair[1].size) for pair in zip(middles, offsets, strict=True)])
+    points = _positions(
+        case, [np.add.outer(*pair).reshape(-1, pair[1].size) for pair in zip(middles, offsets, strict=True)]
+    )
     is_fluid = np.ones(points[0].shape, dtype=bool)
     for shape in shapes:
         is_fluid &= ~(shape(*points) > 0.0)

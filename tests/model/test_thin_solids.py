@@ -34,7 +34,9 @@ def test_a_plate_along_a_channel_makes_two_of_it(axis, place, half):
     sides = driven_along(axis)
     (rows,) = finish(box(plate, sides, (20, 15) if axis == "x" else (15, 20), **STEADY))
     # The box's own walls overrate the flow by a few percent on so few cells.
-    assert rows[f"{axis}_max_flow"][-1] == pytest.approx(((place - half) ** 3 + (0.75 - place - half) ** 3) / 12, rel=0.04)
+    assert rows[f"{axis}_max_flow"][-1] == pytest.approx(
+        ((place - half) ** 3 + (0.75 - place - half) ** 3) / 12, rel=0.04
+    )
 
 
 def test_a_flow_on_one_side_of_a_plate_leaves_the_other_at_rest():
@@ -69,7 +71,9 @@ def test_no_phi_crosses_a_plate_in_a_stirred_box(scheme):
 
 def test_drops_on_either_side_of_a_plate_are_two(tmp_path):
     drop = {"initial__drops": [{"center": [0.5, 0.5], "radius": 0.3}], "output__drops_every": 1, "time__end": 0}
-    with Simulation(box({"shape": "abs(x - 0.505) < 0.001"}, None, (20, 21), **drop), output=tmp_path, quiet=True) as run:
+    with Simulation(
+        box({"shape": "abs(x - 0.505) < 0.001"}, None, (20, 21), **drop), output=tmp_path, quiet=True
+    ) as run:
         run.run()
     drops = Results(tmp_path).drops
     assert drops["volume"] == pytest.approx([np.pi * 0.09 / 2] * 2, rel=0.02)

@@ -54,7 +54,11 @@ class Cuts:
         self._throats = [(np.zeros(0, dtype=int), np.zeros(0))] * block.dim
         self.parted = block.zeros(0, dtype=int)  # where in the viscosities those edges are that no friction crosses
         if thin:
-            self.touches[thin.culprits], self.at_thin_part, self._in_throat = True, thin.changed[kept], thin.in_throat[kept]
+            self.touches[thin.culprits], self.at_thin_part, self._in_throat = (
+                True,
+                thin.changed[kept],
+                thin.in_throat[kept],
+            )
             self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in thin.throats]
             edges = ((i + j, parted_edges(wide, shares.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
             self.parted = np.concatenate([row * block.size + np.flatnonzero(marked[kept]) for row, marked in edges])
