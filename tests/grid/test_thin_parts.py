@@ -1,4 +1,4 @@
-"""Plates and walls of voxels part the cells however thin they are, throats join them, and bodies cross periodic sides."""
+"""The thinnest plates and walls of voxels part the cells, throats join them, and bodies cross periodic sides."""
 
 import math
 

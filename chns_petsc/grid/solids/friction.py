@@ -48,7 +48,7 @@ def find_arms(
         has_wall = is_parted | ~shifted(is_open, step)
         faces = np.flatnonzero(is_plain & has_wall)
         here, beyond = distance[faces].astype(np.float64), distance[faces + step]
-        # Where the corners miss it, a wall of voxels lies in the cell's side, and no other is further than the next face.
+        # Where the corners miss it, a wall of voxels lies in the cell's side, and any other in the next face.
         theta = np.where(of_image[faces] & (j != i) | is_parted[faces], 0.5, 1.0)
         np.divide(here, here - beyond, out=theta, where=beyond >= 0.0)
         if thin:

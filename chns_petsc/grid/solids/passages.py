@@ -27,12 +27,11 @@ class Passages:
             Extension(block, cuts.has_pressure),
         )
         touching = block.comm.allreduce(cuts.touches.astype(int))
-        self.seen = [solid for solid, touches in zip(case.solids, touching, strict=True) if touches]
         self.warnings = [
-            f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or so small that it lies between the cells' centres"
+            f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or too small a grain"
             + ("; a shape is positive inside" if solid.shape else "")
-            for solid in case.solids
-            if solid not in self.seen
+            for solid, touches in zip(case.solids, touching, strict=True)
+            if not touches
         ]
         narrows, walls = block.comm.allreduce(np.array(cuts.count_narrows(INTERFACE_WIDTH * case.physics.epsilon)))
         self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
