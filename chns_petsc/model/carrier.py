@@ -92,6 +92,8 @@ class Carrier:
                 self._normal,
                 terms.viscosity,
             )
+            if cuts := self._grid.geometry.solids:
+                terms.viscosity.put(cuts.parted, 0.0)
         for side in self._sides:
             side.carry(terms)
         return terms._replace(alpha=1.5 / tau if tau else 1.0)
