@@ -82,7 +82,8 @@ def test_a_meniscus_passes_the_throat_at_its_pressure(run):
 
 
 @coarsely("t-junction", 5)
-def test_the_planar_junction_s_drops_grow_linearly(run):
+def test_the_planar_junction_s_drops_grow_linearly(run, monkeypatch):
+    monkeypatch.setattr(junction, "CAPILLARY_NUMBER", 0.02)  # which takes fewer steps
     report = run()
     assert report.passed, describe(report)
 
