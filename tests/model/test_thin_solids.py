@@ -27,6 +27,25 @@ def test_a_plate_shuts_a_channel_and_bears_its_pressure(plate):
     assert rows["body_force_x"][-1] == pytest.approx(0.45 if "max" in plate else 0.55, rel=0.02)
 
 
+@pytest.mark.parametrize("axis", "xy")
+@pytest.mark.parametrize(("place", "half"), [(0.3, 1e-4), (0.312, 0.004), (0.325, 0.01), (0.345, 0.02)])
+def test_a_plate_along_a_channel_makes_two_of_it(axis, place, half):
+    plate = {"shape": f"abs({'y' if axis == 'x' else 'x'} - {place}) < {half}"}
+    sides = driven_along(axis)
+    (rows,) = finish(box(plate, sides, (20, 15) if axis == "x" else (15, 20), **STEADY))
+    # The box's own walls overrate the flow by a few percent on so few cells.
+    assert rows[f"{axis}_max_flow"][-1] == pytest.approx(
+        ((place - half) ** 3 + (0.75 - place - half) ** 3) / 12, rel=0.04
+    )
+
+
+def test_a_flow_on_one_side_of_a_plate_leaves_the_other_at_rest():
+    sides = {"x": "periodic", "y_max": {"type": "no-slip", "velocity": [1, 0]}}
+    _, u = finish(box({"shape": "abs(y - 0.262) < 0.002"}, sides, (8, 11), **STEADY), "u")
+    y = (np.arange(11) + 0.5) * H
+    assert u[:, 3] == pytest.approx(np.maximum(y - 0.264, 0) / 0.286, abs=1e-4)
+
+
 @pytest.mark.parametrize("of_voxels", [True, False])
 @pytest.mark.parametrize(("cells", "throat", "flow"), [((20, 7), 1, 1 / 12), ((20, 6, 7), 2, 0.035144 * H)])
 def test_a_throat_of_one_cell_passes_the_flow_of_a_slit_or_a_square_duct(tmp_path, of_voxels, cells, throat, flow):
