@@ -103,6 +103,15 @@ def test_a_dome_and_its_floor_share_the_pressure_on_the_box_s_width(floor):
     assert force(rows, "dome")[1] == pytest.approx(-200 * np.sqrt(0.413**2 - floor**2), rel=0.07)
 
 
+@pytest.mark.parametrize(("middle", "slope"), [(0.5, 0), (0.513, 0), (0.525, 0.3), (0.513, 1)])
+def test_a_dam_thinner_than_a_cell_holds_the_difference_in_pressure(middle, slope):
+    sides = {"x_min": {"type": "pressure", "pressure": 5.0}, "x_max": {"type": "pressure", "pressure": 2.0}}
+    dam = {"shape": f"0.004 - abs(x - {middle} - {slope} * (y - 0.27))"}
+    (rows,) = finish(box(dam, sides, (21, 11), time__end=0.01))
+    assert force(rows)[0] == pytest.approx(3 * 0.55, rel=1e-6)
+    assert force(rows)[1] == pytest.approx(-3 * 0.55 * slope, abs=3 * 2 * 0.05 * slope + 1e-6)  # a cell at each end
+
+
 def test_a_uniform_mixture_presses_as_its_gauge_reads():
     rows, pressure = finish(box({"shape": "0.213 - y"}, None, (10, 14), initial__phi=0.7, time__end=0.01), "pressure")
     assert force(rows)[1] == pytest.approx(-0.5 * pressure[-1, 0], rel=1e-6)
