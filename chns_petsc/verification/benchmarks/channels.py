@@ -92,7 +92,7 @@ def reversals(x: np.ndarray, u: np.ndarray) -> np.ndarray:
 
 
 def run_step(request: Request) -> Report:
-    sizes, findings, ends = request.sizes((48,), (20, 28)), [], []
+    sizes, findings, ends = request.sizes((24, 48), (20, 28)), [], []
     for cells in sizes:
         flow = request.run(step(cells, 15 if request.small else 30), "u")
         u, domain = flow.fields["u"], flow.case.domain
@@ -102,6 +102,8 @@ def run_step(request: Request) -> Report:
     for (name, known), values in zip(EDDIES.items(), zip(*ends, strict=True), strict=True):
         value, where = extrapolated(sizes, values)
         findings.append(within(f"{name} {where}", value, known, 0.02, ".3f"))
+    if len(sizes) > 1 and not request.small:
+        findings.append(within(f"reattachment on {sizes[-1]} cells", ends[-1][0], EDDIES["reattachment"], 0.02, ".3f"))
     return Report(findings, {"x": x, "u_floor": u[0], "u_ceiling": u[-1]}, partial(draw_step, x, flow), size=(9.0, 2.2))
 
 
@@ -123,5 +125,5 @@ CHECKS = [
         "cells across",
         (2, 6),
     ),
-    Check("backward-step", "Gartling's backward-facing step at Re = 800", "4 min", run_step, "cells across", (1, 2)),
+    Check("backward-step", "Gartling's backward-facing step at Re = 800", "5 min", run_step, "cells across", (1, 2)),
 ]
