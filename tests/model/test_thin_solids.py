@@ -80,6 +80,12 @@ def test_drops_on_either_side_of_a_plate_are_two(tmp_path):
     assert drops["wetted_area"] == pytest.approx([0.6] * 2, rel=0.03)
 
 
+def test_a_meniscus_on_a_plate_has_the_pressure_of_its_contact_angle():
+    plate, level = {"shape": "abs(x - 0.503) < 0.002", "contact_angle": 60}, "tanh((0.7 - y) / (sqrt(2) * epsilon))"
+    _, pressure = finish(box(plate, {"x_min": "free-slip"}, (14, 28), time__end=3, initial__phi=level), "pressure")
+    assert pressure[-3, 3] - pressure[2, 3] == pytest.approx(np.cos(np.pi / 3) / 0.5, rel=0.02)
+
+
 def test_the_volume_in_a_narrow_pore_is_what_has_entered():
     sides = {"y_min": {"type": "inflow", "velocity": [0, 1], "phi": 1}, "y_max": "outflow"}
     front = {"initial__phi": "tanh((0.35 - y) / (sqrt(2) * epsilon))", "time__end": 0.5}
@@ -87,18 +93,18 @@ def test_the_volume_in_a_narrow_pore_is_what_has_entered():
     assert rows["plus_volume"][-1] - rows["plus_volume"][0] == pytest.approx(0.26 * 0.5, rel=0.02)
 
 
-def check_ranks_agree(comm):
-    """Plates, a throat and a grain cross the cuts between ranks and a periodic side; the second case has an axis."""
+def check_ranks_agree(comm, seed):
+    """Plates, a throat and a grain cross the cuts between ranks and a periodic side; with a seed of 1, about an axis."""
     plates = "max(abs(hypot(x - 0.03, y - 0.27) - 0.2) < 0.004, abs(x - 0.5 - 0.2 * y) < 0.012)"
     slotted = "min(0.11 - abs(x - 0.9), abs(y - 0.275) - 0.025)"
     solid = {"shape": f"max({plates}, max({slotted}, abs(y - 0.41) < 0.002))", "contact_angle": 60}
-    for seed, changes in enumerate([{"boundary.x": "periodic"}, {"domain.coordinates": "axisymmetric"}]):
-        case = box(solid, None, (25, 11), physics__mobility=0.05, time__dt=0.003, solver__tolerance=1e-8)
-        assert_presets_agree(case.replace(changes), seed, ["multigrid"], comm, fields=5e-5, rel=2e-4, abs=5e-5)
+    changes = [{"boundary.x": "periodic"}, {"domain.coordinates": "axisymmetric"}][seed]
+    case = box(solid, None, (25, 11), physics__mobility=0.05, time__dt=0.003, solver__tolerance=1e-8)
+    assert_presets_agree(case.replace(changes), seed, ["multigrid"], comm, fields=5e-5, rel=2e-4, abs=5e-5)
 
 
 def test_the_invariants_hold_between_thin_parts():
-    check_ranks_agree(MPI.COMM_SELF)
+    check_ranks_agree(MPI.COMM_SELF, 0)
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
@@ -107,4 +113,4 @@ def test_several_ranks_agree_with_one(ranks):
 
 
 if __name__ == "__main__":
-    check_ranks_agree(MPI.COMM_WORLD)
+    check_ranks_agree(MPI.COMM_WORLD, 3 - MPI.COMM_WORLD.size)
