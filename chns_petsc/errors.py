@@ -17,3 +17,7 @@ class SolverError(ChnsError, RuntimeError):
     """A step could not be solved."""
 
     exit_status = 3
+
+
+class RunawayError(SolverError):
+    """The flow has blown up, so its last state is of no use."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from chns_petsc.problem import Case
+from chns_petsc.problem.automatic import AUTOMATIC_KEYS
 from chns_petsc.problem.groups import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
 from chns_petsc.problem.saturation import LOSS_LIMIT, impurity, loss_cure
 from chns_petsc.problem.start import LARGEST_PHI, PURE
@@ -74,9 +75,12 @@ class Advice:
         move = math.sqrt(2) * self._phi_change
         if move <= FARTHEST_MOVE * (2 if row["step"] <= SETTLING_STEPS or self._case.scheme.high_resolution else 1):
             return None
+        cure = 'a smaller time.dt, "auto", or time.adaptive = true'
+        if self._case.time.adaptive:
+            cure = "a smaller time.dt_min" if row["dt"] <= self._case.time.dt_min else "a smaller time.tolerance"
         return (
             f"the interface moved {move:.2g} epsilon or more in step {row['step']}, and is accurate only well "
-            'under one. The run stays stable, but consider a smaller time.dt, "auto", or time.adaptive = true.'
+            f"under one. Consider {cure}."
         )
 
     def _courant(self, row: Row) -> str | None:
@@ -122,7 +126,7 @@ class Advice:
         cure = "Use a higher physics.mobility, more cells for each epsilon, or a smaller time.dt"
         if self._case.scheme.volume_correction:
             cure = "Use more cells, or a higher physics.mobility"
-        elif self._case.physics.flow:
+        elif self._case.physics.flow and len(self._case.automatic) < len(AUTOMATIC_KEYS):
             cure += ', or "auto" for all three'
         gained = abs(row["mass"] - self.first["mass"]) > 1e-9 * self._volume
         if gained and not self._case.boundary.is_open:

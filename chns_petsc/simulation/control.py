@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from chns_petsc.errors import SolverError
+from chns_petsc.errors import RunawayError, SolverError
 from chns_petsc.problem import Case
+from chns_petsc.problem.automatic import typical_speed
 from chns_petsc.problem.sections.run import SAFE_TOLERANCE
+from chns_petsc.problem.start import Start
 from chns_petsc.simulation import courant, inertia, pace
 from chns_petsc.simulation.schedule import SLACK, count_up, final_time, reached
 from chns_petsc.simulation.timeline import Timeline
@@ -22,6 +24,7 @@ LEAST_FACTOR, GREATEST_FACTOR = 0.2, 1.5  # on dt, from one try to the next
 GENTLE_FACTOR = 0.8  # on dt, where it is cut with no step rejected
 EVEN_STEPS = 4  # this many steps before a scheduled time share what is left equally, so that none is a sliver
 SLIVER = 1e-4  # scheduled times that are closer than this share of a step are one time
+RUNAWAY = 100.0  # in typical speeds
 STEADY_STEPS = 10  # a slow oscillation passes through rest, so one calm step proves nothing
 
 
@@ -56,7 +59,7 @@ class StepControl:
         self._model = model
         self._warn = warn
         self._memory = Memory(proposal=case.time.dt)
-        self._work = Work()
+        self._work, self._first_speed = Work(), 0.0
         self._paced = "time.dt" in case.automatic and case.physics.flow
 
     def export_state(self) -> dict[str, Any]:
@@ -86,7 +89,7 @@ class StepControl:
 
     def solve(self, scheduled: Iterable[float], dt: float | None = None) -> tuple[Any, Work]:
         """Solve the next step. An adaptive one lands on the `scheduled` times; a given `dt` is taken as it is."""
-        self._work = Work()
+        self._work, self._first_speed = Work(), self._first_speed or self._model.speed_scale
         if dt is None and self._settings.adaptive:
             attempt, dt = self._adaptive_step(self._target(scheduled))
             self._memory.fixed_dt = None
@@ -161,6 +164,7 @@ class StepControl:
                 self._memory.proposal = min(next_proposal(proposal, dt, error), dt * courant.AIM / (crowding or 1e-300))
                 return attempt, dt
             if smallest:
+                self._refuse_runaway(time)
                 raise SolverError(
                     f"{self._place(time)} misses time.tolerance = {settings.tolerance:g} even at time.dt_min = "
                     f"{settings.dt_min:g}: its error is {error * settings.tolerance:.3g}.\n"
@@ -191,6 +195,7 @@ class StepControl:
         attempt = self._attempt(dt, time, safeguarded=True)
         if attempt.converged:
             return attempt
+        self._refuse_runaway(time)
         if "NAN" in attempt.reason.upper():
             advice = f"A value is not finite. Check the forcing at this time; if it is sound, try {remedy}."
         else:
@@ -199,6 +204,18 @@ class StepControl:
                 "-snes_monitor -ksp_converged_reason show where it stalls."
             )
         raise SolverError(f"{self._place(time)} could not be solved with dt = {dt:g}: {attempt.reason}.\n{advice}")
+
+    def _refuse_runaway(self, time: float) -> None:
+        """A step has failed. If that is because the flow has blown up, no setting of the solver will help."""
+        case, speed = self._case, self._model.speed_scale
+        usual = max(typical_speed(case, case.initial, case.forcing, Start()), self._first_speed)
+        if case.physics.flow and speed > RUNAWAY * usual:
+            step = "" if self._settings.adaptive else ', or with time.dt = "auto"'
+            raise RunawayError(
+                f"{self._place(time)} failed, since the flow has run away: its speed is {speed:.3g}, and what drives "
+                f"the case should give about {usual:.2g}.\nCheck the forcing, the sides' values and the units. Then "
+                f"start again; if they are right, with more cells{step}."
+            )
 
     def _place(self, time: float) -> str:
         return f"step {self._model.step + 1} (t = {time:.10g})"

@@ -15,7 +15,9 @@ def limit(case: Case) -> float:
 def warning(case: Case, courant: float, step: int, dt: float) -> str | None:
     if courant <= limit(case):
         return None
+    longest = f"{dt * limit(case) / courant:.2g}"
+    cure = f"a time.dt_min below {longest}" if case.time.adaptive else f'a time.dt below {longest}, or time.dt = "auto"'
     return (
         f"the flow crosses {courant:.2g} cells in step {step}. With open sides, ripples in phi may grow above "
-        f'{limit(case):g}; use a time.dt below {dt * limit(case) / courant:.2g}, or time.dt = "auto"'
+        f"{limit(case):g}; use {cure}"
     )

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from time import monotonic
 from typing import Any
 
-from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.errors import ChnsError, InputError, RunawayError
 from chns_petsc.model import Model
 from chns_petsc.model.drops import Drops
 from chns_petsc.parallel import Poll, on_root
@@ -170,6 +170,8 @@ class TimeLoop:
             if self._row_recorded and self._opened:
                 self.conclude(None, error)
                 kept = f"The last good state, step {self.model.step}, is stored in {self.recorder.path} for --resume."
+                if isinstance(error, RunawayError):
+                    kept = f"The last frame in {self.recorder.path} shows where it is fastest."
         self.status, self.stop_reason = "failed", None
         with suppress(ChnsError):
             self._write_status(error=str(error) or type(error).__name__)

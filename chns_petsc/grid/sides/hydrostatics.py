@@ -62,7 +62,7 @@ class Hydrostatics:
         for side in self._sides:
             outside, is_open = self._gather(side.lines, [side.axis], side.outside, side.passable)
             for axis in self._along(side)[-1:]:
-                outside = _bridge(outside, is_open > 0.0, axis)
+                outside = outside.clip(*_at_ends(outside, is_open > 0.0, axis))
             self._outside[side] = np.clip(outside, -1.0, 1.0)
         for side in (side for side in self._sides if side.given.pressure is None):
             own = [float(self._at_top(self._outside[side], self._along(side)).mean())] * 2
@@ -99,7 +99,7 @@ class Hydrostatics:
         else:
             return None
         line, fluid = self._gather(lines, across, values, solids.fluid[cells] if solids else np.ones(cells.size))
-        line = np.clip(_bridge(line, fluid > 0.0, axis), -1.0, 1.0).ravel()
+        line = line.clip(*_at_ends(line, fluid > 0.0, axis)).clip(-1.0, 1.0).ravel()
         return [float(line.mean()), float(line[-top])] if fluid.any() and np.isfinite(line).all() else None
 
     def _descend(self, values: Array, axis: int) -> Array:
@@ -153,19 +153,19 @@ class Hydrostatics:
         rise = (rise - 0.5 * weight * (outside + np.roll(outside, 1, axis))) * same * np.roll(same, 1, axis)
         halves = 0.5 * weight * same * (inside - outside)  # of each cell's gain in weight
         if not is_open.all():
-            halves = _bridge(halves, is_open > 0.0, axis)
+            halves = _at_ends(halves, is_open > 0.0, axis).mean(axis=0)
             rise = np.where(is_open * np.roll(is_open, 1, axis), rise, halves + np.roll(halves, 1, axis))
         np.moveaxis(rise, axis, 0)[0] = np.moveaxis(halves, axis, 0)[0]
         rise -= shares * (rise.sum(axis, keepdims=True) + halves.take([-1], axis))
         return self._own(side, np.cumsum(rise, axis))
 
 
-def _bridge(phi: Array, is_fluid: Array, axis: int) -> Array:
-    """φ in a solid may be anything. It is held between the values of the fluid at the solid's two ends."""
-    phi, is_fluid = np.moveaxis(phi, axis, -1), np.moveaxis(is_fluid, axis, -1)
-    index = np.arange(count := phi.shape[-1])
+def _at_ends(values: Array, is_fluid: Array, axis: int) -> Array:
+    """The lesser and the greater of the fluid's values at a solid's two ends. Those in the solid may be anything."""
+    values, is_fluid = np.moveaxis(values, axis, -1), np.moveaxis(is_fluid, axis, -1)
+    index = np.arange(count := values.shape[-1])
     last = np.maximum.accumulate(np.where(is_fluid, index, -1), -1)
     following = np.minimum.accumulate(np.where(is_fluid, index, count)[..., ::-1], -1)[..., ::-1]
     ends = np.where(last < 0, following, last), np.where(following == count, last, following)
-    low, high = np.sort([np.take_along_axis(phi, end.clip(0, count - 1), -1) for end in ends], axis=0)
-    return np.moveaxis(np.clip(phi, low, high), -1, axis)
+    found = np.sort([np.take_along_axis(values, end.clip(0, count - 1), -1) for end in ends], axis=0)
+    return np.moveaxis(found, -1, 1 + axis)

@@ -180,8 +180,12 @@ class PressureSide(Opening):
         self.held_to: Array | float = math.inf  # that U, outward
         self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
         self._mu, self._mu_before, self._tilt = np.zeros(0), np.zeros(0), 0.0
-        is_radial = case.domain.axisymmetric and axis == 0
-        self._curvature = self.outward / case.domain.position(0, end * block.cells[0], True) if is_radial else 0.0
+        # On a radial side the ghosts leave out the stress 2 η ∂u/∂x = −2 η u / x. This drag, over η, puts it back, so
+        # that a flow u ~ 1 / x feels no friction there.
+        self._radial_grip = 0.0
+        if case.domain.axisymmetric and axis == 0:
+            own, cell, inner = case.domain.position(0, end * block.cells[0] - self.outward * np.arange(3) / 2, True)
+            self._radial_grip = (4.0 * self.outward * cell / (self._spacing * inner) - 2.0 / own) / own
 
     def gap(self, field: Field) -> float:
         return 0.5 if field.name == "p" else math.inf if field.axis == self.axis else super().gap(field)
@@ -246,9 +250,9 @@ class PressureSide(Opening):
         equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self._spacing
         inertia = terms.alpha * self.area * (terms.density_mean + terms.density_jump * terms.mix[self.cells])
         self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if terms.alpha else np.ones(inertia.size)
-        if self._curvature:  # the ghosts leave out the viscous stress 2 η ∂u/∂x, which here is −2 η u / x
+        if self._radial_grip:
             viscosity = terms.viscosity[0, self.cells] / terms.metrics.volume[self.cells]
-            stress = 4.0 * viscosity * self._curvature * self.area / self._spacing
+            stress = self._radial_grip * viscosity * self.area
             terms.drag[self.axis][self.faces] += stress
             self._normal_drag += stress
 
