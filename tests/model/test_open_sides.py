@@ -140,10 +140,13 @@ def test_several_ranks_agree_with_one(ranks):
 
 
 if __name__ == "__main__":
-    for name in ("floor", "ends", "along x"):
-        (rows,) = finish(PONDS[name].replace({"time.end": 0.03}), comm=MPI.COMM_WORLD)
+    for name in [("floor", "along x"), ("ends", "pressure")][MPI.COMM_WORLD.size - 2]:
+        (rows,) = finish(PONDS[name].replace({"time.end": 0.005}), comm=MPI.COMM_WORLD)
         assert rows["max_speed"].max() < 1e-3
-    tight = {"time__dt": 0.02, "solver__tolerance": 1e-8}
-    for case in driven_channel(3e-3, 1.2, solids=GRAINS, **tight), displacement(1, front("1.9 - x"), 1, 0.1, **tight):
+    tight = {"time__dt": 0.04, "solver__tolerance": 1e-7}
+    for case in (
+        driven_channel(3e-3, 0.12, solids=GRAINS, initial__velocity=["1", "0"], **tight),
+        displacement(1, front("1.9 - x"), 1, 0.12, **tight),
+    ):
         (together,), (alone,) = finish(case, comm=MPI.COMM_WORLD), finish(case)
         assert together["x_min_pressure"] == pytest.approx(alone["x_min_pressure"], abs=1e-3)

@@ -147,16 +147,17 @@ class Hydrostatics:
             c = terms.mix
             face = 0.5 * (c[here] + c[below])
         weight = terms.density_jump * gravity[axis] * self._geometry.spacing[axis]
-        fields = weight * face + terms.capillarity * pull, c[here], side.likeness(terms.carrier), side.passable
-        (rise, inside, same, is_open), outside = self._gather(side.lines, [side.axis], *fields), self._outside[side]
+        fields = weight * face + terms.capillarity * pull, c[here], side.likeness(terms.carrier), side.settled(terms)
+        rise, inside, same, settled, is_open = self._gather(side.lines, [side.axis], *fields, side.passable)
+        outside = self._outside[side]
         same *= shares.any(axis, keepdims=True)
         rise = (rise - 0.5 * weight * (outside + np.roll(outside, 1, axis))) * same * np.roll(same, 1, axis)
         halves = 0.5 * weight * same * (inside - outside)  # of each cell's gain in weight
         if not is_open.all():
             halves = _at_ends(halves, is_open > 0.0, axis).mean(axis=0)
             rise = np.where(is_open * np.roll(is_open, 1, axis), rise, halves + np.roll(halves, 1, axis))
-        np.moveaxis(rise, axis, 0)[0] = np.moveaxis(halves, axis, 0)[0]
-        rise -= shares * (rise.sum(axis, keepdims=True) + halves.take([-1], axis))
+        np.moveaxis(rise, axis, 0)[0] = np.moveaxis(halves + settled, axis, 0)[0]
+        rise -= shares * (rise.sum(axis, keepdims=True) + (halves - settled).take([-1], axis))
         return self._own(side, np.cumsum(rise, axis))
 
 

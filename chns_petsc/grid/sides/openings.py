@@ -225,6 +225,12 @@ class PressureSide(Opening):
         share = self.likeness(phi) * np.clip(2.0 - abs(self._outflow) / self.still, 0.0, 1.0)
         return self.outside + share * (phi[self.cells] - self.outside)
 
+    def settled(self, terms: Terms) -> Array:
+        """λ F, by which P exceeds the gauge's reading in layers whose φ has shifted under gravity as a potential."""
+        acts = bool(self.still) and self._physics.gravity_model == "potential"
+        share = acts * self.likeness(terms.carrier) * (abs(self.outside) > 1.0 - FAINT)
+        return np.asarray(0.25 * terms.capillarity * share * (terms.carrier[self.cells] ** 2 - 1.0) ** 2)
+
     def gauge(self, gravity: Array) -> Array:
         return np.asarray(gravity @ self.heads) if self.given.pressure is None else self._gauge
 
@@ -241,6 +247,8 @@ class PressureSide(Opening):
         gauge = self.gauge(gravity)
         if self.drift:
             gauge = gauge + self.drift(terms, 2.0 * self._mu - self._mu_before, gravity, self._tilt)
+        elif self.still:
+            gauge = gauge + self.settled(terms)
         c = np.where(self._leaves, terms.carrier[self.cells], self.carried)
         return gauge - terms.capillarity * self._tilt * tilted(c) if self._tilt else gauge
 
