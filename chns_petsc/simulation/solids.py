@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +135,9 @@ class SolidSource(SolidReader):
 
     def distances(self, solid: Solid, corners: Sequence[np.ndarray]) -> np.ndarray:
         if solid.file and self._stored:
-            distances = read_part(self._stored, solid.name, DISTANCE, fold_corners(self.case, corners))
+            distances = read_part(
+                self._stored, self._block.comm, solid.name, DISTANCE, fold_corners(self.case, corners)
+            )
         else:
             distances = super().distances(solid, corners)
         if solid.file:
@@ -146,9 +149,9 @@ class SolidSource(SolidReader):
         if self._stored:
             faces = fold_corners(self.case, cells)
             inside = list(map(folded, cells, self.case.domain.cells, self.case.boundary.periodic))
+            read = partial(read_part, self._stored, self._block.comm, solid.name)
             rows = [
-                read_part(self._stored, solid.name, name, [*inside[:row], *faces[row : row + 1], *inside[row + 1 :]])
-                for row, name in enumerate(names)
+                read(name, [*inside[:row], *faces[row : row + 1], *inside[row + 1 :]]) for row, name in enumerate(names)
             ]
             links = np.array(rows)
         else:

@@ -5,6 +5,7 @@ Each has its signed distances at the cells' corners. From version 2, it also has
 
 import functools
 import io
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,10 +14,17 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.parallel import on_root, together
+from chns_petsc.parallel import Comm, on_root
 from chns_petsc.problem.keys import AXES
 from chns_petsc.storage.checkpoint import checksums
-from chns_petsc.storage.collective import OwnedBlock, open_together, write_boxes, writing_together
+from chns_petsc.storage.collective import (
+    OwnedBlock,
+    open_together,
+    read_boxes,
+    reading_together,
+    write_boxes,
+    writing_together,
+)
 from chns_petsc.storage.files import FORMAT_VERSIONS, SHAPES, NewerFormatError, draft_of, open_to_read, reserve, sync
 
 DISTANCE = "distance"
@@ -69,35 +77,36 @@ def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[d
     """Collective. Refuse a damaged file, and give the digests of the images, and whether it has their links."""
     corners = corner_block(block)
     advice = f"{path} is damaged. Delete it, and the resume reads the solids' own files again"
-    with together(block.comm, None):
+
+    def survey() -> tuple[dict[str, list[str]], dict[str, int], dict[str, str]]:
         try:
             with open_to_read(path, SHAPES) as file:
                 groups = {name: file["solids"][name] for name in names}
-                keys = [DISTANCE, *link_names(len(block.cells))]
-                found = {name: {key: group[key] for key in keys if key in group} for name, group in groups.items()}
-                if any(it.shape != corners.cells[::-1] for each in found.values() for it in each.values()):
+                known = [DISTANCE, *link_names(len(block.cells))]
+                keys = {name: [key for key in known if key in group] for name, group in groups.items()}
+                if any(groups[name][key].shape != corners.cells[::-1] for name in names for key in keys[name]):
                     raise ValueError("it is of another grid")
-                values = {name: {key: it[corners.slices] for key, it in each.items()} for name, each in found.items()}
                 sums = {name: int(group.attrs["checksum"]) for name, group in groups.items()}
-                digests = {name: group.attrs["image"].decode() for name, group in groups.items()}
+                return keys, sums, {name: group.attrs["image"].decode() for name, group in groups.items()}
         except NewerFormatError:
             raise
         except (InputError, OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
             raise InputError(f"{advice} ({error})") from None
+
+    keys, sums, digests = on_root(block.comm, f"read {path}", survey)
+    with reading_together(path, block.comm) as file:
+        read = functools.partial(read_boxes, boxes=[corners.slices], shape=corners.count[::-1])
+        values = {name: {key: read(file["solids"][name][key]) for key in keys[name]} for name in names}
     if {name: _checksum(datasets, corners) for name, datasets in values.items()} != sums:
         raise InputError(advice)
     return digests, all(len(datasets) > 1 for datasets in values.values())
 
 
-def read_part(path: Path, name: str, key: str, indices: Sequence[np.ndarray]) -> np.ndarray:
-    """At some indices along each axis. Only their runs of neighbours are read, since a periodic block has both ends."""
+def read_part(path: Path, comm: Comm, name: str, key: str, indices: Sequence[np.ndarray]) -> np.ndarray:
+    """Collective. At some indices along each axis, in runs of neighbours, since a periodic block has both ends."""
     lines = [np.unique(index, return_inverse=True) for index in indices[::-1]]
-    runs = [np.split(np.arange(line.size), np.flatnonzero(np.diff(line) > 1) + 1) for line, _ in lines]
-    with open_to_read(path, SHAPES) as file:
-        dataset = file["solids"][name][key]
-        values = np.empty([line.size for line, _ in lines], dtype=dataset.dtype)
-        for choice in np.ndindex(*map(len, runs)):
-            places = [along[n] for along, n in zip(runs, choice, strict=True)]
-            box = tuple(slice(line[run[0]], line[run[-1]] + 1) for (line, _), run in zip(lines, places, strict=True))
-            values[np.ix_(*places)] = dataset[box]
+    runs = [np.split(line, np.flatnonzero(np.diff(line) > 1) + 1) for line, _ in lines]
+    boxes = [tuple(slice(run[0], run[-1] + 1) for run in box) for box in itertools.product(*runs)]
+    with reading_together(path, comm) as file:
+        values = read_boxes(file["solids"][name][key], boxes, [line.size for line, _ in lines])
     return values[np.ix_(*(order for _, order in lines))]
