@@ -143,15 +143,15 @@ def test_open_sides_leave_layers_at_rest_under_gravity(gravity):
 
 
 def test_inflows_that_nearly_balance_are_made_to_and_others_end_the_run():
-    def case(leaving):
+    def case(leaving, **changes):
         entering = {"type": "inflow", "velocity": [0, "24 * x * (0.5 - x)"], "phi": -1}
-        return one_fluid({"y_min": entering, "y_max": {**entering, "velocity": [0, leaving]}}, (9, 12))
+        return one_fluid({"y_min": entering, "y_max": {**entering, "velocity": [0, leaving]}}, (9, 12), **changes)
 
     (rows,) = finish(case(1.0))
     np.testing.assert_allclose(rows["y_max_flow"], -rows["y_min_flow"], rtol=1e-14)
     assert rows["max_divergence"].max() < 1e-9
     with pytest.raises(SolverError, match=r"at t = 0\.03 the inflow sides let in"):  # between the times that are tried
-        finish(case("1 + (abs(t - 0.03) < 1e-4)"))
+        finish(case("1 + (abs(t - 0.04) < 0.015)", time__end=1.0))
 
 
 def test_a_step_too_long_for_a_driven_flow_is_warned_of_and_never_chosen(caplog):

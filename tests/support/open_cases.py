@@ -25,7 +25,9 @@ def open_case(seed):
     dim, boundary = len(tables["domain"]["size"]), {}
     tables["physics"] |= {"flow": True, "viscosity": {"plus": 0.1, "minus": 10 ** random.uniform(-2, 0)}}
     tables["time"]["dt"], tables["output"]["probes"] = 10 ** random.uniform(-3, -1.7), []
-    tables["scheme"] = {"type": "high-resolution", "volume_correction": seed % 3 == 0} if seed % 4 > 1 else {}
+    tables["scheme"] = (
+        {"type": "high-resolution", "volume_correction": seed % 3 == 0} if seed % 4 > 1 else {"type": "cs-bdf2"}
+    )
     has_axis = revolves = dim == 2 and seed % 8 < 4
     if revolves:
         has_axis = random.random() < 0.5
