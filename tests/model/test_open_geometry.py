@@ -150,8 +150,8 @@ def test_inflows_that_nearly_balance_are_made_to_and_others_end_the_run():
     (rows,) = finish(case(1.0))
     np.testing.assert_allclose(rows["y_max_flow"], -rows["y_min_flow"], rtol=1e-14)
     assert rows["max_divergence"].max() < 1e-9
-    with pytest.raises(SolverError, match=r"at t = 0\.03 the inflow sides let in"):  # between the times that are tried
-        finish(case("1 + (abs(t - 0.04) < 0.015)", time__end=1.0))
+    with pytest.raises(SolverError, match=r"at t = 0\.15 the inflow sides let in"):  # between the times that are tried
+        finish(case("1 + (abs(t - 0.16) < 0.015)", time__end=1.0))
 
 
 def test_a_step_too_long_for_a_driven_flow_is_warned_of_and_never_chosen(caplog):
