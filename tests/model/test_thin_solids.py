@@ -94,7 +94,7 @@ def test_the_volume_in_a_narrow_pore_is_what_has_entered():
 
 
 def check_ranks_agree(comm, seed):
-    """Plates, a throat and a grain cross the cuts between ranks and a periodic side; with a seed of 1, about an axis."""
+    """Plates, a throat and a grain cross the cuts between ranks and a periodic side, or lie about an axis."""
     plates = "max(abs(hypot(x - 0.03, y - 0.27) - 0.2) < 0.004, abs(x - 0.5 - 0.2 * y) < 0.012)"
     slotted = "min(0.11 - abs(x - 0.9), abs(y - 0.275) - 0.025)"
     solid = {"shape": f"max({plates}, max({slotted}, abs(y - 0.41) < 0.002))", "contact_angle": 60}
