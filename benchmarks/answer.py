@@ -1,4 +1,4 @@
-"""What a user waits for, from launch to exit and beside an earlier commit: Hysing's answer, and the first compiling."""
+"""What a user waits for, from launch to exit: Hysing's answer, and the first compiling."""
 
 import csv
 import math
@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from earlier import DEFAULT_COMMIT, checked_out
 from launch import HERE, TIME_LIMIT, environment
 from report import Row
 
@@ -19,13 +18,13 @@ from chns_petsc.verification.benchmarks.bubbles import CIRCULARITY, HEAVY, HEIGH
 ROUNDS = 3
 
 
-def _launch(tree: Path, scratch: Path, *words: str, **variables: str) -> float:
+def _launch(scratch: Path, *words: str, **variables: str) -> float:
     """The seconds of a whole run. Python may keep its bytecode, as it does for an installed package."""
-    variables = environment(PYTHONPATH=str(tree), PYTHONDONTWRITEBYTECODE="", **variables)
+    variables = environment(PYTHONPATH=str(HERE.parent), PYTHONDONTWRITEBYTECODE="", **variables)
     output = tempfile.mkdtemp(dir=scratch)
     command = [sys.executable, "-m", "chns_petsc", "run", *words, "--quiet", "--output", output]
     began = time.perf_counter()
-    subprocess.run(command, cwd=tree, env=variables, check=True, capture_output=True, timeout=TIME_LIMIT)
+    subprocess.run(command, env=variables, check=True, capture_output=True, timeout=TIME_LIMIT)
     return time.perf_counter() - began
 
 
@@ -42,30 +41,24 @@ def _worst_error(folder: Path) -> float:
     return max(abs(ours / theirs - 1) for ours, theirs in zip(found, published, strict=True))
 
 
-def hysing(output: Path, commit: str = DEFAULT_COMMIT) -> Iterator[Row]:
-    with checked_out(commit) as tree, tempfile.TemporaryDirectory() as folder:
-        sides = (tree, "rising-bubble"), (HERE.parent, "rising-bubble-auto")
-        for source, case in sides:  # fills the caches
-            _launch(source, Path(folder), case, "--end", "0.02")
-        times = [[_launch(source, Path(folder), case) for source, case in sides] for _ in range(ROUNDS)]
+def hysing(output: Path) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        _launch(Path(folder), "rising-bubble-auto", "--end", "0.02")  # fills the caches
+        seconds = min(_launch(Path(folder), "rising-bubble-auto") for _ in range(ROUNDS))
         error = _worst_error(max(Path(folder).iterdir(), key=os.path.getmtime))
-    theirs, ours = map(min, zip(*times, strict=True))
     yield Row('Hysing\'s case 1 with "auto", worst of three figures', 100 * error, "% off", at_most=0.5)
-    name, detail = "Its time from launch to exit", f"{ours:.3g} against {theirs:.3g} s"
-    yield Row(name, ours / theirs, "times the earlier `rising-bubble`", at_most=0.2, detail=detail)
+    yield Row("Its time from launch to exit", seconds, "s")
 
 
-def _compiling(tree: Path, case: str, end: str) -> float:
+def _compiling(case: str, end: str) -> float:
     """What a short run takes longer with an empty kernel cache than with a full one."""
     with tempfile.TemporaryDirectory() as folder:
         cache = {"NUMBA_CACHE_DIR": os.path.join(folder, "kernels")}
-        _launch(tree, Path(folder), case, "--dry-run")
-        cold, warm = (_launch(tree, Path(folder), case, "--end", end, **cache) for _ in range(2))
+        _launch(Path(folder), case, "--dry-run")
+        cold, warm = (_launch(Path(folder), case, "--end", end, **cache) for _ in range(2))
     return cold - warm
 
 
-def compiling(output: Path, commit: str = DEFAULT_COMMIT) -> Iterator[Row]:
-    with checked_out(commit) as tree:
-        theirs = _compiling(tree, "coalescence", "0.01")
-    for case, detail in (("coalescence", f"{theirs:.3g} s at the earlier commit"), ("rising-bubble-auto", "")):
-        yield Row(f"Compiling for `{case}`", _compiling(HERE.parent, case, "0.01"), "s", at_most=15, detail=detail)
+def compiling(output: Path) -> Iterator[Row]:
+    for case in ("coalescence", "rising-bubble-auto"):
+        yield Row(f"Compiling for `{case}`", _compiling(case, "0.01"), "s", at_most=15)

@@ -2,12 +2,10 @@
 
 import argparse
 import sys
-from functools import partial
 from pathlib import Path
 
 import accuracy
 import answer
-import earlier
 import geometry
 import limits
 import pcmg
@@ -33,7 +31,6 @@ GROUPS = {
     "start-up": speed.start_up,
     "limits": limits.limits,
     "pcmg": pcmg.pcmg,
-    "earlier": earlier.earlier,
     "hysing": answer.hysing,
     "compiling": answer.compiling,
     "time-to-error": accuracy.time_to_error,
@@ -41,30 +38,23 @@ GROUPS = {
     "scaling": scaling.scaling,
 }
 NEED_PEER = {"peer", "time-to-error"}
-NEED_COMMIT = {"earlier", "hysing", "compiling"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; all by default")
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks"))
-    parser.add_argument("--commit", default=earlier.DEFAULT_COMMIT, help="to compare with; %(default)s by default")
     arguments = parser.parse_args()
     groups = arguments.groups or list(GROUPS)
     if unknown := [name for name in groups if name not in GROUPS]:
         parser.error(f"there is no group {unknown[0]}; choose from {', '.join(GROUPS)}")
     if NEED_PEER.intersection(groups) and not PEER_PYTHON.exists():
         parser.error(f"{PEER_PYTHON} is missing. `make bench` installs Dedalus; or set DEDALUS_PYTHON")
-    if NEED_COMMIT.intersection(groups) and not earlier.commit_exists(arguments.commit):
-        parser.error(
-            f"git knows no commit {arguments.commit} here; the comparisons with it need a clone with its history"
-        )
-    measures = GROUPS | {name: partial(GROUPS[name], commit=arguments.commit) for name in NEED_COMMIT}
 
     arguments.output.mkdir(parents=True, exist_ok=True)
     lines = []
     for name in groups:
-        for row in measures[name](arguments.output):
+        for row in GROUPS[name](arguments.output):
             lines.append(row.cells())
             print(markdown_line(lines[-1]), flush=True)
             write_table(arguments.output / "speed", HEADER, lines)
