@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from chns_petsc.problem.spelling import aligned
-from chns_petsc.verification import convergence, norms, solutions
+from chns_petsc.verification import convergence
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.convergence import Errors, number
 from chns_petsc.verification.findings import Finding, at_least, at_most, observed_orders, shown, within
 from chns_petsc.verification.output import columns
-from chns_petsc.verification.solutions import Solution
 
+NORMS = {"phi": "max of H1", "mu": "L2 in time of H1", "u": "max of L2", "p": "L2 in time of L2"}
 # The errors that Gu and Wang print (arXiv:2606.04204), by cells per side.
 PAPER = {
     "phi": {64: 2.508e-3, 128: 8.075e-4, 256: 2.227e-4},
@@ -31,7 +31,10 @@ _OPEN_QUESTION = """\
   not established. "expected" below is our reference in plain NumPy, unless a line names the paper."""
 
 
-def _measure(solution: Solution, sizes: Sequence[int], request: Request) -> dict[str, list[float]]:
+def _measure(name: str, sizes: Sequence[int], request: Request) -> dict[str, list[float]]:
+    from chns_petsc.verification import norms, solutions  # only these checks pay for importing SymPy
+
+    solution = solutions.SOLUTIONS[name]
     cases = (solution.case(cells, max(2, math.ceil(2 * cells * solution.end))) for cells in sizes)
     return columns([request.simulate(case, partial(norms.errors, solution)) for case in cases])
 
@@ -60,10 +63,10 @@ def _draw(sizes: Sequence[int], errors: Errors, paper: Errors, figure: Figure) -
 
 def _paper_table(request: Request) -> Report:
     sizes = request.sizes(full=(64, 128, 256), small=(32, 64))
-    steps, errors = [1 / cells for cells in sizes], _measure(solutions.PAPER, sizes, request)
+    steps, errors = [1 / cells for cells in sizes], _measure("paper", sizes, request)
     paper = {field: [known.get(cells, math.nan) for cells in sizes] for field, known in PAPER.items()}
     rows = [("error", "N", "ours", "rate", "paper", "rate")]
-    for field, norm in norms.NORMS.items():
+    for field, norm in NORMS.items():
         our_rates, their_rates = observed_orders(steps, errors[field]), observed_orders(steps, paper[field])
         for n, cells in enumerate(sizes):
             ours = f"{errors[field][n]:.4e}", number(our_rates[n], ".2f")
@@ -95,7 +98,7 @@ def _paper_table(request: Request) -> Report:
     )
 
 
-def _orders(solution: Solution, full: Sequence[int], small: Sequence[int], request: Request) -> Report:
+def _orders(solution: str, full: Sequence[int], small: Sequence[int], request: Request) -> Report:
     sizes = request.sizes(full, small)
     steps, errors = [1 / cells for cells in sizes], _measure(solution, sizes, request)
     # The first two levels have no error, so with few steps the order nears 2 from below, by a share like h.
@@ -114,7 +117,7 @@ def _open_orders(request: Request) -> Report:
     sizes, findings, table = request.sizes((32, 64, 128), (32, 64)), list[Finding](), dict[str, Sequence[float]]()
     steps, texts = [1 / cells for cells in sizes], []
     for scheme in ("cs-bdf2", "high-resolution"):
-        errors = _measure(solutions.open_pipe(scheme), sizes, request)
+        errors = _measure(f"pipe, {scheme}", sizes, request)
         for name, values in errors.items():
             label, order = f"{scheme}: order of {name}", observed_orders(steps, values)[-1]
             # Sampled data meet the sides' ghosts only to first order, which p feels in the first steps.
@@ -122,20 +125,22 @@ def _open_orders(request: Request) -> Report:
             findings.append(shown(label, order, remark, ".2f") if name == "p" else at_least(label, order, 1.9, ".2f"))
         table |= {f"{scheme} {name}": values for name, values in convergence.with_orders(steps, errors).items()}
         texts += [scheme, convergence.tabulate("N", sizes, steps, errors)]
-    drawn = {name: errors[name] for name in norms.NORMS}
+    drawn = {name: errors[name] for name in NORMS}
     return Report(findings, {"cells": sizes, **table}, partial(_draw, sizes, drawn, {}), (4.5, 3.2), "\n".join(texts))
 
 
-_SERIES = {  # the solution, and its full and small grids
-    "periodic": (solutions.PERIODIC, (32, 64, 128), (16, 32)),
-    "3d": (solutions.SPATIAL, (16, 32, 48), (16, 20)),
-    "unequal": (solutions.UNEQUAL, (32, 64, 128), (16, 32)),
+_SERIES = {  # each solution's full and small grids
+    "periodic": ((32, 64, 128), (16, 32)),
+    "3d": ((16, 32, 48), (16, 20)),
+    "unequal": ((32, 64, 128), (16, 32)),
 }
 _GRIDS = "cells per side of each grid"
 CHECKS = [
     Check("manufactured", "The table of errors in Gu and Wang's paper", "5 s", _paper_table, _GRIDS, (1, 12)),
     *(
-        Check(f"manufactured-{name}", f"Order 2 {purpose}", cost, partial(_orders, *_SERIES[name]), _GRIDS, (2, 12))
+        Check(
+            f"manufactured-{name}", f"Order 2 {purpose}", cost, partial(_orders, name, *_SERIES[name]), _GRIDS, (2, 12)
+        )
         for name, purpose, cost in (
             ("periodic", "in a periodic box", "2 s"),
             ("3d", "in 3D, with no-slip, free-slip and periodic sides", "5 s"),

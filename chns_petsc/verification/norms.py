@@ -12,10 +12,7 @@ from chns_petsc.grid.partition import Partition
 from chns_petsc.problem.fields import face_velocity
 from chns_petsc.problem.initial import Array
 from chns_petsc.simulation.simulation import Simulation
-from chns_petsc.verification.solutions import Solution
-from chns_petsc.verification.waves import Waves
-
-NORMS = {"phi": "max of H1", "mu": "L2 in time of H1", "u": "max of L2", "p": "L2 in time of L2"}
+from chns_petsc.verification.solutions import Solution, sampler
 
 
 class Norms:
@@ -40,34 +37,33 @@ class Norms:
         return self.l2(values) + self.l2(*((values - other) / h for other, h in zip(below, block.spacing, strict=True)))
 
 
-def _at(waves: Waves, time: float) -> Callable[..., Array]:
-    return lambda *coordinates: waves.sample(coordinates, time)
-
-
-def _in_time(waves: Waves) -> Callable[..., Array]:
-    return lambda *arguments: waves.sample(arguments[:-1], arguments[-1])
-
-
 def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
-    """Run from the exact levels 0 and 1, and measure each computed level as `NORMS` says."""
-    dt, (source, force) = simulation.case.time.dt, solution.forcing
-    simulation.set_forcing(_in_time(source), [_in_time(component) for component in force])
+    """Run from the exact levels 0 and 1, and measure each computed level in the paper's norms."""
+    dt, dim, (source, force) = simulation.case.time.dt, len(solution.size), solution.forcing
+    components = face_velocity(dim)
+    fields = {"phi": solution.phi, "mu": solution.mu, "p": solution.p}
+    fields |= zip(components, solution.velocity, strict=True)
+    exact = {name: sampler(field, dim) for name, field in fields.items()}
+
+    def at(name: str, time: float) -> Callable[..., Array]:
+        return lambda *coordinates: exact[name](*coordinates, time)
+
+    def error(name: str) -> Array:
+        return simulation.field(name) - exact[name](*simulation.coordinates(name), simulation.time)
+
+    simulation.set_forcing(sampler(source, dim), [sampler(component, dim) for component in force])
     simulation.set_initial(
-        _at(solution.phi, 0.0),
-        [_at(component, 0.0) for component in solution.velocity],
-        next_phi=_at(solution.phi, dt),
-        next_velocity=[_at(component, dt) for component in solution.velocity],
+        at("phi", 0.0),
+        [at(name, 0.0) for name in components],
+        next_phi=at("phi", dt),
+        next_velocity=[at(name, dt) for name in components],
     )
-
-    def error(name: str, exact: Waves) -> Array:
-        return simulation.field(name) - exact.sample(simulation.coordinates(name), simulation.time)
-
-    levels, components = [], face_velocity(len(solution.velocity))
+    levels = []
     with closing(Norms(simulation)) as norms:
         while not simulation.finished:
             simulation.step()
-            phi, mu = norms.h1(error("phi", solution.phi)), norms.h1(error("mu", solution.mu))
-            u, p = norms.l2(*map(error, components, solution.velocity)), norms.l2(error("p", solution.p))
+            phi, mu = norms.h1(error("phi")), norms.h1(error("mu"))
+            u, p = norms.l2(*map(error, components)), norms.l2(error("p"))
             levels.append((phi, mu, u, p))
     largest, summed = np.max(levels, axis=0), np.sqrt(dt * np.sum(np.square(levels), axis=0))
     found = {"phi": float(largest[0]), "mu": float(summed[1]), "u": float(largest[2]), "p": float(summed[3])}

@@ -1,14 +1,31 @@
 """Manufactured solutions, and the forcing under which the continuous equations have them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from math import pi
+from functools import cache, cached_property
 from typing import Any
+
+import numpy as np
+from sympy import Expr, cos, lambdify, pi, sin, symbols
 
 from chns_petsc.problem import Case
 from chns_petsc.problem.drives import gravity_at
-from chns_petsc.verification.waves import T, Waves, X, Y, Z, cos, power_of_x, sin
+
+x, y, z, t = symbols("x y z t")
+AXES = x, y, z
+
+
+@cache
+def sampler(expression: Expr, dim: int) -> Callable[..., np.ndarray]:
+    """The expression as a function of x, y(, z) and t, on the grid that they span, indexed [z, y, x]."""
+    function = lambdify([*AXES[:dim], t], expression, "numpy", cse=True)
+
+    def sample(*arguments: Any) -> np.ndarray:
+        across, *others = np.ix_(*map(np.ravel, arguments[-2::-1]))[::-1]
+        across = np.where(across == 0, 1e-30, across)  # about an axis, terms are divided by x
+        return function(across, *others, arguments[-1]) + np.zeros(np.broadcast(across, *others).shape)
+
+    return sample
 
 
 @dataclass(frozen=True)
@@ -19,9 +36,9 @@ class Solution:
     boundary: dict[str, Any]
     physics: dict[str, Any]
     end: float
-    phi: Waves
-    velocity: tuple[Waves, ...]
-    p: Waves
+    phi: Expr
+    velocity: tuple[Expr, ...]
+    p: Expr
     coordinates: str = "cartesian"
     scheme: str = "cs-bdf2"
 
@@ -38,23 +55,23 @@ class Solution:
         )
 
     @property
-    def _curvature(self) -> Waves:
+    def _curvature(self) -> Expr:
         """1 / x about an axis, and otherwise nothing."""
-        return power_of_x(-1) * float(self.coordinates == "axisymmetric")
+        return int(self.coordinates == "axisymmetric") / x
 
-    def _divergence(self, vector: Iterable[Waves]) -> Waves:
+    def _divergence(self, vector: Iterable[Expr]) -> Expr:
         parts = list(vector)
-        return sum((component.d(axis) for axis, component in enumerate(parts)), self._curvature * parts[0])
+        return sum((component.diff(AXES[axis]) for axis, component in enumerate(parts)), self._curvature * parts[0])
 
-    def _gradient(self, scalar: Waves) -> list[Waves]:
-        return [scalar.d(axis) for axis in range(len(self.size))]
+    def _gradient(self, scalar: Expr) -> list[Expr]:
+        return [scalar.diff(axis) for axis in AXES[: len(self.size)]]
 
     @cached_property
-    def mu(self) -> Waves:
+    def mu(self) -> Expr:
         return self.phi**3 - self.phi - self.physics["epsilon"] ** 2 * self._divergence(self._gradient(self.phi))
 
     @cached_property
-    def forcing(self) -> tuple[Waves, list[Waves]]:
+    def forcing(self) -> tuple[Expr, list[Expr]]:
         """The source of φ and the force: what the solution leaves of
 
         ∂t φ + div(φ u) − div(M ∇μ)   and   s ∂t(s u) + m·∇u + ½ u div m − div(η (∇u + ∇uᵀ)) + ∇p + λ φ ∇μ − ρ g,
@@ -68,23 +85,25 @@ class Solution:
         )
         mobility = physics.mobility * ((phi**2 - 1.0) ** 2 if physics.mobility_model == "degenerate" else 1.0)
         diffusion = [mobility * slope for slope in self._gradient(self.mu)]
-        source = phi.d(T) + self._divergence(phi * component for component in u) - self._divergence(diffusion)
+        source = phi.diff(t) + self._divergence(phi * component for component in u) - self._divergence(diffusion)
 
         half_jump = 0.5 * (physics.density.plus - physics.density.minus)
         m = [density * component - half_jump * flux for component, flux in zip(u, diffusion, strict=True)]
         force = []
         for i, component in enumerate(u):
-            inertia = density * component.d(T) + 0.5 * component * (density.d(T) + self._divergence(m))
-            convection = sum((m[j] * component.d(j) for j in range(len(u))), Waves())
-            friction = self._divergence(viscosity * (component.d(j) + u[j].d(i)) for j in range(len(u)))
+            inertia = density * component.diff(t) + 0.5 * component * (density.diff(t) + self._divergence(m))
+            convection = sum(m[j] * component.diff(AXES[j]) for j in range(len(u)))
+            friction = self._divergence(
+                viscosity * (component.diff(AXES[j]) + u[j].diff(AXES[i])) for j in range(len(u))
+            )
             friction = friction - 2.0 * (i == 0) * viscosity * component * self._curvature**2  # the hoop stress
-            body = density * float(gravity_at(physics, 0.0)[i]) - physics.capillarity * phi * self.mu.d(i)
-            force.append(inertia + convection - friction + self.p.d(i) - body)
+            body = density * float(gravity_at(physics, 0.0)[i]) - physics.capillarity * phi * self.mu.diff(AXES[i])
+            force.append(inertia + convection - friction + self.p.diff(AXES[i]) - body)
         return source, force
 
 
-def _swirl(stream: Waves) -> tuple[Waves, Waves]:
-    return stream.d(Y), -stream.d(X)
+def _swirl(stream: Expr) -> tuple[Expr, Expr]:
+    return stream.diff(y), -stream.diff(x)
 
 
 PAPER = Solution(
@@ -92,9 +111,9 @@ PAPER = Solution(
     boundary={},
     physics={"epsilon": 0.1, "viscosity": 0.5, "mobility": 1.0, "capillarity": 1.0},
     end=1 / 16,
-    phi=0.2 * cos(1, T) * cos(2, X) * cos(2, Y),
-    velocity=_swirl(0.1 / pi * cos(1, T) * sin(1, X) ** 2 * sin(1, Y) ** 2),
-    p=0.1 * sin(1, T) * sin(2, X) * sin(2, Y),
+    phi=0.2 * cos(t) * cos(2 * pi * x) * cos(2 * pi * y),
+    velocity=_swirl(0.1 / pi * cos(t) * sin(pi * x) ** 2 * sin(pi * y) ** 2),
+    p=0.1 * sin(t) * sin(2 * pi * x) * sin(2 * pi * y),
 )
 
 # In ours no coefficient is 1, and the flow is strong enough for convection to count. φ has two modes, since with one
@@ -106,21 +125,21 @@ PERIODIC = Solution(
     boundary={"x": "periodic", "y": "periodic"},
     physics=_MATCHED,
     end=0.25,
-    phi=0.2 + 0.4 * cos(2, T) * sin(2, X) * cos(1, Y) + 0.2 * (cos(1, T) + sin(3, T)) * sin(1, Y),
-    velocity=_swirl(0.1 * cos(3, T) * (sin(2, X) + cos(2, X)) * sin(1, Y) + 0.1 * cos(1, T) * cos(1, Y)),
-    p=0.3 * cos(2, T) * cos(2, X) * sin(1, Y),
+    phi=0.2 + 0.4 * cos(2 * t) * sin(2 * pi * x) * cos(pi * y) + 0.2 * (cos(t) + sin(3 * t)) * sin(pi * y),
+    velocity=_swirl(0.1 * cos(3 * t) * (sin(2 * pi * x) + cos(2 * pi * x)) * sin(pi * y) + 0.1 * cos(t) * cos(pi * y)),
+    p=0.3 * cos(2 * t) * cos(2 * pi * x) * sin(pi * y),
 )
 
-_ABOUT_Z = 0.1 * cos(3, T) * sin(1, X) ** 2 * sin(1, Y) * cos(1, Z)
-_ABOUT_Y = 0.1 * cos(2, T) * sin(1, X) ** 2 * cos(1, Y) * (sin(1, Z) + cos(1, Z))
+_ABOUT_Z = 0.1 * cos(3 * t) * sin(pi * x) ** 2 * sin(pi * y) * cos(pi * z)
+_ABOUT_Y = 0.1 * cos(2 * t) * sin(pi * x) ** 2 * cos(pi * y) * (sin(pi * z) + cos(pi * z))
 SPATIAL = Solution(
     size=(1.0, 1.0, 2.0),
     boundary={"x": "no-slip", "y": "free-slip", "z": "periodic"},
     physics=_MATCHED,
     end=0.25,
-    phi=0.2 + 0.4 * cos(2, T) * cos(1, X) * cos(1, Y) * sin(1, Z) + 0.2 * (cos(1, T) + sin(3, T)) * cos(1, X),
-    velocity=(_ABOUT_Z.d(Y) + _ABOUT_Y.d(Z), -_ABOUT_Z.d(X), -_ABOUT_Y.d(X)),
-    p=0.3 * cos(2, T) * cos(1, X) * cos(1, Y) * cos(1, Z),
+    phi=0.2 + 0.4 * cos(2 * t) * cos(pi * x) * cos(pi * y) * sin(pi * z) + 0.2 * (cos(t) + sin(3 * t)) * cos(pi * x),
+    velocity=(_ABOUT_Z.diff(y) + _ABOUT_Y.diff(z), -_ABOUT_Z.diff(x), -_ABOUT_Y.diff(x)),
+    p=0.3 * cos(2 * t) * cos(pi * x) * cos(pi * y) * cos(pi * z),
 )
 
 UNEQUAL = Solution(
@@ -134,35 +153,34 @@ UNEQUAL = Solution(
         "mobility_model": "degenerate",
     },
     end=0.25,
-    phi=0.1 + 0.4 * cos(2, T) * cos(1, X) * cos(1, Y) + 0.15 * (cos(1, T) + sin(3, T)) * cos(1, X),
-    velocity=_swirl(0.2 * cos(3, T) * sin(1, X) ** 2 * sin(1, Y)),
-    p=0.3 * cos(2, T) * cos(1, X) * cos(1, Y),
+    phi=0.1 + 0.4 * cos(2 * t) * cos(pi * x) * cos(pi * y) + 0.15 * (cos(t) + sin(3 * t)) * cos(pi * x),
+    velocity=_swirl(0.2 * cos(3 * t) * sin(pi * x) ** 2 * sin(pi * y)),
+    p=0.3 * cos(2 * t) * cos(pi * x) * cos(pi * y),
 )
 
 # About an axis: in through y = 0 and out through a pressure side, along a wall that slides and slips. The stream
 # function is x² (1 − x²) swirl + x² (1 − x² / 4) stream / 2, and P = p + λ φ μ is simple, as the side needs it.
 # φ starts without curvature in time: given levels take their density from φ, and steps from φ*, which p would feel.
-_R, _SWIRL, _STREAM = power_of_x(1), 0.1 * cos(3, T) * (sin(1, Y) + 0.5 * sin(2, Y)), 1.0 + 0.3 * sin(2, T)
-_SWIRL_TEXT, _STREAM_TEXT = "0.1 * cos(3 * t) * (sin(pi * y) + 0.5 * sin(2 * pi * y))", "(1 + 0.3 * sin(2 * t))"
+_SWIRL, _STREAM = 0.1 * cos(3 * t) * (sin(pi * y) + 0.5 * sin(2 * pi * y)), 1.0 + 0.3 * sin(2 * t)
 _PIPE = Solution(
     size=(1.0, 1.0),
     coordinates="axisymmetric",
     boundary={
-        "x_max": {"slip_length": 0.1, "velocity": [0, f"0.4 * {_STREAM_TEXT} - 2.8 * {_SWIRL_TEXT}"]},
+        "x_max": {"slip_length": 0.1, "velocity": [0, str(0.4 * _STREAM - 2.8 * _SWIRL)]},
         "y_min": {
             "type": "inflow",
-            "velocity": ["-0.2 * pi * cos(3 * t) * x * (1 - x^2)", f"(1 - x^2 / 2) * {_STREAM_TEXT}"],
+            "velocity": ["-0.2 * pi * cos(3 * t) * x * (1 - x^2)", str((1 - x**2 / 2) * _STREAM)],
             "phi": "0.2 + 0.25 * (1 + sin(2 * t)) * (1 - x^2)^4 + 0.2 * sin(3 * t)",
         },
         "y_max": {"type": "pressure", "pressure": "-0.3 * cos(2 * t) * x^2"},
     },
     physics={**_MATCHED, "density": {"plus": 1.0, "minus": 3.0}, "viscosity": {"plus": 0.2, "minus": 0.1}},
     end=0.25,
-    phi=0.2 + (0.25 * (1.0 + sin(2, T)) * (_R**2 - 1.0) ** 4 + 0.2 * sin(3, T)) * cos(1, Y),
-    velocity=(_R * (_R**2 - 1.0) * _SWIRL.d(Y), (2.0 + -4.0 * _R**2) * _SWIRL + (1.0 + -0.5 * _R**2) * _STREAM),
-    p=0.3 * cos(2, T) * _R**2 * cos(1, Y),
+    phi=0.2 + (0.25 * (1.0 + sin(2 * t)) * (x**2 - 1.0) ** 4 + 0.2 * sin(3 * t)) * cos(pi * y),
+    velocity=(x * (x**2 - 1.0) * _SWIRL.diff(y), (2.0 - 4.0 * x**2) * _SWIRL + (1.0 - 0.5 * x**2) * _STREAM),
+    p=0.3 * cos(2 * t) * x**2 * cos(pi * y),
 )
+_PIPE = replace(_PIPE, p=_PIPE.p - _MATCHED["capillarity"] * _PIPE.phi * _PIPE.mu)
 
-
-def open_pipe(scheme: str) -> Solution:
-    return replace(_PIPE, p=_PIPE.p - _MATCHED["capillarity"] * _PIPE.phi * _PIPE.mu, scheme=scheme)
+SOLUTIONS = {"paper": PAPER, "periodic": PERIODIC, "3d": SPATIAL, "unequal": UNEQUAL}
+SOLUTIONS |= {f"pipe, {scheme}": replace(_PIPE, scheme=scheme) for scheme in ("cs-bdf2", "high-resolution")}

@@ -1,4 +1,4 @@
-"""The forcing against SymPy's, from fields and equations that are written out again here."""
+"""The forcing against that of fields and equations that are written out again here."""
 
 import numpy as np
 import pytest
@@ -63,12 +63,12 @@ def unequal():
 
 
 @pytest.mark.parametrize("derive", [paper, spatial, unequal])
-def test_fields_and_forcing_equal_sympys(derive):
+def test_fields_and_forcing_equal_an_independent_derivation(derive):
     solution, expressions = derive()
     random, dim = np.random.default_rng(0), len(solution.size)
     points = np.ix_(*(random.uniform(0, 2, count) for count in (5, 4, 3)[:dim]))[::-1]
     source, force = solution.forcing
     ours = [solution.phi, solution.p, *solution.velocity, solution.mu, source, *force]
     expected = sympy.lambdify([*(x, y, z)[:dim], t], expressions, "numpy", cse=True)(*points, 0.37)
-    for waves, values in zip(ours, expected, strict=True):
-        np.testing.assert_allclose(waves.sample(points, 0.37), values, rtol=1e-11, atol=1e-11)
+    for field, values in zip(ours, expected, strict=True):
+        np.testing.assert_allclose(solutions.sampler(field, dim)(*points, 0.37), values, rtol=1e-11, atol=1e-11)
