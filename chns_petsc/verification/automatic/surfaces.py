@@ -7,7 +7,7 @@ import numpy as np
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.automatic.common import automatic
 from chns_petsc.verification.benchmarks.capillary_wave import SAMPLES, WAVENUMBER, Wave
-from chns_petsc.verification.benchmarks.measures import cell_centres, crossings, peak
+from chns_petsc.verification.benchmarks.measures import cell_centres, crossings, peak, sign_changes
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
 from chns_petsc.verification.findings import at_most, between, shown, within
@@ -43,13 +43,11 @@ def _oscillation(request: Request) -> Report:
     case = automatic("oscillating-drop", {"parameters.stretch": 1.04, "time.end": 0.0125})
     swing, physics, radius = request.run(case), case.physics, case.parameters["radius"]
     frequency = math.sqrt(6 * physics.surface_tension / (sum(physics.density) * radius**3))
-    damping = (
-        4 * physics.viscosity.plus / (physics.density.plus * radius**2)
-    )  # of a cylinder's second mode, in a vacuum
+    # That of a cylinder's second mode, in a vacuum.
+    damping = 4 * physics.viscosity.plus / (physics.density.plus * radius**2)
     times, oval = swing.rows["time"], swing.rows["plus_moment_xx"] - swing.rows["plus_moment_yy"]
     oval = oval / oval[0]
-    i = np.flatnonzero(oval[1:] * oval[:-1] < 0)
-    zeros = [*(times[i] - oval[i] * (times[i + 1] - times[i]) / (oval[i + 1] - oval[i])), math.nan, math.nan]
+    zeros = [*sign_changes(times, oval), math.nan, math.nan]
     late = times > 0.75 * 2 * math.pi / frequency
     period, height = peak(times[late], oval[late])
     findings = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.problem import Case
-from chns_petsc.verification.benchmarks.measures import cell_centres
+from chns_petsc.verification.benchmarks.measures import cell_centres, sign_changes
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run
 from chns_petsc.verification.findings import Finding, at_least, at_most, extrapolated, observed_orders, within
 
@@ -87,8 +87,7 @@ def reversals(x: np.ndarray, u: np.ndarray) -> np.ndarray:
 
     That u is the scheme's own shear, of second order. A parabola through two rows would be of first order.
     """
-    i = np.flatnonzero((u[:-1] * u[1:] < 0) & (x[:-1] > 1))
-    return np.append(x[i] + np.diff(x)[i] * u[i] / (u[i] - u[i + 1]), [np.nan] * 2)[:2]
+    return np.append(sign_changes(x[x > 1], u[x > 1]), [np.nan] * 2)[:2]
 
 
 def run_step(request: Request) -> Report:

@@ -30,6 +30,11 @@ def peak(positions: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     return float(positions[top] + offset), float(value + slope * offset / 2)
 
 
+def sign_changes(positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`crossings` of a curve."""
+    return crossings(values, [positions], axis=0)[:, 0]
+
+
 def crossings(phi: np.ndarray, centres: Sequence[np.ndarray], axis: int) -> np.ndarray:
     """The points (one a row) where φ changes sign between neighbours along an axis, by linear interpolation."""
     values = phi.T  # now indexed [x, y, z], like the centres

@@ -7,7 +7,7 @@ import numpy as np
 from chns_petsc.problem import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.benchmarks.flows.common import automatic_case, follow
-from chns_petsc.verification.benchmarks.measures import cell_centres
+from chns_petsc.verification.benchmarks.measures import cell_centres, sign_changes
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
 from chns_petsc.verification.findings import within
@@ -42,9 +42,8 @@ def _elongation(simulation: Simulation) -> float:
 def run(request: Request) -> Report:
     (cells,) = request.sizes(full=(48,), small=(32,))
     times, shape = follow(request, drop(cells, 1.4 if request.small else 2.4), _elongation)
-    i = np.flatnonzero(shape[1:] * shape[:-1] < 0)
     # Only passages in one direction, a whole period apart: an offset of the shape at rest moves them all alike.
-    zeros = (times[i] - shape[i] * (times[i + 1] - times[i]) / (shape[i + 1] - shape[i]))[::2]
+    zeros = sign_changes(times, shape)[::2]
     frequency = 2 * math.pi / np.diff(zeros).mean() if len(zeros) > 1 else math.nan
     findings = [within("angular frequency", frequency, FREQUENCY, 0.015)]
     exact = np.exp(-DAMPING * times) * np.cos(FREQUENCY * times)

@@ -6,7 +6,7 @@ import numpy as np
 
 from chns_petsc.problem import Case
 from chns_petsc.simulation.simulation import Simulation
-from chns_petsc.verification.benchmarks.measures import cell_centres
+from chns_petsc.verification.benchmarks.measures import cell_centres, sign_changes
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
 from chns_petsc.verification.findings import at_most, between, within
@@ -62,9 +62,7 @@ def second_drop(simulation: Simulation) -> tuple[float, float]:
         breaks.extend([simulation.time] * bool(tip < front - 0.5))
         front = tip
         if len(breaks) == 2 and simulation.time > breaks[1] + 0.5:
-            axis = middle[case.domain.cells[1] // 5]
-            i = np.flatnonzero((axis[1:] > 0) != (axis[:-1] > 0))
-            ends = x[i] + (x[1] - x[0]) * axis[i] / (axis[i] - axis[i + 1])
+            ends = sign_changes(x, middle[case.domain.cells[1] // 5])
             ends = ends[ends > tip]
             length = ends[1] - ends[0] if len(ends) > 1 else math.nan
             simulation.stop()
