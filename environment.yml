@@ -13,6 +13,8 @@ dependencies:
   - scipy
   - numba<0.69
   - matplotlib-base
+  - scikit-image
+  - sympy
   - pillow
   - tifffile
   - imagecodecs
@@ -24,7 +26,6 @@ dependencies:
   - pytest
   - pytest-xdist
   - hypothesis
-  - sympy
   - xarray
   - h5netcdf
   - ruff

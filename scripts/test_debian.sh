@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 packages="python3-petsc4py python3-petsc4py-real python3-mpi4py python3-h5py-mpi python3-numba python3-scipy
     python3-matplotlib python3-pil python3-tifffile python3-tomli-w python3-tqdm openmpi-bin python3-venv
-    python3-pytest python3-hypothesis python3-sympy python3-xarray python3-h5netcdf"
+    python3-pytest python3-hypothesis python3-skimage python3-sympy python3-xarray python3-h5netcdf"
 for package in $packages; do
     if [ "$(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null)" != installed ]; then
         echo "$package is missing. As root, on Debian: apt-get install --no-install-recommends" $packages >&2

@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from chns_petsc.analysis import units
 from chns_petsc.analysis.frame_drawing import LABELS, colour_scale, draw_frame, draw_interface, draw_solid, set_up
 from chns_petsc.analysis.planes import Mirror, Plane, Slicer
-from chns_petsc.analysis.style import figure, legend_outside, line_style, plain, styled, writing
+from chns_petsc.analysis.style import figure, legend_outside, line_style, plain, styled
 from chns_petsc.errors import InputError
+from chns_petsc.storage.files import writing
 from chns_petsc.storage.results import Results
 
 SNAPSHOTS = 5

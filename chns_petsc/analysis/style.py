@@ -1,8 +1,10 @@
 """The look that all figures share. They are drawn without pyplot, so they need no display and leave no global state."""
 
-import os
+import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,9 @@ import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font, get_font_names
 
-from chns_petsc.analysis.fonts import drawable, families
-from chns_petsc.errors import ChnsError
-from chns_petsc.storage.files import replacing
+from chns_petsc.storage.files import writing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -21,7 +22,15 @@ GREY = "#666666"  # for limits and published values
 PANEL_INCHES = (3.4, 2.6)  # two panels fill the width of a journal's page
 _DASHES = ("-", "--", ":")
 
+# Matplotlib draws each character in the first font that has it. The first three come with it; the rest are East Asian.
+_EAST_ASIAN = re.compile(
+    r"CJK|Source Han|WenQuanYi|Droid Sans Fallback|^IPA|Takao|AR PL|Nanum|Noto (Sans|Serif) (JP|SC|TC|KR)|"
+    r"Hiragino|PingFang|Arial Unicode|YaHei|Yu Gothic|Malgun"
+)
+_FONTS = ["STIXGeneral", "DejaVu Serif", "DejaVu Sans", *sorted(filter(_EAST_ASIAN.search, get_font_names()))]
+
 _SETTINGS: dict[Any, Any] = {
+    "font.family": _FONTS,
     "mathtext.fontset": "stix",
     "font.size": 10,
     "axes.titlesize": 10,
@@ -49,19 +58,8 @@ def styled() -> Iterator[None]:
     """Draw in our style, whatever the user's matplotlibrc says."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update({**_SETTINGS, "font.family": list(families())})
+        matplotlib.rcParams.update(_SETTINGS)
         yield
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """Give a draft to write a picture to, so that a viewer never finds half of one under `path`."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path, durable=False, draft=path.with_name(f".{os.getpid()}.{path.name}")) as draft:
-            yield draft
-    except OSError as error:
-        raise ChnsError(f"Could not write {path}: {error.strerror or error}") from error
 
 
 @contextmanager
@@ -90,7 +88,23 @@ def legend_outside(drawing: Figure, place: str, *entries: Any, **settings: Any) 
 
 def plain(text: str) -> str:
     """A user's text as a label: Matplotlib would read $...$ as mathematics, and hide a label that starts with _."""
-    return (" " if text.startswith("_") else "") + drawable(text).replace("$", r"\$")
+    drawn = "".join(char if char.isascii() or _has_glyph(char) else ascii(char)[1:-1] for char in text)
+    if drawn != text:  # a row of boxes would tell no two labels apart
+        _warn_of_codes()
+    return (" " if text.startswith("_") else "") + drawn.replace("$", r"\$")
+
+
+def _has_glyph(char: str) -> bool:
+    return any(get_font(findfont(FontProperties([name]))).get_char_index(ord(char)) for name in _FONTS)
+
+
+@cache
+def _warn_of_codes() -> None:
+    logging.getLogger("chns_petsc").warning(
+        "warning: no font has some characters of a label, so their codes are shown. For Chinese, Japanese and Korean, "
+        "install a font such as Noto Sans CJK, and delete Matplotlib's list of fonts in %s",
+        matplotlib.get_cachedir(),
+    )
 
 
 def line_style(index: int) -> dict[str, Any]:

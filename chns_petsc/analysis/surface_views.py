@@ -5,13 +5,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import TriMesh
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from chns_petsc.analysis import units
 from chns_petsc.analysis.planes import Slicer
-from chns_petsc.analysis.shading import Sheet, camera, render
 from chns_petsc.analysis.style import figure
 from chns_petsc.problem import Case
 from chns_petsc.problem.drives import largest_gravity, named_sides
@@ -21,6 +25,72 @@ MOST_CELLS = 128  # along each side of the box as it was computed
 PIXELS_AN_INCH = 330
 OUTSIDE, INSIDE, SOLID = (0.96, 0.52, 0.36), (0.42, 0.62, 0.86), (0.72, 0.72, 0.72)
 MOST_OPAQUE = 0.25  # solids that take more of the box would hide the fluids, so light passes through them
+AZIMUTH, ELEVATION = math.radians(-58), math.radians(22)
+LIGHT = np.array([-0.2, 0.5, 0.84])  # from the upper left, behind the viewer
+Colour = tuple[float, float, float]
+
+
+class Sheet(NamedTuple):
+    mesh: surfaces.Mesh
+    front: Colour
+    back: Colour | None  # None if the surface is closed, so that its back is never seen
+    opacity: float = 1.0  # of its nearest layer. Those behind that one are left out
+
+
+def camera(up: int) -> np.ndarray:
+    """Rows that give a point's place to the right, upwards, and towards the viewer, who is far away."""
+    right = np.array([-math.sin(AZIMUTH), math.cos(AZIMUTH), 0])
+    towards = np.array([math.cos(AZIMUTH), math.sin(AZIMUTH), math.tan(ELEVATION)]) * math.cos(ELEVATION)
+    return np.roll([right, np.cross(towards, right), towards], up + 1, axis=1)
+
+
+def render(sheets: Sequence[Sheet], view: np.ndarray, extent: Sequence[float], width: int) -> np.ndarray:
+    """Rows of RGBA from the bottom up, over a window of the view. Only the last sheet may let light through."""
+    lit, opacity = [_lit(sheet, view) for sheet in sheets], sheets[-1].opacity if sheets else 1
+    picture = _paint(lit, extent, width)
+    if opacity < 1:
+        picture = opacity * picture + (1 - opacity) * _paint(lit[:-1], extent, width)
+    picture[..., :3] /= np.maximum(picture[..., 3:], 1e-9)
+    return np.clip(picture, 0, 1)
+
+
+def _lit(sheet: Sheet, view: np.ndarray) -> np.ndarray:
+    """For each corner of each triangle, its place in the view and its colour."""
+    vertices, triangles = sheet.mesh
+    corners = (vertices @ view.T)[triangles]
+    spread = facets = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    for _ in range(2):
+        normals = np.transpose([np.bincount(triangles.ravel(), part.repeat(3), len(vertices)) for part in spread.T])
+        spread = normals[triangles].sum(axis=1)
+    flat = _unit(facets)[:, None]
+    is_cut = abs(flat @ view).max(axis=2, keepdims=True) > 1 - 1e-12  # as where a side of the box cuts a solid
+    faces_us = flat[..., 2:] > 0
+    normal = np.where(is_cut, flat, _unit(normals)[triangles]) * np.where(faces_us, 1, -1)
+    diffuse = 0.42 + 0.58 * np.maximum(normal @ LIGHT, 0)
+    gloss = 0.3 * np.maximum(normal @ _unit(LIGHT + np.eye(3)[2]), 0) ** 40
+    colours = np.where(faces_us, sheet.front, sheet.back or sheet.front) * diffuse[..., None] + gloss[..., None]
+    return np.dstack([corners, np.minimum(colours, 1)])[faces_us.ravel() | bool(sheet.back)]
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def _paint(lit: Sequence[np.ndarray], extent: Sequence[float], width: int) -> np.ndarray:
+    """The triangles from the farthest to the nearest, as RGBA whose colours are multiplied by their opacity."""
+    left, right, bottom, top = extent
+    drawing = Figure((width, max(round(width * (top - bottom) / (right - left)), 1)), dpi=1, facecolor="none")
+    axes, canvas = drawing.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top)), FigureCanvasAgg(drawing)
+    axes.set_axis_off()
+    triangles = np.concatenate([np.empty((0, 3, 6)), *lit])
+    corners = triangles[triangles[..., 2].sum(axis=1).argsort()].reshape(-1, 6)
+    if len(corners):
+        mesh = Triangulation(corners[:, 0], corners[:, 1], np.arange(len(corners)).reshape(-1, 3))
+        axes.add_collection(TriMesh(mesh, facecolors=corners[:, 3:]), autolim=False)
+    canvas.draw()
+    picture = np.asarray(canvas.buffer_rgba())[::-1] / 255
+    picture[..., :3] *= picture[..., 3:]
+    return picture
 
 
 def up_axis(case: Case) -> int:
@@ -55,7 +125,7 @@ class Scene:
             self._solid = self._whole(None)
             opaque = bool(self._solid.mean() < MOST_OPAQUE)
             mesh = surfaces.outline(self._solid - 0.5, self._layout, closed=opaque)
-            self._sheets = [Sheet(mesh, SOLID, SOLID, 1.0 if opaque else 0.3)]
+            self._sheets = [Sheet(mesh, SOLID, None) if opaque else Sheet(mesh, SOLID, SOLID, 0.3)]
         self._sign = -1 if case.output.drops_of == "minus" else 1
 
     def _fluid(self, phi: np.ndarray) -> Sheet:
@@ -66,7 +136,7 @@ class Scene:
             self._sign * surfaces.without_solids(phi, self._solid, self._layout.periodic), 0.55 - self._solid
         )
         colour = OUTSIDE if self._sign > 0 else INSIDE
-        return Sheet(surfaces.outline(level, self._layout), colour, colour)
+        return Sheet(surfaces.outline(level, self._layout), colour, None)
 
     def _whole(self, frame: int | None) -> np.ndarray:
         values = self._slicer.averaged(frame, MOST_CELLS)

@@ -1,6 +1,6 @@
 """From a name or a path to TOML tables: the built-in cases, and files as editors save them."""
 
-import codecs
+import json
 import os
 import re
 import tomllib
@@ -12,13 +12,6 @@ from chns_petsc.problem.spelling import shorten, suggestion
 
 MAX_FILE_BYTES = 1_000_000
 _BUILT_IN = Path(__file__).parent.parent / "cases"
-# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # The time and memory that tomllib takes grow with the square of the number of parts in a key.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){30}""")
 _HINTS = {
@@ -73,7 +66,7 @@ def _find_built_in(name: str) -> Path | None:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file in any common encoding, with any line ends."""
+    """The tables of a TOML file with any line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -84,19 +77,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     # Text copied from a web page brings spaces that don't break, or have no width.
-    text = re.sub("[\ufeff\u200b]", "", decode(data)).replace("\xa0", " ")
+    text = re.sub("[\ufeff\u200b]", "", decode(data, path)).replace("\xa0", " ")
     return parse_toml(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a"), str(path))
 
 
-def decode(data: bytes) -> str:
-    """The text of a file in any common encoding."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+def decode(data: bytes, path: Path) -> str:
+    """UTF-8, UTF-16 and UTF-32 tell themselves apart by their first bytes. Any other encoding would be a guess."""
     try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # what Windows calls ANSI
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = len(data[: error.start + 1].splitlines())
+        raise InputError(f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8.") from None
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -3,10 +3,7 @@
 import math
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
-
-import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import Comm, on_root
@@ -14,7 +11,7 @@ from chns_petsc.storage.files import DROPS, DROPS_VERSION, NewerFormatError, che
 from chns_petsc.storage.folder import read_status
 from chns_petsc.storage.ownership import set_aside
 from chns_petsc.storage.table_writer import TableWriter
-from chns_petsc.storage.tables import Columns, TableForm, header_as_written, parse_table, read_bytes
+from chns_petsc.storage.tables import Columns, TableForm, end_of_step, header_as_written, parse_table, read_bytes
 
 FORM = TableForm(
     re.compile(
@@ -24,7 +21,6 @@ FORM = TableForm(
     keys=("step", "drop"),
     lists=("parents",),
 )
-BYTES_AT_A_TIME = 1 << 18
 _STEPS = re.compile(rb"^\d+(?=,)", re.MULTILINE)
 
 
@@ -50,7 +46,7 @@ def read_drops(folder: Path) -> Columns:
 
 def check_drops(folder: Path, step: int) -> None:
     """Raise InputError if a resume from this step could not tell which rows to keep."""
-    if _checkpoint_step(folder) is not None and _end_of_step(folder / DROPS, step) is None:
+    if _checkpoint_step(folder) is not None and end_of_step(folder / DROPS, FORM, step) is None:
         _read(folder / DROPS, step)
 
 
@@ -79,41 +75,14 @@ def _without_cut_list(data: bytes, whole_through: int) -> bytes:
     return data[:end]
 
 
-def _end_of_step(path: Path, step: int) -> int | None:
-    """Where the rows up to this step end, if the file is as a run wrote it. A long run has too many rows to parse."""
-    with suppress(FileNotFoundError), path.open("rb") as file:
-        names = header_as_written(file.readline(), FORM.ours)
-        if names[:2] != ["step", "time"] or "drop" not in names:
-            return None
-        separators, end = b"," * (len(names) - 1) + b"\n", file.tell()
-        while block := file.read(BYTES_AT_A_TIME) + file.readline():
-            kept = np.array(_STEPS.findall(block), dtype=float) <= step
-            ends, count = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1, int(kept.sum())
-            if not count <= len(ends) <= len(kept) or not kept[:count].all() or b"\r" in block:
-                return None
-            if count:
-                rows = block[: ends[count - 1]]
-                if (
-                    end != file.tell() - len(block)
-                    or rows.translate(None, b"0123456789+-.einfa ") != separators * count
-                ):
-                    return None
-                end += len(rows)
-        return end
-    return None
-
-
 class DropsWriter(TableWriter):
-    ours = FORM.ours
+    form = FORM
 
     def __init__(self, folder: Path, comm: Comm, resume_step: int | None = None) -> None:
         super().__init__(folder / DROPS, comm, resume_step)
 
     def _read(self, whole_through: int) -> Columns:
         return _read(self._path, whole_through)
-
-    def _end_of_step(self, step: int) -> int | None:
-        return _end_of_step(self._path, step)
 
     def write_table(self, table: Columns) -> None:
         self.write_rows(list(table), zip(*(values.tolist() for values in table.values()), strict=True))

@@ -1,16 +1,15 @@
 """Files for other programs: surfaces as VTK's polygonal data or as STL, and tables."""
 
 import base64
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from chns_petsc.errors import ChnsError, InputError
-from chns_petsc.storage.files import replacing
-from chns_petsc.storage.marching import Mesh
+from chns_petsc.errors import InputError
+from chns_petsc.storage.files import writing
+from chns_petsc.storage.surfaces import Mesh
 
 SURFACE_FORMATS = (".vtp", ".stl", ".pvd")
 
@@ -24,14 +23,8 @@ def surface_format(path: Path) -> str:
 
 
 def write_export(path: Path, parts: Iterable[bytes]) -> None:
-    """A viewer never finds half a file."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{os.getpid()}.{path.name}")
-        with replacing(path, durable=False, draft=draft), draft.open("wb") as file:
-            file.writelines(parts)
-    except OSError as error:
-        raise ChnsError(f"Could not write {path}: {error.strerror or error}") from error
+    with writing(path) as draft, draft.open("wb") as file:
+        file.writelines(parts)
 
 
 def stl(mesh: Mesh, time: float) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 
-from chns_petsc.errors import InputError
+from chns_petsc.errors import ChnsError, InputError
 
 FIELDS = "fields.h5"
 VTKHDF = "fields.vtkhdf"
@@ -89,6 +89,17 @@ def replacing(path: Path, durable: bool = True, draft: Path | None = None) -> It
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Give a draft to write a picture or an export to, so that a viewer never finds half of one under `path`."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path, durable=False, draft=path.with_name(f".{os.getpid()}.{path.name}")) as draft:
+            yield draft
+    except OSError as error:
+        raise ChnsError(f"Could not write {path}: {error.strerror or error}") from error
 
 
 def write_atomically(path: Path, content: bytes, durable: bool = True) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from chns_petsc.problem import Case
 from chns_petsc.problem.drives import largest_gravity, named_sides
 from chns_petsc.storage.layout import FileLayout
-from chns_petsc.storage.marching import Mesh, clip, contour
 
+Mesh = tuple[np.ndarray, np.ndarray]  # vertices in x, y(, z), and the indices of each segment's or triangle's
 Sides = Collection[tuple[int, int]]  # each by its axis and its end
 FEWEST_SECTORS, MOST_SECTORS = 48, 256
 
@@ -41,6 +41,67 @@ def outline(level: np.ndarray, layout: FileLayout, closed: bool = True) -> Mesh:
     if not closed:
         return contour(values, lines)
     return contour(np.pad(values, 1, constant_values=-1), [np.r_[line[0], line, line[-1]] for line in lines])
+
+
+def contour(values: np.ndarray, lines: Sequence[np.ndarray]) -> Mesh:
+    """The zeros of values [z, y, x] on the lattice of x, y(, z).
+
+    Positive values lie to the left of each segment, and behind each triangle whose vertices run anticlockwise.
+    """
+    if not values.min() <= 0 < values.max():
+        return np.empty((0, values.ndim)), np.empty((0, values.ndim), dtype=int)
+    places, cells = (_segments if values.ndim == 2 else _triangles)(values.T.astype(float))
+    vertices = [np.interp(along, np.arange(len(line)), line) for along, line in zip(places.T, lines, strict=True)]
+    return np.stack(vertices, axis=1), cells
+
+
+def _segments(values: np.ndarray) -> Mesh:
+    from skimage.measure import find_contours
+
+    paths = find_contours(values, 0, positive_orientation="high")
+    ends = np.concatenate([np.empty((0, 2, 2)), *(np.stack([path[:-1], path[1:]], axis=1) for path in paths)])
+    places, cells = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+    return places, cells.reshape(-1, 2)
+
+
+def _triangles(values: np.ndarray) -> Mesh:
+    from skimage.measure import marching_cubes
+
+    # Lorensen's table joins positive corners only along edges, as the cells of a drop are. Lewiner's may pinch.
+    places, cells, _, _ = marching_cubes(values, 0, gradient_direction="ascent", method="lorensen")
+    # Its vertices have single precision, so they are interpolated again on their edges.
+    places, low, high = places.astype(float), np.floor(places).astype(int), np.ceil(places).astype(int)
+    on_edge = (high - low).sum(axis=1) == 1
+    first, second = (values[tuple(end[on_edge].T)][:, None] for end in (low, high))
+    places[on_edge] = low[on_edge] + (high - low)[on_edge] * first / (first - second)
+    return places, cells.astype(int)
+
+
+def clip(mesh: Mesh, heights: np.ndarray) -> Mesh:
+    """The part of a mesh where a function, which is linear between its vertices, is positive."""
+    vertices, cells = mesh
+    size, kept = cells.shape[1], (heights > 0)[cells]
+    count = kept.sum(axis=1)
+
+    def crossing(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        """A name for the new vertex on an edge, which is no old vertex's."""
+        return (inside + 1) * len(vertices) + outside
+
+    pieces = [cells[count == size]]
+    if size == 2:
+        (a, b), starts_inside = cells[count == 1].T, kept[count == 1, :1]
+        pieces.append(np.where(starts_inside, np.c_[a, crossing(a, b)], np.c_[crossing(b, a), b]))
+    for turn in range(3) if size == 3 else ():
+        a, b, c = np.roll(cells[(count == 1) & kept[:, turn]], -turn, axis=1).T
+        pieces.append(np.c_[a, crossing(a, b), crossing(a, c)])
+        a, b, c = np.roll(cells[(count == 2) & ~kept[:, turn]], -turn, axis=1).T
+        pieces += [np.c_[crossing(b, a), b, c], np.c_[crossing(b, a), c, crossing(c, a)]]
+    names, cells = np.unique(np.concatenate(pieces), return_inverse=True)
+    inside, outside = np.divmod(names, max(len(vertices), 1))
+    new, points = inside > 0, vertices[outside]
+    inside, outside = inside[new] - 1, outside[new]
+    points[new] += (heights[outside] / (heights[outside] - heights[inside]))[:, None] * (vertices[inside] - points[new])
+    return points, cells.reshape(-1, size)
 
 
 def without_solids(values: np.ndarray, solid: np.ndarray, periodic: Sequence[bool], layers: int = 3) -> np.ndarray:

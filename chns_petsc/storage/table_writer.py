@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
@@ -14,7 +13,7 @@ from typing import Any, BinaryIO, ClassVar
 from chns_petsc.parallel import Comm, on_root, together
 from chns_petsc.storage.files import replacing, write_atomically
 from chns_petsc.storage.ownership import set_aside
-from chns_petsc.storage.tables import Columns, format_rows, header_as_written
+from chns_petsc.storage.tables import Columns, TableForm, end_of_step, format_rows, header_as_written
 
 LONGEST_WAIT = 0.1  # in seconds, and then until the next row
 
@@ -25,7 +24,7 @@ class TableWriter(ABC):
     So that a row costs no message, a `failure` to write it stays on rank 0 until `sync` raises it on all.
     """
 
-    ours: ClassVar[re.Pattern[str]]
+    form: ClassVar[TableForm]
 
     def __init__(self, path: Path, comm: Comm, resume_step: int | None = None) -> None:
         self._path, self._comm, self._action = path, comm, f"write {path}"
@@ -39,10 +38,6 @@ class TableWriter(ABC):
     @abstractmethod
     def _read(self, whole_through: int) -> Columns:
         """The table, whose rows up to this step are known to be whole."""
-
-    @abstractmethod
-    def _end_of_step(self, step: int) -> int | None:
-        """Where the rows up to this step end, in bytes, if the file is as a run wrote it."""
 
     def write(self, row: Mapping[str, Any], may_wait: bool = False) -> None:
         """If it `may_wait`, a row that follows others closely goes with later ones, which takes a third of the time."""
@@ -89,7 +84,7 @@ class TableWriter(ABC):
     def _open(self, resume_step: int | None) -> None:
         if resume_step is None:
             self._path.write_bytes(b"")
-        elif (end := self._end_of_step(resume_step)) is not None:
+        elif (end := end_of_step(self._path, self.form, resume_step)) is not None:
             os.truncate(self._path, end)
             self._columns = self._header()
         else:
@@ -100,7 +95,7 @@ class TableWriter(ABC):
 
     def _header(self) -> list[str]:
         with self._path.open("rb") as file:
-            return header_as_written(file.readline(), self.ours)
+            return header_as_written(file.readline(), self.form.ours)
 
     def _add_columns(self, names: list[str]) -> None:
         """Write the header, or widen it if a resumed run measures more than before."""

@@ -16,6 +16,7 @@ from chns_petsc.problem.spelling import quote
 
 Columns = dict[str, np.ndarray]
 _Row = tuple[int, list[str]]  # its line in the file, and its cells
+BYTES_AT_A_TIME = 1 << 18
 
 
 class TableForm(NamedTuple):
@@ -66,6 +67,29 @@ def header_as_written(line: bytes, ours: re.Pattern[str]) -> list[str]:
     return []
 
 
+def end_of_step(path: Path, form: TableForm, step: int) -> int | None:
+    """Where the rows up to this step end, if the file is as a run wrote it. A long run has too many rows to parse."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        names = header_as_written(file.readline(), form.ours)
+        if names[:2] != ["step", "time"] or not set(form.keys) <= set(names):
+            return None
+        in_numbers = b"0123456789+-.einfa" + (b" " if form.lists else b"")
+        separators, end = b"," * (len(names) - 1) + b"\n", file.tell()
+        while block := file.read(BYTES_AT_A_TIME) + file.readline():
+            kept = np.array(re.findall(rb"\n(\d+),", b"\n" + block), dtype=float) <= step
+            ends, count = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1, int(kept.sum())
+            begun = len(ends) + (b"," in block.rpartition(b"\n")[2])  # a kill may have cut the last row
+            if count > len(ends) or begun != len(kept) or not kept[:count].all() or b"\r" in block:
+                return None
+            if count:
+                rows = block[: ends[count - 1]]
+                if end != file.tell() - len(block) or rows.translate(None, in_numbers) != separators * count:
+                    return None
+                end += len(rows)
+        return end
+    return None
+
+
 def _names(cells: Sequence[str], ours: re.Pattern[str]) -> list[str]:
     """Our own names come back from capitals and spaces, and a column without one is called after its place."""
     names = []
@@ -113,20 +137,21 @@ def _number(cell: str) -> float | None:
 
 
 class _Resaved:
-    """Reads any encoding, line end, separator and decimal mark that leave no doubt about the numbers."""
+    """Reads any line end, separator and decimal mark that leave no doubt about the numbers."""
 
     def __init__(self, path: Path, form: TableForm) -> None:
         self._path, self._form, self._ours = path, form, form.ours
 
     def read(self, data: bytes, whole_through: float) -> Columns:
-        text = decode(data).rstrip("\0")
+        text = decode(data, self._path).rstrip("\0") if data.strip(b"\0") else ""  # a power cut can leave only zeros
         rows = list(self._split(text))
         if not rows:
             return {}
         (line, header), *rows = rows
         names = _names(header, self._ours)
         if lacking := [key for key in self._form.keys if key not in names]:
-            raise self._error(line, f"the table must start with the names of its columns, one of which is {lacking[0]}")
+            wanted = f"one of which is {lacking[0]}, and only one kind of separator"
+            raise self._error(line, f"the table must start with the names of its columns, {wanted}")
         if twice := [name for name in names if names.count(name) > 1]:
             raise self._error(line, f"two columns are called {quote(twice[0])}")
         # Only a run's own last line can lack the end of its last number.
@@ -141,8 +166,15 @@ class _Resaved:
     def _split(self, text: str) -> Iterator[_Row]:
         """The rows that are not blank."""
         text = re.sub(r"\Asep=.(?=[\r\n])", "", text)  # a hint for Excel
-        header = re.search(r"[^\r\n]*\w[^\r\n]*|\Z", text)
-        separator = max(",;\t|", key=(header[0] if header else "").count)
+        if not (header := re.search(r"[^\r\n]*\w[^\r\n]*", text)):
+            return
+        try:
+            separator = csv.Sniffer().sniff(header[0], delimiters=",;\t|").delimiter
+        except csv.Error:
+            line = len(text[: header.end()].splitlines())
+            raise self._error(
+                line, "the table must start with the names of its columns, with commas between them"
+            ) from None
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
         line = 1
         try:

@@ -11,9 +11,9 @@ from chns_petsc import InputError, Results
 from chns_petsc.analysis import histories, planes, surface_views
 from chns_petsc.analysis.planes import Slicer
 from chns_petsc.analysis.populations import draw_drops, draw_structure
-from chns_petsc.analysis.shading import Sheet, camera, render
+from chns_petsc.analysis.surface_views import Sheet, camera, render
 from chns_petsc.cli.plot import main
-from chns_petsc.storage.marching import contour
+from chns_petsc.storage.surfaces import contour
 
 
 @pytest.fixture
@@ -96,10 +96,10 @@ def test_the_nearer_ball_hides_the_other_and_each_has_its_outline():
         Sheet((vertices + view[0] - 3 * view[2], triangles), (0, 0, 1), (0, 1, 0)),
     )
     for sheets in ([red, blue], [blue, red]):
-        picture = render(sheets, view, (-1.5, 2.5, -1.5, 1.5), 200)
-        areas = np.bincount(picture[picture[..., 3] > 0][:, :3].argmax(axis=1)) / 50**2
-        assert areas == pytest.approx([np.pi, 0, np.pi / 3 + 3**0.5 / 2], rel=0.01)
-    assert picture[95, 65, 0] > 1.5 * picture[35, 90, 0]  # the light is above
+        picture = render(sheets, view, (-1.5, 2.5, -1.5, 1.5), 600)  # Matplotlib widens each triangle by half a pixel
+        areas = np.bincount(picture[picture[..., 3] == 1][:, :3].argmax(axis=1)) / 150**2
+        assert areas == pytest.approx([np.pi, 0, np.pi / 3 + 3**0.5 / 2], rel=0.01, abs=1e-3)
+    assert picture[285, 195, 0] > 1.5 * picture[105, 270, 0]  # the light is above
     assert view[1, 1] > 0.9 and np.linalg.det(view) == pytest.approx(1)
 
 

@@ -7,6 +7,7 @@ import pytest
 from support.case_tables import BUBBLE, bubble, refusal
 from support.launch import run_python
 
+from chns_petsc.errors import InputError
 from chns_petsc.problem import Case
 from chns_petsc.problem.sections.bodies import Drop
 from chns_petsc.problem.sections.box import Side
@@ -55,9 +56,11 @@ def test_without_flow_no_flow_key_is_needed():
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_any_encoding_gives_the_same_case(load, line_end):
-    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"):
+def test_any_unicode_encoding_gives_the_same_case(load, line_end):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"):
         assert load(BUBBLE.replace("\n", line_end).encode(encoding)) == bubble(), encoding
+    with pytest.raises(InputError, match=r"line 2: .* Save the file as UTF-8"):
+        load(f"#\n# 5 µm\n{BUBBLE}".replace("\n", line_end).encode("cp1252"))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage import drops
+from chns_petsc.storage import drops, tables
 from chns_petsc.storage.drops import DropsWriter, check_drops, read_drops
 
 HEADER = "step,time,drop,volume,parents,symmetry_planes\n"
@@ -68,7 +68,7 @@ def test_wherever_a_kill_cuts_a_row_only_whole_lists_are_read(tmp_path, zeros):
 
 def test_a_resume_parses_no_row_of_a_file_that_is_as_written(tmp_path, monkeypatch):
     monkeypatch.setattr(drops, "parse_table", None)
-    monkeypatch.setattr(drops, "BYTES_AT_A_TIME", 20)
+    monkeypatch.setattr(tables, "BYTES_AT_A_TIME", 20)
     save(tmp_path, TEXT)
     for step, rows in ((30, 5), (19, 3), (0, 2)):
         DropsWriter(tmp_path, MPI.COMM_SELF, step).close()

@@ -10,7 +10,7 @@ from support.stored_runs import make_case, points, write_run
 
 from chns_petsc import InputError, Results
 from chns_petsc.cli.export import main
-from chns_petsc.storage.marching import contour
+from chns_petsc.storage.surfaces import contour
 
 PERIODIC = {"boundary__x": "periodic", "boundary__y": "periodic"}
 AXIS = {"domain__coordinates": "axisymmetric", "domain__origin": [0, 0]}
@@ -41,12 +41,22 @@ def read_stl(path):
     return facets[:, 0], facets[:, 1:].astype(float)
 
 
-def test_any_field_gives_a_closed_surface_with_one_orientation():
-    values = np.pad(np.random.default_rng(0).normal(size=(17, 16, 15)), 1, constant_values=-1)
+@pytest.mark.parametrize("shaped", [np.positive, np.sign])
+def test_any_field_gives_a_closed_surface_with_one_orientation(shaped):
+    values = np.pad(shaped(np.random.default_rng(0).normal(size=(17, 16, 15))), 1, constant_values=-1)
     vertices, triangles = contour(values, [np.arange(17), np.arange(18), np.arange(19)])
     edges = list(zip(triangles.ravel().tolist(), np.roll(triangles, 1, axis=1).ravel().tolist(), strict=True))
     assert len(set(edges)) == len(edges) and set(edges) == {edge[::-1] for edge in edges}
     assert 0.3 < area_and_volume(vertices[triangles])[1] / (17 * 16 * 15) < 0.6
+
+
+@pytest.mark.parametrize("other", [(2, 2), (1, 2, 2), (2, 1, 2), (2, 2, 1), (2, 2, 2)])
+def test_cells_that_touch_only_at_an_edge_or_a_corner_stay_apart(other):
+    values = np.full((4,) * len(other), -0.1)
+    values[(1,) * len(other)] = values[other] = 1
+    vertices, pieces = contour(values, [np.arange(4)] * len(other))
+    is_near_first = np.linalg.norm(vertices - 1, axis=1) < 1
+    assert is_near_first.mean() == 0.5 and (is_near_first[pieces] == is_near_first[pieces[:, :1]]).all()
 
 
 def test_a_circle_runs_anticlockwise_and_is_cut_at_a_periodic_side(tmp_path):

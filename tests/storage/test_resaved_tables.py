@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage import diagnostics
+from chns_petsc.storage import diagnostics, tables
 from chns_petsc.storage.diagnostics import DiagnosticsWriter, check_rows, read_diagnostics
 
 TEXT = "step,time,mass\n0,0.0,-1e-20\n1,0.25,nan\n2,0.5,1.125\n3,0.75,-2.5\n"
@@ -32,6 +32,8 @@ SAME = {
     "nan as an empty cell": TEXT.replace("nan", ""),
     "capitals and spaces": TEXT.replace("step,time", "Step , TIME"),
     "trailing separators": TEXT.replace("\n", ",\n"),
+    "UTF-32": TEXT.encode("utf-32"),
+    "last row quoted and unended": TEXT.replace("\n3,", '\n"3",')[:-1],
     "sorted": "\n".join(LINES[i] for i in (0, 1, 4, 3, 2)) + "\n",
     "columns reversed": "".join(",".join(line.split(",")[::-1]) + "\n" for line in LINES),
 }
@@ -61,7 +63,7 @@ def test_the_same_rows_are_read_and_resumed(tmp_path, form, step):
 
 def test_added_columns_stay(tmp_path):
     cells = ["twice,my note", "0,", '0.5,"odd, é"', "1", "1.5,7"]
-    save(tmp_path, "".join(f"{line},{more}\n" for line, more in zip(LINES, cells, strict=True)).encode("cp1252"))
+    save(tmp_path, "".join(f"{line},{more}\n" for line, more in zip(LINES, cells, strict=True)))
     table = resume(tmp_path, 3)
     np.testing.assert_equal(table["twice"], [0, 0.5, 1, 1.5, np.nan])
     assert table["my note"].tolist()[:4] == ["", "odd, é", "", "7"]
@@ -91,6 +93,13 @@ def test_doubt_names_the_line(tmp_path, text, message):
     assert (tmp_path / "diagnostics.csv").read_bytes() == text.encode()
 
 
+def test_a_table_that_is_not_unicode_is_refused_and_kept(tmp_path):
+    save(tmp_path, data := TEXT.replace("mass", "mass,note").replace("1.125", "1.125,é").encode("cp1252"))
+    with pytest.raises(InputError, match=r"line 4: .* Save the file as UTF-8"):
+        resume(tmp_path, 3)
+    assert (tmp_path / "diagnostics.csv").read_bytes() == data
+
+
 def test_a_number_that_a_kill_may_have_cut_is_not_believed(tmp_path):
     save(tmp_path, TEXT[:-3], checkpoint_step=1)
     assert read_diagnostics(tmp_path)["step"].tolist() == [0, 1, 2]
@@ -100,7 +109,7 @@ def test_a_resume_parses_no_row_of_a_file_that_is_as_written(tmp_path, monkeypat
     rows = [f"{step},{step / 7},nan\n" for step in range(300)]
     save(tmp_path, "".join([LINES[0], "\n", *rows]))
     monkeypatch.setattr(diagnostics, "parse_table", None)
-    monkeypatch.setattr(diagnostics, "BYTES_AT_A_TIME", 100)
+    monkeypatch.setattr(tables, "BYTES_AT_A_TIME", 100)
     for step in (299, 123, 122, 0):
         DiagnosticsWriter(tmp_path, MPI.COMM_SELF, step).close()
         assert (tmp_path / "diagnostics.csv").read_text() == "".join([LINES[0], "\n", *rows[: step + 1]])
