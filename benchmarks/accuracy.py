@@ -8,7 +8,7 @@ import numpy as np
 from launch import coalescence, measure, measure_peer
 from report import Row, write_table
 
-from chns_petsc.analysis.style import figure
+from chns_petsc.plotting.style import figure
 
 END = 0.1
 SETTINGS = {"M = 1, λ = 1": (1.0, 1.0), "M = 1e-3, λ = 100": (1e-3, 100.0)}

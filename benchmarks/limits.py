@@ -86,7 +86,7 @@ def limits(output: Path) -> Iterator[Row]:
 
 def _instrument(seconds: Counter[str], cells: Counter[str]) -> None:
     """Wrap every kernel that is defined or bound from now on."""
-    from chns_petsc.kernels import compile as compiler
+    from chns_petsc.backend import compile as compiler
 
     def timed(function: Callable[..., Any], name: str, leading: tuple[Any, ...] = ()) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:

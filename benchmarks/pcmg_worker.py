@@ -21,16 +21,16 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from chns_petsc.grid.block import Block
-from chns_petsc.grid.partition import Partition
-from chns_petsc.kernels.compile import bind
-from chns_petsc.kernels.smoothers import FIRST, RESIDUAL, SWEEP
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.kernels.transfers import prolong, restrict
+from chns_petsc.backend.compile import bind
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.partition import Partition
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.coarsening import interpolation
 from chns_petsc.solvers.multigrid.cycle import chebyshev_weights
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
+from chns_petsc.solvers.multigrid.smoothers import FIRST, RESIDUAL, SWEEP
+from chns_petsc.solvers.multigrid.transfers import prolong, restrict
 
 REDUCTION, MOST_CYCLES = 1e-8, 50
 ROUNDS, BURST = 20, 3
@@ -146,7 +146,7 @@ class _ShellLevel:
         if coarse:
             descent, line = hierarchy.descents[depth], hierarchy.line.astype(dtype)
             down = bind(restrict, self.block.mesh, descent.parents, r, coarse.b)
-            up = bind(prolong, self.block.mesh, interpolation(descent, multigrid.gaps), line, coarse.x, x)
+            up = bind(prolong, self.block.mesh, interpolation(descent, multigrid.robin_lengths), line, coarse.x, x)
             self.restriction = self._shell(coarse.size, self.size, mult=lambda *_: down())
             self.interpolation = self._shell(self.size, coarse.size, multAdd=lambda *_: up())
 

@@ -14,9 +14,9 @@ import numpy as np
 from launch import Result, coalescence, measure
 from report import Row, write_table
 
-from chns_petsc.analysis.style import figure
-from chns_petsc.grid.grid import ghost_layers
-from chns_petsc.grid.partition import Partition
+from chns_petsc.mesh.partition import Partition
+from chns_petsc.physics.grid import ghost_layers
+from chns_petsc.plotting.style import figure
 from chns_petsc.solvers.multigrid.plan import plan_levels
 from chns_petsc.solvers.multigrid.schedule import Fill, Gather, Relax, Schedule, Shape
 

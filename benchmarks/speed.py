@@ -12,7 +12,7 @@ from typing import Any
 from launch import Result, coalescence, measure, measure_peer
 from report import Row
 
-from chns_petsc.analysis.style import figure
+from chns_petsc.plotting.style import figure
 from chns_petsc.verification.papers_scheme import papers_settings
 
 Rows = Iterator[Row]

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from chns_petsc.grid.partition import split_ranks
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
+from chns_petsc.mesh.partition import split_ranks
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.fields import FieldWriter
 

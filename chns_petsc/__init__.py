@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from chns_petsc.errors import ChnsError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from chns_petsc.problem import Case
+    from chns_petsc.case import Case
     from chns_petsc.simulation.simulation import Simulation
     from chns_petsc.storage.results import Results
 
@@ -17,7 +17,7 @@ __all__ = ["Case", "ChnsError", "InputError", "Results", "Simulation", "SolverEr
 os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
 
 # Imported on first use, so that reading a case or a result starts neither MPI nor PETSc.
-_MODULES = {"Case": "problem", "Results": "storage.results", "Simulation": "simulation.simulation"}
+_MODULES = {"Case": "case", "Results": "storage.results", "Simulation": "simulation.simulation"}
 
 
 def __getattr__(name: str) -> Any:

@@ -26,7 +26,7 @@ def imported(nodes):
 
 def test_no_files_import_each_other_even_through_others():
     order = list(TopologicalSorter({name: imported(nodes) for name, nodes in NODES.items()}).static_order())
-    assert order.index("chns_petsc.grid.block") < order.index("chns_petsc.grid.halo")
+    assert order.index("chns_petsc.mesh.block") < order.index("chns_petsc.mesh.halo")
 
 
 def test_no_two_classes_share_a_name():

@@ -92,7 +92,7 @@ def _check_petsc_value(option: str, word: str) -> None:
 
 def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """A hint to append to a message, or nothing."""
-    from chns_petsc.problem.spelling import nearest  # not before the limit on threads is set: it brings in NumPy
+    from chns_petsc.schema.spelling import nearest  # not before the limit on threads is set: it brings in NumPy
 
     return f"; did you mean {match}?" if (match := nearest(word, choices, cutoff)) else ""
 

@@ -12,8 +12,8 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     if petsc_words:
         raise InputError(f"cases takes no PETSc options, and {petsc_words[0]} is one")
 
-    from chns_petsc.problem.source import built_in_cases, built_in_text
-    from chns_petsc.problem.spelling import aligned
+    from chns_petsc.case.toml_files import built_in_cases, built_in_text
+    from chns_petsc.schema.spelling import aligned
 
     if name is None:
         text = aligned(list(built_in_cases().items()), indent="")

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from chns_petsc.case import Case
+from chns_petsc.case.case import resuming
+from chns_petsc.case.initial_data import find_bodies
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
-from chns_petsc.problem import Case
-from chns_petsc.problem.case import resuming
-from chns_petsc.problem.initial import find_bodies
 from chns_petsc.simulation import preflight
 from chns_petsc.simulation.contents import describe_start
 from chns_petsc.simulation.destination import check_hdf5, check_request, list_changes, protect_source
@@ -19,7 +19,7 @@ from chns_petsc.simulation.disk import describe_output, disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.runtime import check_solver_types, require_real_petsc, user_options, with_options
-from chns_petsc.simulation.solids import try_solids
+from chns_petsc.simulation.solid_source import try_solids
 from chns_petsc.storage.files import CASE, stored
 from chns_petsc.storage.folder import read_case
 

@@ -49,8 +49,8 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     if len(options.units) > 3 or not all(map(str.isalpha, options.units)):
         raise InputError("--units takes the case's unit of length, then those of time and mass, as in --units m s kg")
 
-    from chns_petsc.analysis.plots import label_runs, plot_overlay, plot_run
-    from chns_petsc.analysis.units import in_units
+    from chns_petsc.plotting.plots import label_runs, plot_overlay, plot_run
+    from chns_petsc.plotting.units import in_units
     from chns_petsc.storage.results import Results
 
     for folder in options.folders:

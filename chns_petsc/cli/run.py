@@ -18,7 +18,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.simulation.stopping import catching_signals
 
 if TYPE_CHECKING:
-    from chns_petsc.problem import Case
+    from chns_petsc.case import Case
 
 DEFAULT_CASE = "coalescence"
 _SHORT_FORMS = {"dt": "time.dt", "end": "time.end", "solver": "solver.preset", "scheme": "scheme.type"}
@@ -65,7 +65,7 @@ def parse(words: list[str]) -> Namespace:
 
 
 def overrides(arguments: Namespace) -> dict[str, Any]:
-    from chns_petsc.problem.overrides import parse_setting
+    from chns_petsc.case.overrides import parse_setting
 
     settings = list(arguments.set)
     settings += [f"{key}={value}" for name, key in _SHORT_FORMS.items() if (value := vars(arguments)[name]) is not None]
@@ -106,8 +106,8 @@ def _importing() -> Iterator[None]:
 def _load_case(arguments: Namespace) -> Case:
     from mpi4py import MPI
 
+    from chns_petsc.case import Case
     from chns_petsc.parallel import together
-    from chns_petsc.problem import Case
     from chns_petsc.simulation.destination import check_request
     from chns_petsc.storage.files import CASE, stored
 

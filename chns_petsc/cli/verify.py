@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from chns_petsc.cli.arguments import PROGRAM, Parser, did_you_mean
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.parallel import Comm, on_root
-from chns_petsc.problem.spelling import aligned
+from chns_petsc.schema.spelling import aligned
 
 if TYPE_CHECKING:
     from chns_petsc.verification.check import Check, Request

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.grid.grid import Grid
+from chns_petsc.physics.grid import Grid
 
 Function = Callable[..., Any]
 

@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from chns_petsc.grid.grid import Grid
-from chns_petsc.problem import Case
-from chns_petsc.problem.images import Image, percent
-from chns_petsc.problem.sampling import lattice, sample_solid
+from chns_petsc.case import Case
+from chns_petsc.geometry.images.voxels import Image, percent
+from chns_petsc.geometry.sampling import lattice, sample_solid
+from chns_petsc.physics.grid import Grid
 
 
 def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) -> list[str]:

@@ -5,11 +5,11 @@ from typing import Any
 
 from mpi4py import MPI
 
+from chns_petsc.case import Case
+from chns_petsc.case.differences import differences
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
-from chns_petsc.problem import Case
-from chns_petsc.problem.differences import differences
-from chns_petsc.simulation.schedule import reached
+from chns_petsc.stepping.schedule import reached
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.collective import OwnedBlock, require_compression, require_parallel_hdf5
 from chns_petsc.storage.diagnostics import check_rows

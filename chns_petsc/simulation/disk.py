@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import Unknowns
+from chns_petsc.case import Case
+from chns_petsc.schema.fields import Unknowns
 from chns_petsc.simulation.preflight import size_text
-from chns_petsc.simulation.schedule import SLACK
+from chns_petsc.stepping.schedule import SLACK
 from chns_petsc.storage.files import RUN_FILES
 from chns_petsc.storage.layout import FileLayout
 

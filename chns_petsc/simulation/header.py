@@ -5,14 +5,14 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from chns_petsc.grid.partition import split_ranks, usable_ranks
-from chns_petsc.model.memory import memory_needed
-from chns_petsc.problem import Case
-from chns_petsc.problem.groups import dimensionless_groups, drop_warnings, geometry_warnings, resolution_warnings
-from chns_petsc.problem.saturation import saturation_warnings
+from chns_petsc.case import Case
+from chns_petsc.case.dimensionless import dimensionless_groups, drop_warnings, geometry_warnings, resolution_warnings
+from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.mesh.partition import split_ranks, usable_ranks
 from chns_petsc.simulation.disk import describe_output
+from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.simulation.preflight import size_text
-from chns_petsc.simulation.schedule import final_time, reached
+from chns_petsc.stepping.schedule import final_time, reached
 
 ENOUGH_CELLS = 30_000  # for each rank. About there, the model of large jobs has an efficiency of 70%
 

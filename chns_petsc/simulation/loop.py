@@ -5,23 +5,23 @@ from dataclasses import asdict, dataclass
 from time import monotonic
 from typing import Any
 
+from chns_petsc.case import Case
+from chns_petsc.diagnostics.drops import Drops
 from chns_petsc.errors import ChnsError, InputError, RunawayError
-from chns_petsc.model import Model
-from chns_petsc.model.drops import Drops
 from chns_petsc.parallel import Poll, on_root
-from chns_petsc.problem import Case
-from chns_petsc.simulation import schedule
-from chns_petsc.simulation.advice import Advice
-from chns_petsc.simulation.control import StepControl, Work
 from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
+from chns_petsc.simulation.quality import QualityIndicators
 from chns_petsc.simulation.recorder import Recorder
+from chns_petsc.simulation.run_warnings import RunWarnings
 from chns_petsc.simulation.runtime import Stages
-from chns_petsc.simulation.schedule import Callback
 from chns_petsc.simulation.stopping import StopTests, defer_termination
 from chns_petsc.simulation.summary import Summary, Totals, energy_round_off
-from chns_petsc.simulation.timeline import Timeline
-from chns_petsc.simulation.trust import Tally
+from chns_petsc.stepping import schedule
+from chns_petsc.stepping.schedule import Callback
+from chns_petsc.stepping.step_control import StepControl, Work
+from chns_petsc.stepping.stepper import Stepper
+from chns_petsc.stepping.time_dependence import TimeDependence
 from chns_petsc.storage.folder import read_status
 
 
@@ -40,31 +40,33 @@ class Services:
 class TimeLoop:
     """All methods are collective."""
 
-    def __init__(self, case: Case, model: Model, timeline: Timeline, recorder: Recorder, services: Services) -> None:
-        self.case, self.model, self.recorder = case, model, recorder
+    def __init__(
+        self, case: Case, stepper: Stepper, timeline: TimeDependence, recorder: Recorder, services: Services
+    ) -> None:
+        self.case, self.stepper, self.recorder = case, stepper, recorder
         self._poll, self._reporter, self._stop_tests = services.poll, services.reporter, services.stop_tests
         self._stages, self._callbacks = services.stages, services.callbacks
-        self.control = StepControl(case, model, timeline, self._reporter.warn)
-        volume, passages = model.grid.geometry.volume, model.grid.passages
-        self._advice = Advice(
-            case, self._reporter.warn, model.unused_options, volume, passages.narrow_share if passages else 0.0
+        self.control = StepControl(case, stepper, timeline, self._reporter.warn)
+        volume, passages = stepper.grid.geometry.volume, stepper.grid.passages
+        self._advice = RunWarnings(
+            case, self._reporter.warn, stepper.unused_options, volume, passages.narrow_share if passages else 0.0
         )
         self._frames = Callback(self._write_frame, schedule.frame_times(case))
         self._checkpoints = Callback(self._ask_checkpoint, schedule.every(case.output.checkpoint_every), at_start=False)
-        self._drops, self._own_columns = Drops(case, model), services.columns
+        self._drops, self._own_columns = Drops(case, stepper), services.columns
         self._lists = Callback(self._list_drops, schedule.every(case.output.drops_every))
         self.row: dict[str, Any] = {}
         self.totals, self._round_off = Totals(), energy_round_off(case)
-        self._tally: Tally | None = None  # from the first row on
+        self._tally: QualityIndicators | None = None  # from the first row on
         self.status = "stopped"
         self.stop_reason: str | None = None
-        self._first_step = model.step
+        self._first_step = stepper.step
         self._row_recorded = True  # if not, the files lack a part of this step, and no checkpoint may claim it
         self._extra_frame_step: int | None = None
         self._opened = self._checkpoint_asked = False
         self._step_ended = self._checkpointed = monotonic()
         for callback in (self._frames, self._lists, self._checkpoints, *self._callbacks):
-            callback.arm(model.time)
+            callback.arm(stepper.time)
 
     def record_given_level(self, row: dict[str, Any]) -> None:
         defer_termination()
@@ -74,13 +76,15 @@ class TimeLoop:
 
     def restore(self, scalars: dict[str, Any], earlier: Case, was_finished: bool) -> None:
         if folder := self.recorder.path:  # a checkpoint can't hold the time that it took to write
-            status = on_root(self.model.grid.comm, f"read {folder}", lambda: read_status(folder))
+            status = on_root(self.stepper.grid.comm, f"read {folder}", lambda: read_status(folder))
             self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
         self._advice.restore(scalars)
         self._drops.import_state(scalars.get("drops", {}))
         self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
-        self._tally = Tally(**scalars.get("tally") or {name: self.row[name] for name in ("phi_min", "phi_max")})
+        self._tally = QualityIndicators(
+            **scalars.get("tally") or {name: self.row[name] for name in ("phi_min", "phi_max")}
+        )
         self.reconsider()
         if self.status == "finished" and not was_finished:  # it was killed in its last moments, or has a new end
             reason = self.stop_reason
@@ -96,20 +100,20 @@ class TimeLoop:
     def step(self, dt: float | None = None, unwatched: bool = False) -> None:
         """If it is `unwatched`, the caller reads no file before the run stops."""
         if dt is None and self.control.ending == "end":
-            raise InputError(f"the run is at its end, t = {self.model.time:g}")
+            raise InputError(f"the run is at its end, t = {self.stepper.time:g}")
         defer_termination()
         if self.status != "running":
             self._set_running()
         scheduled = (it.next_time for it in (self._frames, self._lists, self._checkpoints, *self._callbacks))
         attempt, work = self.control.solve(scheduled, dt)
         self._row_recorded, self._stop_tests.has_advanced = False, True
-        row = self.model.accept()
+        row = self.stepper.accept()
         self.control.learn(attempt, row)
         self._advice.after_step(row, attempt.phi_change, attempt.courant)
         self._end_step(row, work, unwatched and not (self._callbacks or self._own_columns))
 
     def _end_step(self, row: dict[str, Any], work: Work, unwatched: bool = False) -> None:
-        step, time = self.model.step, self.model.time
+        step, time = self.stepper.step, self.stepper.time
         self._row_recorded = False
         is_due = schedule.reached(time, min(self._frames.next_time, self._lists.next_time))
         self._frames.call_if_due(step, time)
@@ -119,8 +123,8 @@ class TimeLoop:
         now = monotonic()
         self.row = {**row, **vars(work), "step_seconds": now - self._step_ended}
         self._step_ended = now
-        self.totals.add(self.row, self.model.energy_scale, self._round_off)
-        self._tally = self._tally or Tally(row["phi_min"], row["phi_max"])
+        self.totals.add(self.row, self.stepper.energy_scale, self._round_off)
+        self._tally = self._tally or QualityIndicators(row["phi_min"], row["phi_max"])
         self._tally.add(row)
         failure = self._own_columns.add_to(self.row)  # which must not cost the run its last step
         with self._stages("output"):
@@ -149,7 +153,7 @@ class TimeLoop:
         finished = error is None and self.control.ending is not None
         self._reporter.end()
         if self._write_frame() and not finished:
-            self._extra_frame_step = self.model.step
+            self._extra_frame_step = self.stepper.step
         if finished and self._drops.are_followed:
             self._list_drops()
         self._write_checkpoint()
@@ -169,7 +173,7 @@ class TimeLoop:
         with suppress(ChnsError):  # the disk that is full now may well be the cause
             if self._row_recorded and self._opened:
                 self.conclude(None, error)
-                kept = f"The last good state, step {self.model.step}, is stored in {self.recorder.path} for --resume."
+                kept = f"The last good state, step {self.stepper.step}, is stored in {self.recorder.path} for --resume."
                 if isinstance(error, RunawayError):
                     kept = f"The last frame in {self.recorder.path} shows where it is fastest."
         self.status, self.stop_reason = "failed", None
@@ -178,13 +182,13 @@ class TimeLoop:
         return kept if self.recorder.path else ""
 
     def summary(self) -> Summary:
-        where = (self.status, self.stop_reason, self.model.step, self.model.time, self.recorder.path)
+        where = (self.status, self.stop_reason, self.stepper.step, self.stepper.time, self.recorder.path)
         return Summary(*where, **asdict(self.totals) | self._trust(), seconds=self._stages.seconds())
 
     def _trust(self) -> dict[str, Any]:
         if self._tally is None:
             return {}
-        return self._tally.figures(self._advice.first, self.row, self.model.grid.geometry.volume, self._round_off)
+        return self._tally.figures(self._advice.first, self.row, self.stepper.grid.geometry.volume, self._round_off)
 
     def _set_running(self) -> None:
         self.status, self.stop_reason, self._opened = "running", None, False
@@ -203,7 +207,7 @@ class TimeLoop:
             return self.recorder.write_frame()
 
     def _list_drops(self) -> None:
-        if self._drops.listed_step != self.model.step:
+        if self._drops.listed_step != self.stepper.step:
             table = self._drops.table()
             with self._stages("output"):
                 self.recorder.write_drops(table)
@@ -217,7 +221,7 @@ class TimeLoop:
             "tally": asdict(self._tally) if self._tally else {},
             "control": self.control.export_state(),
             "drops": self._drops.export_state(),
-            "extra_frame": self._extra_frame_step == self.model.step,
+            "extra_frame": self._extra_frame_step == self.stepper.step,
         }
         with self._stages("output"):
             self.recorder.write_checkpoint(scalars)
@@ -225,9 +229,9 @@ class TimeLoop:
         self._stop_tests.checkpoint_seconds = self._checkpointed - began
 
     def _write_status(self, **extra: str) -> None:
-        step = self.model.step
+        step = self.stepper.step
         outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
-        status = {**outcome, "step": step, "time": self.model.time, "totals": asdict(self.totals)}
+        status = {**outcome, "step": step, "time": self.stepper.time, "totals": asdict(self.totals)}
         status |= {"trust": self._trust(), "checkpoint_seconds": self._stop_tests.checkpoint_seconds}
         launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stages.seconds()}
         with self._stages("output"):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import together
-from chns_petsc.problem import Case
-from chns_petsc.problem.columns import name_fault
+from chns_petsc.schema.columns import name_fault
 
 
 class OwnColumns:

@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.case import Case
+from chns_petsc.case.case import starting
+from chns_petsc.case.initial_data import find_bodies, formula_faults
+from chns_petsc.case.pulses import refuse_short_pulses
+from chns_petsc.case.start import judge_samples, largest_size
 from chns_petsc.errors import InputError
-from chns_petsc.model.memory import memory_needed
+from chns_petsc.geometry.signed_distance import check_solids
 from chns_petsc.parallel import on_root
-from chns_petsc.problem import Case
-from chns_petsc.problem.case import starting
-from chns_petsc.problem.initial import find_bodies, formula_faults
-from chns_petsc.problem.pulses import refuse_short_pulses
-from chns_petsc.problem.solids import check_solids
-from chns_petsc.problem.start import judge_samples, largest_size
+from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 

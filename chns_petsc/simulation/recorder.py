@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.model import Model
-from chns_petsc.problem import Case
-from chns_petsc.problem.columns import COUNT_COLUMNS
+from chns_petsc.case import Case
+from chns_petsc.schema.columns import COUNT_COLUMNS
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.progress import Reporter
+from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.diagnostics import DiagnosticsWriter, read_diagnostics
@@ -80,7 +80,7 @@ class FolderRecorder(Recorder):
         self,
         destination: Destination,
         case: Case,
-        model: Model,
+        stepper: Stepper,
         block: OwnedBlock,
         launch: dict[str, Any],
         reporter: Reporter,
@@ -90,14 +90,14 @@ class FolderRecorder(Recorder):
     ) -> None:
         self._folder = destination.folder if resumed and destination.folder else destination.claim(case)
         self.location, self.untouched = self._folder.location, resumed is not None
-        self._case, self._model, self._block, self._launch, self._reporter = case, model, block, launch, reporter
+        self._case, self._stepper, self._block, self._launch, self._reporter = case, stepper, block, launch, reporter
         self._earlier_launches, self._given_steps = destination.status.get("segments", []), given_steps
         self._checkpoints = resumed[0] if resumed else Checkpoints(self._folder.workplace, block)
-        self._checkpoint_step = model.step if resumed else None
+        self._checkpoint_step = stepper.step if resumed else None
         self._status: dict[str, Any] = {}
         self._files: tuple[FieldWriter, DiagnosticsWriter] | None = None
         # The last steps to keep a frame and a row of. A frame that only marks a stop is not one of an unbroken run's.
-        self._kept = (model.step - resumed[1].scalars["extra_frame"], model.step) if resumed else (None, None)
+        self._kept = (stepper.step - resumed[1].scalars["extra_frame"], stepper.step) if resumed else (None, None)
         self._case_written, self._store_solids = False, store_solids
         self._had_drops = bool(resumed) and DROPS_VERSION in destination.status
         self._drops: DropsWriter | None = None
@@ -111,9 +111,9 @@ class FolderRecorder(Recorder):
             self._writers()
 
     def write_frame(self) -> bool:
-        fields, model = self._writers()[0], self._model
-        if is_new := fields.last_step != model.step:
-            fields.write(model.step, model.time, model.fields(fields.names, upper_faces=True), upper_faces=True)
+        fields, stepper = self._writers()[0], self._stepper
+        if is_new := fields.last_step != stepper.step:
+            fields.write(stepper.step, stepper.time, stepper.fields(fields.names, upper_faces=True), upper_faces=True)
         return is_new
 
     def write_row(self, row: dict[str, Any], may_wait: bool) -> None:
@@ -132,16 +132,16 @@ class FolderRecorder(Recorder):
 
     def write_checkpoint(self, scalars: dict[str, Any]) -> None:
         self._sync_tables()
-        arrays, model_scalars = self._model.export_state()
-        self._checkpoints.write(arrays, {**scalars, "model": model_scalars}, self._model.face_axes())
-        self._checkpoint_step = self._model.step
+        arrays, model_scalars = self._stepper.export_state()
+        self._checkpoints.write(arrays, {**scalars, "model": model_scalars}, self._stepper.face_axes())
+        self._checkpoint_step = self._stepper.step
 
     def write_status(self, status: dict[str, Any], launch: dict[str, Any]) -> None:
         segments = [*self._earlier_launches, {**self._launch, **launch, "warnings": self._reporter.warnings}]
         self._status = {**status, "checkpoint_step": self._checkpoint_step, "segments": segments}
         if self._had_drops or self._case.output.drops_every:
             self._status[DROPS_VERSION] = FORMAT_VERSIONS[DROPS]
-        if (cuts := self._model.grid.geometry.solids) and not cuts.corners_only:
+        if (cuts := self._stepper.grid.geometry.solids) and not cuts.corners_only:
             self._status[SOLIDS_VERSION] = FORMAT_VERSIONS[SHAPES]
         if not (self.untouched and status["status"] == "running"):
             self._store_status()
@@ -151,7 +151,7 @@ class FolderRecorder(Recorder):
     def diagnostics(self) -> dict[str, np.ndarray]:
         """Read back from the file: memory stays level however long the run, and earlier launches are included."""
         table = read_diagnostics(self._folder.workplace)
-        return {name: values[table["step"] <= self._model.step] for name, values in table.items()}
+        return {name: values[table["step"] <= self._stepper.step] for name, values in table.items()}
 
     def close(self) -> None:
         self._close_files()
@@ -178,7 +178,7 @@ class FolderRecorder(Recorder):
             rows = DiagnosticsWriter(folder, self._block.comm, row_step)
             if DROPS_VERSION in self._status:
                 self._drops = DropsWriter(folder, self._block.comm, row_step)
-            grid = self._model.grid
+            grid = self._stepper.grid
             solid = 1.0 - grid.block.owned(grid.geometry.solids.fluid) if grid.geometry.solids else None
             self._files = FieldWriter(folder, self._case, self._block, frame_step, solid), rows
             if self._files[0].warning:
@@ -193,7 +193,7 @@ class FolderRecorder(Recorder):
     def _promote(self) -> None:
         self._sync_tables()
         self._close_files()
-        self._kept = (self._model.step, self._model.step)
+        self._kept = (self._stepper.step, self._stepper.step)
         self._checkpoints = Checkpoints(self.location, self._block)
         self._folder.promote()
 

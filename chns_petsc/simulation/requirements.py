@@ -5,9 +5,9 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import Unknowns
+from chns_petsc.schema.fields import Unknowns
 from chns_petsc.simulation.runtime import user_options
 from chns_petsc.solvers.options import preset_options
 

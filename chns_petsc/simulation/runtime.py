@@ -15,9 +15,9 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError, SolverError
-from chns_petsc.problem import Case
-from chns_petsc.problem.options import join_options, why_refused
+from chns_petsc.schema.petsc_options import join_options, why_refused
 
 OLDEST_PETSC = (3, 18)
 _STAGES = {"setup": "Set-up", "stepping": "Time stepping", "output": "Output"}

@@ -11,27 +11,28 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from chns_petsc.backend.cache import notices
+from chns_petsc.case import Case
+from chns_petsc.case.case import resuming
 from chns_petsc.errors import InputError, SolverError
-from chns_petsc.grid.grid import Grid
-from chns_petsc.grid.partition import split_ranks
-from chns_petsc.kernels.cache import notices
+from chns_petsc.mesh.partition import split_ranks
 from chns_petsc.parallel import Poll, abort_on_uncaught_exceptions
-from chns_petsc.problem import Case
-from chns_petsc.problem.case import resuming
-from chns_petsc.problem.fields import face_axis, field_names
+from chns_petsc.physics.grid import Grid
+from chns_petsc.schema.fields import face_axis, field_names
 from chns_petsc.simulation import preflight, runtime
+from chns_petsc.simulation.arrays import Function
 from chns_petsc.simulation.destination import Destination, check_hdf5, check_request
 from chns_petsc.simulation.launcher import refuse_separate_runs
 from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.simulation.requirements import check_build
-from chns_petsc.simulation.schedule import positive, user_callback
-from chns_petsc.simulation.solids import SolidSource
-from chns_petsc.simulation.sources import Array, Function, Supplied
+from chns_petsc.simulation.solid_source import SolidSource
 from chns_petsc.simulation.startup import Startup
 from chns_petsc.simulation.stopping import StopTests, catching_signals
 from chns_petsc.simulation.summary import Summary
+from chns_petsc.simulation.supplied import Array, Supplied
+from chns_petsc.stepping.schedule import positive, user_callback
 
 # The last simulation to write to each folder, until it is closed. A notebook's cell that is run again takes over.
 _holders: dict[Path, "Simulation"] = {}
@@ -160,7 +161,7 @@ class Simulation:
         if not callable(function):
             raise InputError(f"add_callback: {function!r} is not a function")
         callback = user_callback(lambda: function(self), every, steps, at)
-        callback.arm(self._started.model.time if self._started else 0.0)
+        callback.arm(self._started.stepper.time if self._started else 0.0)
         self._services.callbacks.append(callback)
 
     def add_column(self, name: str, function: Callable[["Simulation"], float]) -> None:
@@ -258,11 +259,11 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return self._loop.model.time
+        return self._loop.stepper.time
 
     @property
     def step_number(self) -> int:
-        return self._loop.model.step
+        return self._loop.stepper.step
 
     @property
     def finished(self) -> bool:
@@ -272,12 +273,12 @@ class Simulation:
     @property
     def speed_scale(self) -> float:
         """The largest of the current speed, the walls' speeds and the capillary speed."""
-        return self._loop.model.speed_scale
+        return self._loop.stepper.speed_scale
 
     @property
     def energy_scale(self) -> float:
         """The largest energy or summed input so far."""
-        return self._loop.model.energy_scale
+        return self._loop.stepper.energy_scale
 
     @property
     def row(self) -> dict[str, Any]:
@@ -307,7 +308,7 @@ class Simulation:
         if self._closed:
             raise InputError("the simulation is closed; read its fields inside the with block, or through Results")
         name = self._known(name)
-        return np.array(self._loop.model.fields((name,))[name])
+        return np.array(self._loop.stepper.fields((name,))[name])
 
     def gather(self, name: str) -> Array:
         """A whole field, on every rank. For grids that one rank can hold."""

@@ -3,19 +3,19 @@
 import math
 from contextlib import ExitStack
 
-from chns_petsc.grid.grid import Grid
-from chns_petsc.model import Model
-from chns_petsc.problem.pulses import refuse_short_pulses
+from chns_petsc.case.pulses import refuse_short_pulses
+from chns_petsc.physics.grid import Grid
 from chns_petsc.simulation import runtime
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.disk import disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
 from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.recorder import FolderRecorder, Recorder
-from chns_petsc.simulation.solids import SolidSource
-from chns_petsc.simulation.sources import Supplied, TimeLevel
+from chns_petsc.simulation.solid_source import SolidSource
+from chns_petsc.simulation.supplied import Supplied, TimeLevel
 from chns_petsc.simulation.survey import surveyed
-from chns_petsc.simulation.timeline import Timeline
+from chns_petsc.stepping.stepper import Stepper
+from chns_petsc.stepping.time_dependence import TimeDependence
 from chns_petsc.storage.collective import OwnedBlock
 
 
@@ -53,26 +53,26 @@ class Startup:
         self._stored_case = runtime.with_options(stored, given_options)
         self._changes = destination.changes(self._stored_case, allow_change) if destination else []
         with runtime.blaming_options(self.options):
-            model = Model(case, grid, supplied.forcing())
-            cleanup.callback(model.destroy)
+            stepper = Stepper(case, grid, supplied.forcing())
+            cleanup.callback(stepper.destroy)
             if self._checkpoint is not None:
-                model.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
+                stepper.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
                 self._checkpoint.arrays.clear()
             else:
-                self._first_row = model.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
+                self._first_row = stepper.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
 
         self._warnings += solids.warnings_on(grid)
         self._contents = [*solids.describe(grid), *supplied.description]
         recorder = Recorder()
         if destination is not None:
             launch = runtime.describe_launch(grid.comm, self.options) | {"changes": self._changes}
-            parts = (destination, self._stored_case, model, block, launch, self._reporter, resumed)
+            parts = (destination, self._stored_case, stepper, block, launch, self._reporter, resumed)
             recorder = FolderRecorder(*parts, given_steps=len(self._levels), store_solids=solids.store)
             if grid.comm.rank == 0:
                 services.stop_tests.watch(recorder.location, math.prod(grid.cells))
         cleanup.callback(recorder.close)
-        self._timeline = Timeline(case, grid, supplied.forcing())
-        self.loop = TimeLoop(case, model, self._timeline, recorder, services)
+        self._timeline = TimeDependence(case, grid, supplied.forcing())
+        self.loop = TimeLoop(case, stepper, self._timeline, recorder, services)
 
     def _python_parts(self, supplied: Supplied) -> list[str]:
         """The keys that the case can't hold. Behind a checkpoint, initial data need not be given again."""
@@ -101,11 +101,11 @@ class Startup:
         self._announce()
         loop.record_given_level(self._first_row)
         if self._levels:
-            loop.record_given_level(loop.model.add_level(*self._levels.pop(), loop.case.time.dt))
+            loop.record_given_level(loop.stepper.add_level(*self._levels.pop(), loop.case.time.dt))
 
     def _announce_resume(self) -> None:
         loop, warn = self.loop, self._reporter.warn
-        where = f"{loop.recorder.path} at step {loop.model.step}, t = {loop.model.time:.10g}"
+        where = f"{loop.recorder.path} at step {loop.stepper.step}, t = {loop.stepper.time:.10g}"
         if loop.stop_reason == "stop_file":
             warn(f"the file STOP holds {where}; delete it to resume", "note")
         elif loop.status == "finished":

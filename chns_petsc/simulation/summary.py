@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.drives import largest_gravity
+from chns_petsc.case import Case
+from chns_petsc.schema.imposed import largest_gravity
 
 STOP_REASONS = {
     "steady": "a steady state",

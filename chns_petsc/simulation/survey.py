@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.case import Case
+from chns_petsc.case.case import starting
+from chns_petsc.case.start import NEEDS_TENSION, PURE, Extremes, fluid_outside, judge, largest_size
 from chns_petsc.errors import InputError
-from chns_petsc.grid.grid import Grid
-from chns_petsc.problem import Case, Formula
-from chns_petsc.problem.case import starting
-from chns_petsc.problem.drives import TIMES
-from chns_petsc.problem.start import NEEDS_TENSION, PURE, Extremes, fluid_outside, judge, largest_size
-from chns_petsc.simulation.sources import Supplied, TimeLevel, holds_fluid
+from chns_petsc.physics.grid import Grid
+from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.imposed import TIMES
+from chns_petsc.simulation.supplied import Supplied, TimeLevel, holds_fluid
 
 ONE_FLUID = 1e-3  # by which a stored φ may have strayed from ±1
 MIXTURE = (

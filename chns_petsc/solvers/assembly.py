@@ -11,12 +11,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from chns_petsc.grid.block import outer_sum
-from chns_petsc.grid.grid import Grid
-from chns_petsc.grid.halo import GhostRule, Halo
-from chns_petsc.kernels.copies import unpack
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.solvers.compat import preallocate_coo, set_values_coo
+from chns_petsc.backend.petsc_compat import preallocate_coo, set_values_coo
+from chns_petsc.mesh.block import outer_sum
+from chns_petsc.mesh.copies import unpack
+from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.grid import Grid
 from chns_petsc.solvers.system import System
 
 
@@ -56,7 +56,7 @@ def _colours(grid: Grid, period: int) -> tuple[Array, int]:
 
 def _pinned_cells(grid: Grid) -> tuple[Array, ...]:
     """Those of this rank that are the first of a box or a pore with no pressure side, as an index [z, y, x]."""
-    firsts = np.zeros(int(not grid.boundaries.reservoirs), dtype=int)
+    firsts = np.zeros(int(not grid.boundaries.pressure_sides), dtype=int)
     if grid.passages:
         firsts = grid.passages.of_flow.first_cells[grid.passages.is_sealed]
     cells = np.array(np.unravel_index(firsts, grid.cells, order="F")).T - grid.start
@@ -67,7 +67,7 @@ class AssembledJacobian:
     """Wherever p has a free constant, one continuity equation gains a diagonal entry, which fixes it."""
 
     def __init__(self, system: System) -> None:
-        grid, (_, p, phi, mu, _) = system.grid, system.terms.rows
+        grid, (_, p, phi, mu, _) = system.grid, system.coeffs.rows
         block, space, unknowns = grid.block, grid.space, len(grid.space.rows)
         self._event = PETSc.Log.Event("CHNSAssemble")
         cells = [block.indices(grid.unknown_lines(row)) for row in space.rows]
@@ -86,7 +86,7 @@ class AssembledJacobian:
         colour, colours = np.array(by_row), max(counts)
 
         found = []
-        for equation, unknown, offset in _couplings(grid, isinstance(system.terms.viscosity, np.ndarray)):
+        for equation, unknown, offset in _couplings(grid, isinstance(system.coeffs.viscosity, np.ndarray)):
             column = numbers[unknown, cells[equation] + offset].astype(np.int64)
             keep = (column >= 0) & ~is_fixed[entries[equation]]
             found.append(
@@ -132,7 +132,7 @@ class AssembledJacobian:
 
     def assemble(self, system: System) -> None:
         with self._event:
-            slope = system.equations.scales[system.terms.rows.mu] * system.equations.slope[self._slope_cells]
+            slope = system.equations.scales[system.coeffs.rows.mu] * system.equations.slope[self._slope_cells]
             if system is self._system:
                 self._values[self._slope_entries] -= slope - self._slope
             else:
@@ -141,7 +141,7 @@ class AssembledJacobian:
             set_values_coo(self.matrix, self._values)
 
     def _probe(self, system: System) -> None:
-        grid, terms = system.grid, system.terms
+        grid, coeffs = system.grid, system.coeffs
         x, product = np.zeros((2, grid.space.size))
         for columns, rows, place in self._probes:
             x[columns] = 1.0
@@ -149,5 +149,5 @@ class AssembledJacobian:
             x[columns] = 0.0
             self._values[place] = product[rows]
         if grid.flow:  # of the size of the diagonal of the pressure's Schur complement
-            inertia = terms.alpha * terms.density_mean * grid.geometry.smallest_spacing**2
-            self._pin[...] = system.equations.scales[terms.rows.p] / (inertia + system.physics.viscosity.mean)
+            inertia = coeffs.alpha * coeffs.density_mean * grid.geometry.smallest_spacing**2
+            self._pin[...] = system.equations.scales[coeffs.rows.p] / (inertia + system.physics.viscosity.mean)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from chns_petsc.problem.sections.run import SAFE_TOLERANCE
+from chns_petsc.backend.petsc_compat import DIVERGED_NOT_FINITE, give_trial_residual, line_search
+from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.solvers.assembly import AssembledJacobian
-from chns_petsc.solvers.compat import DIVERGED_NOT_FINITE, give_trial_residual, line_search
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.system import Problem, read
 from chns_petsc.solvers.tree import PreconditionerTree
@@ -126,7 +126,7 @@ class Newton:
         if self.tree.keeps_mass and is_tame and self.ksp.getIterationNumber() <= LONG_SOLVE:
             return False
         grid, system, values = self._grid, self._problem.system, direction.getArray()
-        phi = system.terms.rows.phi
+        phi = system.coeffs.rows.phi
         system.unpack(grid.block.mesh, values, grid.space.packing, system.state, phi, phi + 1)
         values[grid.entries(grid.space, phi)] -= grid.mean(system.state, phi)
         grid.space.set_fixed(values)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from petsc4py import PETSc
 
+from chns_petsc.backend.petsc_compat import option_used
 from chns_petsc.errors import InputError
-from chns_petsc.solvers.compat import option_used
 
 OptionValues = Mapping[str, str | None]
 

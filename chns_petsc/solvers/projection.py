@@ -5,14 +5,14 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from chns_petsc.grid.grid import Grid
-from chns_petsc.kernels import blocks
-from chns_petsc.kernels.compile import bind
-from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.metrics import integrate_divergence
-from chns_petsc.kernels.smoothers import conjugate_products
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.backend.compile import bind
+from chns_petsc.mesh.operators import integrate_divergence
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.grid import Grid
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
+from chns_petsc.solvers.multigrid.smoothers import conjugate_products
+from chns_petsc.solvers.preconditioners import block_kernels
 
 MOST_CYCLES = 300
 DIVERGENCE_LIMIT = 1e-11
@@ -26,11 +26,11 @@ class Projection:
         self._grid, self._pressure, finest = grid, pressure, pressure.hierarchy.levels[0]
         self._rhs, self._fill_ghosts = finest.rhs[1], finest.halo(1)
         self._divergence = bind(integrate_divergence, grid.block.mesh, grid.geometry.metrics)
-        self._subtract = bind(blocks.subtract_gradient, grid.block.face_mesh)
+        self._subtract = bind(block_kernels.subtract_gradient, grid.block.face_mesh)
         self._products = bind(conjugate_products, grid.block.mesh)
         self._curvature = 0.0
 
-    def __call__(self, terms: Terms, state: Array, speed: float, tolerance: float = DIVERGENCE_LIMIT) -> bool:
+    def __call__(self, coeffs: Coefficients, state: Array, speed: float, tolerance: float = DIVERGENCE_LIMIT) -> bool:
         """Bring the largest |d u| of a state under so much of U / h, and say whether that was met."""
         grid, pressure, rhs, velocity = self._grid, self._pressure, self._rhs, state[: self._grid.dim]
         spacing = grid.geometry.smallest_spacing
@@ -42,21 +42,21 @@ class Projection:
             return True
         if fastest > 2.0 * speed:  # single precision might not hold it in the old unit
             self._divergence(state, factor := -1.0 / limit, rhs)
-        unit = -terms.density_mean * spacing**2 / factor
-        pressure.set_up(terms)
+        unit = -coeffs.density_mean * spacing**2 / factor
+        pressure.set_up(coeffs)
         cycle = pressure.program(rhs)
-        is_uneven = terms.density_jump or pressure.reservoirs or grid.passages
+        is_uneven = coeffs.density_jump or pressure.pressure_sides or grid.passages
         direction, self._curvature = grid.block.zeros(1, dtype=np.float32) if is_uneven else None, 1.0
         for _ in range(MOST_CYCLES):
             q, length = cycle(), 1.0
             self._fill_ghosts(q)  # the owners' very values, so that what goes is exactly a gradient
             if direction is not None:
                 q, length = direction, self._turn(direction, q)
-            for side in pressure.reservoirs:  # q is zero in the side, but multigrid wants its ghosts zero
+            for side in pressure.pressure_sides:  # q is zero in the side, but multigrid wants its ghosts zero
                 q[0, side.cells + side.step_out] = (1.0 - 2.0 * side.ease) * q[0, side.cells]
             # That reaches the upper faces of the box too, so the next divergence needs no exchange.
-            self._subtract(terms, pressure.ease, q, length * unit, state)
-            for side in pressure.reservoirs:
+            self._subtract(coeffs, pressure.ease, q, length * unit, state)
+            for side in pressure.pressure_sides:
                 q[0, side.cells + side.step_out] = 0.0
             grid.boundaries.fix_sides(state)
             here, left = self._divergence(state, factor, rhs), left / BEST_GAIN

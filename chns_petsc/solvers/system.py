@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from chns_petsc.grid.grid import Grid, Space, plain_packing
-from chns_petsc.kernels import copies
-from chns_petsc.kernels.compile import Kernel, bind
-from chns_petsc.kernels.equations import Equations, apply_capillarity, apply_equations
-from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.stencil import Array, Mesh, Packing
-from chns_petsc.problem.sections.fluids import Physics
+from chns_petsc.backend.compile import Kernel, bind
+from chns_petsc.mesh import copies
+from chns_petsc.mesh.stencil import Array, Mesh, Packing
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.equations import Equations, apply_capillarity, apply_equations
+from chns_petsc.physics.grid import Grid, Space, plain_packing
+from chns_petsc.schema.sections.fluids import Physics
 
 FLOPS = 15  # for each equation and axis, on average; of a product or a residual
 
@@ -46,7 +46,7 @@ class System:
 
     grid: Grid
     physics: Physics
-    terms: Terms
+    coeffs: Coefficients
     equations: Equations
     state: Array  # what vectors are unpacked into
     line: Array  # room for one row of cells
@@ -69,7 +69,7 @@ class System:
     def evaluate(self, out: Array, space: Space, x: Array | None, residual: bool = False) -> None:
         """The equations of a space at the loaded state. Fixed entries get their values in x, or else zero."""
         for mesh, packing in space.pieces:
-            self.apply(mesh, self.terms, self.equations, self.state, residual, self.line, out, packing)
+            self.apply(mesh, self.coeffs, self.equations, self.state, residual, self.line, out, packing)
         _weigh_sides(out, space, x)
         PETSc.Log.logFlops(FLOPS * self.grid.dim * space.size)
 
@@ -78,16 +78,16 @@ class System:
         return self.forces_on(FaceBox.of(self.grid, lines, axis))
 
     def forces_on(self, box: FaceBox) -> Array:
-        terms, axis, out = self.terms, box.packing.first, np.empty(box.faces.size)
-        self.apply(box.mesh, terms, self.equations, self.state, True, self.line, out, box.packing)
-        if terms.density_jump:
-            out *= np.sqrt(self.face_density(box.faces, axis) / terms.density_mean)
+        coeffs, axis, out = self.coeffs, box.packing.first, np.empty(box.faces.size)
+        self.apply(box.mesh, coeffs, self.equations, self.state, True, self.line, out, box.packing)
+        if coeffs.density_jump:
+            out *= np.sqrt(self.face_density(box.faces, axis) / coeffs.density_mean)
         return out / self.equations.scales[axis]
 
     def face_density(self, faces: Array, axis: int) -> Array:
-        mix = self.terms.mix if isinstance(self.terms.mix, np.ndarray) else np.zeros(self.grid.block.size)
+        mix = self.coeffs.mix if isinstance(self.coeffs.mix, np.ndarray) else np.zeros(self.grid.block.size)
         mean = 0.5 * (mix[faces] + mix[faces - self.grid.block.strides[axis]])
-        return self.terms.density_mean + self.terms.density_jump * mean
+        return self.coeffs.density_mean + self.coeffs.density_jump * mean
 
     def multiply(self, x: Array, columns: Space, out: Array, rows: Space) -> None:
         """The Jacobian, or one of its four blocks, times x."""
@@ -95,7 +95,7 @@ class System:
         if rows.rows.stop <= columns.rows.start:
             self.load(x, columns, rows=grid.unknowns.only("mu"))
             for mesh, packing in rows.pieces:
-                self.apply_coupling(mesh, self.terms, self.equations.scales, self.state, self.line, out, packing)
+                self.apply_coupling(mesh, self.coeffs, self.equations.scales, self.state, self.line, out, packing)
             _weigh_sides(out, rows)
             PETSc.Log.logFlops(5 * rows.size)
             return

@@ -4,12 +4,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.errors import InputError
-from chns_petsc.grid.grid import Space
-from chns_petsc.problem.fields import FIELDS
-from chns_petsc.solvers.blocks.flow import Effort, FlowPreconditioner
-from chns_petsc.solvers.blocks.phase import PhasePreconditioner
+from chns_petsc.physics.grid import Space
+from chns_petsc.schema.fields import FIELDS
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
+from chns_petsc.solvers.preconditioners.flow import Effort, FlowPreconditioner
+from chns_petsc.solvers.preconditioners.phase import PhasePreconditioner
 from chns_petsc.solvers.system import Jacobian, Problem
 
 
@@ -24,9 +24,11 @@ class PreconditionerTree:
 
     def _pressure_multigrid(self) -> PressureMultigrid:
         grid = self._grid
-        pressure = PressureMultigrid(self.hierarchy, grid.boundaries.gaps(FIELDS["p"]), "fieldsplit_flow_pressure_")
-        pressure.reservoirs = grid.boundaries.reservoirs
-        pressure.has_barriers = bool(grid.boundaries.exits or grid.passages)
+        pressure = PressureMultigrid(
+            self.hierarchy, grid.boundaries.robin_lengths(FIELDS["p"]), "fieldsplit_flow_pressure_"
+        )
+        pressure.pressure_sides = grid.boundaries.pressure_sides
+        pressure.has_barriers = bool(grid.boundaries.outflows or grid.passages)
         if grid.geometry.solids and grid.passages:
             pressure.shut(grid.geometry.solids.is_open, grid.passages.depth)
         return pressure

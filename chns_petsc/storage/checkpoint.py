@@ -15,8 +15,8 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
+from chns_petsc.geometry.randomness import mix
 from chns_petsc.parallel import on_root
-from chns_petsc.problem.randomness import mix
 from chns_petsc.storage.collective import (
     OwnedBlock,
     open_together,

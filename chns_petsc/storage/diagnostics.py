@@ -5,7 +5,7 @@ from pathlib import Path
 
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import Comm
-from chns_petsc.problem.columns import COUNT_COLUMNS, OUR_COLUMNS
+from chns_petsc.schema.columns import COUNT_COLUMNS, OUR_COLUMNS
 from chns_petsc.storage.files import DIAGNOSTICS, stored
 from chns_petsc.storage.folder import read_status
 from chns_petsc.storage.table_writer import TableWriter

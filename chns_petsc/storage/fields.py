@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root, together
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import face_axis
+from chns_petsc.schema.fields import face_axis
 from chns_petsc.storage.collective import OwnedBlock, open_together, require_compression, write_boxes, writing_together
 from chns_petsc.storage.files import (
     FIELDS,

@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import Comm, on_root, together
-from chns_petsc.problem import Case
-from chns_petsc.problem.spelling import path_word
+from chns_petsc.schema.spelling import path_word
 from chns_petsc.storage.collective import require_parallel_hdf5
 from chns_petsc.storage.files import (
     CASE,

@@ -8,10 +8,10 @@ from typing import Self
 import h5py
 import numpy as np
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import FIELDS, face_axis, face_velocity
-from chns_petsc.problem.keys import AXES
-from chns_petsc.problem.sections.box import Domain
+from chns_petsc.case import Case
+from chns_petsc.schema.fields import FIELDS, face_axis, face_velocity
+from chns_petsc.schema.keys import AXES
+from chns_petsc.schema.sections.box import Domain
 from chns_petsc.storage import files
 
 CHUNK_BYTES = 1 << 20

@@ -7,10 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root, together
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import face_axis, face_velocity
+from chns_petsc.schema.fields import face_axis, face_velocity
 from chns_petsc.storage import files
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.frames import read_contents, read_from

@@ -8,9 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import face_axis, face_velocity
+from chns_petsc.schema.fields import face_axis, face_velocity
 from chns_petsc.storage import exports, structure, surfaces
 from chns_petsc.storage.diagnostics import read_diagnostics
 from chns_petsc.storage.drops import read_drops

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.drives import largest_gravity, named_sides
+from chns_petsc.case import Case
+from chns_petsc.schema.imposed import largest_gravity, named_sides
 from chns_petsc.storage.layout import FileLayout
 
 Mesh = tuple[np.ndarray, np.ndarray]  # vertices in x, y(, z), and the indices of each segment's or triangle's

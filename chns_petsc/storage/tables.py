@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chns_petsc.case.toml_files import decode
 from chns_petsc.errors import InputError
-from chns_petsc.problem.source import decode
-from chns_petsc.problem.spelling import quote
+from chns_petsc.schema.spelling import quote
 
 Columns = dict[str, np.ndarray]
 _Row = tuple[int, list[str]]  # its line in the file, and its cells

@@ -7,15 +7,15 @@ from pathlib import Path
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from chns_petsc.case import Case
+from chns_petsc.case.case import resuming
+from chns_petsc.case.differences import differences
 from chns_petsc.errors import InputError, SolverError
-from chns_petsc.grid.partition import split_ranks
+from chns_petsc.mesh.partition import split_ranks
 from chns_petsc.parallel import at_own_pace, groups_of
-from chns_petsc.problem import Case
-from chns_petsc.problem.case import resuming
-from chns_petsc.problem.differences import differences
-from chns_petsc.problem.drives import named_sides
-from chns_petsc.problem.options import join_options
-from chns_petsc.problem.spelling import quote, suggestion
+from chns_petsc.schema.imposed import named_sides
+from chns_petsc.schema.petsc_options import join_options
+from chns_petsc.schema.spelling import quote, suggestion
 from chns_petsc.simulation import preflight, runtime
 from chns_petsc.simulation.destination import check_hdf5
 from chns_petsc.simulation.progress import editing_warnings

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from chns_petsc.analysis.plots import plot_overlay
-from chns_petsc.analysis.style import COLORS, GREY, PANEL_INCHES, figure, legend_outside, line_style, plain
-from chns_petsc.problem.spelling import shorten
+from chns_petsc.plotting.plots import plot_overlay
+from chns_petsc.plotting.style import COLORS, GREY, PANEL_INCHES, figure, legend_outside, line_style, plain
+from chns_petsc.schema.spelling import shorten
 from chns_petsc.storage.results import Results
 from chns_petsc.studies.convergence import Estimate
 from chns_petsc.studies.naming import label, short_keys, value_text

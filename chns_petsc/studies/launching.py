@@ -13,7 +13,7 @@ from pathlib import Path
 
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import IDLE_SECONDS
-from chns_petsc.problem.spelling import quote
+from chns_petsc.schema.spelling import quote
 from chns_petsc.storage.files import write_atomically
 from chns_petsc.studies.folder import COPY
 from chns_petsc.studies.outcomes import ERROR_FILE

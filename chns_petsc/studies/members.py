@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.problem import Case
-from chns_petsc.problem.options import join_options, why_refused
-from chns_petsc.problem.sections import TOP_KEYS
-from chns_petsc.problem.spelling import quote
+from chns_petsc.schema.petsc_options import join_options, why_refused
+from chns_petsc.schema.sections import TOP_KEYS
+from chns_petsc.schema.spelling import quote
 from chns_petsc.simulation.runtime import prints_each_step
-from chns_petsc.simulation.schedule import final_time, reached
+from chns_petsc.stepping.schedule import final_time, reached
 from chns_petsc.studies.naming import folder_name, label, short_keys, value_text
 from chns_petsc.studies.plan import Convergence, Member, Scaling, grouped
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from chns_petsc.problem.sections import SECTIONS
-from chns_petsc.problem.spelling import aligned, shorten
+from chns_petsc.schema.sections import SECTIONS
+from chns_petsc.schema.spelling import aligned, shorten
 from chns_petsc.storage.tables import format_rows
 
 LONGEST_FOLDER_NAME = 120

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.studies.naming import heading
 
 T = TypeVar("T")

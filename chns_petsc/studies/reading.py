@@ -7,14 +7,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+from chns_petsc.case import Case
+from chns_petsc.case.overrides import names_a_file, plain
+from chns_petsc.case.toml_files import read_toml
 from chns_petsc.errors import InputError
-from chns_petsc.problem import Case
-from chns_petsc.problem.fields import FIELDS
-from chns_petsc.problem.overrides import names_a_file, plain
-from chns_petsc.problem.sections import DOTTED_KEYS, SECTIONS
-from chns_petsc.problem.source import read_toml
-from chns_petsc.problem.spelling import quote
-from chns_petsc.problem.table import Reading, Table
+from chns_petsc.schema.fields import FIELDS
+from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS
+from chns_petsc.schema.spelling import quote
+from chns_petsc.schema.table import Reading, Table
 from chns_petsc.studies.members import Settings, make_members
 from chns_petsc.studies.plan import Convergence, Scaling, Study
 

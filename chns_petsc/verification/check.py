@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.case import Case
 from chns_petsc.console import write_line
-from chns_petsc.grid.partition import usable_ranks
+from chns_petsc.mesh.partition import usable_ranks
 from chns_petsc.parallel import at_own_pace, groups_of
-from chns_petsc.problem import Case
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.simulation.summary import Summary

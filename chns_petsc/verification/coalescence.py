@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.storage.tables import Columns
 from chns_petsc.verification.check import Check, Figure, Report, Request
@@ -36,7 +36,7 @@ def _measure(simulation: Simulation) -> tuple[Columns, Pictures]:
 
 
 def _draw(table: Columns, pictures: Pictures, figure: Figure) -> None:
-    from chns_petsc.analysis.style import GREY
+    from chns_petsc.plotting.style import GREY
 
     strip, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.0, 1.55))[:, 0]
     for axes, (moment, phi) in zip(strip.subplots(1, len(pictures), squeeze=False)[0], pictures.items(), strict=True):

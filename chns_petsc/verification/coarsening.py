@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.storage.structure import structure_factor, structure_length
 from chns_petsc.verification.check import Check, Figure, Report, Request

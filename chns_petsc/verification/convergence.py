@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from chns_petsc.problem.spelling import aligned
+from chns_petsc.schema.spelling import aligned
 from chns_petsc.verification.check import Axes
 from chns_petsc.verification.findings import Finding, between, observed_orders
 
@@ -40,7 +40,7 @@ def tabulate(heading: str, labels: Sequence[object], steps: Sequence[float], err
 
 def draw_errors(axes: Axes, steps: Sequence[float], errors: Errors, slope: int) -> None:
     """Each field's errors on logarithmic axes, above a line of the expected slope."""
-    from chns_petsc.analysis.style import GREY
+    from chns_petsc.plotting.style import GREY
 
     for field, values in errors.items():
         axes.loglog(steps, values, marker=MARKERS[field], label=SYMBOLS[field])

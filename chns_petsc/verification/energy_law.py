@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.errors import SolverError
-from chns_petsc.problem import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.findings import at_most
@@ -83,7 +83,7 @@ def _worst(case: Case, dt: float, request: Request) -> dict[str, float]:
 
 
 def _draw(rows: list[dict[str, Any]], figure: Figure) -> None:
-    from chns_petsc.analysis.style import GREY, legend_outside
+    from chns_petsc.plotting.style import GREY, legend_outside
 
     panels = figure.subplots(1, len(_LIMITS), sharey=True)
     for axes, (name, (title, limit)) in zip(panels, _LIMITS.items(), strict=True):

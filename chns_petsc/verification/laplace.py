@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.findings import at_most, within
 from chns_petsc.verification.output import columns
@@ -59,7 +59,7 @@ def _case(dim: int, radius: float, cells: int) -> Case:
 
 
 def _draw(drops: list[RestingDrop], figure: Figure) -> None:
-    from chns_petsc.analysis.style import GREY
+    from chns_petsc.plotting.style import GREY
 
     jumps, currents = figure.subplots(1, 2)
     widest = 1.15 * max(drop.curvature for drop in drops)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from chns_petsc.problem.spelling import aligned
+from chns_petsc.schema.spelling import aligned
 from chns_petsc.verification import convergence
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.convergence import Errors, number
@@ -48,7 +48,7 @@ def _judge(field: str, cells: int, error: float) -> Finding:
 
 
 def _draw(sizes: Sequence[int], errors: Errors, paper: Errors, figure: Figure) -> None:
-    from chns_petsc.analysis.style import legend_outside
+    from chns_petsc.plotting.style import legend_outside
 
     axes, steps = figure.subplots(), [1 / cells for cells in sizes]
     convergence.draw_errors(axes, steps, errors, slope=2)

@@ -6,11 +6,11 @@ from contextlib import closing
 
 import numpy as np
 
-from chns_petsc.grid.block import Block
-from chns_petsc.grid.halo import GhostRule, Halo
-from chns_petsc.grid.partition import Partition
-from chns_petsc.problem.fields import face_velocity
-from chns_petsc.problem.initial import Array
+from chns_petsc.case.initial_data import Array
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.partition import Partition
+from chns_petsc.schema.fields import face_velocity
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.solutions import Solution, sampler
 

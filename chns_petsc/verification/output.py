@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from chns_petsc.problem.spelling import aligned
+from chns_petsc.schema.spelling import aligned
 from chns_petsc.storage.files import write_atomically, writing
 from chns_petsc.storage.tables import format_rows
 from chns_petsc.verification.check import Report
@@ -24,7 +24,7 @@ def store(report: Report, folder: Path, name: str) -> None:
     """Write NAME.csv, NAME-findings.csv and NAME.png."""
     from matplotlib.figure import Figure
 
-    from chns_petsc.analysis.style import styled
+    from chns_petsc.plotting.style import styled
 
     findings = [(f.name, f.value, f.expected, f.verdict) for f in report.findings]
     tables: dict[str, list[Any]] = {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 
 # M = 0.001 λ ε is the rule of Aland and Voigt (2012). The error in time goes as (dt / ε)², so it falls with ε.
 _BUBBLE = {"physics.epsilon": 0.01, "physics.mobility": 0.026, "time.dt": "epsilon * sqrt(epsilon / 0.08)"}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sympy import Expr, cos, lambdify, pi, sin, symbols
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.drives import gravity_at
+from chns_petsc.case import Case
+from chns_petsc.schema.imposed import gravity_at
 
 x, y, z, t = symbols("x y z t")
 AXES = x, y, z

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification import convergence
 from chns_petsc.verification.check import Check, Figure, Report, Request
@@ -74,7 +74,7 @@ def _report(
     errors = {fluids: {f: columns(found)[f] for f in convergence.SYMBOLS} for fluids, found in rows.items()}
 
     def draw(figure: Figure) -> None:
-        from chns_petsc.analysis.style import legend_outside
+        from chns_petsc.plotting.style import legend_outside
 
         panels = figure.subplots(1, len(errors), sharey=True, squeeze=False)[0]
         for axes, (fluids, found) in zip(panels, errors.items(), strict=True):

@@ -149,7 +149,7 @@ def test_full_disk_ends_all_ranks_and_keeps_the_frames(tmp_path):
 import resource, signal, sys
 from mpi4py import MPI
 from chns_petsc.cli.main import main
-import chns_petsc.model
+import chns_petsc.stepping
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 main([sys.argv[1], "--output", "warm-up", "--end", "0.02", "--quiet"])
 resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000, 5_000_000))

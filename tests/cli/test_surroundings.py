@@ -46,7 +46,7 @@ def test_memory_that_runs_out_on_one_rank_ends_the_job_with_one_line(tmp_path, r
 import sys, numpy
 from mpi4py import MPI
 from chns_petsc.cli.main import main
-from chns_petsc.simulation.sources import Supplied
+from chns_petsc.simulation.supplied import Supplied
 Supplied.check_forcing = lambda *_: MPI.COMM_WORLD.rank + 1 < MPI.COMM_WORLD.size or numpy.empty(2**59)
 sys.exit(main([sys.argv[1]]))
 """

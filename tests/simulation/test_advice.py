@@ -7,10 +7,10 @@ from support.launch import run_cli
 from support.small_runs import NO_FLOW, PIPE, oval, run, status_of
 
 from chns_petsc import Case
-from chns_petsc.problem.groups import resolution_warnings
-from chns_petsc.problem.saturation import saturation_warnings
-from chns_petsc.problem.source import built_in_cases
-from chns_petsc.simulation.advice import Advice
+from chns_petsc.case.dimensionless import resolution_warnings
+from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.case.toml_files import built_in_cases
+from chns_petsc.simulation.run_warnings import RunWarnings
 
 DROP = "tanh((0.08 - hypot(x, y)) / (sqrt(2) * epsilon))"
 
@@ -45,7 +45,7 @@ def test_a_vanishing_bubble_of_the_other_fluid_is_named_once_on_three_ranks(tmp_
     ids=["saturated", "cut short", "3D"],
 )
 def test_the_loss_that_is_foretold_is_near_the_one_that_comes(changes, monkeypatch):
-    monkeypatch.setattr("chns_petsc.problem.saturation.LOSS_LIMIT", 0.0)
+    monkeypatch.setattr("chns_petsc.case.gibbs_thomson.LOSS_LIMIT", 0.0)
     case = fault("vanishing-drop", changes, {"time.tolerance": 0.01})
     volume = rows_of(case)["plus_volume"]
     foretold = float(saturation_warnings(case)[0].split("about ")[1].split("%")[0]) / 100
@@ -130,7 +130,7 @@ def test_the_tail_of_a_drop_that_leaves_is_not_called_impure(sign, gone, count):
 
     thin, thick = ("plus", "minus")[::sign]
     warnings = []
-    advice = Advice(oval(PIPE, {"physics.viscosity": {thin: 0.001, thick: 0.02}}), warnings.append, list, 1.0)
+    advice = RunWarnings(oval(PIPE, {"physics.viscosity": {thin: 0.001, thick: 0.02}}), warnings.append, list, 1.0)
     for state in row(0, 0.1, 1.0), row(1, 0.1 * (1 - gone), 0.9):
         advice.look_at(state | {"dt": 1.0, "interface_area": 1.0})
     assert " ".join(warnings).count("nowhere purer") == count

@@ -12,9 +12,9 @@ from support.launch import run_cli
 from support.small_runs import assert_same_run, oval, oval_file, run
 
 from chns_petsc import InputError, Results, Simulation
-from chns_petsc.model import Model
-from chns_petsc.problem import automatic
+from chns_petsc.case import automatic
 from chns_petsc.simulation.disk import output_bytes
+from chns_petsc.stepping.stepper import Stepper
 
 RISING = {
     **AUTO,
@@ -100,7 +100,7 @@ def test_a_released_run_resumes_with_either_scheme(tmp_path, changes):
 
 @pytest.mark.parametrize("steps", [{}, {"time.adaptive": True}, {"time.dt": "auto", "solver.tolerance": 1e-8}])
 def test_a_step_that_fails_without_damping_is_taken_again_with_it(tmp_path, monkeypatch, steps):
-    attempt, damped = Model.attempt, []
+    attempt, damped = Stepper.attempt, []
 
     def failing(model, dt, time=None, safeguarded=False):
         result = attempt(model, dt, time, safeguarded)
@@ -110,7 +110,7 @@ def test_a_step_that_fails_without_damping_is_taken_again_with_it(tmp_path, monk
             return dataclasses.replace(result, converged=False, reason="DIVERGED_MAX_IT")
         return result
 
-    monkeypatch.setattr(Model, "attempt", failing)
+    monkeypatch.setattr(Stepper, "attempt", failing)
     assert run(oval(HIGH, {"scheme.damping": 0.0}, steps), tmp_path).status == "finished"
     table = assert_law(tmp_path)
     assert set(damped) == {4} and table["rejected_steps"][4] >= 1

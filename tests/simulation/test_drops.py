@@ -10,7 +10,7 @@ from support.launch import run_script, start_cli
 from support.small_runs import PIPE, contents, oval, run
 
 from chns_petsc import InputError, Results
-from chns_petsc.model.lineage import Lineage
+from chns_petsc.diagnostics.lineage import Lineage
 
 # The two on the left merge after a few steps, and the smallest dissolves.
 FATES = box(

@@ -10,7 +10,7 @@ from support.launch import run_script
 from support.small_runs import NO_FLOW, PIPE, oval, run
 
 from chns_petsc import Case, InputError, Results, Simulation
-from chns_petsc.problem.columns import name_fault
+from chns_petsc.schema.columns import name_fault
 
 SHORT = {"time.end": 0.03}
 

@@ -8,7 +8,7 @@ import pytest
 from support.small_runs import ENDLESS, assert_same_run, contents, oval, run, status_of
 
 from chns_petsc import InputError, Results, Simulation, SolverError
-from chns_petsc.model import Model
+from chns_petsc.stepping.stepper import Stepper
 
 
 @pytest.fixture(scope="module")
@@ -181,8 +181,8 @@ def test_failed_solve_is_retried_and_the_log_says_so(monkeypatch, caplog):
         broken[0] = model.step == 3 and not safeguarded
         return real_attempt(model, dt, time, safeguarded)
 
-    real_attempt, tries, broken = Model.attempt, [], [False]
-    monkeypatch.setattr(Model, "attempt", attempt)
+    real_attempt, tries, broken = Stepper.attempt, [], [False]
+    monkeypatch.setattr(Stepper, "attempt", attempt)
     with Simulation(oval({"time.end": 0.05}), quiet=True) as simulation:
         simulation.set_forcing(phi=lambda x, y, t: np.nan if broken[0] else 0.0)
         assert simulation.run().status == "finished"

@@ -11,8 +11,8 @@ from support.small_runs import assert_same_run, run
 from chns_petsc import Case, InputError, Results, Simulation
 from chns_petsc.cli import run as run_command
 from chns_petsc.cli.main import main
-from chns_petsc.problem.images import open_image
-from chns_petsc.simulation import solids
+from chns_petsc.geometry.images.voxels import open_image
+from chns_petsc.simulation import solid_source
 
 SLAB = np.arange(22)[:, None] < np.full(31, 5)  # 22.7% of the box
 
@@ -33,7 +33,7 @@ def test_the_header_says_how_each_image_was_read(tmp_path, monkeypatch, capsys, 
 @pytest.mark.parametrize(("most", "line"), [(10**6, "Solids fill 25% of"), (10, "Solids fill about 25% of")])
 def test_the_solid_share_about_an_axis_is_of_the_volume(tmp_path, monkeypatch, capsys, most, line):
     monkeypatch.setattr(run_command, "start_petsc", lambda words: None)
-    monkeypatch.setattr(solids, "MOST_TRIED", most)
+    monkeypatch.setattr(solid_source, "MOST_TRIED", most)
     pipe = {"boundary": None, "domain.coordinates": "axisymmetric", "domain.cells": [30, 22]}
     assert main(["run", str(case_file(tmp_path, "1.55 - x", pipe)), "--dry-run"]) == 0
     assert line in capsys.readouterr().out
@@ -47,8 +47,8 @@ def test_only_one_rank_reads_the_whole_scan(tmp_path):
         from mpi4py import MPI
         from chns_petsc import Simulation
         from chns_petsc.cli.main import main
-        from chns_petsc.problem import pore_width
-        from chns_petsc.problem.image_formats import stored
+        from chns_petsc.geometry import pore_width
+        from chns_petsc.geometry.images.formats import stored
 
         def counted(file, offset, size, read=stored.read_exactly):
             sizes.append(size)

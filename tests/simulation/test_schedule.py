@@ -6,8 +6,8 @@ import random
 import pytest
 
 from chns_petsc import InputError
-from chns_petsc.simulation import schedule
-from chns_petsc.simulation.control import land, next_proposal
+from chns_petsc.stepping import schedule
+from chns_petsc.stepping.step_control import land, next_proposal
 
 
 def steps_called(callback_of, dt, steps):

@@ -12,8 +12,8 @@ from support.studies import study, table
 from chns_petsc import Case, InputError, Results, Simulation
 from chns_petsc.cli import run as run_command
 from chns_petsc.cli.main import main
-from chns_petsc.model.memory import memory_needed
-from chns_petsc.simulation import solids
+from chns_petsc.simulation import solid_source
+from chns_petsc.simulation.memory import memory_needed
 
 SLOT = "min(0.4 - abs(x - 1.5), abs(y - 1.1) - 0.11)"  # 2.2 cells wide, where the interface is 3.3
 
@@ -212,7 +212,7 @@ def test_a_plate_one_voxel_thick_holds(tmp_path, caplog):
 
 
 def test_a_dry_run_says_what_it_leaves_to_a_large_run(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(solids, "MOST_TRIED", 600)
+    monkeypatch.setattr(solid_source, "MOST_TRIED", 600)
     status, message = command(case_file(tmp_path, WALL, INFLOW), "--dry-run")
     assert status == 0 and "only the run itself checks the paths" in message
 

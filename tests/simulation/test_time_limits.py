@@ -53,8 +53,8 @@ def test_sigterm_does_not_wait_for_the_set_up(tmp_path):
     script = """
 import signal, sys
 from chns_petsc.cli.main import main
-from chns_petsc.model import Model
-Model.__init__ = lambda *_: signal.raise_signal(signal.SIGTERM)
+from chns_petsc.stepping.stepper import Stepper
+Stepper.__init__ = lambda *_: signal.raise_signal(signal.SIGTERM)
 main([sys.argv[1], "--output", "out"])
 """
     run_python("-c", script, oval_file(tmp_path), status=-signal.SIGTERM, cwd=tmp_path)

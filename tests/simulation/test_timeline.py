@@ -9,7 +9,7 @@ from support.launch import run_script
 from support.small_runs import assert_same_run, run
 
 from chns_petsc import Results
-from chns_petsc.problem.pulses import refuse_short_pulses
+from chns_petsc.case.pulses import refuse_short_pulses
 
 CUBE = {"domain.size": [1, 1, 1], "domain.cells": [5, 6, 5], "boundary.z": "periodic"}
 PULSE = "exp(-((t - peak_time) / width)^2) / (sqrt(pi) * width)"

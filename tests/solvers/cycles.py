@@ -8,12 +8,12 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from chns_petsc.grid.block import Block
-from chns_petsc.grid.halo import GhostRule, Halo
-from chns_petsc.grid.partition import Partition
-from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.metrics import Metrics
-from chns_petsc.problem.fields import Unknowns
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.operators import Metrics
+from chns_petsc.mesh.partition import Partition
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.schema.fields import Unknowns
 from chns_petsc.solvers.multigrid import plan
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.pair import PhaseMultigrid
@@ -75,8 +75,10 @@ def set_up(cells, periodic, spacing, ghosts=None, **coefficients):
         "density_mean": 1.0,
     }
     numbers |= {"density_jump": 0.0, "carrier": mix, "mix": mix, "viscosity": np.ones((2 * len(cells) - 2, block.size))}
-    terms = Terms(Unknowns(len(cells), True).rows, Metrics(None, None), Metrics(None, None), **numbers | coefficients)
-    return Hierarchy(block), terms, phi
+    coeffs = Coefficients(
+        Unknowns(len(cells), True).rows, Metrics(None, None), Metrics(None, None), **numbers | coefficients
+    )
+    return Hierarchy(block), coeffs, phi
 
 
 def assert_contracts(multigrid, operator, phi, rate):
@@ -100,10 +102,10 @@ def check_margins(cells, periodic, ghosts, sweeps, visits):
     results, PETSc.Options()["margins_mg_sweeps"] = [], sweeps
     for ring in (0, plan.RING_CELLS):
         with mock.patch.multiple(plan, RING_CELLS=ring, JOINED_CELLS=64):
-            hierarchy, terms, phi = set_up(cells, periodic, (1.0,) * len(cells), ghosts, density_jump=0.9)
+            hierarchy, coeffs, phi = set_up(cells, periodic, (1.0,) * len(cells), ghosts, density_jump=0.9)
         multigrid, finest = PressureMultigrid(hierarchy, FIXED[: len(cells)], "margins_"), hierarchy.levels[0]
         multigrid.visits, block = visits, finest.block
-        multigrid.set_up(terms)
+        multigrid.set_up(coeffs)
         block.owned(finest.rhs[1])[...] = (phi + np.random.default_rng(2).normal(size=phi.shape))[window(block)]
         q = multigrid.solve(finest.rhs[1], cycles=2)
         exchanged = q.copy()
@@ -132,28 +134,28 @@ def check_cells_without_links():
 
 
 def check_pressure(cells, periodic, spacing, jump, rate, visits=1):
-    hierarchy, terms, phi = set_up(cells, periodic, spacing, density_jump=jump)
+    hierarchy, coeffs, phi = set_up(cells, periodic, spacing, density_jump=jump)
     multigrid, block = PressureMultigrid(hierarchy, MIRRORED[: len(cells)], "test_"), hierarchy.levels[0].block
     multigrid.visits = visits
-    multigrid.set_up(terms)
+    multigrid.set_up(coeffs)
     assert_contracts(multigrid, lambda q: outflow(block, q, lambda mean: 1 / (1 + jump * mean), phi), phi, rate)
 
 
 def check_viscous(cells, periodic, spacing, alpha, jump, rate):
     """The x component, along a periodic x between no-slip walls."""
-    hierarchy, terms, phi = set_up(cells, periodic, spacing, alpha=alpha, density_jump=jump)
+    hierarchy, coeffs, phi = set_up(cells, periodic, spacing, alpha=alpha, density_jump=jump)
     multigrid, block = ViscousMultigrid(hierarchy, FIXED[: len(cells)], "test_", 0), hierarchy.levels[0].block
-    multigrid.set_up(terms, 1 / (1 - abs(jump)))
+    multigrid.set_up(coeffs, 1 / (1 - abs(jump)))
     density = 1 + jump * (phi + np.roll(phi, 1, -1)) / 2
     assert_contracts(multigrid, lambda w: density * w + outflow(block, w, sign=-1) / alpha, phi, rate)
 
 
 def check_phase(cells, periodic, spacing, mobility, degeneracy, rate):
-    hierarchy, terms, phi = set_up(cells, periodic, spacing, degeneracy=degeneracy)
-    multigrid, block = PhaseMultigrid(hierarchy, MIRRORED[: len(cells)], "test_", terms), hierarchy.levels[0].block
+    hierarchy, coeffs, phi = set_up(cells, periodic, spacing, degeneracy=degeneracy)
+    multigrid, block = PhaseMultigrid(hierarchy, MIRRORED[: len(cells)], "test_", coeffs), hierarchy.levels[0].block
     scale = 1 / (1 + mobility / 2.0)  # of the equation for φ, as in a step
-    multigrid.set_step(terms, (scale, scale * mobility, 2.0))
-    multigrid.set_slope(2.25 * terms.mix**2)
+    multigrid.set_step(coeffs, (scale, scale * mobility, 2.0))
+    multigrid.set_slope(2.25 * coeffs.mix**2)
 
     def equations(change, mu):
         diffusion = mobility * outflow(block, mu, lambda mean: (1 - degeneracy * mean**2) ** 2, phi)
@@ -185,7 +187,7 @@ check_pressure((101, 131), (True, True), (1.0, 1.0), -0.998, rate=0.7)
 check_pressure((101, 131), (True, True), (1.0, 1.0), -0.998, rate=0.3, visits=2)
 check_pressure((35, 33, 38), (True, False, False), (1.0, 1.2, 1.0), 0.0, rate=0.3)
 # Slabs two or three cells thick, as a prime number of ranks makes, which are too large to be joined early.
-with mock.patch.object(plan, "JOINED_CELLS", 4), mock.patch("chns_petsc.grid.partition._CUT_COST", (1e3, 1.0)):
+with mock.patch.object(plan, "JOINED_CELLS", 4), mock.patch("chns_petsc.mesh.partition._CUT_COST", (1e3, 1.0)):
     check_pressure((40, 2 * comm.size + 1), (False, False), (1.0, 1.0), 0.0, rate=0.3)
     check_pressure((40, 5 * comm.size - 1), (False, True), (1.0, 1.0), 0.0, rate=0.3)
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from support.launch import run_script
 
-from chns_petsc.grid.partition import Partition
+from chns_petsc.mesh.partition import Partition
 from chns_petsc.solvers.multigrid.plan import plan_levels
 from chns_petsc.solvers.multigrid.schedule import Schedule, Shape
 

@@ -7,8 +7,8 @@ import pytest
 from support.launch import run_cli
 from support.models import assert_same_fields, driven
 
-from chns_petsc.solvers.blocks.flow import FlowPreconditioner
-from chns_petsc.solvers.blocks.phase import PhasePreconditioner
+from chns_petsc.solvers.preconditioners.flow import FlowPreconditioner
+from chns_petsc.solvers.preconditioners.phase import PhasePreconditioner
 from chns_petsc.verification.papers_scheme import with_papers_scheme
 
 CASE = with_papers_scheme("rising-bubble").replace({"domain.cells": [14, 45], "physics.epsilon": 0.04})

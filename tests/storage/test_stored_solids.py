@@ -11,7 +11,7 @@ from support.rocks import POST, case_file, channel, post, sample_case, saved
 from support.small_runs import assert_same_run, contents, run
 
 from chns_petsc import Case, InputError, Results, Simulation
-from chns_petsc.problem.solids import SolidReader
+from chns_petsc.geometry.signed_distance import SolidReader
 
 SHAPES = "solid-shapes.h5"
 MOVED = post((1.9, 1.3))

@@ -9,7 +9,7 @@ from support.launch import run_cli, start_cli
 from support.studies import DROP, launches, study, table, write_study
 
 from chns_petsc import Case, Results, Simulation
-from chns_petsc.problem.columns import name_fault
+from chns_petsc.schema.columns import name_fault
 from chns_petsc.studies import report
 
 ANGLES = 'diagnostics = ["plus_centroid_y", "max(max_speed)"]\n[sweep]\n"parameters.angle" = [60, 90, 120]\n'

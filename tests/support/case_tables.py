@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
+from chns_petsc.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.problem import Case
 
 BUBBLE = """\
 # Bulle d'air, à 20 °C

@@ -8,10 +8,11 @@ from mpi4py import MPI
 from support.reference import with_last_faces
 
 from chns_petsc import Simulation
-from chns_petsc.grid.grid import Grid
-from chns_petsc.model import Model, Sources
-from chns_petsc.problem import Case
-from chns_petsc.problem.initial import sample_phi
+from chns_petsc.case import Case
+from chns_petsc.case.initial_data import sample_phi
+from chns_petsc.physics.grid import Grid
+from chns_petsc.stepping.step_equations import Sources
+from chns_petsc.stepping.stepper import Stepper
 
 TIGHT = "-snes_atol 1e-13"
 UNEVEN_STEPS = (1, 1, 0.7, 1.2)
@@ -23,7 +24,7 @@ class Driver:
     def __init__(self, case, comm):
         self.case, self.comm = case, comm
         self.grid = Grid(case, comm)
-        self.model = Model(case, self.grid, Sources(case.forcing.velocity, case.forcing.phi))
+        self.model = Stepper(case, self.grid, Sources(case.forcing.velocity, case.forcing.phi))
         self.owned = tuple(slice(a, a + n) for a, n in zip(self.grid.start, self.grid.count, strict=True))[::-1]
         self.components = "uvw"[: self.grid.dim] if case.physics.flow else ""
         self.rows, self.attempts = [], []

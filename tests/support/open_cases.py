@@ -3,7 +3,7 @@
 import numpy as np
 from support.models import random_case
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 
 KINDS = ["no-slip", "free-slip", "inflow", "outflow", "pressure"]
 

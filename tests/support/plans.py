@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.grid.partition import Partition
+from chns_petsc.mesh.partition import Partition
 from chns_petsc.solvers.multigrid.plan import plan_levels
 
 GRIDS = ((1024,) * 3, (16384,) * 2)

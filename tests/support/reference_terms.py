@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from chns_petsc.model.calibration import calibrate
+from chns_petsc.physics.cahn_hilliard.calibration import calibrate
 
 
 def second_difference(mesh, q, axis):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.diagnostics import DiagnosticsWriter
 from chns_petsc.storage.fields import FieldWriter

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from support import reference_table
 from support.checks import OF_THE_SCHEME
 
-from chns_petsc.kernels import potential
-from chns_petsc.model.history import History
-from chns_petsc.model.scheme import StepEquations
+from chns_petsc.physics.cahn_hilliard import free_energy
 from chns_petsc.solvers.system import System
+from chns_petsc.stepping.history import History
+from chns_petsc.stepping.step_equations import StepEquations
 from chns_petsc.verification import findings, manufactured
 from chns_petsc.verification.catalogue import CHECKS
 from chns_petsc.verification.check import Report, Request
@@ -60,7 +60,7 @@ def cube_for_chi(monkeypatch):
     def cube(phi, now, before, damping, derivative, out):
         out[...] = 3 * phi**2 if derivative else phi**3 - (2 * now - before)
 
-    monkeypatch.setattr(potential, "bulk_potential", cube)
+    monkeypatch.setattr(free_energy, "bulk_potential", cube)
 
 
 @pytest.fixture

@@ -5,34 +5,36 @@ import math
 
 import numpy as np
 
-from chns_petsc.grid.block import outer_product, outer_sum
-from chns_petsc.grid.halo import Gaps
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.kernels.transfers import Interpolation
+from chns_petsc.mesh.block import outer_product, outer_sum
+from chns_petsc.mesh.halo import RobinLengths
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.hierarchy import Descent
 from chns_petsc.solvers.multigrid.plan import parents
+from chns_petsc.solvers.multigrid.transfers import Interpolation
 
 
-def _positions(edges: Array, gaps: tuple[float, float], periodic: bool) -> Array:
+def _positions(edges: Array, robin_lengths: tuple[float, float], periodic: bool) -> Array:
     """The centres of the cells along an axis, between those of the ghosts or the zeros beyond the sides."""
     centres = 0.5 * (edges[1:] + edges[:-1])
     if periodic:
         return np.concatenate([centres[-1:] - edges[-1], centres, centres[:1] + edges[-1]])
-    below, above = (0.5 if math.isinf(gap) else gap for gap in gaps)
+    below, above = (0.5 if math.isinf(robin_length) else robin_length for robin_length in robin_lengths)
     return np.concatenate([[0.5 - below], centres, [edges[-1] - 0.5 + above]])
 
 
-def _axis_table(descent: Descent, axis: int, gaps: tuple[float, float], line: Array) -> tuple[Array, Array, Array]:
+def _axis_table(
+    descent: Descent, axis: int, robin_lengths: tuple[float, float], line: Array
+) -> tuple[Array, Array, Array]:
     """For some fine cells: the parent and its nearer neighbour, in the coarse box, and the weight of the latter."""
     fine, coarse, periodic = descent.fine.plan, descent.coarse.plan, descent.fine.plan.periodic[axis]
     cells = descent.fine.block.start[axis] + line
     parent, nearer = parents(fine, coarse, axis, cells)
-    position = _positions(fine.edges[axis], gaps, periodic)[1 + cells % fine.cells[axis]]
-    centres, home = _positions(coarse.edges[axis], gaps, periodic), 1 + parent % coarse.cells[axis]
+    position = _positions(fine.edges[axis], robin_lengths, periodic)[1 + cells % fine.cells[axis]]
+    centres, home = _positions(coarse.edges[axis], robin_lengths, periodic), 1 + parent % coarse.cells[axis]
     way = centres[home + nearer - parent] - centres[home]
     share = np.divide(position - centres[home], way, out=np.zeros(line.size), where=nearer != parent)
-    for gap, beyond in zip(gaps, (-1, coarse.cells[axis]), strict=True):
-        if not periodic and math.isinf(gap):
+    for robin_length, beyond in zip(robin_lengths, (-1, coarse.cells[axis]), strict=True):
+        if not periodic and math.isinf(robin_length):
             share[nearer == beyond] = 0.0
     return parent - descent.coarse.block.start[axis], nearer - descent.coarse.block.start[axis], share
 
@@ -44,10 +46,10 @@ def _longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
     return int(longest[0]) if longest.size else 0, longest.size
 
 
-def interpolation(descent: Descent, gaps: Gaps, margin: int = 0) -> Interpolation:
+def interpolation(descent: Descent, robin_lengths: RobinLengths, margin: int = 0) -> Interpolation:
     """To the fine box and so many layers of its ghosts."""
     block, lines = descent.coarse.block, descent.fine.lines(margin)
-    (parent, nearer, share), *others = (_axis_table(descent, a, gaps[a], line) for a, line in enumerate(lines))
+    (parent, nearer, share), *others = (_axis_table(descent, a, robin_lengths[a], line) for a, line in enumerate(lines))
     lowest, highest = min(parent.min(), nearer.min()), max(parent.max(), nearer.max())
     choices = [
         [(block.offsets(axis, own), 1.0 - weight), (block.offsets(axis, beside), weight)]
@@ -65,7 +67,7 @@ def interpolation(descent: Descent, gaps: Gaps, margin: int = 0) -> Interpolatio
     )
 
 
-def link_table(descent: Descent, normal: int, gaps: tuple[float, float]) -> tuple[Array, Array, Array, Array]:
+def link_table(descent: Descent, normal: int, robin_lengths: tuple[float, float]) -> tuple[Array, Array, Array, Array]:
     """The arguments of `coarsen_links`. A coarse link is the sum of the fine ones in its face, over a longer way."""
     fine, coarse, periodic = descent.fine.block, descent.produced, descent.produced.periodic[normal]
     fine_edges, edges = descent.fine.plan.edges[normal], descent.coarse.plan.edges[normal]
@@ -74,8 +76,8 @@ def link_table(descent: Descent, normal: int, gaps: tuple[float, float]) -> tupl
 
     targets[normal] = np.arange(coarse.count[normal] + 1)
     sources[normal] = np.searchsorted(descent.parent[normal], targets[normal])
-    fine_way = np.diff(_positions(fine_edges, gaps, periodic))[fine.start[normal] + sources[normal]]
-    way = np.diff(_positions(edges, gaps, periodic))[coarse.start[normal] + targets[normal]]
+    fine_way = np.diff(_positions(fine_edges, robin_lengths, periodic))[fine.start[normal] + sources[normal]]
+    way = np.diff(_positions(edges, robin_lengths, periodic))[coarse.start[normal] + targets[normal]]
     links_to_itself = periodic and edges.size == 2
     weights[normal] = np.zeros_like(way) if links_to_itself else fine_way / way
 

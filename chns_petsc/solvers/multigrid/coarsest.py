@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from petsc4py import PETSc
 
-from chns_petsc.grid.block import Block
-from chns_petsc.kernels.compile import Call, bind
-from chns_petsc.kernels.smoothers import apply_inverse
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.backend.compile import Call, bind
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.solvers.multigrid.smoothers import apply_inverse
 
 
 def link_matrix(block: Block) -> Callable[[Array], Array]:

@@ -4,18 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.grid.halo import Gaps
-from chns_petsc.kernels.compile import Call, bind
-from chns_petsc.kernels.transfers import coarsen_links
+from chns_petsc.backend.compile import Call, bind
+from chns_petsc.mesh.halo import RobinLengths
 from chns_petsc.solvers.multigrid.coarsening import link_table
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
+from chns_petsc.solvers.multigrid.transfers import coarsen_links
 
 
 class Coefficient:
     """Cell integrals, or links if it has gaps. Its user fills the finest level's own cells, and their upper links."""
 
-    def __init__(self, hierarchy: Hierarchy, rows: int, gaps: Gaps | None = None) -> None:
-        self._hierarchy, self._gaps = hierarchy, gaps
+    def __init__(self, hierarchy: Hierarchy, rows: int, robin_lengths: RobinLengths | None = None) -> None:
+        self._hierarchy, self._robin_lengths = hierarchy, robin_lengths
         self.levels = [level.block.zeros(rows, dtype=np.float32) for level in hierarchy.levels]
         self.in_series = False  # for links with thin barriers; see `coarsen_links`
         self._calls: dict[tuple[int, int | None, int | None, bool], list[Call]] = {}
@@ -34,10 +34,10 @@ class Coefficient:
         if depth:
             descent, fine = self._hierarchy.descents[depth - 1], self.levels[depth - 1][rows]
             produced = descent.produced.zeros(len(values), dtype=np.float32) if descent.gathers else values
-            for axis, ends in enumerate(self._gaps or ()):
+            for axis, ends in enumerate(self._robin_lengths or ()):
                 table = link_table(descent, axis, ends)
                 calls.append(bind(coarsen_links).later(*table, self.in_series, fine[axis], produced[axis]))
-            if not self._gaps:
+            if not self._robin_lengths:
                 calls.append(descent.restrict.later(fine, produced))
             if descent.gathers:
                 return calls + descent.gather(produced, values, level.plan.reach)
@@ -46,9 +46,9 @@ class Coefficient:
     def _apply_sides(self) -> list[Call]:
         block = self._hierarchy.levels[0].block
         planes = (
-            (block.plane(self.levels[0][axis], axis, end * block.count[axis]), np.float32(gap))
-            for axis, ends in enumerate(self._gaps or ())
-            for end, gap in enumerate(ends)
+            (block.plane(self.levels[0][axis], axis, end * block.count[axis]), np.float32(robin_length))
+            for axis, ends in enumerate(self._robin_lengths or ())
+            for end, robin_length in enumerate(ends)
             if block.touches(axis, end)
         )
-        return [partial(np.divide, links, gap, links) for links, gap in planes]
+        return [partial(np.divide, links, robin_length, links) for links, robin_length in planes]

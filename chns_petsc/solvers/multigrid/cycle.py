@@ -11,17 +11,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from chns_petsc.grid.halo import Gaps
-from chns_petsc.kernels.compile import Bound, bind
-from chns_petsc.kernels.smoothers import RESIDUAL
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.kernels.transfers import prolong
+from chns_petsc.backend.compile import Bound, bind
+from chns_petsc.mesh.halo import RobinLengths
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.coarsening import interpolation
 from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver, link_matrix
 from chns_petsc.solvers.multigrid.coefficient import Coefficient as Coefficient
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.program import Program
 from chns_petsc.solvers.multigrid.schedule import Schedule, Shape
+from chns_petsc.solvers.multigrid.smoothers import RESIDUAL
+from chns_petsc.solvers.multigrid.transfers import prolong
 from chns_petsc.solvers.options import count_option
 
 Relax = Bound
@@ -43,8 +43,10 @@ class Multigrid(ABC):
 
     fields = 1
 
-    def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, sweeps: int = DEFAULT_SWEEPS) -> None:
-        self.hierarchy, self.gaps = hierarchy, gaps
+    def __init__(
+        self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, sweeps: int = DEFAULT_SWEEPS
+    ) -> None:
+        self.hierarchy, self.robin_lengths = hierarchy, robin_lengths
         self.sweeps = count_option(f"{prefix}mg_sweeps", sweeps)
         self.coarsest = CoarsestSolver(hierarchy.levels[-1].block, f"{prefix}mg_coarse_", self.fields)
         self.depth = 0
@@ -88,14 +90,14 @@ class Multigrid(ABC):
     def prolong(self, depth: int, margin: int) -> Bound:
         if (depth, margin) not in self._prolong:
             descent = self.hierarchy.descents[depth]
-            table = interpolation(descent, self.gaps, margin)
+            table = interpolation(descent, self.robin_lengths, margin)
             self._prolong[depth, margin] = bind(prolong, descent.fine.mesh(margin), table, self.hierarchy.line)
         return self._prolong[depth, margin]
 
-    def interpolate_with(self, gaps: Gaps) -> None:
+    def interpolate_with(self, robin_lengths: RobinLengths) -> None:
         """Let corrections meet the sides in another way than the links say."""
-        if gaps != self.gaps:
-            self.gaps, self._prolong, self._programs = gaps, {}, {}
+        if robin_lengths != self.robin_lengths:
+            self.robin_lengths, self._prolong, self._programs = robin_lengths, {}, {}
 
     @property
     def shape(self) -> Shape:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from chns_petsc.grid.block import Block
-from chns_petsc.grid.halo import Exchange, GhostRule, Halo
-from chns_petsc.grid.partition import Partition
-from chns_petsc.kernels.compile import Call, bind
-from chns_petsc.kernels.stencil import Array, Mesh
-from chns_petsc.kernels.transfers import Parents, restrict
+from chns_petsc.backend.compile import Call, bind
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.halo import Exchange, GhostRule, Halo
+from chns_petsc.mesh.partition import Partition
+from chns_petsc.mesh.stencil import Array, Mesh
 from chns_petsc.solvers.multigrid.plan import LevelPlan, parents, plan_levels
+from chns_petsc.solvers.multigrid.transfers import Parents, restrict
 
 
 class Level:

@@ -5,21 +5,15 @@ import math
 
 import numpy as np
 
-from chns_petsc.grid.halo import Gaps
-from chns_petsc.kernels import blocks
-from chns_petsc.kernels.compile import bind
-from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.smoothers import integrate_slope, relax_phase
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.solvers.multigrid.cycle import (
-    DEFAULT_SWEEPS,
-    ENOUGH_REDUCTION,
-    MOST_PLAIN_SWEEPS,
-    Coefficient,
-    Multigrid,
-    Relax,
-)
+from chns_petsc.backend.compile import bind
+from chns_petsc.mesh.halo import RobinLengths
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.solvers.multigrid.coefficient import Coefficient
+from chns_petsc.solvers.multigrid.cycle import DEFAULT_SWEEPS, ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Multigrid, Relax
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
+from chns_petsc.solvers.multigrid.smoothers import integrate_slope, relax_phase
+from chns_petsc.solvers.preconditioners import block_kernels
 
 BULK_SLOPE = 2.25  # the most that the slope is at φ = ±1
 LEAST_SLOPE = -0.3  # without damping it reaches −0.75, where a coarse cell's equations may be singular
@@ -30,36 +24,38 @@ _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 class PhaseMultigrid(Multigrid):
     fields = 2
 
-    def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, terms: Terms) -> None:
+    def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, coeffs: Coefficients) -> None:
         # What the high-resolution scheme's first guess misses is mostly ringing, at the scale of the grid.
-        sweeps = DEFAULT_SWEEPS + (terms.faces is not None) if terms.cut.uncut is None else CUT_SWEEPS
-        super().__init__(hierarchy, gaps, prefix, sweeps)
+        sweeps = DEFAULT_SWEEPS + (coeffs.faces is not None) if coeffs.cut.uncut is None else CUT_SWEEPS
+        super().__init__(hierarchy, robin_lengths, prefix, sweeps)
         self.factors = np.zeros(3)  # α, M and the factor of A φ, in the units of the scaled equations
-        coarsest, volume = len(hierarchy.plans) - 1, terms.cut.volume
+        coarsest, volume = len(hierarchy.plans) - 1, coeffs.cut.volume
         self._cells = Coefficient(hierarchy, 2)
-        self._cells.levels[0][_VOLUME] = 1.0 if volume is None else np.maximum(volume, blocks.PHASE_LEAK)
+        self._cells.levels[0][_VOLUME] = 1.0 if volume is None else np.maximum(volume, block_kernels.PHASE_LEAK)
         self._cells.coarsen(coarsest, _VOLUME)
-        self._in_solids = None if terms.cut.uncut is None else volume <= blocks.PHASE_LEAK
-        self._links = Coefficient(hierarchy, hierarchy.dim, gaps)
-        self._fill_links(self._links, terms._replace(degeneracy=0.0, least_mobility=0.0), coarsest)
-        self._mobility_links = Coefficient(hierarchy, hierarchy.dim, gaps) if terms.degeneracy else self._links
+        self._in_solids = None if coeffs.cut.uncut is None else volume <= block_kernels.PHASE_LEAK
+        self._links = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
+        self._fill_links(self._links, coeffs._replace(degeneracy=0.0, least_mobility=0.0), coarsest)
+        self._mobility_links = (
+            Coefficient(hierarchy, hierarchy.dim, robin_lengths) if coeffs.degeneracy else self._links
+        )
 
-    def _fill_links(self, links: Coefficient, terms: Terms, depth: int) -> None:
-        face_mesh, unit = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / terms.mobility
-        blocks.fill_links(face_mesh, terms, blocks.MOBILITY, unit, links.levels[0])
+    def _fill_links(self, links: Coefficient, coeffs: Coefficients, depth: int) -> None:
+        face_mesh, unit = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / coeffs.mobility
+        block_kernels.fill_links(face_mesh, coeffs, block_kernels.MOBILITY, unit, links.levels[0])
         links.coarsen(depth)
 
-    def set_step(self, terms: Terms, factors: tuple[float, float, float]) -> None:
+    def set_step(self, coeffs: Coefficients, factors: tuple[float, float, float]) -> None:
         if factors != tuple(self.factors.tolist()):
             self.factors[:] = factors
             self.choose_depth()
-        if terms.degeneracy:
-            self._fill_links(self._mobility_links, terms, self.depth)
+        if coeffs.degeneracy:
+            self._fill_links(self._mobility_links, coeffs, self.depth)
 
     def set_slope(self, slope: Array) -> None:
         integrate_slope(self._cells.levels[0], LEAST_SLOPE, slope)
         if self._in_solids is not None:
-            np.copyto(self._cells.levels[0][1], BULK_SLOPE * blocks.PHASE_LEAK, where=self._in_solids)
+            np.copyto(self._cells.levels[0][1], BULK_SLOPE * block_kernels.PHASE_LEAK, where=self._in_solids)
         self._cells.coarsen(self.depth, _SLOPE)
         self.factorise()
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chns_petsc.grid.partition import THINNEST_BLOCK, Partition
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.mesh.partition import THINNEST_BLOCK, Partition
+from chns_petsc.mesh.stencil import Array
 
 COARSEST_CELLS = 32
 JOINED_CELLS = 2048  # boxes are joined up to this size, whose sweeps take about as long as an exchange

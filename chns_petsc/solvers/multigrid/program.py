@@ -8,8 +8,8 @@ from typing import Protocol
 
 from petsc4py import PETSc
 
-from chns_petsc.kernels.compile import Bound, Call
-from chns_petsc.kernels.stencil import Array
+from chns_petsc.backend.compile import Bound, Call
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.schedule import RHS, Fill, Gather, Prolong, Relax, Restrict, Schedule, Step

@@ -6,32 +6,26 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
-from chns_petsc.grid.halo import Gaps
-from chns_petsc.grid.sides.openings import Outflow, PressureSide
-from chns_petsc.kernels import blocks
-from chns_petsc.kernels.compile import bind
-from chns_petsc.kernels.faces import Terms
-from chns_petsc.kernels.smoothers import relax_scalar
-from chns_petsc.kernels.stencil import Array
-from chns_petsc.problem.fields import FIELDS
-from chns_petsc.solvers.multigrid.cycle import (
-    ENOUGH_REDUCTION,
-    MOST_PLAIN_SWEEPS,
-    Coefficient,
-    Multigrid,
-    Relax,
-    chebyshev_weights,
-)
+from chns_petsc.backend.compile import bind
+from chns_petsc.mesh.halo import RobinLengths
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.boundary_conditions.open_sides import Outflow, PressureSide
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.schema.fields import FIELDS
+from chns_petsc.solvers.multigrid.coefficient import Coefficient
+from chns_petsc.solvers.multigrid.cycle import ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Multigrid, Relax, chebyshev_weights
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
+from chns_petsc.solvers.multigrid.smoothers import relax_scalar
+from chns_petsc.solvers.preconditioners import block_kernels
 
 PLUGGED = 0.1  # the ease of an outflow's faces below which it is more like a wall than like a reservoir
 
 
 class _ScalarMultigrid(Multigrid):
-    def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, has_mass: bool = False) -> None:
-        super().__init__(hierarchy, gaps, prefix)
+    def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, has_mass: bool = False) -> None:
+        super().__init__(hierarchy, robin_lengths, prefix)
         self.mass = Coefficient(hierarchy, int(has_mass))
-        self.links = Coefficient(hierarchy, hierarchy.dim, gaps)
+        self.links = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
 
     def relaxation(self, depth: int) -> Relax:
         return bind(relax_scalar, self.mass.levels[depth], self.links.levels[depth])
@@ -40,10 +34,10 @@ class _ScalarMultigrid(Multigrid):
 class PressureMultigrid(_ScalarMultigrid):
     """−d(ρ⁻¹ Dq), with lengths in the smallest spacing and ρ over its mean."""
 
-    _made_for: Terms | None = None
-    reservoirs: Sequence[PressureSide] = ()
+    _made_for: Coefficients | None = None
+    pressure_sides: Sequence[PressureSide] = ()
     ease: Array | None = None  # by axis, with solids: the share of an even push that their friction leaves to inertia
-    _leak = blocks.PRESSURE_LEAK  # the ease of closed faces
+    _leak = block_kernels.PRESSURE_LEAK  # the ease of closed faces
     has_barriers = False  # thin ones, as solids and outflows make
     _pore_depth: float | None = None
 
@@ -59,19 +53,19 @@ class PressureMultigrid(_ScalarMultigrid):
 
     def take_ease(self, least: float) -> None:
         """Call when `ease` has changed. It would be `least` on a face whose neighbours all rest."""
-        self._made_for, self._leak = None, blocks.PRESSURE_LEAK * least
+        self._made_for, self._leak = None, block_kernels.PRESSURE_LEAK * least
 
-    def set_up(self, terms: Terms) -> None:
+    def set_up(self, coeffs: Coefficients) -> None:
         made = self._made_for
-        if terms is made or (made and not (terms.density_jump or made.density_jump or self.reservoirs)):
+        if coeffs is made or (made and not (coeffs.density_jump or made.density_jump or self.pressure_sides)):
             return
-        self._made_for = terms
-        factors = terms.density_mean * self.hierarchy.ratios**2
+        self._made_for = coeffs
+        factors = coeffs.density_mean * self.hierarchy.ratios**2
         face_mesh = self.hierarchy.levels[0].block.face_mesh
-        blocks.fill_links(face_mesh, terms, blocks.INVERSE_DENSITY, factors, self.links.levels[0])
+        block_kernels.fill_links(face_mesh, coeffs, block_kernels.INVERSE_DENSITY, factors, self.links.levels[0])
         if self.ease is not None:
             self.links.levels[0] *= np.maximum(self.ease, self._leak, dtype=np.float32)
-        for side in self.reservoirs:
+        for side in self.pressure_sides:
             self.links.levels[0][side.axis, side.faces] *= side.ease
         self._follow_plugs()
         self.links.coarsen(self.choose_depth())
@@ -79,13 +73,13 @@ class PressureMultigrid(_ScalarMultigrid):
 
     def _follow_plugs(self) -> None:
         """An outflow that a drop plugs is nearly a wall. A correction that fell to zero there would be far off."""
-        gaps = [list(ends) for ends in self.gaps]
-        for side in (side for side in self.reservoirs if isinstance(side, Outflow)):
+        robin_lengths = [list(ends) for ends in self.robin_lengths]
+        for side in (side for side in self.pressure_sides if isinstance(side, Outflow)):
             easiest = self.hierarchy.levels[0].block.comm.allreduce(
                 side.ease.max(initial=0.0, where=side.passable), MPI.MAX
             )
-            gaps[side.axis][side.end] = math.inf if easiest < PLUGGED else side.gap(FIELDS["p"])
-        self.interpolate_with([(low, high) for low, high in gaps])
+            robin_lengths[side.axis][side.end] = math.inf if easiest < PLUGGED else side.robin_length(FIELDS["p"])
+        self.interpolate_with([(low, high) for low, high in robin_lengths])
 
     def solve(self, b: Array, cycles: int = 1) -> Array:
         """The result of some cycles, with its ghosts to round-off. Those of b are overwritten."""
@@ -96,7 +90,7 @@ class PressureMultigrid(_ScalarMultigrid):
 
     def dense_matrix(self) -> Array:
         laplacian = self.coarsest_laplacian(self.links.levels[-1])
-        if self.reservoirs:  # solids may cover them, and leave all but a free constant
+        if self.pressure_sides:  # solids may cover them, and leave all but a free constant
             return laplacian + np.diag(1e-6 * laplacian.diagonal()) * (self.ease is not None)
         return laplacian + laplacian.diagonal().mean() / len(laplacian)  # fixes the constant, and nothing else
 
@@ -104,27 +98,27 @@ class PressureMultigrid(_ScalarMultigrid):
 class ViscousMultigrid(_ScalarMultigrid):
     """(α ρ − div η ∇) for one velocity component, over α times the mean density. Its faces are taken for cells."""
 
-    def __init__(self, hierarchy: Hierarchy, gaps: Gaps, prefix: str, component: int) -> None:
-        super().__init__(hierarchy, gaps, prefix, has_mass=True)
+    def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, component: int) -> None:
+        super().__init__(hierarchy, robin_lengths, prefix, has_mass=True)
         self._component = component
         self._stiffness = math.nan
-        self.reservoirs: Sequence[PressureSide] = ()  # across the component
+        self.pressure_sides: Sequence[PressureSide] = ()  # across the component
         self.is_open: Array | None = None  # with solids, of the component's faces
         self._last_faces: list[tuple[Array, Array, Array, Array]] = []
 
-    def set_up(self, terms: Terms, diffusivity: float) -> bool:
+    def set_up(self, coeffs: Coefficients, diffusivity: float) -> bool:
         """`diffusivity` is the largest η / ρ. The answer says whether anything has changed."""
         block = self.hierarchy.levels[0].block
         area = min(block.spacing) ** 2
-        stiffness = diffusivity / (terms.alpha * area)
-        if stiffness == self._stiffness and not isinstance(terms.mix, np.ndarray):
+        stiffness = diffusivity / (coeffs.alpha * area)
+        if stiffness == self._stiffness and not isinstance(coeffs.mix, np.ndarray):
             return False
         self._stiffness = stiffness
-        factors = self.hierarchy.ratios**2 / (terms.alpha * terms.density_mean * area)
-        blocks.fill_inertia(block.face_mesh, terms, self._component, self.mass.levels[0])
-        blocks.fill_links(block.face_mesh, terms, self._component, factors, self.links.levels[0])
+        factors = self.hierarchy.ratios**2 / (coeffs.alpha * coeffs.density_mean * area)
+        block_kernels.fill_inertia(block.face_mesh, coeffs, self._component, self.mass.levels[0])
+        block_kernels.fill_links(block.face_mesh, coeffs, self._component, factors, self.links.levels[0])
         if self.is_open is not None:
-            blocks.shut_faces(block.face_mesh, self.is_open, self.links.levels[0], self.mass.levels[0])
+            block_kernels.shut_faces(block.face_mesh, self.is_open, self.links.levels[0], self.mass.levels[0])
         self._set_up_sides()
         depth = self.choose_depth()
         self.mass.coarsen(depth)
@@ -132,19 +126,19 @@ class ViscousMultigrid(_ScalarMultigrid):
         self.factorise()
         return True
 
-    def find_ease(self, terms: Terms, ease: Array) -> None:
+    def find_ease(self, coeffs: Coefficients, ease: Array) -> None:
         """Write how an even push moves the fluid between solids, over how it would with inertia alone, in one row."""
-        mesh, i, area = self.hierarchy.levels[0].block.face_mesh, self._component, terms.metrics.area
+        mesh, i, area = self.hierarchy.levels[0].block.face_mesh, self._component, coeffs.metrics.area
         ease[...] = self.is_open if area is None else self.is_open * area[i]
-        for side in self.reservoirs:
+        for side in self.pressure_sides:
             ease[0, side.faces] *= 0.5
         self.solve(ease)
-        blocks.weigh_response(mesh, terms, i, self.is_open, self.mass.levels[0], self.links.levels[0], ease[0])
+        block_kernels.weigh_response(mesh, coeffs, i, self.is_open, self.mass.levels[0], self.links.levels[0], ease[0])
 
     def _set_up_sides(self) -> None:
         """A face in a pressure side has half a cell. On an upper side it is beyond the grid, and is eliminated."""
         mass, links, self._last_faces = self.mass.levels[0][0], self.links.levels[0][self._component], []
-        for side in self.reservoirs:
+        for side in self.pressure_sides:
             mass[side.faces] *= 0.5
             if side.end:
                 inverse = 1.0 / (links[side.faces] + mass[side.faces])

@@ -8,8 +8,8 @@ side. The ghosts that are so computed are called a margin.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from chns_petsc.kernels.smoothers import FIRST, RESIDUAL, SWEEP
 from chns_petsc.solvers.multigrid.plan import LevelPlan, interpolated_from
+from chns_petsc.solvers.multigrid.smoothers import FIRST, RESIDUAL, SWEEP
 
 RHS = 2  # a level's arrays: x moves between 0 and 1 with each sweep
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.automatic import AUTOMATIC_KEYS
+from chns_petsc.case import Case
+from chns_petsc.case.automatic import AUTOMATIC_KEYS
 
 AUTO: dict[str, Any] = dict.fromkeys(AUTOMATIC_KEYS, "auto")
 

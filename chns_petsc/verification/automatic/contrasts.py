@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.overrides import apply_overrides
+from chns_petsc.case import Case
+from chns_petsc.case.overrides import apply_overrides
 from chns_petsc.verification.automatic.common import AUTO
 from chns_petsc.verification.benchmarks.measures import cell_centres
 from chns_petsc.verification.check import Check, Report, Request

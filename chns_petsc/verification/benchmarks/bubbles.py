@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.spelling import aligned
+from chns_petsc.case import Case
+from chns_petsc.schema.spelling import aligned
 from chns_petsc.verification.benchmarks.measures import mirrored_section, peak
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run
 from chns_petsc.verification.findings import at_most, shown, within

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.benchmarks.measures import cell_centres, wave_amplitude
 from chns_petsc.verification.benchmarks.prosperetti import relative_amplitude

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.storage.tables import Columns
 from chns_petsc.verification.benchmarks.measures import cell_centres, peak
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run

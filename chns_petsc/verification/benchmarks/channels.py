@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.measures import cell_centres, sign_changes
 from chns_petsc.verification.check import Check, Figure, Report, Request, Run
 from chns_petsc.verification.findings import Finding, at_least, at_most, extrapolated, observed_orders, within

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 
 
 def cell_centres(case: Case) -> list[np.ndarray]:

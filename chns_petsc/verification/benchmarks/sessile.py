@@ -1,6 +1,6 @@
 """Drops that settle on a wall, against the contact angle that the wall was given."""
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.measures import cap_angle, cell_centres, fit_cap, mirrored_section
 from chns_petsc.verification.check import Check, Figure, Report, Request
 from chns_petsc.verification.findings import between

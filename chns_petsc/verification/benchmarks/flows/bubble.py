@@ -1,7 +1,7 @@
 """A sphere rises along the axis of a cylinder, with the fluids of Hysing's case 1."""
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.automatic import AUTOMATIC_KEYS
+from chns_petsc.case import Case
+from chns_petsc.case.automatic import AUTOMATIC_KEYS
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
 from chns_petsc.verification.findings import shown, within

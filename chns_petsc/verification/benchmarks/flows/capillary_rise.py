@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.flows.common import automatic_case, follow, heights_on_axis
 from chns_petsc.verification.benchmarks.measures import peak
 from chns_petsc.verification.check import Check, Report, Request

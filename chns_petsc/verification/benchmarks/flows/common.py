@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.problem import Case
-from chns_petsc.problem.automatic import AUTOMATIC_KEYS
+from chns_petsc.case import Case
+from chns_petsc.case.automatic import AUTOMATIC_KEYS
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.benchmarks.measures import cell_centres, crossings
 from chns_petsc.verification.check import Request

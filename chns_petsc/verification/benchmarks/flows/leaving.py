@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.verification.benchmarks.flows.common import automatic_case, follow
 from chns_petsc.verification.check import Check, Report, Request

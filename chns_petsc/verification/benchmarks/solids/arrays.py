@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report
 from chns_petsc.verification.findings import at_least, within

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.channels import one_fluid
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.flows.common import automatic_case
 from chns_petsc.verification.check import Check, Report, Request
 from chns_petsc.verification.curves import curve_report

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.problem import Case
+from chns_petsc.case import Case
 from chns_petsc.verification.benchmarks.flows.common import automatic_case
 from chns_petsc.verification.benchmarks.measures import cell_centres, crossings
 from chns_petsc.verification.check import Check, Report, Request

@@ -1,0 +1,107 @@
+"""The one rule behind "auto". It knows the grid, the fluids and what drives them, in any units and orientation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.case.start import Start
+from chns_petsc.geometry.pore_width import pore_width
+from chns_petsc.schema import imposed
+from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
+
+AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
+EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the thinnest interface that each scheme moves freely
+EPSILON_IN_RINGS = 1.0  # the least, in radial cells: the grid grips a thread, though not a flat interface
+MOBILITY_FACTOR = {"degenerate": 20.0, "constant": 4.0}  # M over U ε
+RIPPLES = 2.5  # short capillary waves are this much faster than the longest
+FIRST_STEP = 0.05  # of the shortest time in which anything happens to the interface
+IDLE_SHARE = 0.1  # of the speed of one fluid, for its capillary speed
+_SAMPLES = 17  # along each axis, and in time
+
+
+def automatic_keys(tables: Mapping[str, Any]) -> frozenset[str]:
+    """Those that say "auto", or are left out."""
+
+    def says_auto(name: str, key: str) -> bool:
+        text = section.get(key, "auto") if isinstance(section := tables.get(name, {}), dict) else None
+        return isinstance(text, str) and text.strip().lower() == "auto"
+
+    return frozenset(dotted for dotted in AUTOMATIC_KEYS if says_auto(*dotted.split(".")))
+
+
+def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False) -> float:
+    spacing = [length / count for length, count in zip(size, cells, strict=False)] or [math.nan]
+    return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(spacing), axisymmetric * EPSILON_IN_RINGS * spacing[0])
+
+
+def choose_mobility(physics: Physics, speed: float) -> float:
+    """Enough to restore the profile as fast as the flow distorts it. More would let the interface creep."""
+    return MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
+
+
+def choose_first_step(physics: Physics, speed: float) -> float:
+    times = [physics.epsilon**2 / physics.mobility * MOBILITY_FACTOR[physics.mobility_model]]
+    if physics.flow:
+        inertial = math.sqrt(physics.density.mean * physics.epsilon**3 / physics.surface_tension)
+        times += [
+            physics.epsilon / speed,
+            inertial + physics.viscosity.mean * physics.epsilon / physics.surface_tension,
+        ]
+    return FIRST_STEP * min(times)
+
+
+def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end: float = 0.0) -> float:
+    """Of a vector on a sample of the box, and of the times up to `end`."""
+    if components is None:
+        return 0.0
+    fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    points = np.ix_(*(start + length * fractions for start, length in zip(domain.origin, domain.size, strict=True)))
+    sizes = np.array([np.hypot.reduce([part(*points, t=t) for part in components]) for t in np.unique(end * fractions)])
+    return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
+
+
+def _driven_by(physics: Physics, stress: float, length: float) -> float:
+    """The root of ρ U² + 5 η U / L = stress: inertia holds some flows back, and friction others."""
+    drag = 5 * max(physics.viscosity) / length
+    return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
+
+
+def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, force: float) -> float:
+    """The largest of the given speeds, and of that to which the forcing, the sides and a further `force` drive."""
+    domain, length = case.domain, _length(case, initial)
+    force += largest_magnitude(forcing.velocity, domain, case.time.end) + imposed.pressure_gradient(case)
+    passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
+    return max(
+        _driven_by(case.physics, force * passage, passage),
+        largest_magnitude(initial.velocity, domain),
+        initial.throwing_speed,
+        imposed.side_speed(case),
+    )
+
+
+def _length(case: imposed.Setting, initial: Initial) -> float:
+    return initial.largest_radius or min(case.domain.size) / 2
+
+
+def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: Start) -> float:
+    """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
+    physics, length = case.physics, _length(case, initial)
+    if not physics.flow:
+        return 0.0
+    buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*imposed.largest_gravity(case))
+    return max(
+        RIPPLES * _driven_by(physics, physics.surface_tension / length, length),
+        _imposed_speed(case, initial, forcing, buoyancy + start.force),
+        start.speed,
+    )
+
+
+def idle_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
+    """A σ for one fluid, on which it has no effect. Its capillary speed is the least scale of the solver's errors."""
+    density, length = max(case.physics.density), max(case.domain.size)
+    speed = _imposed_speed(case, initial, forcing, density * math.hypot(*imposed.largest_gravity(case)))
+    return density * length * (IDLE_SHARE * (speed or min(case.physics.viscosity) / (density * length))) ** 2

@@ -1,0 +1,221 @@
+"""The case: all that defines a run."""
+
+import math
+import os
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from chns_petsc.case import automatic, defaults
+from chns_petsc.case.constants import read_constants
+from chns_petsc.case.overrides import apply_overrides, plain
+from chns_petsc.case.start import NEEDS_TENSION, Start, foresee, may_be_one_fluid
+from chns_petsc.case.toml_files import find_case, read_toml
+from chns_petsc.errors import InputError
+from chns_petsc.schema import columns, imposed
+from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
+from chns_petsc.schema.sections.box import Boundary, Domain
+from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing, Initial, Physics
+from chns_petsc.schema.sections.run import Output, Scheme, Solver, Time
+from chns_petsc.schema.sections.solids import Solid, read_solids
+from chns_petsc.schema.spelling import path_word, quote
+from chns_petsc.schema.table import Reading, Table
+
+FORMAT_VERSION = 2
+# What a script can supply in place of the case.
+PYTHON_PARTS = ("initial.phi", "initial.velocity", "forcing.phi", "forcing.velocity")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A checked case. Make one with `load`, `from_dict` or `replace`, which raise InputError with every fault."""
+
+    name: str = field(compare=False)  # safe as part of a path
+    parameters: Mapping[str, float] = field(hash=False)
+    domain: Domain
+    boundary: Boundary
+    physics: Physics
+    initial: Initial
+    forcing: Forcing
+    time: Time
+    output: Output
+    solver: Solver
+    from_python: tuple[str, ...]  # the keys for which a script supplies a function or an array
+    _tables: dict[str, Any] = field(repr=False, compare=False)
+    scheme: Scheme = field(kw_only=True)
+    solids: tuple[Solid, ...] = field(kw_only=True)
+    automatic: frozenset[str] = field(kw_only=True, compare=False)  # the keys that say "auto", or are left out
+    chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
+    lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
+
+    @classmethod
+    def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
+        """Read a TOML file or a built-in case, changed by `overrides` as in `replace`."""
+        path = find_case(name_or_path)
+        source = os.fspath(name_or_path)
+        tables = {"name": path.stem, **read_toml(path)}
+        if "case" in tables and not tables.keys() & SECTIONS.keys():
+            raise InputError(f"{source} is a study, not a case. Run it with `study`.")
+        if overrides:
+            tables = apply_overrides(tables, overrides)
+            source += " with its overrides"
+        return cls._read(tables, path.parent, source)
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], folder: str | os.PathLike[str] | None = None) -> "Case":
+        """Read tables laid out as in a case file. Paths are relative to `folder`, or else to the working one."""
+        if not isinstance(tables, Mapping):
+            raise InputError(f"a case must be a dict of tables, not {quote(tables)}")
+        return cls._read(plain(tables), Path(folder or "."), "the case")
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with other values for some dotted keys, and all formulas worked out anew.
+
+        A key replaces its alternatives, and None removes it.
+        """
+        return self._read(apply_overrides(self._tables, changes), Path("."), f"{self.name} with its overrides")
+
+    def settled(self) -> "Case":
+        """The same case with all that was chosen for it written out, but for the steps, which follow the run."""
+        return self.replace(self.chosen) if self.chosen else self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables that `from_dict` reads back as this case. Formulas stay formulas, and paths are absolute."""
+        return deepcopy(self._tables)
+
+    def to_toml(self) -> str:
+        """The text of a file that `load` reads back as this case."""
+        import tomli_w
+
+        return tomli_w.dumps(self._tables)
+
+    def require_python_parts(self, supplied: tuple[str, ...] = ()) -> None:
+        """Refuse to run without the parts that a script supplied when this case was stored."""
+        if missing := [part for part in self.from_python if part not in supplied]:
+            raise InputError(
+                f"{self.name}: a Python script supplied {' and '.join(missing)}, which a case file can't hold. "
+                f"Run that script again, or give a formula, as in --set {missing[0]}=..."
+            )
+
+    @classmethod
+    def _read(cls, given: dict[str, Any], folder: Path, source: str, start: Start | None = None) -> "Case":
+        reading = Reading(source, DOTTED_KEYS, folder, automatic=automatic.automatic_keys(given))
+        top = Table(reading, "", given)
+        if (version := top.whole("format_version", 1, 10**9, FORMAT_VERSION)) > FORMAT_VERSION:
+            raise InputError(
+                f"{source} has format_version {version}, and this chns_petsc reads up to {FORMAT_VERSION}; "
+                "install a newer one"
+            )
+        reading.values["format_version"] = version
+        top.allow_only(TOP_KEYS)
+        name = top.written["name"] = _read_name(top)
+        from_python = reading.values["from_python"] = _read_python_parts(top)
+        parameter_table = top.table("parameters", None)
+        tables = {key: top.table(key, section.declared) for key, section in SECTIONS.items()}
+        for key, section in SECTIONS.items():
+            tables[key].declared = section.declared
+        domain = tables["domain"]
+        grid = [
+            entry for key in ("size", "cells") if isinstance(domain.given.get(key), list) for entry in domain.given[key]
+        ]
+
+        def choose_epsilon() -> float:
+            # As given, in any spelling: to check the coordinates is to read the origin, which may depend on ε.
+            has_axis = "axi" in str(domain.given.get("coordinates")).lower()
+            scheme = tables["scheme"].value("type") if "type" in tables["scheme"] else "high-resolution"
+            return automatic.choose_epsilon(domain.value("size"), domain.value("cells"), scheme, has_axis)
+
+        texts = [entry for entry in grid if isinstance(entry, str)]
+        parameters = read_constants(parameter_table, tables["physics"], choose_epsilon, texts)
+        # The other sections depend on the dimension, and on whether there is flow.
+        read: dict[str, Any] = {
+            key: SECTIONS[key].read(tables[key]) for key in ("domain", "scheme", "physics", "initial", *SECTIONS)
+        }
+        read["solids"] = read_solids(top)
+        if reading.lacks_tension and not may_be_one_fluid(SimpleNamespace(**read), read["initial"], read["forcing"]):
+            reading.note("physics.surface_tension", NEEDS_TENSION)
+        reading.raise_faults()
+        setting = SimpleNamespace(**read)
+        for key, message in (
+            *imposed.faults(setting),
+            *imposed.clashes(setting, read["output"]),
+            *columns.faults(setting),
+        ):
+            reading.note(key, message)
+        reading.raise_faults()
+        named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.KEYS if key in tables[name]}
+        chosen = _choose(read, named, reading, start, version)
+        if read["scheme"].damping < 1 and not read["scheme"].high_resolution:
+            cure = 'remove it, or set scheme.type = "high-resolution"'
+            raise InputError(f"{source}: scheme.damping: is 1 in the paper's scheme; {cure}")
+        read |= {"automatic": reading.automatic, "chosen": chosen, "lacks_tension": reading.lacks_tension}
+        return cls(name, parameters, **read, from_python=from_python, _tables=top.tidied())
+
+
+def starting(case: Case, start: Start) -> Case:
+    """The same case, with its defaults chosen for these data."""
+    return Case._read(case._tables, Path("."), case.name, start) if case.chosen else case
+
+
+def resuming(case: Case, earlier: Case) -> Case:
+    """The same case, with its defaults chosen as for the run that it goes on from, whose data may be gone."""
+    start = Start(earlier.scheme.volume_correction, earlier.physics.gravity_model == "potential")
+    tables = case._tables | {"format_version": min(it._tables["format_version"] for it in (case, earlier))}
+    case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
+    had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
+    if had_data and "physics.mobility" in case.automatic:
+        return case.replace({**case.chosen, "physics.mobility": earlier.physics.mobility})
+    return case
+
+
+def _choose(
+    read: dict[str, Any], named: dict[str, Any], reading: Reading, start: Start | None, version: int
+) -> dict[str, Any]:
+    """Put into the sections all that depends on several of them, and return what a run should record of that."""
+
+    def put(values: dict[str, Any]) -> dict[str, Any]:
+        for dotted, value in values.items():
+            name, key = dotted.split(".")
+            read[name] = replace(read[name], **{key: value})
+        return values
+
+    initial, forcing, time = read["initial"], read["forcing"], read["time"]
+    if reading.lacks_tension:
+        tension = automatic.idle_tension(SimpleNamespace(**read), initial, forcing)
+        put({"physics.surface_tension": tension})
+        put({"physics.capillarity": tension / (TENSION_FACTOR * read["physics"].epsilon)})
+    setting = SimpleNamespace(**read)
+    facts = None if version == 1 else lambda: start or foresee(setting, initial)
+    options = put(defaults.choose_options(named, reading.automatic, setting, facts))
+    numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
+    if reading.automatic:
+        speed = automatic.typical_speed(setting, initial, forcing, start or Start())
+    if "physics.mobility" in reading.automatic:
+        numbers |= put({"physics.mobility": automatic.choose_mobility(read["physics"], speed)})
+    if "time.dt" in reading.automatic:
+        dt = min(automatic.choose_first_step(read["physics"], speed), time.dt_max)
+        dt_min = 1e-6 * dt if math.isnan(time.dt_min) else time.dt_min
+        if dt_min > time.dt_max:
+            raise InputError(f"{reading.source}: time.dt_min: must be at most time.dt_max = {time.dt_max:g}")
+        put({"time.dt": max(dt, dt_min), "time.dt_min": dt_min})
+    return numbers | options
+
+
+def _read_name(top: Table) -> str:
+    """The name goes into the name of a folder, so all but letters, digits and a few marks become hyphens."""
+    name = top.given.get("name", "")
+    if not isinstance(name, str):
+        top.refuse("name", "text in quotes")
+        name = ""
+    return path_word(name, "-")[:50].strip(".-") or "case"
+
+
+def _read_python_parts(top: Table) -> tuple[str, ...]:
+    if top.given.get("from_python", []) == []:
+        return ()
+    entries = top.sequence("from_python", 'a list like ["initial.phi"]')
+    parts = {entries.choice(index, PYTHON_PARTS) for index in entries}
+    return tuple(part for part in PYTHON_PARTS if part in parts)

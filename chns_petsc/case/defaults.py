@@ -1,0 +1,64 @@
+"""The scheme and the options of the model for a case that leaves them out."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from chns_petsc.case.start import Start
+from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.imposed import Setting
+from chns_petsc.schema.sections.fluids import LARGEST_SHIFT, potential_shift
+from chns_petsc.schema.sections.run import DAMPING
+
+KEYS = (
+    *(("scheme", key) for key in ("type", "damping", "volume_correction")),
+    *(("physics", key) for key in ("mobility_model", "mobility_floor", "gravity_model", "viscosity_mixing")),
+    ("solver", "tolerance"),
+)
+CONTROLLED_DAMPING = 0.001  # where the first steps are short enough to set little ringing off
+MOBILITY_FLOOR = 0.01  # it heals ripples in the pure fluids. Without the volume correction, drops would dissolve by it
+# Of the viscosities. In a harmonic mean, a trace of a far thinner fluid takes the thicker one's viscosity away.
+LARGEST_ORIENTED_RATIO = 200.0
+AUTOMATIC_TOLERANCE = 1e-4
+
+
+def choose_options(
+    given: Mapping[str, Any], automatic: Collection[str], case: Setting, start: Callable[[], Start] | None
+) -> dict[str, Any]:
+    """By dotted key, the values that replace the paper's. `given` has those that the case names.
+
+    Without a `start`, only an "auto" changes anything, as in version 1 of the case file.
+    """
+    physics = case.physics
+    if given.get("scheme.type") == "cs-bdf2":
+        start = None
+    if not (automatic or (start and physics.has_unequal_fluids)):
+        return {}
+    options = dict(given)
+    choose = options.setdefault
+    facts = start() if start and physics.flow else Start(apart=False)
+    # Whoever leaves M to the rule wants fluids that don't mix, and not the diffusion of a real mixture.
+    chooses_mobility = "physics.mobility" in automatic
+
+    if choose("scheme.type", "high-resolution") == "high-resolution":
+        choose("scheme.damping", CONTROLLED_DAMPING if "time.dt" in automatic else DAMPING)
+    choose("scheme.damping", 1.0)
+    keeps_volume = choose("scheme.volume_correction", chooses_mobility or facts.apart)
+
+    # Under the gravity potential, rest needs the pure fluids to take up their shift, which a degenerate M hinders.
+    degenerates = chooses_mobility and given.get("physics.gravity_model") != "potential"
+    is_constant = choose("physics.mobility_model", "degenerate" if degenerates else "constant") == "constant"
+    choose("physics.mobility_floor", MOBILITY_FLOOR if keeps_volume and not is_constant else 0.0)
+    can_rest = is_constant and facts.apart and facts.has_contact_line and _suits_a_potential(case)
+    choose("physics.gravity_model", "potential" if can_rest else "force")
+
+    is_moderate = max(physics.viscosity) <= LARGEST_ORIENTED_RATIO * min(physics.viscosity)
+    choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.apart) else "linear")
+    if automatic:  # what a loose solve leaves over changes from step to step, and would never look steady
+        choose("solver.tolerance", AUTOMATIC_TOLERANCE if case.time.steady_tolerance is None else 1e-8)
+    return {key: value for key, value in options.items() if key not in given}
+
+
+def _suits_a_potential(case: Setting) -> bool:
+    physics = case.physics
+    shift = potential_shift(physics.gravity, case.domain.size, physics.density, physics.capillarity)
+    return 0.0 < shift <= LARGEST_SHIFT and not any(isinstance(part, Formula) for part in physics.gravity)

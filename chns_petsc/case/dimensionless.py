@@ -1,0 +1,236 @@
+"""The dimensionless groups that decide a case's accuracy, estimated from its input alone."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
+
+import numpy as np
+
+from chns_petsc.case.automatic import largest_magnitude
+from chns_petsc.case.case import Case
+from chns_petsc.case.start import fluid_outside
+from chns_petsc.schema import imposed
+from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.keys import AXES
+
+# φ = tanh(d / (√2 ε)) goes from −0.9 to 0.9 over this many ε.
+INTERFACE_WIDTH = 2 * math.sqrt(2) * math.atanh(0.9)
+_ADDED_MASS_LIMIT = 0.1
+_SAMPLES = 17
+_FLAT = 0.15  # the change of φ from one cell to the next; across an interface it is 0.7 at h = ε
+_LEAST_RADIUS = 2.0  # in ε; φ peaks below 0.9 in a smaller drop
+_COARSE_RADIUS, _FAIR_RADIUS = 10, 16  # in cells. With "auto", 8 left errors of 10% to 20%, and 16 of 1% to 3%
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The scales of a case and its groups. Those of the flow are None without it."""
+
+    length: float  # L: the largest drop's diameter, or the box's shortest side, which may be its diameter
+    cells_across_interface: float | None  # None for one fluid, like the other groups of an interface
+    cahn: float | None
+    speed: float | None = None  # U
+    reynolds: float | None = None
+    bond: float | None = None
+    peclet: float | None = None
+    added_mass: float | None = None  # of the interface, over that of a layer of fluid L thick
+    given_speed: float | None = None  # V. What a force or the interface will drive is only an estimate
+    weber: float | None = None
+    capillary: float | None = None
+    ohnesorge: float | None = None
+
+    def __str__(self) -> str:
+        rows = [
+            ("Length L", self.length, "the largest drop's diameter, or the shortest side"),
+            ("Speed U", self.speed, "the largest of the capillary, buoyant, given and initial speeds"),
+            ("Given speed V", self.given_speed, "the largest of the sides' and the initial speeds"),
+            (
+                "Cells across interface",
+                self.cells_across_interface,
+                "from phi = -0.9 to 0.9; 4.2 or more; auto takes 3.3, or 4.2 about an axis",
+            ),
+            ("Cahn number", self.cahn, "epsilon / L"),
+            (
+                "Reynolds number",
+                self.reynolds,
+                f"density {'V' if self.given_speed else 'U'} L / viscosity, in the denser fluid",
+            ),
+            ("Weber number", self.weber, "density V^2 L / surface tension, in the denser fluid"),
+            ("Capillary number", self.capillary, "viscosity V / surface tension, in the more viscous fluid"),
+            ("Ohnesorge number", self.ohnesorge, "viscosity / sqrt(density surface tension L), in the denser fluid"),
+            ("Bond number", self.bond, "density difference g L^2 / surface tension"),
+            ("Peclet number", self.peclet, "U L / mobility"),
+            ("Interface's added mass", self.added_mass, "over mean density L; grows as dt^2, keep it below 0.1"),
+        ]
+        return "\n".join(f"{name:<24}{value:<11.3g}{meaning}" for name, value, meaning in rows if value is not None)
+
+
+def added_mass(case: Case, dt: float) -> float:
+    """The splitting adds about κ (1 − ¾ φ²) δ²φ to μ, which acts as this mass on each area of interface."""
+    dt_over_epsilon = dt / case.physics.epsilon
+    return 0.85 * case.scheme.damping * case.physics.surface_tension * dt_over_epsilon * dt_over_epsilon
+
+
+def _has_axis(case: Case) -> bool:
+    return case.domain.axisymmetric and case.domain.origin[0] == 0
+
+
+def _shortest_side(case: Case) -> float:
+    first, *others = case.domain.size
+    return min(2 * first if _has_axis(case) else first, *others)
+
+
+def has_one_fluid(case: Case) -> bool:
+    phi = case.initial.phi.constant if case.initial.phi and not case.from_python else None
+    return case.lacks_tension or (phi in (-1, 1) and case.forcing.phi is None and fluid_outside(case) <= {phi})
+
+
+def dimensionless_groups(case: Case) -> Groups:
+    """The groups as data; `str` of them is a table."""
+    physics = case.physics
+    length = 2 * (case.initial.largest_radius or _shortest_side(case) / 2)
+    across = INTERFACE_WIDTH * physics.epsilon / max(case.domain.spacing)
+    if not physics.flow:
+        return Groups(length, across, physics.epsilon / length)
+
+    # Between equally dense fluids, the less viscous one has the higher Reynolds number.
+    density, viscosity = max(zip(physics.density, physics.viscosity, strict=True), key=lambda f: (f[0], -f[1]))
+    buoyancy = abs(physics.density.plus - physics.density.minus) * math.hypot(*imposed.largest_gravity(case))
+    given = max(
+        largest_magnitude(case.initial.velocity, case.domain), case.initial.throwing_speed, imposed.side_speed(case)
+    )
+    speed = max(
+        math.sqrt(physics.surface_tension / (density * length)),
+        math.sqrt(max(buoyancy, imposed.pressure_gradient(case)) * length / density),
+        given,
+    )
+    tension = None if has_one_fluid(case) else physics.surface_tension
+    return Groups(
+        length=length,
+        cells_across_interface=across if tension else None,
+        cahn=physics.epsilon / length if tension else None,
+        speed=speed,
+        reynolds=density * (given or speed) * length / viscosity,
+        bond=buoyancy * length**2 / tension if tension else None,
+        peclet=speed * length / physics.mobility if tension else None,
+        added_mass=added_mass(case, case.time.dt) / (sum(physics.density) / 2 * length) if tension else None,
+        given_speed=given or None,
+        weber=density * given**2 * length / tension if tension and given else None,
+        capillary=max(physics.viscosity) * given / tension if tension and given else None,
+        ohnesorge=viscosity / math.sqrt(density * tension * length) if tension else None,
+    )
+
+
+def _widest_cell(case: Case) -> float:
+    """That on which the scheme still moves an interface freely."""
+    return case.physics.epsilon * (1.25 if case.scheme.high_resolution else 1.0) * (1 + 1e-12)
+
+
+def lies_along_wide_cells(case: Case) -> bool:
+    """Whether cells are wider than ε, but only along an interface that starts nearly flat. The run then watches it."""
+    domain, phi = case.domain, case.initial.phi
+    wide = [h > _widest_cell(case) for h in domain.spacing]
+    if phi is None or "initial.phi" in case.from_python or case.initial.noise or wide.count(False) != 1:
+        return False
+    lines = []
+    for start, h, cells, is_wide in zip(domain.origin, domain.spacing, domain.cells, wide, strict=True):
+        count = min(cells - 1, _SAMPLES) if is_wide else min(cells, 4096)
+        lines.append(start + h * np.linspace(0.5, cells - 0.5 - is_wide, count))
+    points = np.ix_(*lines)
+    values = phi(*points)
+    beside = (
+        phi(*(line + domain.spacing[axis] * (other == axis) for other, line in enumerate(points)))
+        for axis in np.flatnonzero(wide)
+    )
+    with np.errstate(all="ignore"):
+        return all([values.min() < -0.9, values.max() > 0.9, *(abs(it - values).max() < _FLAT for it in beside)])
+
+
+def resolution_warnings(case: Case) -> list[str]:
+    """What is too coarse, in space or in time, and what would do."""
+    domain, epsilon = case.domain, case.physics.epsilon
+    if has_one_fluid(case):
+        return []
+    warnings = []
+    needed = [
+        max(count, math.ceil(length / _widest_cell(case)))
+        for count, length in zip(domain.cells, domain.size, strict=True)
+    ]
+    if tuple(needed) != domain.cells and not lies_along_wide_cells(case):
+        spacing, times = max(domain.spacing), "1.25 times " * case.scheme.high_resolution
+        warnings.append(
+            f"the cell size {spacing:.4g} is above {times}physics.epsilon = {epsilon:.4g}, so the grid under-resolves "
+            f"the interface and may pin it; use at least {' x '.join(map(str, needed))} cells, a larger epsilon, "
+            'or physics.epsilon = "auto"'
+        )
+    radii = [drop.radius / max(domain.spacing) for drop in case.initial.drops]
+    if (
+        "physics.epsilon" in case.automatic
+        and case.physics.flow
+        and max(radii, default=math.inf) < _COARSE_RADIUS - 0.01
+    ):
+        finer = " x ".join(str(math.ceil(count * _FAIR_RADIUS / max(radii) - 0.01)) for count in domain.cells)
+        warnings.append(
+            f"no drop in initial.drops has over {max(radii):.2g} cells in its radius, so speeds and shapes may be off "
+            f"by 10% or more; for {_FAIR_RADIUS} cells, use domain.cells of {finer}"
+        )
+    share = dimensionless_groups(case).added_mass or 0.0
+    if share > _ADDED_MASS_LIMIT and not case.time.adaptive:
+        dt = Context(2, ROUND_DOWN).create_decimal(case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / share))
+        warnings.append(
+            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {share:.3g} times the fluid's, "
+            f"which slows its motion; use a dt below {float(dt):g}, time.adaptive = true, "
+            'or time.dt = "auto"'
+        )
+    return warnings
+
+
+def drop_warnings(case: Case) -> list[str]:
+    """The first drop of each kind that leaves no interface to speak of, as a slip in the units would."""
+    domain, epsilon = case.domain, case.physics.epsilon
+    half, periodic = np.array(domain.size) / 2, case.boundary.periodic
+    found: dict[str, int] = {}
+    for index, drop in enumerate(case.initial.drops):
+        off_centre = np.where(periodic, 0.0, abs(np.subtract(drop.center, domain.origin) - half))
+        if drop.radius < math.hypot(*np.maximum(off_centre - half, 0.0)):
+            found.setdefault("lies outside the box", index)
+        elif drop.radius > math.hypot(*(off_centre + half)):
+            found.setdefault("covers the whole box", index)
+        elif drop.radius < _LEAST_RADIUS * epsilon:
+            found.setdefault(f"has a radius below {_LEAST_RADIUS:g} epsilon, and will dissolve", index)
+    faults = [f"initial.drops[{index}] {fault}" for fault, index in found.items()]
+    if (packing := case.initial.random_drops) and packing.radius[0] < _LEAST_RADIUS * epsilon:
+        faults.append(f"initial.random_drops has radii below {_LEAST_RADIUS:g} epsilon, and those drops will dissolve")
+    return [f"{fault}; are all lengths in the same unit?" for fault in faults] + _blocked_throws(case)[:1]
+
+
+def _blocked_throws(case: Case) -> list[str]:
+    domain, found = case.domain, []
+    for key, axis, end, side in imposed.named_sides(case):
+        place = domain.origin[axis] + end * domain.size[axis]
+        found += [
+            f"initial.drops[{index}] touches {key}, which keeps it from starting at its velocity; move it away"
+            for index, drop in enumerate(case.initial.drops)
+            if side.type in ("no-slip", "free-slip") and drop.velocity and drop.velocity[axis]
+            if abs(drop.center[axis] - place) < drop.radius + case.physics.epsilon
+        ]
+    return found
+
+
+def geometry_warnings(case: Case) -> list[str]:
+    """A drop that misses the axis, and pressures that can't hold the fluid against gravity."""
+    rings = [index for index, drop in enumerate(case.initial.drops) if _has_axis(case) and drop.center[0] > 0]
+    found = [
+        f"initial.drops[{index}] is off the axis, so it is a ring; for a round drop, put its center at x = 0"
+        for index in rings[:1]
+    ]
+    heavy = [axis for axis in np.flatnonzero(imposed.largest_gravity(case)) if not case.boundary.periodic[axis]]
+    for key, normal, _, side in imposed.named_sides(case):
+        program = side.pressure.program if isinstance(side.pressure, Formula) else ()
+        along = [AXES[axis] for axis in heavy if axis != normal and AXES[axis] not in program]
+        if side.pressure is not None and along:
+            found.append(
+                f"{key}.pressure is the same at every {along[0]}, but gravity acts along that side, so it drives a "
+                f"flow; leave it out for the hydrostatic pressure, or add that to it as a formula of {along[0]}"
+            )
+    return found

@@ -1,0 +1,89 @@
+"""What the defaults must know of step 0: how the fluids lie, and how fast they are driven."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from chns_petsc.schema import imposed
+from chns_petsc.schema.formula import Given
+from chns_petsc.schema.sections.fluids import Forcing, Initial
+
+LARGEST_PHI = 1.2  # the curvature of a drop too small to last takes φ to about 1.15
+PURE = 0.8  # data that pass ±this hold two fluids, and not a mixture that has yet to separate
+NEEDS_TENSION = "is missing; with two fluids and flow, give it or physics.capillarity"
+_SAMPLES = 2**15
+
+Extremes = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Start:
+    apart: bool = True  # as opposed to mixed
+    has_contact_line: bool = False
+    speed: float = 0.0  # the largest in initial data that are no formula
+    force: float = 0.0  # the largest of a forcing from Python
+
+
+def is_separated(low: float, high: float) -> bool:
+    """Whether a φ with these extremes holds both fluids, and no mixture of them."""
+    return -LARGEST_PHI <= low < -PURE and PURE < high <= LARGEST_PHI
+
+
+def fluid_outside(case: imposed.Setting) -> set[Given]:
+    """The values of φ that open sides are given."""
+    return {side.phi for *_, side in imposed.named_sides(case) if side.phi is not None}
+
+
+def may_be_one_fluid(case: imposed.Setting, initial: Initial, forcing: Forcing) -> bool:
+    """Unless data from a file or a script say otherwise."""
+    fluids = fluid_outside(case) | ({initial.phi.constant} if initial.phi else set())
+    has_bodies = initial.drops or initial.random_drops or initial.image
+    is_altered = initial.noise or initial.mean is not None or forcing.phi
+    return fluids in (set(), {-1}, {1}) and not (has_bodies or is_altered)
+
+
+def judge(case: imposed.Setting, in_box: Extremes, on_side: Callable[[int, int], Extremes]) -> Start:
+    """From the extremes of φ in the box, and on the side with a given axis and end."""
+    low, high = in_box
+    sides = list(imposed.named_sides(case))
+    on_walls = [on_side(axis, end) for _, axis, end, side in sides if side.type == "no-slip"]
+    angles = {solid.contact_angle for solid in case.solids} | {side.contact_angle for *_, side in sides}
+    return Start(
+        apart=bool(is_separated(low, high) or high < -PURE or low > PURE),
+        has_contact_line=angles != {90.0} or any(least < 0.0 < greatest for least, greatest in on_walls),
+    )
+
+
+def foresee(case: imposed.Setting, initial: Initial) -> Start:
+    """From the case alone, by samples. A run judges its own data, which may also come from a file or a script."""
+    domain, phi = case.domain, initial.phi
+    if phi is None:
+
+        def on_side(axis: int, end: int) -> Extremes:
+            place = domain.origin[axis] + end * domain.size[axis]
+            return -1.0, max((drop.radius - abs(drop.center[axis] - place) for drop in initial.drops), default=-1.0)
+
+        return judge(case, (-1.0, 1.0), on_side)
+
+    most = round(_SAMPLES ** (1 / domain.dim))
+    cells = [np.rint(np.linspace(0, count - 1, min(count, most))) for count in domain.cells]
+    with np.errstate(all="ignore"):  # what is not finite is for the run to refuse
+        values = phi(*np.ix_(*(domain.position(axis, line) for axis, line in enumerate(cells))))
+        values = values + (0.0 if initial.mean is None else initial.mean - values.mean())
+    return judge_samples(case, values, initial.noise)
+
+
+def judge_samples(case: imposed.Setting, phi: np.ndarray, noise: float = 0.0) -> Start:
+    """From φ on a lattice that spans the box, indexed [x, y, z]."""
+
+    def extremes(part: np.ndarray) -> Extremes:
+        return np.nanmin(part, initial=np.inf) - noise, np.nanmax(part, initial=-np.inf) + noise
+
+    return judge(case, extremes(phi), lambda axis, end: extremes(phi.take(-end, axis)))
+
+
+def largest_size(components: Iterable[np.ndarray]) -> float:
+    sizes = reduce(np.hypot, components, np.zeros(1))
+    return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))

@@ -1,0 +1,119 @@
+"""What users look at beside the energy: fields for output, the region φ > 0, probes, open sides and integrals."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from chns_petsc.case import Case
+from chns_petsc.diagnostics.forces import SolidForces
+from chns_petsc.diagnostics.probes import interpolation
+from chns_petsc.diagnostics.regions.coverage import Coverage
+from chns_petsc.diagnostics.regions.tiling import Region
+from chns_petsc.diagnostics.side_columns import SideColumns
+from chns_petsc.mesh.reductions import JointReduction
+from chns_petsc.mesh.stencil import ONE, Array
+from chns_petsc.physics.advection.face_values import crossing_rate
+from chns_petsc.physics.grid import Grid
+from chns_petsc.schema.columns import probe_fields
+from chns_petsc.schema.fields import face_axis
+from chns_petsc.stepping.step_equations import StepEquations
+
+
+class Measurements:
+    """Its sums and peaks travel in `reduction`, after as many as the energy budget has `reserved`."""
+
+    def __init__(self, case: Case, grid: Grid, scheme: StepEquations, reserved: tuple[int, int]) -> None:
+        self._grid, self._scheme, self._potential = grid, scheme, scheme.potential
+        self._capillarity = case.physics.capillarity
+        self._row, self._integrals = grid.unknowns.row, case.output.integrals
+        self._probes = {
+            f"{probe.name}_{name}": (name, *interpolation(case, grid.block, probe.position, name))
+            for probe in case.output.probes
+            for name in probe_fields(grid.dim, grid.flow)
+        }
+        self._sides = [SideColumns(side, grid, scheme.potential, self._capillarity) for side in grid.boundaries.open]
+        self._forces = SolidForces(case, grid, grid.geometry.solids) if grid.geometry.solids and grid.flow else None
+        self._names = [
+            *self._probes,
+            *(name for side in self._sides for name in side.names),
+            *(self._forces.names if self._forces else ()),
+            *(name for name, _ in self._integrals),
+        ]
+        self.coverage = Coverage(case, grid)
+        tiling = self.coverage.tiling
+        counts = (reserved[0], len(self._names), tiling.sum_count), (reserved[1], 1, tiling.peak_count)
+        self.reduction = JointReduction(grid.comm, *counts)
+        (_, self._named, sums), (_, self._crossing, peaks) = self.reduction.sums, self.reduction.peaks
+        self._region = Region(tiling, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
+
+    def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
+        if name != "pressure":
+            return state[self._row[name], cells]
+        excess = self._potential.excess_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))
+        return state[self._row["p"], cells] + self._capillarity * excess[:, 0]
+
+    def measure(self, state: Array, time: float) -> None:
+        """Write this rank's share of the measurements into the reduction."""
+        grid = self._grid
+        if grid.boundaries.open:
+            self.coverage.advance(time)
+            self._crossing[0] = crossing_rate(grid.block.mesh, grid.geometry.advective_metrics, state)
+        self._region.measure(state)
+        if grid.geometry.solids:
+            self.coverage.add_wetted_solids(state, 1.0, None, self._region.sums)
+        if self._names:
+            probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
+            sides = (side.sums(state) for side in self._sides)
+            forces = self._forces.sums(self._scheme, state) if self._forces else np.zeros(0)
+            np.concatenate([probes, *sides, forces, self._integrate(state, time)], out=self._named)
+
+    @property
+    def crossing_rate(self) -> float:
+        """With open sides, the largest outflow of a cell over its volume. It is known after the reduction."""
+        return float(self._crossing[0])
+
+    def _integrate(self, state: Array, time: float) -> list[float]:
+        """This rank's share of `output.integrals`, by the midpoint rule."""
+        if not self._integrals:
+            return []
+        used = {step for _, formula in self._integrals for step in formula.program}
+        fields = {name: self._centred(state, name) for name in (*self._row, "pressure") if name in used}
+        points, volumes = self._grid.coordinates(), self.coverage.cell_volumes
+        with np.errstate(all="ignore"):  # a formula need not be finite in a solid
+            values = (formula(*points, t=time, fields=fields) for _, formula in self._integrals)
+            return [float(np.sum(volumes * value, where=volumes > 0)) for value in values]
+
+    def columns(self) -> dict[str, float]:
+        """Once after each reduction."""
+        columns = self._region.columns()
+        if self._names:
+            columns.update(zip(self._names, self._named.tolist(), strict=True))
+        return columns
+
+    def fields(self, state: Array, names: Iterable[str], upper_faces: bool) -> dict[str, Array]:
+        return {name: self._field(state, name, upper_faces) for name in names}
+
+    def _centred(self, state: Array, name: str) -> Array:
+        block, axis = self._grid.block, face_axis(name)
+        if axis is None:
+            return self._field(state, name, False)
+        shift = np.eye(block.dim, dtype=int)[axis]
+        return 0.5 * (block.owned(state[axis]) + block.window(state[axis], (-shift).tolist(), shift.tolist()))
+
+    def _field(self, state: Array, name: str, upper_faces: bool) -> Array:
+        grid, block = self._grid, self._grid.block
+        if name in self._row:
+            return block.owned(state[self._row[name]], face_axis(name) if upper_faces else None)
+        if name == "pressure":
+            pressure = self._potential.excess_pressure(state, block.mesh).reshape(grid.count[::-1])
+            pressure *= self._capillarity
+            return np.add(pressure, block.owned(state[self._row["p"]]), out=pressure)
+        velocity = np.zeros((*grid.count[::-1], 3))
+        for axis, shift in enumerate(np.eye(grid.dim, dtype=int)):
+            np.add(
+                block.owned(state[axis]),
+                block.window(state[axis], (-shift).tolist(), shift.tolist()),
+                out=velocity[..., axis],
+            )
+        velocity *= 0.5
+        return velocity

@@ -1,0 +1,46 @@
+"""Interpolation to a point: multilinear, with a ghost value beyond each wall."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from chns_petsc.case import Case
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.schema.fields import face_axis
+
+# A ghost value from the nearest one, two or three cells: mirrored, on their line, or on their parabola.
+_GHOST = {1: (1.0,), 2: (2.0, -1.0), 3: (3.0, -3.0, 1.0)}
+
+
+def interpolation(case: Case, block: Block, position: Sequence[float], name: str) -> tuple[Array, Array]:
+    """This rank's cells and weights in the value of a field at a point."""
+    corners = list(itertools.product(*(_along(case, block, axis, position[axis], name) for axis in range(block.dim))))
+    indices = np.array([sum(offset for offset, _ in corner) for corner in corners], dtype=np.uint64)
+    return indices, np.array([math.prod(weight for _, weight in corner) for corner in corners])
+
+
+def _along(case: Case, block: Block, axis: int, coordinate: float, name: str) -> list[tuple[int, float]]:
+    """This rank's offsets and weights along one axis."""
+    cells = block.cells[axis]
+    place = (coordinate - case.domain.position(axis, 0, face_axis(name) == axis)) / block.spacing[axis]
+    below = min(math.floor(place), cells - 1)
+    coeffs = []
+    for cell, weight in ((below, below + 1 - place), (below + 1, place - below)):
+        if block.periodic[axis]:
+            coeffs.append((cell % cells, weight))
+        elif 0 <= cell < cells or face_axis(name) is not None:  # a velocity's own ghost holds the wall's condition
+            coeffs.append((cell, weight))
+        else:
+            side, inwards = case.boundary.sides[axis][cell > 0], -1 if cell > 0 else 1
+            # The pressure has a slope even at a plane of symmetry, if a force acts across it.
+            mirrored = side.is_mirror and name != "pressure"
+            shares = _GHOST[1 if mirrored else min(cells, 3)]
+            coeffs += [(cell + inwards * depth, weight * share) for depth, share in enumerate(shares, 1)]
+    return [
+        (block.offsets(axis, cell - block.start[axis]), weight)
+        for cell, weight in coeffs
+        if 0 <= min(max(cell, 0), cells - 1) - block.start[axis] < block.count[axis]
+    ]

@@ -1,0 +1,1 @@
+"""The volume, the surface and the moments of the region φ > 0."""

@@ -1,0 +1,149 @@
+"""One rank's dual cells, laid out for the kernels that measure a region."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.backend.compile import bind
+from chns_petsc.diagnostics.regions import dual_cells, integrals, moments
+from chns_petsc.mesh.stencil import Array
+
+AXES = "xyz"
+SLABS = {2: 16, 3: 8}  # along each periodic axis, by dimension
+
+
+class Tiling:
+    """Of a block of `count` cells from `start`, whose states have `ghosts` layers. Tuples are in x, y, z order.
+
+    `planes` has the (axis, end) of the planes of symmetry. With solids, `fluid` and `distance` are padded fields,
+    and `links` marks the open lower faces.
+    """
+
+    def __init__(
+        self,
+        cells: tuple[int, ...],
+        start: tuple[int, ...],
+        count: tuple[int, ...],
+        spacing: tuple[float, ...],
+        origin: tuple[float, ...],
+        periodic: tuple[bool, ...],
+        axisymmetric: bool = False,
+        ghosts: int = 1,
+        planes: Collection[tuple[int, int]] = (),
+        fluid: Array | None = None,
+        distance: Array | None = None,
+        links: Array | None = None,
+    ) -> None:
+        dim = self.dim = len(cells)
+        size = tuple(float(n * h) for n, h in zip(cells, spacing, strict=True))
+        middle = tuple(corner + length / 2 for corner, length in zip(origin, size, strict=True))
+        strides = tuple(math.prod(n + 2 * ghosts for n in count[:axis]) for axis in range(dim))
+        table, layers = np.zeros((3, dual_cells.PATCH_STRIDE + 1), dtype=np.int64), np.zeros((3, 4), dtype=np.int64)
+        table[:, dual_cells.COUNT] = layers[:, moments.SLABS] = 1
+        layers[:dim, moments.SLABS] = np.where(periodic, np.minimum(SLABS[dim], cells), 1)
+        nodes, slab_offsets = np.zeros((dim, max(count) + 2)), np.zeros((dim, max(count) + 1), dtype=np.int64)
+        self.sum_count, self.peak_count = integrals.SLAB + int(layers[:, moments.SLABS].prod()), 0
+        self._corners, sides = [], []
+        for axis, (n, h, wraps) in enumerate(zip(cells, spacing, periodic, strict=True)):
+            # A rank has the dual cells below its own cell centres, and the one above the last at a wall.
+            touches = [not wraps and start[axis] + end * count[axis] == end * n for end in (0, 1)]
+            sides += [(axis, end) for end in (0, 1) if touches[end]]
+            index, slabs = start[axis] + np.arange(count[axis] + touches[1] + 1), layers[axis, moments.SLABS]
+            self._corners.append((index - start[axis] + ghosts - 1) * strides[axis])
+            nodes[axis, : index.size] = (index - 0.5 if wraps else np.clip(index - 0.5, 0, n)) * h - size[axis] / 2
+            slab = np.minimum(index[:-1] * slabs // n, slabs - 1)
+            slab_offsets[axis, : slab.size] = slab * layers[:axis, moments.SLABS].prod()
+            layers[axis, :3] = wraps * n, self.sum_count, self.peak_count
+            first_layer, first_peak = (
+                self.sum_count + start[axis] * (1 + dim),
+                self.peak_count + wraps * 2 * start[axis],
+            )
+            table[axis, :6] = slab.size, wraps * first_layer, first_peak, wraps and start[axis] == 0, -1, -1
+            self.sum_count += wraps * n * (1 + dim)
+            self.peak_count += 2 * n if wraps else 2
+
+        walls, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
+        for axis, end in sides:
+            ghost = self.corners_in(axis, end).ravel()
+            inside, further = (ghost + steps * (1 - 2 * end) * strides[axis] for steps in (1, 2))
+            if fluid is not None:
+                further = np.where(fluid[further] > 0, further, inside)
+            walls.append(np.column_stack([ghost, inside, further]))
+            table[axis, dual_cells.PATCHES + end] = patch_count
+            table[axis, dual_cells.SLOTS + end] = (
+                integrals.PLANES + 2 * axis + end if (axis, end) in planes else integrals.OPEN
+            )
+            table[axis, dual_cells.PATCH_STRIDE] = table[int(axis == 0), dual_cells.COUNT]
+            patch_count += table[:, dual_cells.COUNT].prod() // table[axis, dual_cells.COUNT]
+        first, radius = int(sum(line[0] for line in self._corners)), middle[0] if axisymmetric else 0.0
+        patches, all_walls = np.zeros((patch_count, 2)), np.concatenate(walls).astype(np.uint64)
+        self.duals = dual_cells.Duals(first, strides, table, nodes, slab_offsets, patches, all_walls, size, radius)
+        self.box, self.sides = moments.Box(np.array(size), np.array(middle), layers, axisymmetric), sides
+        self._solids, self._saved = (fluid, distance, links), np.zeros(len(all_walls))
+        self._scratch = np.zeros(count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
+
+    def corners_in(self, axis: int, end: int) -> Array:
+        """The indices of the dual cells' corners in a side, which are ghosts; indexed like a field, less that axis."""
+        lines = [line[-end] if other == axis else line for other, line in enumerate(self._corners)]
+        return functools.reduce(lambda fast, slow: np.add.outer(slow, fast), lines)
+
+    def cover(self, axis: int, end: int, wall: Array, rest: Array) -> None:
+        """Give the share of a side that is a wall, and that which is open or a mirror, at `corners_in` it."""
+        shares = np.stack([wall, rest], axis=-1)
+        for along in range(self.dim - 1):
+            shares = 0.5 * (np.delete(shares, 0, along) + np.delete(shares, -1, along))
+        first = self.duals.table[axis, dual_cells.PATCHES + end]
+        self.duals.patches[first : first + shares.size // 2] = shares.reshape(-1, 2)
+
+    def integrator(self, velocities: int, phi: int, sign: float, *results: Any) -> Any:
+        """`integrals.integrate`, with all its arguments up to these."""
+        return bind(integrals.integrate, self.duals, *self._solids, velocities, *self._scratch, phi, sign, *results)
+
+    def mark_members(self, state: Array, phi: int, sign: float) -> Array:
+        member = np.empty(state.shape[1], dtype=bool)
+        dual_cells.mark_members(self.duals.walls, self._solids[0], self._saved, state, phi, sign, member)
+        return member
+
+    def describe(self, sums: Array) -> Array:
+        """The figures of regions that are each in one piece, by row, and without extents."""
+        figures = np.empty((len(sums), moments.FIGURES))
+        moments.describe(self.box, np.zeros((3, 3)), np.zeros(3), math.nan, sums, np.zeros(0), figures)
+        return figures
+
+
+class Region:
+    """Measures φ > 0 as a whole. `measure(state)` writes this rank's `sums` and `peaks`, which the caller combines."""
+
+    def __init__(self, tiling: Tiling, velocities: int, phi: int, sums: Array, peaks: Array) -> None:
+        dim, sums, offsets = tiling.dim, sums.reshape(1, -1), np.zeros(3)
+        self.sums, self.measure = sums, tiling.integrator(velocities, phi, 1.0, None, sums, peaks)
+        figures, self._unroll = np.empty((1, moments.FIGURES)), None
+        self._describe = bind(moments.describe, tiling.box, np.zeros((3, 3)), offsets, math.nan, sums, peaks, figures)
+        if tiling.box.layers[:, moments.LAYERS].any():
+            self._unroll = bind(moments.unroll, tiling.box, np.zeros((dim + 1, SLABS[dim])), sums, peaks, offsets)
+        pairs = itertools.combinations_with_replacement(range(dim), 2)
+        ends = ("min", moments.LEAST), ("max", moments.MOST)
+        places = {
+            "plus_volume": moments.PLAIN["volume"],
+            **{f"plus_centroid_{AXES[a]}": moments.CENTROID + a for a in range(dim)},
+            **{f"plus_velocity_{AXES[a]}": moments.MEAN_VELOCITY + a for a in range(velocities)},
+            **{f"plus_moment_{AXES[a]}{AXES[b]}": moments.MOMENT + 3 * a + b for a, b in pairs},
+            "interface_area": moments.PLAIN["area"],
+            "plus_deformation": moments.DEFORMATION,
+            **{f"plus_{name}_{AXES[a]}": place + a for a in range(dim) for name, place in ends},
+            "plus_wetted_area": moments.PLAIN["wetted_area"],
+        }
+        self._names, self._pick = tuple(places), operator.itemgetter(*places.values())
+        self._figures = figures[0].data  # quicker to read than an array
+
+    def columns(self) -> dict[str, float]:
+        """The measurements, from the combined sums and peaks, which it uses up. What an empty region lacks is NaN."""
+        if self._unroll:
+            self._unroll()
+        self._describe()
+        return dict(zip(self._names, self._pick(self._figures), strict=True))

@@ -1,0 +1,1 @@
+"""Solids and other bodies: signed distances, images, cut cells, pores and packings."""

@@ -1,0 +1,176 @@
+"""What is too thin for the corners of cells: plates and grains, which close faces, and throats, which open them.
+
+Each cell with fluid has an anchor in the true fluid: its own centre or pore, or else a neighbour's. A face stays open
+only if clear ways join the anchors on its two sides nearby. So no chain of open faces leads through a solid.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from chns_petsc.geometry.cut_cells.fractions import Shares, corner_values, shifted
+from chns_petsc.geometry.images.connectivity import SMOOTH, WHOLE
+from chns_petsc.geometry.images.distance import folded
+from chns_petsc.geometry.rays import clear_ways, first_hits, fluid_share
+from chns_petsc.geometry.signed_distance import SolidReader
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.stencil import Array
+
+MARGIN = 2  # the outer ghost layers of its block, which it only reads
+# In cells, by the corners' distances. At a wall that they resolve, what is this SHALLOW has a DEEP neighbour.
+SHALLOW, DEEP = 0.15, 0.5
+CLEAR = 0.25  # in cells. No wall that the corners resolve cuts the way through a face this far from it
+LEAST_THROAT = 0.5  # of a face
+SAMPLES = {1: 64, 2: 16, 3: 6}  # along each axis of a throat's face or cell, by its dimension
+BESIDE_PLATE = 1.0 - 1e-6  # the most fluid in a cell with a plate for a wall, so that it counts as cut
+
+
+class ThinParts:
+    """Making one corrects the `shares`, and the `owner` of the cells beside the faces that it closes."""
+
+    def __init__(self, block: Block, reader: SolidReader, shares: Shares, owner: Array) -> None:
+        self._block, self._reader, self._shares, self._h = block, reader, shares, min(block.spacing)
+        self._inner = block.zeros(dtype=bool)
+        ghosts = block.ghosts - MARGIN
+        block.window(self._inner, [ghosts] * block.dim, [ghosts + 1] * block.dim)[...] = True
+        self._cells = [s + np.arange(n) - block.ghosts for s, n in zip(block.start, block.padded, strict=True)]
+        self._shapes = [reader.shape(solid) for solid in reader.case.solids if solid.shape]
+        self._links, culprits = self._find_links()
+        self.throats = [self._open_throats(axis) for axis in range(block.dim)]  # the faces, and their areas
+        self.closed = self._faces_to_close()
+        self.culprits = np.unique(culprits[self.closed])  # the numbers of the solids that close any
+
+        shares.open_share[self.closed], shares.is_open[self.closed] = 0.0, False
+        is_walled = self._beside(self.closed)
+        np.minimum(shares.fluid, BESIDE_PLATE, out=shares.fluid, where=is_walled)
+        shares.fluid[is_walled & ~self._beside(shares.open_share > 0.0)] = 0.0
+        self.in_throat = block.zeros(dtype=bool)
+        for closed, culprit, (faces, _), stride in zip(self.closed, culprits, self.throats, block.strides, strict=True):
+            owner[closed] = owner[shifted(closed, stride)] = culprit[closed]
+            self.in_throat[faces] = self.in_throat[faces - stride] = True
+        self.changed = is_walled | self.in_throat
+        # The corners' distances say nothing of these walls.
+        is_clear = self.changed & (self._links[-1] > 0)
+        shares.distance[is_clear] = np.clip(shares.distance[is_clear], -0.5 * self._h, -SHALLOW * self._h)
+        is_lost = is_walled & (shares.fluid == 0.0)
+        shares.distance[is_lost] = np.maximum(shares.distance[is_lost], 0.5 * self._h)
+
+    def hits(self, i: int, faces: Array, j: int, sign: int) -> Array:
+        """How many cells it is along j from the centres of faces along i to a shape; infinite if over one."""
+        starts = self._middles(faces, i)
+        found = (first_hits(self._reader.case, shape, starts, j, sign) for shape in self._shapes)
+        return functools.reduce(np.minimum, found, np.full(faces.size, np.inf))
+
+    def _middles(self, cells: Array, face_axis: int | None = None) -> Array:
+        places = enumerate(np.unravel_index(cells, self._block.padded, order="F"))
+        return np.array([self._cells[axis][index] + 0.5 * (axis != face_axis) for axis, index in places])
+
+    def _true_share(self, cells: Array, face_axis: int | None = None) -> Array:
+        """The fluid's, of some cells or of their lower faces."""
+        axes = [axis for axis in range(self._block.dim) if axis != face_axis]
+        share = self._links[-1 if face_axis is None else face_axis, cells] / WHOLE
+        if not self._shapes:
+            return share
+        middles = self._middles(cells, face_axis)
+        return share * fluid_share(self._reader.case, self._shapes, middles, axes, SAMPLES[len(axes)])
+
+    def _beside(self, faces: Array) -> Array:
+        """The cells that have any of the marked faces."""
+        return np.any([row | shifted(row, s) for row, s in zip(faces, self._block.strides, strict=True)], axis=0)
+
+    def _find_links(self) -> tuple[Array, Array]:
+        """Those of all solids together, as `voxel_links` gives them; and by face, the solid that cuts its way."""
+        block, reader = self._block, self._reader
+        links = np.full((block.dim + 1, block.size), WHOLE, dtype=np.uint8)
+        culprits = block.zeros(block.dim, dtype=np.min_scalar_type(len(reader.case.solids)).type)
+        for number, solid in enumerate(reader.case.solids):
+            if solid.shape:
+                own = np.uint8(WHOLE) * clear_ways(reader.case, reader.shape(solid), self._cells).reshape(links.shape)
+            else:
+                own = reader.links(solid, self._cells).reshape(links.shape)
+                is_clear = (own[-1] > SMOOTH) | (own[-1] == SMOOTH) & (self._shares.distance < 0.0)
+                own = own * np.array([*(is_clear & shifted(is_clear, -s) for s in block.strides), is_clear])
+            culprits[(own[:-1] == 0) & (links[:-1] > 0)] = number
+            np.minimum(links, own, out=links)
+        return links, culprits
+
+    def _open_throats(self, i: int) -> tuple[Array, Array]:
+        """Faces with a clear way, that the corners all but close along with those beside them."""
+        block, shares, across = self._block, self._shares, [j for j in range(self._block.dim) if j != i]
+        distance = shares.face_distance[i]
+        faces = np.flatnonzero(self._inner & (self._links[i] >= LEAST_THROAT * WHOLE) & (distance > -SHALLOW * self._h))
+        for j, sign in itertools.product(across, (-1, 1)):
+            faces = faces[distance[faces + sign * block.strides[j]] > -DEEP * self._h]
+        share = self._true_share(faces, i)
+        area = share.copy()  # with what the throat has beyond the face's edges
+        for j in across:
+            sides = np.array([self.hits(i, faces, j, sign) for sign in (-1, 1)])
+            area *= np.where(np.isinf(sides).any(axis=0), 1.0, sides.sum(axis=0) / np.minimum(sides, 0.5).sum(axis=0))
+        faces, share, area = (values[area >= LEAST_THROAT] for values in (faces, share, area))
+        shares.is_open[i, faces], shares.open_share[i, faces] = True, np.maximum(shares.open_share[i, faces], share)
+        for cells in (faces, faces - block.strides[i]):
+            shares.fluid[cells] = np.clip(self._true_share(cells), 1.0 / WHOLE, BESIDE_PLATE)
+        return faces, area
+
+    def _faces_to_close(self) -> Array:
+        block, shares, has_anchor = self._block, self._shares, self._links[-1] > 0
+        in_body = shares.distance > DEEP * self._h
+        for stride in block.strides:
+            in_body = in_body | shifted(in_body, stride) | shifted(in_body, -stride)
+        is_grain = ~has_anchor & ~in_body & (shares.distance < SHALLOW * self._h)
+        anchors, is_adrift = self._anchors()
+        closed = self._inner & (shares.open_share > 0.0) & (self._links[:-1] == 0)
+        for axis, stride in enumerate(block.strides):
+            faces = np.flatnonzero(closed[axis])
+            pair = np.array([faces - stride, faces])
+            is_plate = has_anchor[pair].all(axis=0) & (shares.face_distance[axis, faces] < -CLEAR * self._h)
+            is_solid = is_plate | (is_grain[pair] | is_adrift[pair]).any(axis=0)
+            closed[axis, faces] = is_solid | ~self._are_joined(axis, faces, anchors[:, pair])
+        return np.asarray(closed)
+
+    def _anchors(self) -> tuple[Array, Array]:
+        """By axis, the step from each cell to its anchor; and the cells that have none.
+
+        A cell whose centre is in a solid takes the nearest neighbour at its corner that is furthest in the fluid.
+        """
+        block, shares, has_anchor = self._block, self._shares, self._links[-1] > 0
+        cells = np.flatnonzero((self._inner | shifted(self._inner, sum(block.strides))) & ~has_anchor)
+        cells = cells[shares.fluid[cells] > 0.0]
+        corners = corner_values(shares.corners, cells) / self._h
+        # Ties go by the place in the box, so that a mirrored ghost chooses as its original does.
+        lines = [folded(*each) for each in zip(self._cells, block.cells, block.periodic, strict=True)]
+        places = np.unravel_index(cells, block.padded, order="F")
+        anchors, best = block.zeros(block.dim, dtype=np.int8), np.full(cells.size, np.inf)
+        for step in itertools.product((-1, 0, 1), repeat=block.dim):
+            shared = corners[tuple(slice(int(s > 0), 1 + (s >= 0)) for s in step)].min(axis=tuple(range(block.dim)))
+            others = cells + np.dot(step, block.strides)
+            ties = (np.sign(lines[a].take(n + step[a], mode="clip") - lines[a][n]) * 3**a for a, n in enumerate(places))
+            score = shared + 0.01 * np.count_nonzero(step) + 1e-5 * sum(ties)
+            is_better = has_anchor.take(others, mode="clip") & (shared < 0.0) & (score < best)
+            best[is_better], anchors[:, cells[is_better]] = score[is_better], np.array(step)[:, None]
+        is_adrift = block.zeros(dtype=bool)
+        is_adrift[cells] = np.isinf(best)
+        return anchors, is_adrift
+
+    def _are_joined(self, axis: int, faces: Array, anchors: Array) -> Array:
+        """Whether clear ways lead from one anchor to the other, through the cells around the two of each face.
+
+        Those are the bits of one number for each face, in which the cells that are reached spread by shifts.
+        """
+        block = self._block
+        spans: Sequence[range] = [range(-1 - (other == axis), 2) for other in range(block.dim)]
+        shifts = np.cumprod([1, *map(len, spans[:-1])])
+        ways = np.zeros((block.dim, faces.size), dtype=np.int64)
+        for bit, step in enumerate(itertools.product(*spans[::-1])):
+            for j in (j for j in range(block.dim) if step[-1 - j] > spans[j].start):
+                ways[j] |= (self._links[j, faces + np.dot(step[::-1], block.strides)] > 0).astype(np.int64) << bit
+        bits = np.tensordot(shifts, anchors, 1) + shifts.sum() + np.array([[0], [shifts[axis]]])
+        reached, goal = 1 << bits
+        while True:
+            before = reached
+            for way, shift in zip(ways, shifts, strict=True):
+                reached = reached | (reached << shift) & way | (reached & way) >> shift
+            if (reached == before).all():
+                return np.asarray(reached & goal > 0)

@@ -1,0 +1,72 @@
+"""Where the walls of solids feel φ: at an even depth in the fluid, as the box's walls do.
+
+The centres of cut cells lie at all depths and places along a wall. Its energy, taken there, would pin contact lines as
+roughness does. So each piece of wall is shared out among the cells around the point half a cell in front of it.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chns_petsc.case import Case
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.fractions import wall_centres
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.schema.formula import sample
+
+FULL_SHARE = 0.25  # the volume, over a whole cell's, from which one takes all that is offered to it
+
+
+class WettedCells(NamedTuple):
+    """The owned cells that solids cut, that answer for a share of their walls, or that lend volume to slivers."""
+
+    cells: Array
+    cosines: Array  # of the contact angle
+    areas: Array  # of that share
+    moments: Array  # the same times its depth in the fluid
+
+
+def find_wetted_cells(case: Case, block: Block, cuts: Cuts, centres: Sequence[Array], lends: Array) -> WettedCells:
+    cells, (areas, moments) = block.indices(block.lines()), _share_out_walls(block, cuts)
+    is_wetted = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.fluid[cells] > 0.0)) | lends[cells]
+    centres = [np.broadcast_to(x, block.count[::-1]).ravel()[is_wetted] for x in centres]
+    cells, angles = cells[is_wetted], np.empty(is_wetted.sum())
+    for number, solid in enumerate(case.solids):
+        its = cuts.owner[cells] == number
+        angles[its] = sample(solid.contact_angle, [x[its] for x in centres], 0.0)
+        if not ((angles[its] > 0.0) & (angles[its] < 180.0)).all():
+            raise InputError(f"solids[{number}].contact_angle: must be above 0 and below 180 degrees on all its wall")
+    return WettedCells(cells, np.sin(np.radians(90.0 - angles)), areas[cells], moments[cells])
+
+
+def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
+    """Padded fields, valid in the owned cells: the area of wall that each answers for, and that times its depth.
+
+    The depth has two parts: that of the point, and the spread of the cells that share it.
+    """
+    near = block.indices([np.arange(-1, count + 1) for count in block.count])
+    pieces = near[cuts.wall_area[near] > 0.0]
+    inward = cuts.wall_vectors()[:, pieces] * np.array(block.spacing)[:, None]
+    point = wall_centres(cuts.corners, pieces) - 0.5 - 0.5 * inward / np.maximum(np.linalg.norm(inward, axis=0), 1e-300)
+    point[:, cuts.at_thin_part[pieces]] = 0.0  # such a wall is a side of its cell
+    below = np.clip(np.floor(point), -1, 0)
+    ends = np.array(list(itertools.product((0, 1), repeat=block.dim)))[:, :, None]
+    cells = pieces + np.tensordot(block.strides, (below + ends).astype(int), (0, 1))
+    weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.fluid[cells] > 0.0) + 1e-12 * (cells == pieces)
+    weights /= weights.sum(axis=0)
+    # A sliver in a crevice can't take on another cell's wall: over its volume, that would be huge.
+    weights *= np.minimum(np.maximum(cuts.fluid, cuts.least_volume)[cells] / FULL_SHARE, 1.0)
+    weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
+    depths = -cuts.distance[cells]
+    spread = 0.5 * sum(
+        weight * (weights * abs(depths - depth)).sum(axis=0) for weight, depth in zip(weights, depths, strict=True)
+    )
+    areas = weights * cuts.wall_area[pieces]
+    moments = areas * ((weights * depths).sum(axis=0) + spread)
+    return np.bincount(cells.ravel(), areas.ravel(), block.size), np.bincount(
+        cells.ravel(), moments.ravel(), block.size
+    )

@@ -1,0 +1,143 @@
+"""Space on one rank's block: coordinates, volumes and areas. Nothing else works them out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from chns_petsc.case import Case
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.wall_quadrature import WettedCells, find_wetted_cells
+from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
+from chns_petsc.mesh.block import Block, outer_product
+from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, Points, total
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.parallel import together
+
+
+class Geometry:
+    """Kernels count volumes and areas in those of a plain cell, and `unit_volume` turns their sums into integrals."""
+
+    def __init__(self, case: Case, block: Block, reader: SolidReader) -> None:
+        """Collective if there are solids. `volume` is that of the fluids."""
+        self._domain, self._block = domain, block = case.domain, block
+        self.spacing, self.size, self.volume = domain.spacing, domain.size, domain.volume
+        self.smallest_spacing, self.unit_volume = min(domain.spacing), domain.volume / math.prod(domain.cells)
+        self.metrics = Metrics(None, None)
+        self.grip: Array | None = None  # by axis, what a face's momentum has on its diagonal, over η
+        self._weights: dict[int | None, Array] = {}
+        if domain.axisymmetric:
+            self._revolve()
+        # Solids change the flow's `metrics` and those of φ and μ, but friction acts between whole cells.
+        self.whole_metrics = self.cut_metrics = self.metrics
+        self.solids: Cuts | None = None
+        self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((3, 0)))
+        if case.solids:
+            with together(block.comm, None):
+                self.solids = cuts = self._cut(case, reader)
+            Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])(self.cut_metrics.volume[None])
+            cuts.ease_necks()
+            self.grip = cuts.grip if self.grip is None else self.grip + cuts.grip
+            self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
+            if self.volume < 1e-9 * self.unit_volume:
+                raise InputError(FULL_BOX)
+
+    def _revolve(self) -> None:
+        """Volumes and areas gain the factor x at their own centres, over that of the box's. Ghosts are mirrored."""
+        block, domain, cells = self._block, self._domain, self._domain.cells[0]
+        faces = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts)
+        mirrored = (cells - abs((index % (2 * cells)) - cells) for index in (faces, faces + 0.5))
+        on_faces, in_cells = (np.tile(domain.position(0, index, True), block.padded[1]) for index in mirrored)
+        area = np.array([on_faces, in_cells]) / domain.position(0, cells / 2, True)
+        self.metrics = Metrics(area[1], area)
+        self.grip = block.zeros(2)
+        np.divide(2.0, on_faces**2, out=self.grip[0], where=on_faces > 0.0)  # the hoop stress, 2 η u / x²
+
+    def _cut(self, case: Case, reader: SolidReader) -> Cuts:
+        block, (volume, area, _) = self._block, self.metrics
+        volume, area = (1.0, 1.0) if volume is None else (volume, area)
+        cuts = Cuts(block, reader, self.unit_volume * volume)
+        cut_volume = np.where(cuts.fluid > 0.0, cuts.volumes(volume), SOLID_VOLUME)
+        cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
+        self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
+        shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
+        self.metrics = self.metrics._replace(area=area * np.array(shares))
+        lends = cut_volume < volume * cuts.fluid
+        self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()), lends)
+        return cuts
+
+    def _in_inflows(self, case: Case, axis: int) -> Array:
+        block, marked = self._block, np.zeros(self._block.size, dtype=bool)
+        for end, side in enumerate(case.boundary.sides[axis]):
+            face = end * block.cells[axis] - block.start[axis]
+            if side.type == "inflow" and -block.ghosts <= face < block.count[axis] + block.ghosts:
+                block.plane(marked, axis, face)[...] = True
+        return marked
+
+    @property
+    def advective_metrics(self) -> Metrics:
+        """The flow carries φ through its own faces, into cut cells."""
+        return Metrics(self.cut_metrics.volume, self.metrics.area)
+
+    def coordinates(self, lines: Sequence[Array], *face_axes: int | None) -> tuple[Array, ...]:
+        """x, y (and z) of some of the block's cells, or of their lower faces along some axes, ready to broadcast."""
+        start = self._block.start
+        along = [self._domain.position(a, start[a] + line, a in face_axes) for a, line in enumerate(lines)]
+        for axis, (low, length) in enumerate(zip(self._domain.origin, self.size, strict=True)):
+            beyond = (along[axis] - low) / length
+            if self._block.periodic[axis]:  # a ghost has the place of the point that it stands for
+                along[axis] = along[axis] - length * np.floor(beyond + 1e-12)
+            else:
+                along[axis] = np.clip(along[axis], low, low + length)
+        return np.ix_(*along[::-1])[::-1]
+
+    def integral(self, fields: Array, row: int) -> float:
+        """This rank's share of the integral of a field in cells."""
+        return self.unit_volume * total(self._block.mesh, self.cut_metrics.volume, fields, row)
+
+    def inner(self, first: Array, second: Array, face_axis: int | None = None) -> float:
+        """This rank's share of the inner product of two fields, in units of a plain cell's volume."""
+        if face_axis not in self._weights:
+            lines = self._block.lines(face_axis)
+            indices, self._weights[face_axis] = self._block.indices(lines), self._block.zeros()
+            self._weights[face_axis][indices] = self.shares(lines, face_axis) * self.volumes(indices, face_axis)
+        return float(np.einsum("i,i,i", self._weights[face_axis], first, second)) / self.unit_volume
+
+    def volumes(self, indices: Array, face_axis: int | None = None) -> Array:
+        """Those that φ has in some cells, or of the whole control volumes of their lower faces."""
+        return self._measure(self.cut_metrics.volume if face_axis is None else self.metrics.area, face_axis, indices)
+
+    def whole_volumes(self, indices: Array) -> Array:
+        return self._measure(self.metrics.volume, None, indices)
+
+    def areas(self, indices: Array, axis: int) -> Array:
+        return self.volumes(indices, axis) / self.spacing[axis]
+
+    def wet_areas(self, indices: Array, axis: int) -> Array:
+        """What solids leave of some faces."""
+        return self._measure(self.cut_metrics.area, axis, indices) / self.spacing[axis]
+
+    def _measure(self, metric: Array | None, axis: int | None, indices: Array) -> Array:
+        if metric is None:
+            return np.full(indices.shape, self.unit_volume)
+        return self.unit_volume * (metric if axis is None else metric[axis])[indices]
+
+    def is_open(self, faces: Array, axis: int) -> Array:
+        """Whether solids let the fluid move on some faces."""
+        return np.ones(faces.shape, dtype=bool) if self.solids is None else self.solids.is_open[axis, faces]
+
+    def _shares_by_axis(self, lines: Sequence[Array], *face_axes: int | None) -> list[Array]:
+        block = self._block
+        in_side = ((block.start[axis] + line) % block.cells[axis] == 0 for axis, line in enumerate(lines))
+        return [np.where(it & (a in face_axes and not block.periodic[a]), 0.5, 1.0) for a, it in enumerate(in_side)]
+
+    def shares(self, lines: Sequence[Array], *face_axes: int | None) -> Array:
+        """How much of the control volume of each face or edge is in the box: half for each side in which it lies."""
+        return outer_product(self._shares_by_axis(lines, *face_axes))
+
+    def points(self, lines: Sequence[Array], *face_axes: int) -> Points:
+        """The same for a kernel to sum over."""
+        along_x, *others = self._shares_by_axis(lines, *face_axes)
+        return Points(self._block.mesh_over(lines), outer_product(others), along_x)

@@ -1,0 +1,1 @@
+"""Pictures, scans and arrays, as voxels and as surfaces."""

@@ -1,0 +1,127 @@
+"""A picture or an array as voxels that are marked or not: the one reader for solids and for `initial.image`."""
+
+import hashlib
+import math
+import os
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.images.axis_order import Volume, check_order, open_volume
+from chns_petsc.geometry.images.levels import Levels, Marking
+from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.image import ImageKeys
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Image:
+    """A checked image, indexed [z, y, x]. It holds no open file, so it can be sent to other ranks."""
+
+    path: Path
+    keys: ImageKeys
+    shape: tuple[int, ...]
+    marking: Marking
+    digest: str  # of the shape and the values, whatever their type and the file's format; not of the marking
+    share: float  # of the voxels, that are marked
+    notes: tuple[str, ...]
+    # Of a file that can't be read in parts: an axis, and the compressed bits of each layer along it.
+    packed: tuple[int, tuple[bytes, ...]] | None = field(default=None, repr=False)
+
+    def describe(self, name: str, marked: str) -> list[str]:
+        """Lines for the header of a run."""
+        size, share = " x ".join(map(str, self.shape[::-1])), percent(self.share)
+        first = f"{name}: {self.path.name} has {size} voxels, and {share} are {marked} ({self.marking})"
+        return [first, *(f"  {note}" for note in self.notes)]
+
+    def voxels(self, box: Sequence[slice | Indices] | None = None) -> NDArray[np.bool_]:
+        """Which voxels are marked, in a box of slices or of any indices along each axis."""
+        box = box or [slice(None)] * len(self.shape)
+        asked = [np.unique(np.arange(n)[part], return_inverse=True) for n, part in zip(self.shape, box, strict=True)]
+        marked = np.empty([len(indices) for indices, _ in asked], dtype=bool)
+        for place, piece in self._pieces([indices for indices, _ in asked]):
+            marked[place] = piece
+        return marked[np.ix_(*(order for _, order in asked))]
+
+    def shares(self, shape: Sequence[int], box: Sequence[Indices]) -> NDArray[np.float32]:
+        """The marked share of some cells of a lattice of this shape, which spans the image and is no finer than it."""
+        if tuple(shape) == self.shape:
+            return self.voxels(box).astype(np.float32)
+        asked = [np.unique(part, return_inverse=True) for part in box]
+        overlaps = [_overlaps(n, m, cells) for n, m, (cells, _) in zip(self.shape, shape, asked, strict=True)]
+        needed = [np.unique(overlap.indices) for overlap in overlaps]
+        weights = [overlap[:, indices].tocsc() for overlap, indices in zip(overlaps, needed, strict=True)]
+        total = np.zeros([len(cells) for cells, _ in asked])  # of whole numbers, so their order changes no bit
+        for place, piece in self._pieces(needed):
+            summed, reached = piece, []
+            for axis, weight in enumerate(weights):
+                part = weight[:, place[axis]]
+                reached.append(np.unique(part.indices))
+                lines = np.moveaxis(summed, axis, 0)
+                product = part[reached[-1]] @ lines.reshape(len(lines), -1)
+                summed = np.moveaxis(product.reshape(-1, *lines.shape[1:]), 0, axis)
+            total[np.ix_(*reached)] += summed
+        return (total / math.prod(self.shape)).astype(np.float32)[np.ix_(*(order for _, order in asked))]
+
+    def _pieces(self, box: Sequence[Indices]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool_]]]:
+        """Parts of a box of rising indices, each with its place in that box."""
+        if self.packed:
+            yield from Volume(self.shape, self.packed[0], self._unpacked).pieces(box)
+            return
+        with open_volume(self.path, self.keys, len(self.shape)) as volume:
+            if volume.shape != self.shape:
+                raise InputError("has changed while it was being read")
+            for place, values in volume.pieces(box):
+                yield place, self.marking(values)
+
+    def _unpacked(self, box: Sequence[Indices]) -> NDArray[np.bool_]:
+        assert self.packed is not None
+        axis, layers = self.packed
+        shape, within = np.delete(self.shape, axis), np.ix_(*box[:axis], *box[axis + 1 :])
+        bits = (np.unpackbits(np.frombuffer(zlib.decompress(layers[n]), np.uint8)) for n in box[axis])
+        return np.stack([layer[: shape.prod()].view(bool).reshape(shape)[within] for layer in bits], axis)
+
+
+def open_image(path: str | os.PathLike[str], dim: int, domain: Domain | None = None, **options: Any) -> Image:
+    """Check a whole file, a piece at a time, which is work for one rank. The options are those of ImageKeys.
+
+    The image is to span `domain`, if that is given. The message of an InputError starts with the path.
+    """
+    path, keys = Path(path), ImageKeys(**options)
+    with open_volume(path, keys, dim) as volume:
+        notes = volume.notes + (check_order(volume.shape, keys, domain) if domain else ())
+        volume.verify()
+        digest, levels = hashlib.sha256(repr((volume.shape, volume.axis)).encode()), Levels(keys, volume.is_bits)
+        for values in volume.layers():
+            digest.update((values := np.ascontiguousarray(values, dtype="<f8")).data)
+            levels.add(values)
+        marking = levels.marking()
+        share, notes = levels.share(marking), notes + levels.check()
+        image = Image(path, keys, volume.shape, marking, digest.hexdigest(), share, notes)
+        if volume.access == "parts":
+            return image
+        bits = (zlib.compress(np.packbits(layer).data) for values in volume.layers() for layer in marking(values))
+        return replace(image, packed=(volume.axis, tuple(bits)))
+
+
+def percent(share: float) -> str:
+    """With enough digits to tell a little from none, and nearly all from all."""
+    return f"{100 * share:.3g}%" if share < 0.999 or share == 1 else f"{100 * share:.6g}%"
+
+
+def _overlaps(voxels: int, cells: int, wanted: Indices) -> Any:
+    """A sparse matrix of the lengths that some cells share with each voxel, on a line of length voxels × cells."""
+    from scipy.sparse import csr_matrix
+
+    start = wanted[:, None] * voxels
+    voxel = start // cells + np.arange(voxels // cells + 2)
+    length = np.minimum(start + voxels, (voxel + 1) * cells) - np.maximum(start, voxel * cells)
+    meet = length > 0
+    return csr_matrix((length[meet].astype(float), (np.nonzero(meet)[0], voxel[meet])), shape=(len(wanted), voxels))

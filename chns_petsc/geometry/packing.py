@@ -1,0 +1,112 @@
+"""Where `initial.random_drops` go.
+
+Drops are thrown in at random, again and again until each has found a free place. That fills about half of a plane or a
+third of a space. Those that are left are then squeezed in, and all move apart as soft balls would.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.case.case import Case
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.packing_region import Room
+from chns_petsc.geometry.randomness import uniform
+from chns_petsc.schema.sections.bodies import Drop, RandomDrops
+
+Array = NDArray[np.float64]
+Pairs = NDArray[np.int64]
+
+THROWS = 24
+MOST_MOVES, PATIENCE = 3000, 40  # the overlap must fall by a tenth in so many moves
+SWELLING = 1.004  # the balls that move are larger by this, so that the real ones come apart in a finite time
+MOMENTUM, STRIDE = 0.93, 0.3
+_STREAM = 2**24  # random numbers for one purpose. They lie beyond those of the noise
+
+
+def random_drops(case: Case) -> tuple[Drop, ...]:
+    """Only solids make them depend on the grid. A count that finds no room is refused, with one that does."""
+    request, seed = case.initial.random_drops, case.initial.seed
+    assert request is not None
+    low, high = request.radius
+    radii = low + (high - low) * _random(seed, 0, request.count)
+    room = Room(case, request)
+    most = room.most(radii)
+    centers = _pack(room, radii, seed) if most == request.count else None
+    if centers is None:
+        raise InputError(_refusal(request, room, radii[: min(most, request.count - 1)], seed))
+    return tuple(
+        Drop(tuple(center), radius) for center, radius in zip(room.positions(centers), radii.tolist(), strict=True)
+    )
+
+
+def _refusal(request: RandomDrops, room: Room, radii: Array, seed: int) -> str:
+    """The count that it names has been packed. It is found by bisection, and more roughly where each try is slow."""
+    fits, fails = 0, len(radii) + 1
+    while fails - fits > max(1, fails * (0.02 if fails < 3000 else 0.15)):
+        count = (fits + 3 * fails) // 4 if not fits and fails > 8 else (fits + fails) // 2
+        fits, fails = (fits, count) if _pack(room, radii[:count], seed) is None else (count, fails)
+    asked = f"initial.random_drops: {request.count} drops with a gap of {request.gap:g} find no room{room.where}"
+    cure = "smaller drops, a smaller gap or a larger box"
+    if not fits:
+        return f"{asked}, nor does one of radius {request.radius[1]:g}. Use {cure}"
+    return f"{asked}, but count = {fits} would. For more, use {cure}"
+
+
+def _random(seed: int, stream: int, count: int) -> Array:
+    return uniform(seed, np.arange(count, dtype=np.uint64) + np.uint64(2**62 + stream * _STREAM))
+
+
+def _pack(room: Room, radii: Array, seed: int) -> Array | None:
+    balls = radii + room.gap / 2  # these may touch
+    centers, loose = np.empty((len(radii), room.dim)), np.ones(len(radii), dtype=bool)
+    for throw in range(THROWS):
+        fractions = _random(seed, 1 + throw, len(radii) * (room.dim + 1)).reshape(len(radii), -1)
+        centers[loose] = room.draw(fractions[loose], radii[loose])
+        pairs = room.pairs(centers, 2 * balls.max())
+        first, second = pairs[:, _overlaps(room, centers, balls, pairs)[0] > 0]
+        # A drop that has a place keeps it. Otherwise the larger does, which would find it harder to get another.
+        first_yields = loose[first] & (~loose[second] | (radii[first] < radii[second]))
+        loose[:] = False
+        loose[np.where(first_yields, first, second)] = True
+        if not loose.any():
+            break
+    return _relax(room, centers, radii)
+
+
+def _overlaps(room: Room, centers: Array, balls: Array, pairs: Pairs) -> tuple[Array, Array]:
+    """How deep each pair overlaps, and the unit vector from its second ball to its first."""
+    offsets = room.shortest(centers[pairs[0]] - centers[pairs[1]])
+    distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    return balls[pairs[0]] + balls[pairs[1]] - distances, offsets / np.maximum(distances, 1e-300)[:, None]
+
+
+def _relax(room: Room, centers: Array, radii: Array) -> Array | None:
+    """Descend the sum of the squared overlaps with momentum, until there are none or the balls have jammed."""
+    balls = radii + room.gap / 2
+    skin, swelling = 0.5 * balls.mean(), (SWELLING - 1) * balls.mean()
+    listed_at, motion, earlier = None, np.zeros_like(centers), math.inf
+    for move in range(MOST_MOVES):
+        if listed_at is None or (room.shortest(centers - listed_at) ** 2).sum(axis=1).max() > (skin / 2) ** 2:
+            pairs, listed_at = room.pairs(centers, 2 * (balls.max() + swelling) + skin), centers
+            pairs = pairs[:, _overlaps(room, centers, balls + swelling, pairs)[0] > -skin]
+        depths, directions = _overlaps(room, centers, balls, pairs)
+        in_solids, outwards = room.overlaps(centers, radii)
+        if depths.max(initial=0.0) <= 0 and in_solids.max() <= 0:
+            return centers
+        depths, in_solids = np.maximum(depths + 2 * swelling, 0), np.maximum(in_solids + 2 * swelling, 0)
+        if move % PATIENCE == 0:
+            if (energy := (depths**2).sum() + (in_solids**2).sum()) > 0.9 * earlier:
+                return None
+            earlier = energy
+        force = in_solids[:, None] * outwards
+        for axis, push in enumerate(depths * directions.T):
+            force[:, axis] += np.bincount(pairs[0], push, len(balls)) - np.bincount(pairs[1], push, len(balls))
+        # A large ball among small ones has many contacts, and would overshoot.
+        contacts = np.bincount(pairs[:, depths > 0].ravel(), minlength=len(balls))
+        motion = (
+            MOMENTUM * motion * ((motion * force).sum() > 0) + (STRIDE / np.maximum(contacts / 6, 1))[:, None] * force
+        )
+        centers = room.confine(centers + motion, radii)
+    return None

@@ -1,0 +1,127 @@
+"""The space that random drops may take."""
+
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.case.case import Case
+from chns_petsc.geometry.signed_distance import corner_distances
+from chns_petsc.schema.sections.bodies import RandomDrops
+
+Array = NDArray[np.float64]
+
+DENSEST = {1: 1.0, 2: 0.92, 3: 0.75}  # the share of space beyond which no random packing is tried
+MOST_CELLS = {2: 2048, 3: 128}  # along each side of a square or a cube, on which one rank looks for the solids
+
+
+class Room:
+    """Points are measured from the box's lowest corner. About an axis, the room is that line alone."""
+
+    def __init__(self, case: Case, request: RandomDrops) -> None:
+        self._domain, self.gap = case.domain, request.gap
+        self._on_axis = case.domain.axisymmetric
+        self._size = np.array(case.domain.size[self._on_axis :])
+        self._periodic = np.array(case.boundary.periodic[self._on_axis :])
+        self._period = np.where(self._periodic, self._size, 4 * self._size)  # too long for anything to meet across it
+        self.dim = len(self._size)
+        self.where = " on the axis" if self._on_axis else " in the box"
+        self._clearance: Array | None = None
+        self._volume = float(self._size.prod())
+        if case.solids:
+            self._survey(_clearance(case, request.radius[1] + 2 * request.gap))
+
+    def _survey(self, clearance: Array) -> None:
+        """List the lattice's points by the largest drop that each has room for."""
+        self._clearance = clearance = clearance[0] if self._on_axis else clearance
+        self._spacing = self._size / (np.array(clearance.shape) - 1)
+        self._volume *= float(np.mean(clearance > 0))
+        self.where += " between the solids"
+        lines = np.ix_(*(h * np.arange(n) for h, n in zip(self._spacing, clearance.shape, strict=True)))
+        walls = [
+            np.minimum(x, n - x) for x, n, wraps in zip(lines, self._size, self._periodic, strict=True) if not wraps
+        ]
+        radii = (reduce(np.minimum, walls, clearance) - self.gap).ravel()
+        self._order = np.argsort(radii, kind="stable")
+        self._largest = radii[self._order]
+
+    def most(self, radii: Array) -> int:
+        """How many of the first drops might fit, going by their widths and their volume."""
+        widest = float(np.min(self._size - self.gap * np.where(self._periodic, 1, 2))) / 2
+        if self._on_axis:
+            widest = min(widest, self._domain.size[0] - self.gap)
+        if self._clearance is not None:
+            widest = min(widest, self._largest[-1])
+        volumes = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}[self.dim] * (radii + self.gap / 2) ** self.dim
+        fits = (radii <= widest) & (np.cumsum(volumes) <= DENSEST[self.dim] * self._volume)
+        return len(radii) if fits.all() else int(fits.argmin())
+
+    def draw(self, fractions: Array, radii: Array) -> Array:
+        """A place for each drop, from dim + 1 random numbers."""
+        if self._clearance is not None:
+            first = np.searchsorted(self._largest, radii)
+            chosen = self._order[first + (fractions[:, 0] * (len(self._order) - first)).astype(int)]
+            points = np.transpose(np.unravel_index(chosen, self._clearance.shape))
+            return self.confine((points + fractions[:, 1:] - 0.5) * self._spacing, radii)
+        margin = np.where(self._periodic, 0.0, radii[:, None] + self.gap)
+        return self.confine(margin + fractions[:, 1:] * (self._size - 2 * margin), radii)
+
+    def confine(self, centers: Array, radii: Array) -> Array:
+        margin, wrapped = radii[:, None] + self.gap, centers % self._size
+        wrapped[wrapped >= self._size] = 0.0  # where a tiny negative number has been rounded up
+        return np.where(self._periodic, wrapped, np.clip(centers, margin, self._size - margin))
+
+    def shortest(self, offsets: Array) -> Array:
+        return offsets - self._period * np.rint(offsets / self._period) if self._periodic.any() else offsets
+
+    def pairs(self, centers: Array, distance: float) -> NDArray[np.int64]:
+        """Two rows of indices, in an order that doesn't depend on the tree."""
+        from scipy.spatial import cKDTree
+
+        first, second = cKDTree(centers, boxsize=self._period).query_pairs(distance, output_type="ndarray").T
+        return np.array(np.divmod(np.sort(first * len(centers) + second), len(centers)))
+
+    def overlaps(self, centers: Array, radii: Array) -> tuple[Array, Array]:
+        """How far each drop and its gap reach into a solid, and the way out."""
+        from scipy.ndimage import map_coordinates
+
+        outwards = np.zeros_like(centers)
+        if self._clearance is None:
+            return np.full(len(radii), -np.inf), outwards
+
+        def clearance(points: Array) -> Array:
+            return map_coordinates(self._clearance, (points / self._spacing).T, order=1, mode="nearest")
+
+        depths = radii + self.gap - clearance(centers)
+        near = depths > -0.1 * (radii + self.gap)
+        for axis, shift in enumerate(np.diag(self._spacing) / 2):
+            outwards[near, axis] = (clearance(centers[near] + shift) - clearance(centers[near] - shift)) / shift[axis]
+        return depths, outwards / np.maximum(np.linalg.norm(outwards, axis=1, keepdims=True), 1e-9)
+
+    def positions(self, centers: Array) -> list[list[float]]:
+        return (np.pad(centers, ((0, 0), (int(self._on_axis), 0))) + self._domain.origin).tolist()
+
+
+def _clearance(case: Case, reach: float) -> Array:
+    """A little less than the distance to the solids, at the corners of the grid or of a coarser one, by [x, y, z]."""
+    from scipy.ndimage import distance_transform_edt
+
+    domain, periodic = case.domain, case.boundary.periodic
+    thinning = max(math.prod(domain.cells) ** (1 / domain.dim) / MOST_CELLS[domain.dim], 1.0)
+    domain = replace(domain, cells=tuple(max(round(count / thinning), 2) for count in domain.cells))
+    corners = [np.arange(count + 1) for count in domain.cells]
+    depth = reduce(np.maximum, (corner_distances(replace(case, domain=domain), it, corners) for it in case.solids)).T
+    if (depth < 0).all():
+        return np.full(depth.shape, sum(domain.size))
+    axes = zip(domain.cells, domain.spacing, periodic, strict=True)
+    beyond = [min(math.ceil(reach / h) + 1, count) * wraps for count, h, wraps in axes]
+    lines = [
+        np.arange(-more, count + more + 1) % (count + (not more))
+        for count, more in zip(domain.cells, beyond, strict=True)
+    ]
+    depth = depth[np.ix_(*lines)]
+    distance, nearest = distance_transform_edt(depth < 0, domain.spacing, return_indices=True)
+    clearance = distance - depth[tuple(nearest)] - 0.5 * max(domain.spacing)
+    return clearance[tuple(slice(more, more + count + 1) for count, more in zip(domain.cells, beyond, strict=True))]

@@ -1,0 +1,103 @@
+"""Where a case's solids are: their signed distances at the corners of cells, positive inside, and their pores."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.case.case import Case
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.formula_distance import NEAR, Array, formula_distance
+from chns_petsc.geometry.images.connectivity import voxel_links
+from chns_petsc.geometry.images.distance import signed_distance
+from chns_petsc.geometry.images.voxels import Image, open_image
+from chns_petsc.geometry.periodic_shapes import periodic_shape
+from chns_petsc.geometry.rays import fold_corners
+from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.keys import AXES
+from chns_petsc.schema.sections.solids import Solid
+from chns_petsc.schema.spelling import quote
+
+BAND = 3.5  # the largest distance, in the widest cell
+SNAP = 1e-3  # in the narrowest cell. A surface this near a corner goes through it, and leaves no sliver
+IMAGE_SNAP = 0.01  # the same for an image. Smoothing thins a plate of one voxel by less, so its corners hold
+FULL_BOX = (
+    "solids: they fill the box, and leave no cell any fluid. A shape is positive inside the solid, and a file that "
+    "marks the pores needs invert = true. Pores narrower than a cell need more cells"
+)
+Indices = Sequence[NDArray[np.int_]]
+
+
+class SolidReader:
+    """What a grid asks about the solids of a case. Indices are consecutive along each axis, and may leave the box."""
+
+    corners_only = False  # a run stored in the first format of solids keeps the geometry that its corners gave
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    def image(self, solid: Solid) -> Image:
+        return open_solid(self.case, solid)
+
+    def shape(self, solid: Solid) -> Formula:
+        """With what it has beyond periodic sides."""
+        case = self.case
+        assert solid.shape is not None
+        if self.corners_only:
+            return solid.shape
+        others = tuple(other.shape for other in case.solids if other.shape and other is not solid)
+        return periodic_shape(solid.shape, others, case.domain, tuple(case.boundary.periodic))
+
+    def distances(self, solid: Solid, corners: Indices) -> NDArray[np.float32]:
+        """Indexed [z, y, x]. Only near the surface are they true distances; elsewhere they are ± BAND cells."""
+        case, domain, spacing = self.case, self.case.domain, self.case.domain.spacing
+        if solid.shape is None:
+            lines = [domain.position(axis, index, True) for axis, index in enumerate(corners)]
+            distance = signed_distance(self.image(solid), domain, case.boundary.periodic, lines, BAND * max(spacing))
+        else:
+            distance = _of_shape(case, solid, self.shape(solid), corners, BAND * max(spacing))
+        snap = SNAP if solid.shape else IMAGE_SNAP
+        return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
+
+    def links(self, solid: Solid, cells: Indices) -> NDArray[np.uint8]:
+        return voxel_links(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
+
+
+def open_solid(case: Case, solid: Solid) -> Image:
+    """Check the whole of a solid's file."""
+    assert solid.file is not None
+    try:
+        return open_image(solid.file, case.domain.dim, case.domain, **solid.image_options())
+    except InputError as error:
+        raise InputError(f"solids[{case.solids.index(solid)}].file: {error}") from None
+
+
+def corner_distances(case: Case, solid: Solid, indices: Indices) -> NDArray[np.float32]:
+    return SolidReader(case).distances(solid, indices)
+
+
+def check_solids(case: Case, most: int) -> None:
+    """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
+    coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
+    corners = [np.arange(n + 1) for n in coarse.domain.cells]
+    distances = (corner_distances(coarse, solid, corners) for solid in case.solids)
+    depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
+    if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
+        raise InputError(FULL_BOX)
+
+
+def _of_shape(case: Case, solid: Solid, shape: Formula, indices: Indices, band: float) -> Array:
+    domain = case.domain
+    wider = fold_corners(case, [np.arange(index[0] - NEAR, index[-1] + NEAR + 1) for index in indices])
+    lines = [domain.position(axis, index, True) for axis, index in enumerate(wider)]
+    values = shape(*np.ix_(*lines[::-1])[::-1])
+    if np.isnan(values).any():
+        first = np.argwhere(np.isnan(values))[0][::-1]
+        place = ", ".join(f"{name} = {line[n]:g}" for name, line, n in zip(AXES, lines, first, strict=False))
+        raise InputError(f"solids[{case.solids.index(solid)}].shape: {quote(shape.text)} is not a number at {place}")
+
+    return formula_distance(lambda points: shape(*points), lines, values, np.array(domain.spacing), band)[
+        (slice(NEAR, -NEAR),) * domain.dim
+    ]

@@ -1,1 +1,0 @@
-"""The DMStag, its split over ranks, padded blocks and their ghost cells."""

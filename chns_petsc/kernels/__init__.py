@@ -1,1 +1,0 @@
-"""Compiled stencils on plain arrays. No PETSc, no MPI."""

@@ -1,0 +1,55 @@
+"""Copies between PETSc's interleaved vectors and padded fields, and into ghost cells."""
+
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.stencil import ONE, Array, Mesh, Packing, at, varies
+
+
+@kernel
+def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int, last: int) -> None:
+    """Copy what the vector holds of the fields from `first` up to `last` into those rows of the state."""
+    step = np.uint64(packing.slots.size)
+    for row in range(mesh.rows.size):
+        for field in range(first, last):
+            source, target = packing.rows[row] + packing.slots[field - packing.first], mesh.rows[row]
+            for k in range(mesh.width):
+                state[field, target + k] = vector[source + k * step]
+
+
+@kernel
+def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array, state: Array) -> None:
+    """The same for all its fields, whose rows `order` lists. With their number known, this one runs in SIMD."""
+    step = np.uint64(len(order))
+    for row in range(mesh.rows.size):
+        source, target = starts[row], mesh.rows[row]
+        for k in range(mesh.width):
+            for slot in range(len(order)):
+                state[order[slot], target + k] = vector[source + k * step + np.uint64(slot)]
+
+
+@kernel
+def put(places: Array, values: Any, fields: Array) -> None:
+    """`fields.put`, at a fraction of its cost. A place is a row and a cell, and `values` may be None, for zeros."""
+    for n in range(places.shape[0]):
+        fields[places[n, 0], places[n, 1]] = at(values, n) if varies(values) else 0.0
+
+
+@kernel
+def copy_planes(planes: Array, factors: Array, values: Array) -> None:
+    """For each plane in turn, target = factor * source.
+
+    A plane is (field, target, source, runs, distance between runs, length of a run).
+    """
+    for n in range(planes.shape[0]):
+        field, target, source, factor = planes[n, 0], planes[n, 1], planes[n, 2], factors[n]
+        runs, distance, length = planes[n, 3], planes[n, 4], planes[n, 5]
+        if length == ONE:  # a plane normal to x, whose runs are too short to start a SIMD loop for
+            for run in range(runs):
+                values[field, target + run * distance] = factor * values[field, source + run * distance]
+        else:
+            for run in range(runs):
+                for k in range(run * distance, run * distance + length):
+                    values[field, target + k] = factor * values[field, source + k]

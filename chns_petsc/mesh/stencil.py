@@ -1,0 +1,104 @@
+"""What all kernels share: how a block is indexed, and coefficients that may be arrays or numbers.
+
+A field is a flat array over a block with its ghost layers. The neighbours of cell `c` along an axis are at
+`c ± strides[axis]`, and component i of a face field at `c` lies on that cell's lower face. Kernels are specialised on
+the length of `strides`, so one source serves 2D and 3D. Indices are unsigned, which spares Numba's test for negative
+ones. A state holds one field a row, as `Rows` says.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from chns_petsc.backend.compile import inline
+from chns_petsc.backend.entries import is_entry, read_entry, read_member
+
+Array = NDArray[Any]
+Index = Any  # numpy.uint64, which mypy would not accept in `range`
+ONE = np.uint64(1)
+TWO = np.uint64(2)
+# These leave the precision of a result to the other numbers in it.
+ZERO: Any = np.float32(0.0)
+QUARTER: Any = np.float32(0.25)
+
+
+class Mesh(NamedTuple):
+    """The cells that a kernel visits: `width` of them along x from each entry of `rows`."""
+
+    rows: Array
+    width: Index
+    strides: tuple[Index, ...]
+    inverse_h: tuple[float, ...]
+
+
+class Packing(NamedTuple):
+    """Where fields lie in a PETSc vector, in which the unknowns of a cell are adjacent."""
+
+    rows: Array  # where each row of cells starts
+    slots: Array  # for each field, its place among the unknowns of a cell
+    first: int  # the row of a state that holds the first of these fields
+
+
+@intrinsic
+def at(context, field, index):  # type: ignore[no-untyped-def]
+    """An entry of a coefficient that is an array, one number, or None for a 1 that costs nothing."""
+    if isinstance(field, types.NoneType):
+        return types.float64(field, index), lambda context, *_: context.get_constant(types.float64, 1.0)
+    if not isinstance(field, types.Array):
+        return field(field, index), lambda context, builder, signature, arguments: arguments[0]
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        return read_entry(context, builder, field, arguments[0], index, arguments[1])
+
+    return (field.dtype(field, index), generate) if is_entry(field, index) else None
+
+
+@intrinsic
+def varies(context, field):  # type: ignore[no-untyped-def]
+    """Whether a coefficient is an array. It is known at compile time, so the other branch costs nothing."""
+    answer = isinstance(field, types.Array)
+    return types.boolean(field), lambda context, *_: context.get_constant(types.boolean, answer)
+
+
+@intrinsic
+def larger(context, a, b):  # type: ignore[no-untyped-def]
+    """max(a, b) for finite numbers. Unlike Python's, it leaves a loop free to run in SIMD."""
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        double = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.maxnum", [double], ir.FunctionType(double, [double] * 2))
+        return builder.call(function, arguments, fastmath=("fast",))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+@inline
+def clipped(value: float, limit: float) -> float:
+    return -larger(-larger(value, -limit), -limit)
+
+
+@intrinsic
+def pick(context, values, axis):  # type: ignore[no-untyped-def]
+    """values[axis] for an axis known only at run time. Numba's indexing can raise, and a loop that can is scalar."""
+
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        return read_member(context, builder, arguments[0], axis, arguments[1])
+
+    is_valid = isinstance(values, types.UniTuple) and isinstance(axis, types.Integer)
+    return (values.dtype(values, axis), generate) if is_valid else None
+
+
+@inline
+def face_mean(field: Any, c: Index, stride: Index) -> float:
+    return 0.5 * (at(field, c) + at(field, c - stride))
+
+
+@inline
+def pack_row(values: Array, width: Index, vector: Array, packing: Packing, row: int, field: int) -> None:
+    start, step = packing.rows[row] + packing.slots[field - packing.first], np.uint64(packing.slots.size)
+    for k in range(width):
+        vector[start + k * step] = values[k]

@@ -1,0 +1,1 @@
+"""The advection of φ, by a predictor that is known before the solve."""

@@ -1,0 +1,86 @@
+"""Where fluid can go between solids: which pores the sides reach, and what can't work."""
+
+import numpy as np
+
+from chns_petsc.case import Case
+from chns_petsc.case.dimensionless import INTERFACE_WIDTH
+from chns_petsc.errors import InputError
+from chns_petsc.geometry.cut_cells.cuts import Cuts, Extension
+from chns_petsc.geometry.cut_cells.pores import Pores
+from chns_petsc.geometry.geometry import Geometry
+from chns_petsc.mesh.block import Block
+from chns_petsc.physics.boundary_conditions.boundaries import Boundaries
+from chns_petsc.schema.imposed import describe_imbalance, sample_times
+
+MOST_SHUT = 0.1  # of an inflow may meet dead ends, as on the face of a rock. More is taken for a mistake
+
+
+class Passages:
+    """Mass passes through any open share of a face, and pressure through the open faces. Making one is collective."""
+
+    def __init__(self, case: Case, block: Block, geometry: Geometry, cuts: Cuts, boundaries: Boundaries) -> None:
+        volumes = geometry.cut_metrics.volume
+        self.of_mass = Pores(block, cuts.fluid > 0.0, cuts.open_share > 0.0, volumes)
+        self.of_flow = Pores(block, cuts.has_pressure, cuts.is_open, volumes)
+        self.extend_phase, self.extend_pressure = (
+            Extension(block, cuts.fluid > 0.0),
+            Extension(block, cuts.has_pressure),
+        )
+        touching = block.comm.allreduce(cuts.touches.astype(int))
+        self.warnings = [
+            f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or too small a grain"
+            + ("; a shape is positive inside" if solid.shape else "")
+            for solid, touches in zip(case.solids, touching, strict=True)
+            if not touches
+        ]
+        narrows, walls = block.comm.allreduce(np.array(cuts.count_narrows(INTERFACE_WIDTH * case.physics.epsilon)))
+        self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
+        wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * max(block.spacing)
+        self.depth = (
+            geometry.volume / wall if wall else float(max(block.cells))
+        )  # the fluid for each area of wall, in cells
+        pores = self.of_flow
+        outlets = sum(
+            (pores.total(pores.gathered(side.cells, side.passable)) > 0.0 for side in boundaries.pressure_sides),
+            0.0 * pores.volumes,
+        )
+        if len(boundaries.pressure_sides) > 1 and not boundaries.inflows and outlets[1:].max(initial=0.0) < 2:
+            names = " and ".join(side.name for side in boundaries.pressure_sides)
+            self.warnings.append(
+                f"solids leave no path between {names}, so nothing flows through. A gap narrower than a cell may be "
+                "closed; more cells open it"
+            )
+        self.is_sealed = outlets == 0.0  # by pore of the flow: no side holds its pressure
+        self.is_sealed[0] = False
+        if boundaries.inflows:
+            self._shut_dead_ends(case, boundaries)
+            boundaries.sealed = pores, self.is_sealed
+
+    def _shut_dead_ends(self, case: Case, boundaries: Boundaries) -> None:
+        """Where an inflow meets a pore with no way out, it becomes a wall."""
+        pores, sides = self.of_flow, boundaries.inflows
+        times = sample_times([side.given.velocity[side.axis] for side in sides], case.time.end)
+        shares = np.zeros((2, len(sides), len(times), pores.count + 1))
+        for number, side in enumerate(sides):
+            for instant, time in enumerate(times):
+                given = side.on_faces(side.given.velocity[side.axis], time)
+                flows = np.where(side.passable, side.outward * side.true_area * given, 0.0)
+                shares[:, number, instant] = [pores.gathered(side.cells, np.maximum(s * flows, 0.0)) for s in (-1, 1)]
+        entering, leaving = flows = pores.total(shares)
+        is_dead = self.is_sealed & ~(entering.any(axis=(0, 1)) & leaving.any(axis=(0, 1)))
+        for side, by_pore in zip(sides, flows.sum(axis=(0, 2)), strict=True):
+            key, shut = f"boundary.{side.name}", by_pore[is_dead].sum() / (by_pore.sum() or 1.0)
+            if not pores.total(np.array(side.passable.sum())):
+                raise InputError(f"{key}: solids cover this inflow, so it has no path to an outlet")
+            if shut > MOST_SHUT:
+                raise InputError(
+                    f"{key}: solids leave {shut:.0%} of this inflow no path to an outlet. Open a way at least two "
+                    'cells wide to an "outflow" or "pressure" side, or drive the flow by pressure'
+                )
+            if shut:
+                self.warnings.append(f"{shut:.2%} of the inflow at {key} meets dead ends, and is shut off")
+            side.passable &= ~is_dead[pores.labels[side.cells]]
+        for pore in np.flatnonzero(self.is_sealed & ~is_dead):
+            for time, into, out in zip(times, entering.sum(axis=0)[:, pore], leaving.sum(axis=0)[:, pore], strict=True):
+                if fault := describe_imbalance(into, out, time):
+                    raise InputError(f"boundary: between the solids, {fault}")

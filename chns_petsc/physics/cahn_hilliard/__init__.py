@@ -1,0 +1,1 @@
+"""The free energy, the chemical potential, diffusion and the capillary force."""

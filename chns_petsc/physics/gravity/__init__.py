@@ -1,0 +1,1 @@
+"""Gravity, as a force or as a potential."""

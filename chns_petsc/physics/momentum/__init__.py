@@ -1,0 +1,1 @@
+"""Inertia and convection, and the kinetic energy."""

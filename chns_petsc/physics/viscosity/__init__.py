@@ -1,0 +1,1 @@
+"""The viscous stress, the mixing of two viscosities, and their dissipation."""

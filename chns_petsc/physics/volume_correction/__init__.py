@@ -1,0 +1,1 @@
+"""A Lagrange multiplier that keeps drops from dissolving."""

@@ -1,0 +1,1 @@
+"""The contact angles of walls and solids."""

@@ -1,0 +1,111 @@
+"""All the pictures of one run, or of several overlaid."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from chns_petsc.errors import InputError
+from chns_petsc.plotting.frame_drawing import in_fluid
+from chns_petsc.plotting.histories import draw_histories
+from chns_petsc.plotting.planes import Mirror, Slicer
+from chns_petsc.plotting.populations import draw_drops, draw_structure, is_a_pattern
+from chns_petsc.plotting.snapshots import choose_frames, draw_interfaces, draw_movie, draw_snapshots
+from chns_petsc.plotting.surface_views import draw_surfaces
+from chns_petsc.storage.results import Results
+
+
+def _default_field(slicer: Slicer) -> str:
+    """φ if it is stored, unless the run is of a single fluid."""
+    name = slicer.scalars[0]
+    if name == "phi" and slicer.has_flow:
+        ends = [in_fluid(slicer, name, plane, frame) for plane in slicer.planes for frame in (0, len(slicer.times) - 1)]
+        if max((np.ptp(phi) for phi in ends if phi.size), default=0.0) < 1e-6:
+            return "speed"
+    return name
+
+
+def plot_run(
+    results: Results,
+    output: Path,
+    *,
+    field: str | None = None,
+    times: Sequence[float] | None = None,
+    through: Sequence[float] | None = None,
+    log_time: bool | None = None,
+    movie: bool = False,
+    mirror: Mirror = None,
+    structure: bool | None = None,
+) -> Iterator[Path]:
+    """Draw what the run has data for, and give each file once it is written."""
+    slicer = Slicer(results, through, mirror) if len(results.times) else None
+    scalars = slicer.scalars if slicer else []
+    if field is not None and field not in scalars:
+        raise InputError(f"{results.folder} has no frames of {field}; it can show {', '.join(scalars) or 'no field'}.")
+    if structure and "phi" not in scalars:
+        raise InputError(f"--structure: {results.folder} has no frames of phi.")
+    if (movie or times) and not scalars:
+        raise InputError(f"{results.folder} has no frames that can be shown.")
+    for time in times or ():
+        if slicer and not slicer.times[0] - 1e-6 * slicer.times[-1] <= time <= (1 + 1e-6) * slicer.times[-1]:
+            raise InputError(
+                f"--times: the frames go from {slicer.times[0]:g} to {slicer.times[-1]:g}, not to {time:g}."
+            )
+
+    yield from draw_histories({"": results}, output, log_time=log_time)
+    yield from _populations({"": results}, output, "", times, log_time, structure)
+    if slicer and scalars:
+        suffix = "" if field in (None, "phi") else f"_{field}"
+        frames = [int(abs(slicer.times - time).argmin()) for time in times] if times else choose_frames(results, slicer)
+        field = field or _default_field(slicer)
+        draw_snapshots(path := output / f"snapshots{suffix}.png", slicer, field, frames)
+        yield path
+        if slicer.layout.dim == 3 and "phi" in scalars:
+            draw_surfaces(path := output / "surface.png", slicer, results.case, frames)
+            yield path
+        if movie:
+            draw_movie(path := output / f"movie{suffix}.gif", slicer, field)
+            yield path
+
+
+def plot_overlay(
+    runs: Mapping[str, Results],
+    output: Path,
+    *,
+    time: float | None = None,
+    through: Sequence[float] | None = None,
+    log_time: bool | None = None,
+    mirror: Mirror = None,
+    structure: bool | None = None,
+) -> Iterator[Path]:
+    """Draw the runs over each other, with their keys as the legend, and give each file once it is written."""
+    if draw_interfaces(path := output / "overlay_interfaces.png", runs, time, through, mirror):
+        yield path
+    yield from draw_histories(runs, output, prefix="overlay_", log_time=log_time)
+    yield from _populations(runs, output, "overlay_", None if time is None else [time], log_time, structure)
+
+
+def _populations(
+    runs: Mapping[str, Results],
+    output: Path,
+    prefix: str,
+    times: Sequence[float] | None,
+    log_time: bool | None,
+    structure: bool | None,
+) -> Iterator[Path]:
+    """S(k) takes whole frames, so by default it is only for runs that are likely to want it."""
+    if log_time is None:
+        log_time = all(run.case.output.fields_per_decade for run in runs.values())
+    if draw_drops(path := output / f"{prefix}drops.png", runs, times, log_time):
+        yield path
+    wanted = all(map(is_a_pattern, runs.values())) if structure is None else structure
+    if wanted and draw_structure(path := output / f"{prefix}structure.png", runs, times):
+        yield path
+
+
+def label_runs(runs: Sequence[Results]) -> dict[str, Results]:
+    """Name each run by the part of its path that the others don't share."""
+    paths = [Path(os.path.abspath(run.folder)) for run in runs]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return {str(path.relative_to(shared)): run for path, run in zip(paths, runs, strict=True)}

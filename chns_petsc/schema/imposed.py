@@ -1,0 +1,177 @@
+"""What a case gives its sides and its gravity: how large it is, and whether it can work. All is found from samples."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chns_petsc.schema.formula import Formula, Given, sample
+from chns_petsc.schema.keys import AXES
+from chns_petsc.schema.sections.box import Boundary, Domain, Side
+from chns_petsc.schema.sections.fluids import Physics
+from chns_petsc.schema.sections.run import Output, Time
+from chns_petsc.schema.sections.solids import Solid
+from chns_petsc.schema.spelling import quote
+
+TIMES = 17  # at which what depends on t is tried, evenly over the run
+SIDE_POINTS = 2**16  # a larger side is thinned out
+BALANCE = 0.02  # the most by which given flows in and out may differ
+Points = tuple[NDArray[np.float64], ...]
+
+
+class Setting(Protocol):
+    """The parts of a case that are needed here."""
+
+    @property
+    def domain(self) -> Domain: ...
+    @property
+    def boundary(self) -> Boundary: ...
+    @property
+    def physics(self) -> Physics: ...
+    @property
+    def time(self) -> Time: ...
+    @property
+    def solids(self) -> tuple[Solid, ...]: ...
+
+
+def named_sides(case: Setting) -> Iterator[tuple[str, int, int, Side]]:
+    """Each side's dotted key, axis and end."""
+    for axis, ends in enumerate(case.boundary.sides):
+        for end, side in enumerate(ends):
+            yield f"boundary.{AXES[axis]}_{'max' if end else 'min'}", axis, end, side
+
+
+def side_points(domain: Domain, axis: int, end: int, *face_axes: int) -> Points:
+    """The centres of a side's faces, or their edges along some axes, ready to broadcast."""
+    lines, most = [], round(SIDE_POINTS ** (1 / (domain.dim - 1)))
+    for other, cells in enumerate(domain.cells):
+        points = cells + (other in face_axes)
+        index = np.array([end * cells]) if other == axis else np.linspace(0, points - 1, min(points, most))
+        lines.append(domain.position(other, index, other in (axis, *face_axes)))
+    return np.ix_(*lines[::-1])[::-1]
+
+
+def sample_times(values: Sequence[Given | None], until: float) -> list[float]:
+    changes = any(isinstance(value, Formula) and value.depends_on_time for value in values)
+    return np.linspace(0.0, until, TIMES).tolist() if changes and until else [0.0]
+
+
+def largest_value(case: Setting, axis: int, end: int, vector: Sequence[Given], until: float | None = None) -> float:
+    """Of the length of a vector on a side, up to a time; by default over the whole run."""
+    if not any(isinstance(part, Formula) for part in vector):
+        return math.hypot(*vector)  # type: ignore[arg-type]
+    points, times = side_points(case.domain, axis, end), sample_times(vector, case.time.end if until is None else until)
+    sizes = np.array([np.sqrt(sum(sample(part, points, t) ** 2 for part in vector)) for t in times])
+    return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
+
+
+def side_speed(case: Setting) -> float:
+    """The largest that any side is given."""
+    return max(largest_value(case, axis, end, side.velocity) for _, axis, end, side in named_sides(case))
+
+
+def capillary_speed(case: Setting) -> float:
+    """√(σ / (ρ L)), with the larger density and the longest side."""
+    return math.sqrt(case.physics.surface_tension / (max(case.physics.density) * max(case.domain.size)))
+
+
+def gravity_at(physics: Physics, time: float) -> NDArray[np.float64]:
+    return np.array([sample(part, (), time) for part in physics.gravity])
+
+
+def largest_gravity(case: Setting) -> NDArray[np.float64]:
+    """The size of each component."""
+    sizes = abs(np.array([gravity_at(case.physics, t) for t in sample_times(case.physics.gravity, case.time.end)]))
+    return np.asarray(sizes.max(axis=0, initial=0.0, where=np.isfinite(sizes)), dtype=float)
+
+
+def pressure_gradient(case: Setting) -> float:
+    """The spread of the given pressures, over the box's longest side."""
+    given = [
+        (side.pressure or 0.0, side_points(case.domain, axis, end))
+        for _, axis, end, side in named_sides(case)
+        if side.holds_pressure
+    ]
+    times = sample_times([pressure for pressure, _ in given], case.time.end) if given else []
+    spreads = (np.ptp(np.concatenate([sample(*it, t).ravel() for it in given])) for t in times)
+    return float(max(spreads, default=0.0)) / max(case.domain.size)
+
+
+def describe_imbalance(entering: float, leaving: float, time: float) -> str | None:
+    if abs(entering - leaving) <= BALANCE * max(entering, leaving):
+        return None
+    return (
+        f"at t = {time:g} the inflow sides let in {entering:.4g} in unit time and let out {leaving:.4g}, but "
+        'the fluids are incompressible. Make one side an "outflow" or a "pressure" side, or balance the velocities'
+    )
+
+
+def faults(case: Setting) -> Iterator[tuple[str, str]]:
+    """Each key that can't work, and why."""
+    for axis, part in enumerate(case.physics.gravity):
+        yield from _out_of_range(f"physics.gravity[{axis}]", part, (), sample_times([part], case.time.end))
+    for key, axis, end, side in named_sides(case):
+        for i, part in enumerate(side.velocity):
+            points = side_points(case.domain, axis, end, i)
+            yield from _out_of_range(f"{key}.velocity[{i}]", part, points, sample_times([part], case.time.end))
+        for name, (wanted, low, high) in _RANGES.items():
+            given = getattr(side, name)
+            points, times = side_points(case.domain, axis, end), sample_times([given], case.time.end)
+            yield from _out_of_range(f"{key}.{name}", given, points, times, wanted, low, high)
+    inflows = [(axis, end, side.velocity[axis]) for _, axis, end, side in named_sides(case) if side.type == "inflow"]
+    if not (case.solids or any(side.holds_pressure for *_, side in named_sides(case))):  # solids may cover a part
+        for time in sample_times([velocity for *_, velocity in inflows], case.time.end) if inflows else ():
+            flows = np.concatenate([_outward_flows(case.domain, *inflow, time) for inflow in inflows])
+            if fault := describe_imbalance(-flows[flows < 0].sum(), flows[flows > 0].sum(), time):
+                yield "boundary", fault
+
+
+def clashes(case: Setting, output: Output) -> Iterator[tuple[str, str]]:
+    """The probes whose column of the pressure would be that of an open side."""
+    taken = [key.removeprefix("boundary.") for key, *_, side in named_sides(case) if side.is_open]
+    for index, name in enumerate(probe.name for probe in output.probes):
+        if name in taken:
+            yield f"output.probes[{index}].name", f"the open side {name} has the column {name}_pressure; choose another"
+
+
+_RANGES = {
+    "contact_angle": ("above 0 and below 180 degrees", 0.0, 180.0),
+    "slip_length": ("zero or positive", -5e-324, math.inf),
+    "phi": ("from -1 to 1", -1.2, 1.2),
+    "pressure": ("finite", -math.inf, math.inf),
+    "exit_speed": ("zero or positive", -5e-324, math.inf),
+}
+
+
+def _out_of_range(
+    key: str,
+    given: Given | None,
+    points: Points,
+    times: list[float],
+    wanted: str = "finite",
+    low: float = -math.inf,
+    high: float = math.inf,
+) -> Iterator[tuple[str, str]]:
+    for time in times if given is not None else ():
+        values = sample(given, points, time)  # type: ignore[arg-type]
+        if (bad := ~((values > low) & (values < high))).any():
+            if not isinstance(given, Formula):
+                yield key, f"must be {wanted}, not {given:g}"
+                return
+            first = np.unravel_index(bad.argmax(), bad.shape)
+            place = [
+                f"{name} = {np.broadcast_to(line, bad.shape)[first]:g}"
+                for name, line in zip(AXES, points, strict=False)
+            ]
+            place += [f"t = {time:g}"] * given.depends_on_time
+            found = f"{quote(given.text)} is {values[first]:g} at {', '.join(place)}"
+            yield key, f"must be {wanted}, but {found}; give it another value there, as with where() or clip()"
+            return
+
+
+def _outward_flows(domain: Domain, axis: int, end: int, velocity: Given, time: float) -> NDArray[np.float64]:
+    points = side_points(domain, axis, end)
+    flows = (2 * end - 1) * sample(velocity, points, time) * domain.girth(points[0])
+    return flows.ravel() * math.prod(domain.size) / (domain.size[axis] * flows.size)

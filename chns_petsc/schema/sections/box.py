@@ -1,0 +1,203 @@
+"""The box and its sides."""
+
+import math
+from dataclasses import replace
+from typing import Any, Self
+
+from chns_petsc.schema.formula import Formula, Given
+from chns_petsc.schema.keys import AXES, Declaration, Section, declare
+from chns_petsc.schema.sections.fluids import needs_flow, nonzero
+from chns_petsc.schema.table import Table
+
+_SIDE_TYPES = ("no-slip", "free-slip", "periodic", "inflow", "outflow", "pressure")
+_OPEN_TYPES = _SIDE_TYPES[3:]
+# The kinds of side on which each of these keys acts.
+_ACTS_ON = {"slip_length": ("no-slip",), "phi": _OPEN_TYPES, "pressure": _OPEN_TYPES[1:], "exit_speed": ("outflow",)}
+
+
+def _cells_are_distinct(table: Table, key: str) -> None:
+    axes = zip(table.value("origin"), table.value("size"), table.value("cells"), strict=False)
+    if any(abs(start) > 1e12 * length / count for start, length, count in axes):
+        table.fault(key, "is so far from zero that the cells' coordinates can't be told apart")
+
+
+def _suits_an_axis(table: Table, key: str) -> None:
+    if table.value(key) == "axisymmetric" and table.reading.dim == 3:
+        table.fault(key, 'can\'t be "axisymmetric" in 3D; give domain.size as [radius, length]')
+    elif table.value(key) == "axisymmetric" and (start := table.value("origin")[:1]) and start[0] < 0:
+        table.fault("origin", f"x is the radius, which can't be negative; start at 0 or beyond, not at {start[0]:g}")
+
+
+class Domain(Section, on_resume="grid"):
+    size: tuple[float, ...] = declare("The box's lengths", Table.by_axis, "lengths", Table.positive)
+    cells: tuple[int, ...] = declare("Cells by axis", Table.by_axis, "cell counts", Table.whole, 2, 2**31 - 1)
+    origin: tuple[float, ...] = declare("The lowest corner", Table.vector, unset=Table.zeros, check=_cells_are_distinct)
+    coordinates: str = declare(
+        "What x and y mean", Table.choice, ("cartesian", "axisymmetric"), unset="cartesian", check=_suits_an_axis
+    )
+
+    @property
+    def dim(self) -> int:
+        return len(self.size)
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple(length / count for length, count in zip(self.size, self.cells, strict=True))
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.size) * float(self.girth(self.origin[0] + self.size[0] / 2))
+
+    @property
+    def axisymmetric(self) -> bool:
+        return self.coordinates == "axisymmetric"
+
+    def girth(self, x: Any) -> Any:
+        """What turns an area of the plane into a volume: 2πx, or 1 if there is no axis."""
+        return 2 * math.pi * x if self.axisymmetric else 1.0
+
+    def position(self, axis: int, cells: Any, on_faces: bool = False) -> Any:
+        """The coordinate along an axis of the centres of some cells, or of their lower faces."""
+        return self.origin[axis] + (cells + (0.0 if on_faces else 0.5)) * self.spacing[axis]
+
+
+class Side(Section):
+    type: str = declare("The kind of side", Table.choice, _SIDE_TYPES, unset="no-slip")
+    velocity: tuple[Given, ...] = declare(
+        "The velocity of a no-slip wall or an inflow",
+        Table.by_axis,
+        "numbers or formulas",
+        Table.varying,
+        unset=Table.zeros,
+    )
+    contact_angle: Given = declare("In degrees, measured through the φ = +1 fluid", Table.varying, "xyz", unset=90.0)
+    slip_length: Given = declare("Navier's slip on a no-slip wall", Table.varying, unset=0.0)
+    phi: Given | None = declare("The fluid outside an open side", Table.varying, unset=None)
+    pressure: Given | None = declare("What a gauge reads at an outflow or a pressure side", Table.varying, unset=None)
+    exit_speed: Given | None = declare("The speed at which drops leave through an outflow", Table.varying, unset=None)
+
+    @property
+    def is_open(self) -> bool:
+        return self.type in _OPEN_TYPES
+
+    @property
+    def is_mirror(self) -> bool:
+        """Whether it is a plane of symmetry, or the axis."""
+        return self.type == "free-slip" and self.contact_angle == 90.0
+
+    @property
+    def holds_pressure(self) -> bool:
+        return self.type in _ACTS_ON["pressure"]
+
+    @property
+    def acts_on_velocity(self) -> bool:
+        """Beyond what a resting wall does."""
+        return self.is_open or nonzero([*self.velocity, self.slip_length])
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """By key."""
+        values = {f"velocity[{axis}]": part for axis, part in enumerate(self.velocity)} | vars(self)
+        return {key: value for key, value in values.items() if isinstance(value, Formula)}
+
+
+def _read_side(boundary: Table, key: str, of_axis: Side) -> Side:
+    """A side is a table, or just its type. Of its axis, it inherits only the type."""
+    if not isinstance(boundary.given[key], dict):
+        if (kind := boundary.choice(key, _SIDE_TYPES)) == "inflow":
+            boundary.fault(key, 'an inflow needs a table, like { type = "inflow", velocity = [1, 0], phi = -1 }')
+        elif kind in _OPEN_TYPES and not boundary.value("physics.flow"):
+            boundary.fault(key, "can't be open, since physics.flow is false")
+        return replace(_plain_wall(boundary), type=kind)
+    table = boundary.table(key, Side.declared)
+    side = Side.read(table)
+    if "type" not in table and of_axis.type:
+        side = replace(side, type=of_axis.type)
+    if side.type == "inflow" and side.phi is None and table.reading.lacks_tension:  # there is only one fluid to enter
+        side = replace(side, phi=phi.constant if (phi := table.value("initial.phi")) else None)
+    _check_side(table, side, AXES.index(key[0]))
+    return side
+
+
+def _plain_wall(boundary: Table) -> Side:
+    return Side.read(Table(boundary.reading, boundary.path, {}))
+
+
+def _check_side(table: Table, side: Side, axis: int) -> None:
+    if side.type == "inflow":
+        if side.phi is None:
+            table.fault("phi", "is missing; an inflow must say which fluid enters, as in phi = -1")
+        if "velocity" not in table:
+            table.fault("velocity", "is missing; an inflow must be given one, by axis")
+    elif nonzero(side.velocity) and side.holds_pressure:
+        table.fault("velocity", f'can\'t act on a side of type "{side.type}", where it is an unknown; use "inflow"')
+    elif nonzero(side.velocity[axis : axis + 1]):
+        table.fault("velocity", f"must have no {AXES[axis]} component, since a wall only slides along itself")
+    elif nonzero(side.velocity) and side.type in ("free-slip", "periodic"):
+        table.fault("velocity", f"can't act on a {side.type} side; only a no-slip wall drags the fluid")
+    needs_flow(table, "velocity")
+    if side.is_open and not table.value("physics.flow"):
+        table.fault("type", "can't be open, since physics.flow is false")
+    for key, kinds in _ACTS_ON.items():
+        if key in table and side.type and side.type not in kinds and getattr(side, key) != Side.declared[key].unset:
+            table.fault(key, f'can\'t act on a side of type "{side.type}"; it is for {" and ".join(kinds)} sides')
+    angle = side.contact_angle
+    if isinstance(angle, float) and (angle <= 0 or angle >= 180):
+        table.refuse("contact_angle", "above 0 and below 180 degrees")
+    elif (side.type == "periodic" or side.holds_pressure) and (isinstance(angle, Formula) or abs(angle - 90) > 0):
+        table.fault(
+            "contact_angle",
+            f"can't act on {'an' if side.type == 'outflow' else 'a'} {side.type} side, which is no wall",
+        )
+
+
+def _read_axis(table: Table, axis: str) -> tuple[Side, Side]:
+    ends = f"{axis}_min", f"{axis}_max"
+    both = _read_side(table, axis, _plain_wall(table)) if axis in table else _plain_wall(table)
+    lower, upper = (_read_side(table, end, both) if end in table else both for end in ends)
+    if lower.type and upper.type and (lower.type == "periodic") != (upper.type == "periodic"):
+        message = f"{ends[0]} is {lower.type} and {ends[1]} is {upper.type}, but both or neither must be periodic"
+        table.fault(ends[0] if ends[0] in table else ends[1], message)
+    if axis == "x" and table.value("domain.coordinates") == "axisymmetric":
+        plane = replace(_plain_wall(table), type="free-slip")
+        if upper.type == "periodic":
+            table.fault(
+                "x" if "x" in table else "x_max",
+                "can't be periodic, since x is the radius; give x_max a wall or an open side",
+            )
+        elif table.value("domain.origin")[:1] == (0.0,):
+            if "x_min" in table and lower != plane:
+                table.fault("x_min", "is the axis, which needs no entry; remove it, or move domain.origin off the axis")
+            lower = plane
+    return lower, upper
+
+
+class Boundary(Section):
+    sides: tuple[tuple[Side, Side], ...]  # by axis: (min, max)
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        return tuple(lower.type == "periodic" for lower, _ in self.sides)
+
+    @property
+    def is_open(self) -> bool:
+        return any(side.is_open for ends in self.sides for side in ends)
+
+    @property
+    def depends_on_time(self) -> bool:
+        return any(it.depends_on_time for ends in self.sides for side in ends for it in side.formulas.values())
+
+    @classmethod
+    def read(cls, table: Table) -> Self:
+        axes = AXES[: table.reading.dim or 3]
+        for key in cls.declared:
+            if key in table and key[0] not in axes:
+                table.fault(key, "there is no z axis, since domain.size is 2D")
+        return cls(tuple(_read_axis(table, axis) for axis in axes))
+
+
+# These keys are no attributes, since three of them make one pair of sides.
+for _axis in AXES:
+    _ends = f"{_axis}_min", f"{_axis}_max"
+    Boundary.declared[_axis] = Declaration("Both sides of an axis", _read_side, replaces=_ends)
+    Boundary.declared |= dict.fromkeys(_ends, Declaration("One side", _read_side))

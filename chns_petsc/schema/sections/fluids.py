@@ -1,0 +1,197 @@
+"""The fluids, how they start and what drives them."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from chns_petsc.schema.formula import Formula, Given
+from chns_petsc.schema.keys import Section, alternatives, declare, is_given
+from chns_petsc.schema.sections.bodies import Drop, InitialImage, RandomDrops, read_drops, read_image, read_random_drops
+from chns_petsc.schema.table import Table
+
+# A flat interface has the surface tension σ = (2√2 / 3) λ ε.
+TENSION_FACTOR = 2 * math.sqrt(2) / 3
+
+LARGEST_SHIFT = 0.15  # of φ by the gravity potential. A well is lost where μ = 0.385, which asks for 0.19
+
+Formulas = tuple[Formula, ...]
+
+
+def nonzero(vector: Sequence[Given]) -> bool:
+    return any(entry.constant != 0 if isinstance(entry, Formula) else abs(entry) > 0 for entry in vector)
+
+
+def needs_flow(table: Table, key: str, vector: Formulas | None = None) -> None:
+    if nonzero(table.value(key) if vector is None else vector) and not table.value("physics.flow"):
+        table.fault(key, "can't act, since physics.flow is false; remove it or make it zero")
+
+
+class Pair(NamedTuple):
+    """A property of the fluid where φ = +1, and where φ = −1."""
+
+    plus: float
+    minus: float
+
+    @property
+    def mean(self) -> float:
+        return 0.5 * (self.plus + self.minus)
+
+    @property
+    def half_jump(self) -> float:
+        return 0.5 * (self.plus - self.minus)
+
+
+def read_pair(table: Table, key: str, default: float | None = None) -> Pair:
+    if isinstance(table.given.get(key), dict):
+        pair = table.table(key, Pair._fields)
+        return Pair(pair.positive("plus"), pair.positive("minus"))
+    if isinstance(table.given.get(key), list):
+        table.refuse(key, "one number, or { plus = ..., minus = ... }")
+    value = table.positive(key, default)
+    return Pair(value, value)
+
+
+def _surely_flows(table: Table) -> bool:
+    return table.value("flow") and not table.has_fault("flow")
+
+
+def _read_surface_tension(table: Table, key: str) -> float:
+    """NaN for a flow with none, which must be of one fluid."""
+    if is_given(table, key):
+        return table.positive(key)
+    return TENSION_FACTOR * table.value("capillarity") * table.value("epsilon")
+
+
+def _implied_capillarity(table: Table) -> float:
+    if "surface_tension" in table:
+        return table.value("surface_tension") / (TENSION_FACTOR * table.value("epsilon"))
+    table.reading.lacks_tension = _surely_flows(table)
+    return math.nan if table.reading.lacks_tension else 1.0
+
+
+def _missing_viscosity(table: Table) -> Pair:
+    return read_pair(table, "viscosity") if _surely_flows(table) else Pair(0.0, 0.0)
+
+
+def _auto_mobility_needs_flow(table: Table, key: str) -> None:
+    if "physics.mobility" in table.reading.automatic and not table.value("flow"):
+        fault = 'can\'t be "auto"' if key in table else "is missing"
+        table.fault(key, f"{fault} with physics.flow = false, where it sets the rate of all; give a number")
+
+
+def _floor_suits(table: Table, key: str) -> None:
+    if table.value(key) > 1:
+        table.refuse(key, "from 0 to 1")
+
+
+def _gravity_can_act(table: Table, key: str) -> None:
+    needs_flow(table, key)
+    if table.value("domain.coordinates") == "axisymmetric" and nonzero(table.value(key)[:1]):
+        table.fault(key, "can't act across the axis, since x is the radius; give it as [0, g], or compute in 3D")
+
+
+def potential_shift(gravity: Sequence[Given], size: Sequence[float], density: Pair, capillarity: float) -> float:
+    """By how much gravity as a potential shifts φ across the box."""
+    sizes = (0.0 if isinstance(part, Formula) else abs(part) for part in gravity)
+    return abs(density.half_jump) * sum(g * length for g, length in zip(sizes, size, strict=False)) / (2 * capillarity)
+
+
+def _potential_is_weak(table: Table, key: str) -> None:
+    gravity = table.value("gravity")
+    if table.value(key) == "potential" and any(isinstance(part, Formula) for part in gravity):
+        table.fault(key, 'can\'t be "potential" for a gravity that changes, under which nothing rests; use "force"')
+    shift = potential_shift(gravity, *map(table.value, ("domain.size", "density", "capillarity")))
+    if table.value(key) == "potential" and shift > LARGEST_SHIFT:
+        table.fault(
+            key,
+            f'"potential" would shift phi by up to {shift:.2g} across the box, and the fluids stop being stable near '
+            f'{LARGEST_SHIFT:g}. Use "force", a lower box, or an epsilon below '
+            f"{table.value('epsilon') * LARGEST_SHIFT / shift:.2g} with the same surface tension",
+        )
+
+
+class Physics(Section):
+    epsilon: float = declare("ε", lambda table, key: table.reading.constants[key])  # read with the parameters
+    mobility: float = declare("M, a diffusivity", Table.positive_or_auto, check=_auto_mobility_needs_flow)
+    mobility_model: str = declare("How M depends on φ", Table.choice, ("constant", "degenerate"), unset="constant")
+    mobility_floor: float = declare(
+        "The share of a degenerate M that the pure fluids keep", Table.nonnegative, unset=0.0, check=_floor_suits
+    )
+    surface_tension: float = declare("σ", _read_surface_tension, group="tension")
+    capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
+    density: Pair = declare("The fluids' densities", read_pair, default=1.0)
+    viscosity: Pair = declare("Dynamic viscosity", read_pair, unset=_missing_viscosity)
+    viscosity_mixing: str = declare(
+        "How the viscosity passes through the interface",
+        Table.choice,
+        ("linear", "harmonic", "oriented"),
+        unset="linear",
+    )
+    gravity: tuple[Given, ...] = declare(
+        "An acceleration", Table.by_axis, "numbers", Table.varying, "t", unset=Table.zeros, check=_gravity_can_act
+    )
+    gravity_model: str = declare(
+        "How gravity acts", Table.choice, ("force", "potential"), unset="force", check=_potential_is_weak
+    )
+    flow: bool = declare("Whether the fluids move", Table.flag, default=True, on_resume="grid")
+
+    @property
+    def has_unequal_fluids(self) -> bool:
+        return self.flow and bool(self.density.half_jump or self.viscosity.half_jump)
+
+
+def _implied_phi(table: Table) -> Formula | None:
+    """A flow of one fluid needs none."""
+    if table.one_of(alternatives(table.declared, "phi")) or "initial.phi" in table.value("from_python"):
+        return None
+    pairs = map(table.value, ("physics.density", "physics.viscosity"))
+    if table.reading.lacks_tension and not any(abs(pair.half_jump) > 0 for pair in pairs):
+        return Formula.parse("-1", {}, ())
+    table.fault("phi", "is missing; give a formula here, or initial.drops, random_drops, image or file")
+    return None
+
+
+def _read_velocity(table: Table, key: str) -> Formulas | None:
+    components = tuple(filter(None, table.by_axis(key, "formulas", Table.field)))
+    needs_flow(table, key, components)
+    return components if table.value("physics.flow") else None
+
+
+class Initial(Section):
+    """Other initial data would not act on a resumed run, whose case would then misreport where it came from."""
+
+    phi: Formula | None = declare("A formula", Table.field, group="phi", unset=_implied_phi)
+    drops: tuple[Drop, ...] = declare("Round drops", read_drops, group="phi", unset=())
+    random_drops: RandomDrops | None = declare("Round drops at random", read_random_drops, group="phi", unset=None)
+    image: InitialImage | None = declare("A picture or an array", read_image, group="phi", unset=None)
+    file: Path | None = declare("The last frame of a run", Table.file, group="phi", unset=None, replaces=("velocity",))
+    velocity: Formulas | None = declare("Formulas by axis", _read_velocity, unset=None)
+    saturate: bool = declare("Starts both fluids at the φ that the curvature asks for", Table.flag, False, unset=False)
+    noise: float = declare("Adds noise to φ", Table.nonnegative, default=0.0)
+    seed: int = declare("Chooses the noise and the random drops", Table.whole, 0, 2**63 - 1, default=0)
+    mean: float | None = declare("Shifts φ, noise included, to this mean", Table.real, unset=None)
+
+    @property
+    def largest_radius(self) -> float | None:
+        """Of the drops, if there are any."""
+        return self.random_drops.radius[1] if self.random_drops else max((it.radius for it in self.drops), default=None)
+
+    @property
+    def throwing_speed(self) -> float:
+        return max((math.hypot(*drop.velocity) for drop in self.drops if drop.velocity), default=0.0)
+
+
+def _read_force(table: Table, key: str) -> Formulas | None:
+    return force if (force := _read_velocity(table, key)) and nonzero(force) else None
+
+
+def _read_source(table: Table, key: str) -> Formula | None:
+    return source if (source := table.field(key)) and nonzero([source]) else None
+
+
+class Forcing(Section):
+    """A term that is zero everywhere is None."""
+
+    velocity: Formulas | None = declare("A force per volume", _read_force, unset=None)
+    phi: Formula | None = declare("A source of φ", _read_source, unset=None)

@@ -1,0 +1,32 @@
+"""How much memory a run takes."""
+
+import math
+
+from chns_petsc.case import Case
+
+# Peak bytes per cell on the default path, by (dimensions, flow).
+_BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
+_TRACING = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
+_WITH_SOLIDS = 1.3
+_LONG_SOLVES = 140  # for each unknown: the Krylov vectors of a creeping flow through pores
+_CREEPING = 1e3  # the step, over the time in which momentum diffuses across a cell
+
+
+def memory_needed(case: Case) -> int:
+    """An estimate in bytes, over all ranks and above what the interpreter and its libraries take."""
+    dim, cells = case.domain.dim, math.prod(case.domain.cells)
+    per_cell = float(_BYTES_PER_CELL[dim, case.physics.flow])
+    if case.scheme.high_resolution and case.physics.flow:
+        per_cell += _TRACING[dim]
+    if case.solids:
+        per_cell *= _WITH_SOLIDS
+    if case.solids and case.physics.flow:
+        diffusion = max(case.physics.viscosity) / max(case.physics.density) / min(case.domain.spacing) ** 2
+        per_cell += _LONG_SOLVES * (dim + 3) * (diffusion * case.time.dt > _CREEPING)
+    if case.solver.preset != "multigrid":
+        per_cell *= 6.0
+    if case.solver.preset == "direct":  # the fill of nested dissection
+        per_cell += (1.0 if case.physics.flow else 0.15) * (
+            800.0 * math.log2(cells) if dim == 2 else 3e3 * cells ** (1 / 3)
+        )
+    return int(per_cell * cells)

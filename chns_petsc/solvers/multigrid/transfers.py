@@ -1,0 +1,95 @@
+"""Transfers between two multigrid levels, driven by tables so that any pattern of merged cells works.
+
+Along x, `pairs` coarse cells in a row each hold two fine cells, which is the part that runs in SIMD.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.stencil import ONE, TWO, Array, Index, Mesh
+from chns_petsc.solvers.multigrid.smoothers import lanes, parts
+
+
+class Parents(NamedTuple):
+    """The coarse cell that holds a fine one: `rows[row] + along_x[k]`."""
+
+    rows: Array
+    along_x: Array
+    pairs: Index
+
+
+class Interpolation(NamedTuple):
+    """Multilinear interpolation: first between whole coarse rows, into a line, and then along that."""
+
+    rows: Array  # for each fine row, where the coarse rows around it start
+    row_weights: Array
+    along_x: Array  # for each fine cell, the places in the line of its parent and of that one's nearer neighbour
+    shares: Array  # the weight of the latter
+    length: Index  # of the line
+    first_pair: Index  # the fine cell at which the pairs begin
+    pairs: Index
+
+
+@kernel
+def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
+    """Sum the fine cells of each coarse cell."""
+    for field in range(fine.shape[0]):
+        for c in range(np.uint64(coarse.shape[1])):
+            coarse[field, c] = 0.0
+        for row in range(mesh.rows.size):
+            source, target = mesh.rows[row], parents.rows[row]
+            for k in range(parents.pairs):
+                coarse[field, target + k] += fine[field, source + TWO * k] + fine[field, source + TWO * k + ONE]
+            for k in range(TWO * parents.pairs, mesh.width):
+                coarse[field, target + parents.along_x[k]] += fine[field, source + k]
+
+
+@kernel
+def prolong(mesh: Mesh, table: Interpolation, line: Array, coarse: Array, fine: Array) -> None:
+    """Add the interpolated coarse field to the fine one."""
+    first, shares = table.first_pair, table.shares
+    middle = table.along_x[first, 0]
+    for field in range(fine.shape[0]):
+        for row in range(mesh.rows.size):
+            for part in range(parts(table.length)):
+                low, high = lanes(table.length, part)
+                for k in range(low, high):
+                    value = np.float32(0.0)
+                    for corner in range(2 * len(mesh.strides) - 2):
+                        value += table.row_weights[row, corner] * coarse[field, table.rows[row, corner] + k]
+                    line[k] = value
+            target = mesh.rows[row]
+            for k in range(table.pairs):
+                cell, own = first + TWO * k, line[middle + k]
+                fine[field, target + cell] += own + shares[cell] * (line[middle + k - ONE] - own)
+                fine[field, target + cell + ONE] += own + shares[cell + ONE] * (line[middle + k + ONE] - own)
+            for k in range(mesh.width - TWO * table.pairs):
+                cell = k if k < first else k + TWO * table.pairs
+                own = line[table.along_x[cell, 0]]
+                fine[field, target + cell] += own + shares[cell] * (line[table.along_x[cell, 1]] - own)
+
+
+@kernel
+def coarsen_links(
+    rows: Array, row_weights: Array, along_x: Array, x_weights: Array, in_series: bool, fine: Array, coarse: Array
+) -> None:
+    """Add up the fine links that make each coarse one, each over its longer way.
+
+    `rows` and `along_x` list the offsets of the fine link, the coarse one, and the fine ones before and after.
+    `in_series` gives the added way the resistance of those, where it is less. A thin barrier then keeps its own,
+    which would else double on each level, until a W-cycle's corrections overshoot and diverge.
+    """
+    for c in range(np.uint64(coarse.size)):
+        coarse[c] = 0.0
+    for row in range(rows.shape[0]):
+        source, target = rows[row, 0], rows[row, 1]
+        for k in range(along_x.shape[0]):
+            link, weight = fine[source + along_x[k, 0]], row_weights[row] * x_weights[k]
+            if in_series and link > 0.0:
+                before, after = fine[rows[row, 2] + along_x[k, 2]], fine[rows[row, 3] + along_x[k, 3]]
+                weight /= np.float32(
+                    weight + (1.0 - weight) * 0.5 * link * (1.0 / max(before, link) + 1.0 / max(after, link))
+                )
+            coarse[target + along_x[k, 1]] += weight * link

@@ -1,0 +1,198 @@
+"""What the flow and phase preconditioners do around their multigrid cycles.
+
+Multigrid works in single precision, so its equations are made dimensionless here: lengths by the smallest spacing,
+densities by their mean. They are also integrated over the cell.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
+from chns_petsc.physics.coefficients import Coefficients, face_density, face_mobility, root_density, stress_viscosity
+from chns_petsc.solvers.multigrid.smoothers import link_sum
+
+INVERSE_DENSITY, MOBILITY = -1, -2
+# Multigrid takes a solid for a fluid of this little weight. Its values then follow those around it, as interpolation
+# needs, and sealed pores make no equation singular.
+PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
+
+
+@kernel
+def fill_links(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, links: Array) -> None:
+    """factors[j] times the area times 1 / ρ, M, or the viscosity that velocity component `kind` feels."""
+    area = coeffs.metrics.area
+    for j in range(len(mesh.strides)):
+        along, factor = mesh.strides[j], factors[j]
+        for start in mesh.rows:
+            if kind == INVERSE_DENSITY:
+                for c in range(start, start + mesh.width):
+                    links[j, c] = factor * at(area, (j, c)) / face_density(coeffs, c, along)
+            elif kind == MOBILITY:
+                for c in range(start, start + mesh.width):
+                    links[j, c] = (
+                        factor * larger(at(coeffs.cut.area, (j, c)), PHASE_LEAK) * face_mobility(coeffs, c, along)
+                    )
+            else:
+                for c in range(start, start + mesh.width):
+                    links[j, c] = factor * stress_viscosity(mesh, coeffs, kind, j, c)
+
+
+@kernel
+def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            density = face_density(coeffs, c, pick(mesh.strides, i))
+            drag = larger(at(coeffs.drag, (i, c)), 0.0) / coeffs.alpha
+            mass[0, c] = (at(coeffs.metrics.area, (i, c)) * density + drag) / coeffs.density_mean
+
+
+@kernel
+def shut_faces(mesh: Mesh, is_open: Array, links: Array, mass: Array) -> None:
+    """A closed face has no velocity, so its links become a part of their other ends' diagonals."""
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            held = ZERO
+            for j in range(len(mesh.strides)):
+                below, above = c - mesh.strides[j], c + mesh.strides[j]
+                held += links[j, c] * np.float32(not is_open[below]) + links[j, above] * np.float32(not is_open[above])
+            mass[0, c] += np.float32(is_open[c]) * held
+        for j in range(len(mesh.strides)):
+            for c in range(start, start + mesh.width):
+                links[j, c] *= np.float32(is_open[c] & is_open[c - mesh.strides[j]])
+
+
+@kernel
+def weigh_response(
+    mesh: Mesh, coeffs: Coefficients, i: int, is_open: Array, mass: Array, links: Array, ease: Array
+) -> None:
+    """Turn the response to a unit force into its share of what inertia alone would give.
+
+    One cycle gave it only roughly, but it is no less than with all the neighbours at rest.
+    """
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            density = face_density(coeffs, c, pick(mesh.strides, i)) / coeffs.density_mean
+            least = at(coeffs.metrics.area, (i, c)) / (mass[0, c] + link_sum(mesh, links, c) + 1e-30)
+            ease[c] = is_open[c] * -larger(-density * larger(ease[c], least), -1.0)
+
+
+@kernel
+def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, mix: Array) -> None:
+    """Write the mix whose density is raised, where need be, until a cell's Courant number is 4."""
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            flux = 0.0
+            for j in range(len(mesh.strides)):
+                flux += 0.5 * (abs(mass_flow[j, c]) + abs(mass_flow[j, c + mesh.strides[j]])) * mesh.inverse_h[j]
+            needed = 0.25 * flux / (coeffs.alpha * at(coeffs.metrics.volume, c))
+            mix[c] = (
+                larger(coeffs.density_mean + coeffs.density_jump * coeffs.mix[c], needed) - coeffs.density_mean
+            ) / coeffs.density_jump
+
+
+@kernel
+def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing, out: Array) -> None:
+    """Integrate the flow's equations over their cells, and undo the part of their scaling that varies."""
+    step = np.uint64(packing.slots.size)
+    for row in range(mesh.rows.size):
+        start = mesh.rows[row]
+        for field in range(packing.first, packing.first + packing.slots.size):
+            source = packing.rows[row] + packing.slots[field - packing.first]
+            for k in range(mesh.width):
+                out[field, start + k] = vector[source + k * step]
+            if field == coeffs.rows.p:
+                if varies(coeffs.metrics.volume):
+                    for c in range(start, start + mesh.width):
+                        out[field, c] *= at(coeffs.metrics.volume, c)
+            elif varies(coeffs.mix):
+                for c in range(start, start + mesh.width):
+                    out[field, c] *= at(coeffs.metrics.area, (field, c)) * root_density(
+                        coeffs, c, pick(mesh.strides, field)
+                    )
+
+
+@kernel
+def divergence_defect(
+    mesh: Mesh, area: Any, w: Array, wanted: Array, ratios: tuple[Any, ...], factor: Any, out: Array
+) -> None:
+    """V (r_p − d w), where V r_p is `wanted` times the factor."""
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            defect = factor * wanted[c]
+            for j in range(len(mesh.strides)):
+                above = c + mesh.strides[j]
+                defect -= ratios[j] * (
+                    np.float32(at(area, (j, above))) * w[j, above] - np.float32(at(area, (j, c))) * w[j, c]
+                )
+            out[0, c] = defect
+
+
+@kernel
+def store_flow(
+    mesh: Mesh,
+    coeffs: Coefficients,
+    w: Array,
+    defect: Array,
+    q: Array,
+    links: Array,
+    confinement: Any,
+    factors: tuple[Array, float, float, float, Any],
+    line: Array,
+    out: Array,
+    packing: Packing,
+) -> None:
+    """u and p from q and w, whose row of p holds V r_p. A face with no area gets 0.
+
+    `factors` has the units: of each gradient, of u, q and η, and of that row.
+    """
+    gradient_units, speed, pressure, stress, p_factor = factors
+    for row in range(mesh.rows.size):
+        start = mesh.rows[row]
+        for field in range(packing.first, packing.first + packing.slots.size):
+            if field == coeffs.rows.p:
+                for k in range(mesh.width):
+                    c = start + k
+                    dilation = defect[0, c] + p_factor * w[field, c] if varies(coeffs.viscosity) else defect[0, c]
+                    viscous = at(coeffs.viscosity, (0, c)) * dilation / at(coeffs.metrics.volume, c) ** 2
+                    line[k] = pressure * q[0, c] + stress * at(confinement, c) * viscous
+            else:
+                across, unit = pick(mesh.strides, field), np.float32(gradient_units[field])
+                for k in range(mesh.width):
+                    c = start + k
+                    area = np.float32(at(coeffs.metrics.area, (field, c)))
+                    value = w[field, c] - unit * links[field, c] / area * (q[0, c] - q[0, c - across])
+                    line[k] = speed * (value if area > ZERO else ZERO)
+            pack_row(line, mesh.width, out, packing, row, field)
+
+
+@kernel
+def load_phase(mesh: Mesh, volume: Any, vector: Array, packing: Packing, out: Array) -> None:
+    for row in range(mesh.rows.size):
+        start, source = mesh.rows[row], packing.rows[row]
+        for k in range(mesh.width):
+            out[0, start + k] = at(volume, start + k) * vector[source + k + k]
+            out[1, start + k] = at(volume, start + k) * vector[source + k + k + np.uint64(1)]
+
+
+@kernel
+def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, packing: Packing) -> None:
+    for row in range(mesh.rows.size):
+        start, target = mesh.rows[row], packing.rows[row]
+        for k in range(mesh.width):
+            out[target + k + k] = factor * (x[0, start + k] + shift)
+            out[target + k + k + np.uint64(1)] = factor * x[1, start + k]
+
+
+@kernel
+def subtract_gradient(mesh: Mesh, coeffs: Coefficients, ease: Any, q: Array, unit: float, state: Array) -> None:
+    """u −= ease ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, so that Dq is exactly a gradient."""
+    for start in mesh.rows:
+        for i in range(len(mesh.strides)):
+            across, factor = pick(mesh.strides, i), unit * pick(mesh.inverse_h, i)
+            for c in range(start, start + mesh.width):
+                push = factor * at(ease, (i, c)) * (np.float64(q[0, c]) - q[0, c - across])
+                state[i, c] -= push / face_density(coeffs, c, across)
+        for c in range(start, start + mesh.width):
+            state[coeffs.rows.p, c] += coeffs.alpha * unit * q[0, c]

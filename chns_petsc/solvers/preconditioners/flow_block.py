@@ -1,0 +1,54 @@
+"""The flow's own block of the Jacobian, in single precision, for the iteration inside its preconditioner."""
+
+import numpy as np
+
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, pick
+from chns_petsc.physics.coefficients import Coefficients, face_density
+from chns_petsc.physics.equations import convection, stress_friction
+
+
+@kernel
+def write_diagonal(mesh: Mesh, coeffs: Coefficients, out: Array) -> None:
+    """Inertia and drag, times the area."""
+    for i in range(len(mesh.strides)):
+        for start in mesh.rows:
+            for c in range(start, start + mesh.width):
+                inertia = coeffs.alpha * face_density(coeffs, c, pick(mesh.strides, i))
+                out[i, c] = at(coeffs.metrics.area, (i, c)) * inertia + at(coeffs.drag, (i, c))
+
+
+@kernel
+def apply_flow(
+    mesh: Mesh, coeffs: Coefficients, mass_flow: Array, scales: Array, first: int, last: int, x: Array, out: Array
+) -> None:
+    """Some of its rows, integrated over their cells.
+
+    In these terms, `drag` is the whole diagonal, and a face that is no unknown has no area.
+    """
+    area, p = coeffs.metrics.area, coeffs.rows.p
+    for start in mesh.rows:
+        for i in range(first, last):
+            scale, across, inverse_h = scales[i], pick(mesh.strides, i), pick(mesh.inverse_h, i)
+            if i == p:
+                for c in range(start, start + mesh.width):
+                    total = ZERO
+                    for j in range(len(mesh.strides)):
+                        above = c + mesh.strides[j]
+                        total += (area[j, above] * x[j, above] - area[j, c] * x[j, c]) * mesh.inverse_h[j]
+                    out[i, c] = scale * total
+            else:
+                for c in range(start, start + mesh.width):
+                    force = convection(mesh, mass_flow, x, i, c) + stress_friction(mesh, coeffs, x, i, c)
+                    force += area[i, c] * (x[p, c] - x[p, c - across]) * inverse_h
+                    out[i, c] = scale * force if area[i, c] > ZERO else ZERO
+
+
+@kernel
+def pack_fields(mesh: Mesh, fields: Array, packing: Packing, vector: Array) -> None:
+    step = np.uint64(packing.slots.size)
+    for row in range(mesh.rows.size):
+        for field in range(packing.first, packing.first + packing.slots.size):
+            source, target = mesh.rows[row], packing.rows[row] + packing.slots[field - packing.first]
+            for k in range(mesh.width):
+                vector[target + k * step] = fields[field, source + k]

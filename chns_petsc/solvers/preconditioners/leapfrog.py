@@ -1,0 +1,53 @@
+"""Sweeps on one velocity component's equation with its convection, in the units of multigrid.
+
+Central convection is skew, so where it outweighs the diagonal, Jacobi's sweeps diverge. These are DuFort and Frankel's
+leapfrog steps in a false time, each of which carries the solution one cell along the flow.
+"""
+
+import numpy as np
+
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.stencil import Array, Mesh, larger, pick
+
+CALMING = np.float32(0.15)  # of the viscous diagonal. Without it, what is left in a viscous cell would swing for ever
+
+
+@kernel
+def fill_flows(mesh: Mesh, mass_flow: Array, i: int, unit: float, flows: Array) -> None:
+    """B x = Σ flows[j, c + stride] x[c + stride] − flows[j, c] x[c − stride], for component i."""
+    across = pick(mesh.strides, i)
+    for j in range(len(mesh.strides)):
+        factor = 0.25 * unit * pick(mesh.inverse_h, j)
+        for start in mesh.rows:
+            for c in range(start, start + mesh.width):
+                flows[j, c] = factor * (mass_flow[j, c] + mass_flow[j, c - across])
+
+
+@kernel
+def largest_courant(mesh: Mesh, mass: Array, links: Array, flows: Array) -> float:
+    """By how much convection outweighs inertia at most, in cells where it outweighs friction too."""
+    largest = 0.0
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            flow = friction = 0.0
+            for j in range(len(mesh.strides)):
+                flow += abs(flows[j, c]) + abs(flows[j, c + mesh.strides[j]])
+                friction += links[j, c] + links[j, c + mesh.strides[j]]
+            largest = larger(largest, flow / mass[c] if flow > 0.25 * friction else 0.0)
+    return largest
+
+
+@kernel
+def leap(mesh: Mesh, mass: Array, links: Array, flows: Array, b: Array, x: Array, old: Array) -> None:
+    """Replace the iterate before x by the one after it."""
+    half = np.float32(0.5)
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            push, flow, friction = b[c], np.float32(0.0), np.float32(0.0)
+            for j in range(len(mesh.strides)):
+                above, below = c + mesh.strides[j], c - mesh.strides[j]
+                push += (links[j, above] - flows[j, above]) * x[above] + (links[j, c] + flows[j, c]) * x[below]
+                flow += abs(flows[j, above]) + abs(flows[j, c])
+                friction += links[j, above] + links[j, c]
+            pace, diagonal = half * (flow + mass[c]) + CALMING * friction, half * (mass[c] + friction)
+            old[c] = ((pace - diagonal) * old[c] + push) / (pace + diagonal)

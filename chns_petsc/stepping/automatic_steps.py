@@ -1,0 +1,36 @@
+"""The steps of dt = "auto". Errors are in shares of what is allowed, and grow as dt²."""
+
+import math
+from typing import Any
+
+from chns_petsc.case import Case
+from chns_petsc.stepping import courant
+
+MOVE = 0.48  # of the interface in a step, in ε
+TURN = 0.05  # of the flow's phase in a step, in radians. A frequency is low by a third of its square
+RECALL = 0.99  # of the largest kinetic energy, from step to step: a wave that has faded counts in its own right
+INERTIA = 0.4  # of the step that the added mass allows other adaptive runs; a frequency is then low by 0.08%
+FAINTEST = 1e-3  # in U: a flow that need not be followed in detail
+SHORTEST = 0.1  # in first steps. A flow that changes faster than that is starting from a kink, or is noise
+DEFAULT_TOLERANCE = 1e-3
+
+
+def move_error(case: Case, attempt: Any) -> float:
+    """A step is taken again if its interface has moved too far."""
+    # The light fluid takes on an error in its speed for each factor of e in the density that passes it.
+    contrast = max(math.log(max(case.physics.density) / min(case.physics.density)) / 2, 1.0)
+    return float(2 * contrast * (attempt.phi_change / MOVE) ** 2 * DEFAULT_TOLERANCE / case.time.tolerance)
+
+
+def stable_step(case: Case, max_speed: float) -> float:
+    """The limit that remains where the interface rests, or where there is none."""
+    crossings = max_speed * math.hypot(*(1 / h for h in case.domain.spacing))
+    return courant.AIM * courant.limit(case) / crossings if crossings and case.scheme.high_resolution else math.inf
+
+
+def longest_step(case: Case, attempt: Any, dt: float, largest_kinetic: float, speed: float) -> float:
+    """The flow is measured against its own size so far, so a small wave gets as many steps as a large one."""
+    floor = 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
+    turn2 = math.sqrt(attempt.kinetic_bend / max(largest_kinetic, floor))
+    error = turn2 / TURN**2 * DEFAULT_TOLERANCE / case.time.tolerance
+    return max(dt * error**-0.25, SHORTEST * case.time.dt) if error else math.inf

@@ -1,0 +1,63 @@
+"""Combinations of the stored time levels. `levels[slots[n]]` is the n-th newest of them."""
+
+import numpy as np
+
+from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.mesh.stencil import Array, Index, Mesh
+
+
+@inline
+def combination(levels: Array, slots: tuple[int, ...], weights: Array, which: int, field: int, c: Index) -> float:
+    total = 0.0
+    for n in range(len(slots)):
+        total += weights[which, n] * levels[slots[n], field, c]
+    return total
+
+
+@kernel
+def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights: Array, out: Array) -> None:
+    """Add ‖Σ weights[m, n] level n‖² to out[field, m]."""
+    for start in mesh.rows:
+        for field in range(out.shape[0]):
+            for m in range(out.shape[1]):
+                total = 0.0
+                for c in range(start, start + mesh.width):
+                    total += combination(levels, slots, weights, m, field, c) ** 2
+                out[field, m] += total
+
+
+@kernel
+def pack_combination(
+    mesh: Mesh,
+    starts: Array,
+    order: tuple[int, ...],
+    levels: Array,
+    slots: tuple[int, ...],
+    weights: Array,
+    offsets: Array,
+    out: Array,
+) -> None:
+    """Write offsets[field] + Σ weights[field, n] level n into a vector, laid out as for `unpack_all`."""
+    step = np.uint64(len(order))
+    for row in range(mesh.rows.size):
+        source, target = mesh.rows[row], starts[row]
+        for k in range(mesh.width):
+            for place in range(len(order)):
+                field = order[place]
+                value = offsets[field] + combination(levels, slots, weights, field, field, source + k)
+                out[target + k * step + np.uint64(place)] = value
+
+
+@kernel
+def extrapolate(now: Array, before: Array, steps: float, out: Array) -> None:
+    for c in range(np.uint64(out.size)):
+        out[c] = now[c] + steps * (now[c] - before[c])
+
+
+@kernel
+def interpolate_level(newest: Array, older: Array, oldest: Array, weights: tuple[float, float], out: Array) -> None:
+    """A weighted mean of three levels, by differences, so that what is constant stays so to the last bit."""
+    for field in range(out.shape[0]):
+        for c in range(np.uint64(out.shape[1])):
+            value = newest[field, c]
+            out[field, c] = value + (weights[0] * (older[field, c] - value) + weights[1] * (oldest[field, c] - value))
