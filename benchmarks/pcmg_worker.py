@@ -22,6 +22,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from chns_petsc.backend.compile import bind
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.mesh.stencil import Array
@@ -46,7 +47,7 @@ class Cycle(NamedTuple):
 
 
 def poisson_multigrid(cells: list[int]) -> PressureMultigrid:
-    block = Block(MPI.COMM_SELF, Partition.even(cells, 1), [False] * len(cells), [1.0] * len(cells))
+    block = Block(MPI.COMM_SELF, Partition.even(cells, 1), [False] * len(cells), [Axis(0, n, n) for n in cells])
     multigrid = PressureMultigrid(Hierarchy(block), [(math.inf, math.inf)] * len(cells), "ours_")
     multigrid.links.levels[0][...] = 1.0
     multigrid.links.coarsen(multigrid.choose_depth())

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from chns_petsc.mesh.stencil import Array
-
 _REASONS = PETSc.SNES.ConvergedReason
 DIVERGED_NOT_FINITE: int = getattr(_REASONS, "DIVERGED_FUNCTION_NANORINF", None) or _REASONS.DIVERGED_FNORM_NAN
 
@@ -58,7 +56,7 @@ def give_trial_residual(snes: PETSc.SNES, vector: PETSc.Vec) -> None:
     _call("SNESLineSearchSetVecs", _LineSearch(snes).handle, None, None, None, None, ctypes.c_void_p(vector.handle))
 
 
-def preallocate_coo(matrix: PETSc.Mat, rows: Array, columns: Array) -> None:
+def preallocate_coo(matrix: PETSc.Mat, rows: np.ndarray, columns: np.ndarray) -> None:
     indices = [np.array(index, dtype=PETSc.IntType) for index in (rows, columns)]  # copies, which PETSc may reorder
     if hasattr(matrix, "setPreallocationCOO"):
         matrix.setPreallocationCOO(*indices)
@@ -67,7 +65,7 @@ def preallocate_coo(matrix: PETSc.Mat, rows: Array, columns: Array) -> None:
         _call("MatSetPreallocationCOO", ctypes.c_void_p(matrix.handle), count, *(index.ctypes for index in indices))
 
 
-def set_values_coo(matrix: PETSc.Mat, values: Array) -> None:
+def set_values_coo(matrix: PETSc.Mat, values: np.ndarray) -> None:
     if hasattr(matrix, "setValuesCOO"):
         matrix.setValuesCOO(values)
     else:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,11 +16,11 @@ from chns_petsc.case.start import NEEDS_TENSION, Start, foresee, may_be_one_flui
 from chns_petsc.case.toml_files import find_case, read_toml
 from chns_petsc.errors import InputError
 from chns_petsc.schema import columns, imposed
+from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
-from chns_petsc.schema.sections.box import Boundary, Domain
-from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing, Initial, Physics
-from chns_petsc.schema.sections.run import Output, Scheme, Solver, Time
-from chns_petsc.schema.sections.solids import Solid, read_solids
+from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing
+from chns_petsc.schema.sections.run import Output, Scheme, Solver
+from chns_petsc.schema.sections.solids import read_solids
 from chns_petsc.schema.spelling import path_word, quote
 from chns_petsc.schema.table import Reading, Table
 
@@ -30,23 +30,17 @@ PYTHON_PARTS = ("initial.phi", "initial.velocity", "forcing.phi", "forcing.veloc
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(Setting):
     """A checked case. Make one with `load`, `from_dict` or `replace`, which raise InputError with every fault."""
 
     name: str = field(compare=False)  # safe as part of a path
     parameters: Mapping[str, float] = field(hash=False)
-    domain: Domain
-    boundary: Boundary
-    physics: Physics
-    initial: Initial
     forcing: Forcing
-    time: Time
     output: Output
     solver: Solver
     from_python: tuple[str, ...]  # the keys for which a script supplies a function or an array
     _tables: dict[str, Any] = field(repr=False, compare=False)
     scheme: Scheme = field(kw_only=True)
-    solids: tuple[Solid, ...] = field(kw_only=True)
     automatic: frozenset[str] = field(kw_only=True, compare=False)  # the keys that say "auto", or are left out
     chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
     lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
@@ -135,10 +129,10 @@ class Case:
             key: SECTIONS[key].read(tables[key]) for key in ("domain", "scheme", "physics", "initial", *SECTIONS)
         }
         read["solids"] = read_solids(top)
-        if reading.lacks_tension and not may_be_one_fluid(SimpleNamespace(**read), read["initial"], read["forcing"]):
+        setting: Any = SimpleNamespace(**read)
+        if reading.lacks_tension and not may_be_one_fluid(setting, read["initial"], read["forcing"]):
             reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
-        setting = SimpleNamespace(**read)
         for key, message in (
             *imposed.faults(setting),
             *imposed.clashes(setting, read["output"]),
@@ -152,7 +146,7 @@ class Case:
             cure = 'remove it, or set scheme.type = "high-resolution"'
             raise InputError(f"{source}: scheme.damping: is 1 in the paper's scheme; {cure}")
         read |= {"automatic": reading.automatic, "chosen": chosen, "lacks_tension": reading.lacks_tension}
-        return cls(name, parameters, **read, from_python=from_python, _tables=top.tidied())
+        return cls(name=name, parameters=parameters, **read, from_python=from_python, _tables=top.tidied())
 
 
 def starting(case: Case, start: Start) -> Case:
@@ -183,11 +177,12 @@ def _choose(
         return values
 
     initial, forcing, time = read["initial"], read["forcing"], read["time"]
+    setting = Setting(*(read[each.name] for each in fields(Setting)))
     if reading.lacks_tension:
-        tension = automatic.idle_tension(SimpleNamespace(**read), initial, forcing)
+        tension = automatic.idle_tension(setting, initial, forcing)
         put({"physics.surface_tension": tension})
         put({"physics.capillarity": tension / (TENSION_FACTOR * read["physics"].epsilon)})
-    setting = SimpleNamespace(**read)
+        setting = replace(setting, physics=read["physics"])
     facts = None if version == 1 else lambda: start or foresee(setting, initial)
     options = put(defaults.choose_options(named, reading.automatic, setting, facts))
     numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from petsc4py import PETSc
@@ -10,17 +10,32 @@ from petsc4py import PETSc
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.lineage import Lineage
 from chns_petsc.diagnostics.regions import integrals, moments
+from chns_petsc.diagnostics.regions.coverage import Coverage
 from chns_petsc.diagnostics.regions.dual_cells import Parts
 from chns_petsc.mesh.labelling import Labeller, Labels
 from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.keys import AXES
-from chns_petsc.stepping.stepper import Stepper
+
+
+class Current(Protocol):
+    """What holds the current level."""
+
+    grid: Grid
+    coverage: Coverage
+
+    @property
+    def state(self) -> Array: ...
+    @property
+    def step(self) -> int: ...
+    @property
+    def time(self) -> float: ...
 
 
 class Drops:
-    """Of the model's current level. All methods but `export_state` are collective."""
+    """Of the current level. All methods but `export_state` are collective."""
 
-    def __init__(self, case: Case, stepper: Stepper) -> None:
+    def __init__(self, case: Case, stepper: Current) -> None:
         self._stepper, self._grid, self._tiling = stepper, stepper.grid, stepper.coverage.tiling
         self.are_followed, self._fluid = case.output.drops_every is not None, case.output.drops_of
         self._phi, self._sign = stepper.grid.unknowns.rows.phi, 1.0 if self._fluid == "plus" else -1.0
@@ -35,7 +50,7 @@ class Drops:
     def follow(self) -> int:
         """Find the drops again after a step, and return how many there are."""
         with self._event:
-            member = self._stepper.coverage.members(self._stepper.history.now, self._sign)
+            member = self._stepper.coverage.members(self._stepper.state, self._sign)
             labels = self._labeller(member, self._stepper.coverage.links)
             overlaps = self._labeller.overlaps(self._labels, labels) if self._labels else np.zeros((0, 3), dtype=int)
             self._lineage.follow(overlaps, labels.count)
@@ -76,9 +91,9 @@ class Drops:
         )
         self._stepper.coverage.advance(self._stepper.time)
         integrate = self._tiling.integrator(len(self._grid.unknowns.velocity), self._phi, self._sign, parts)
-        integrate(sums, np.zeros(0), self._stepper.history.now)
+        integrate(sums, np.zeros(0), self._stepper.state)
         if self._grid.geometry.solids:
-            self._stepper.coverage.add_wetted_solids(self._stepper.history.now, self._sign, parts, sums)
+            self._stepper.coverage.add_wetted_solids(self._stepper.state, self._sign, parts, sums)
         return self._grid.reduce(sums[1:])
 
     def export_state(self) -> dict[str, Any]:

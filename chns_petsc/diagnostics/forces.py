@@ -14,9 +14,9 @@ from chns_petsc.geometry.cut_cells.cuts import Cuts
 from chns_petsc.geometry.cut_cells.fractions import shifted
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.process import Step
 from chns_petsc.schema.fields import FIELDS
 from chns_petsc.schema.keys import AXES
-from chns_petsc.stepping.step_equations import StepEquations
 
 FADING = (1.0, 1.0, 2 / 3, 1 / 3)  # the weights of the cells beyond those that feel the wall
 
@@ -37,28 +37,30 @@ class SolidForces:
         cells = cells[layers.weight[cells] == 1.0]
         lower, upper = (_pressed_areas(grid, cuts, layers, cells, end) / self._unit for end in (0, 1))
         fluid = cuts.fluid[cells] * geometry.whole_volumes(cells) / self._unit
-        missed = fluid[:, None] - 0.5 * (lower + upper) * geometry.spacing
+        missed = fluid[:, None] - 0.5 * (lower + upper) * np.transpose(
+            [block.widths(axis, cells) for axis in range(grid.dim)]
+        )
         kept = (lower != upper).any(axis=1) | (abs(missed) > 1e-12).any(axis=1)
         self._cells = _places(cells[kept], cuts.owner[cells[kept]])
         self._walls, self._missed = (lower - upper)[kept], missed[kept]
 
-    def sums(self, scheme: StepEquations, state: Array) -> Array:
+    def sums(self, step: Step, state: Array) -> Array:
         """This rank's share, solid by solid. On a body of revolution, the radial force cancels."""
-        coeffs, beta, forces = scheme.system.coeffs, scheme.potential.beta, np.zeros(self._shape)
+        coeffs, beta, forces = step.coeffs, step.beta, np.zeros(self._shape)
         self._capillarity(coeffs, beta, state, forces)
-        self._stresses(coeffs, scheme.system.equations.mass_flow, state, *self._faces, forces)
+        self._stresses(coeffs, step.equations.mass_flow, state, *self._faces, forces)
         stresses.add_pressures(coeffs, beta, state, self._cells, self._walls, forces)
-        self._add_body_forces(scheme, forces)
+        self._add_body_forces(step, forces)
         if self._is_revolved:
             forces[:, 0] = 0.0
         return self._unit * forces.ravel()
 
-    def _add_body_forces(self, scheme: StepEquations, forces: Array) -> None:
+    def _add_body_forces(self, step: Step, forces: Array) -> None:
         """The open faces miss some fluid in cut cells, or count too much. That fluid rests on the solid."""
-        coeffs, (cells, owners) = scheme.system.coeffs, self._cells.T
+        coeffs, (cells, owners) = step.coeffs, self._cells.T
         density = coeffs.density_mean + coeffs.density_jump * coeffs.mix[cells]
         for i, missed in enumerate(self._missed.T):
-            force = scheme.gravity[i] * density + (scheme.sources[i][cells] if i in scheme.sources else 0.0)
+            force = step.gravity[i] * density + (step.sources[i][cells] if i in step.sources else 0.0)
             forces[:, i] += np.bincount(owners, force * missed, len(forces))
 
 

@@ -14,24 +14,23 @@ from chns_petsc.mesh.reductions import JointReduction
 from chns_petsc.mesh.stencil import ONE, Array
 from chns_petsc.physics.advection.face_values import crossing_rate
 from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.process import Step
 from chns_petsc.schema.columns import probe_fields
 from chns_petsc.schema.fields import face_axis
-from chns_petsc.stepping.step_equations import StepEquations
 
 
 class Measurements:
-    """Its sums and peaks travel in `reduction`, after as many as the energy budget has `reserved`."""
+    """Its sums and peaks travel in `reduction`, after so many of the energy budget's."""
 
-    def __init__(self, case: Case, grid: Grid, scheme: StepEquations, reserved: tuple[int, int]) -> None:
-        self._grid, self._scheme, self._potential = grid, scheme, scheme.potential
-        self._capillarity = case.physics.capillarity
+    def __init__(self, case: Case, grid: Grid, step: Step, budget_sums: int, budget_peaks: int) -> None:
+        self._grid, self._step = grid, step
         self._row, self._integrals = grid.unknowns.row, case.output.integrals
         self._probes = {
             f"{probe.name}_{name}": (name, *interpolation(case, grid.block, probe.position, name))
             for probe in case.output.probes
             for name in probe_fields(grid.dim, grid.flow)
         }
-        self._sides = [SideColumns(side, grid, scheme.potential, self._capillarity) for side in grid.boundaries.open]
+        self._sides = [SideColumns(side, grid, step) for side in grid.boundaries.open]
         self._forces = SolidForces(case, grid, grid.geometry.solids) if grid.geometry.solids and grid.flow else None
         self._names = [
             *self._probes,
@@ -41,7 +40,7 @@ class Measurements:
         ]
         self.coverage = Coverage(case, grid)
         tiling = self.coverage.tiling
-        counts = (reserved[0], len(self._names), tiling.sum_count), (reserved[1], 1, tiling.peak_count)
+        counts = (budget_sums, len(self._names), tiling.sum_count), (budget_peaks, 1, tiling.peak_count)
         self.reduction = JointReduction(grid.comm, *counts)
         (_, self._named, sums), (_, self._crossing, peaks) = self.reduction.sums, self.reduction.peaks
         self._region = Region(tiling, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
@@ -49,8 +48,8 @@ class Measurements:
     def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
         if name != "pressure":
             return state[self._row[name], cells]
-        excess = self._potential.excess_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))
-        return state[self._row["p"], cells] + self._capillarity * excess[:, 0]
+        excess = self._step.gauge_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))
+        return state[self._row["p"], cells] + excess[:, 0]
 
     def measure(self, state: Array, time: float) -> None:
         """Write this rank's share of the measurements into the reduction."""
@@ -64,7 +63,7 @@ class Measurements:
         if self._names:
             probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
             sides = (side.sums(state) for side in self._sides)
-            forces = self._forces.sums(self._scheme, state) if self._forces else np.zeros(0)
+            forces = self._forces.sums(self._step, state) if self._forces else np.zeros(0)
             np.concatenate([probes, *sides, forces, self._integrate(state, time)], out=self._named)
 
     @property
@@ -105,8 +104,7 @@ class Measurements:
         if name in self._row:
             return block.owned(state[self._row[name]], face_axis(name) if upper_faces else None)
         if name == "pressure":
-            pressure = self._potential.excess_pressure(state, block.mesh).reshape(grid.count[::-1])
-            pressure *= self._capillarity
+            pressure = self._step.gauge_pressure(state, block.mesh).reshape(grid.count[::-1])
             return np.add(pressure, block.owned(state[self._row["p"]]), out=pressure)
         velocity = np.zeros((*grid.count[::-1], 3))
         for axis, shift in enumerate(np.eye(grid.dim, dtype=int)):

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.mesh.operators import inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, pick
+from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force
 from chns_petsc.physics.cahn_hilliard.free_energy import double_well
 from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.equations import capillary_force, convection, friction
+from chns_petsc.physics.momentum.inertia import convection
+from chns_petsc.physics.viscosity.stress import viscous_term
+from chns_petsc.physics.volume_correction.multiplier import inline_smooth_step
 
 PUREST = 0.999  # of |φ| in atanh
 
@@ -36,16 +40,10 @@ def add_stresses(
     for n in range(places.shape[0]):
         i, c = np.int64(places[n, 0]), np.uint64(places[n, 1])
         if weights[n, 0]:
-            force = -weights[n, 0] * (convection(mesh, flow, x, i, c) + friction(mesh, coeffs, x, i, c))
+            force = -weights[n, 0] * (convection(mesh, flow, x, i, c) + viscous_term(mesh, coeffs, x, i, c))
         else:
             force = weights[n, 1] * face_mean(coeffs.viscosity[0], c, pick(mesh.strides, i)) * x[i, c]
         out[places[n, 2], i] += force
-
-
-@inline
-def ramp(phi: float) -> float:
-    """g(φ), whose slope is that of a tanh profile."""
-    return phi * (1.0 - phi * phi / 3.0)
 
 
 @kernel
@@ -54,7 +52,7 @@ def add_pressures(coeffs: Coefficients, beta: float, x: Array, places: Array, ar
     for n in range(places.shape[0]):
         c = np.uint64(places[n, 0])
         phi = coeffs.advected[c]
-        gauge = x[coeffs.rows.p, c] + coeffs.capillarity * (phi * x[coeffs.rows.mu, c] + beta * ramp(phi))
+        gauge = x[coeffs.rows.p, c] + coeffs.capillarity * (phi * x[coeffs.rows.mu, c] + beta * inline_smooth_step(phi))
         for i in range(areas.shape[1]):
             out[places[n, 1], i] += gauge * areas[n, i]
 
@@ -63,13 +61,13 @@ def add_pressures(coeffs: Coefficients, beta: float, x: Array, places: Array, ar
 def slopes(mesh: Mesh, coeffs: Coefficients, weight: Array, j: int, c: Index) -> tuple[float, float]:
     """Of atanh φ and of g(φ) along j. They are one-sided at solids and at the box's sides."""
     along = pick(mesh.strides, j)
-    has_below = at(coeffs.cut.area, (j, c)) > 0.0 and weight[c - along] >= 0.0
-    has_above = at(coeffs.cut.area, (j, c + along)) > 0.0 and weight[c + along] >= 0.0
+    has_below = at(coeffs.cut.face_volume, (j, c)) > 0.0 and weight[c - along] >= 0.0
+    has_above = at(coeffs.cut.face_volume, (j, c + along)) > 0.0 and weight[c + along] >= 0.0
     low = clipped(coeffs.advected[c - along if has_below else c], PUREST)
     high = clipped(coeffs.advected[c + along if has_above else c], PUREST)
-    inverse = pick(mesh.inverse_h, j) * (0.5 if has_below and has_above else 1.0)
+    inverse = inverse_width(mesh, j, c) * (0.5 if has_below and has_above else 1.0)
     rise = 0.5 * np.log((1.0 + high) * (1.0 - low) / ((1.0 - high) * (1.0 + low)))
-    return rise * inverse, (ramp(high) - ramp(low)) * inverse
+    return rise * inverse, (inline_smooth_step(high) - inline_smooth_step(low)) * inverse
 
 
 @inline
@@ -98,14 +96,20 @@ def add_capillarity(
     for c in layers.cells:
         own, (isotropic, factor) = layers.owner[c], capillary_stress(mesh, coeffs, layers, c)
         for j in range(len(mesh.strides)):
-            along, inverse_h = pick(mesh.strides, j), pick(mesh.inverse_h, j)
+            along = pick(mesh.strides, j)
             for upper in range(2):
                 face, other = (c + along, c + along) if upper else (c, c - along)
+                inverse = inverse_distance(mesh, j, face)
                 if weight[other] >= 0.0 and layers.is_open[j, face]:
                     force = capillary_force(mesh, coeffs, x, j, face)
-                    force -= coeffs.capillarity * beta * (ramp(phi[face]) - ramp(phi[face - along])) * inverse_h
-                    out[own, j] += 0.5 * weight[c] * at(coeffs.metrics.area, (j, face)) * force
-                outward = (upper - 0.5) * at(coeffs.cut.area, (j, face)) * inverse_h * coeffs.capillarity
+                    force -= (
+                        coeffs.capillarity
+                        * beta
+                        * (inline_smooth_step(phi[face]) - inline_smooth_step(phi[face - along]))
+                        * inverse
+                    )
+                    out[own, j] += 0.5 * weight[c] * at(coeffs.metrics.face_volume, (j, face)) * force
+                outward = (upper - 0.5) * at(coeffs.cut.face_volume, (j, face)) * inverse * coeffs.capillarity
                 for i in range(len(mesh.strides)):
                     stress = (isotropic if i == j else 0.0) - factor * layers.slopes[0, i] * layers.slopes[1, j]
                     out[own, i] += weight[c] * stress * outward

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.cut_cells.cuts import Cuts
 from chns_petsc.geometry.cut_cells.wall_quadrature import WettedCells, find_wetted_cells
@@ -15,47 +14,42 @@ from chns_petsc.mesh.halo import GhostRule, Halo
 from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, Points, total
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import together
+from chns_petsc.schema.imposed import Setting
 
 
 class Geometry:
     """Kernels count volumes and areas in those of a plain cell, and `unit_volume` turns their sums into integrals."""
 
-    def __init__(self, case: Case, block: Block, reader: SolidReader) -> None:
+    def __init__(self, case: Setting, block: Block, reader: SolidReader) -> None:
         """Collective if there are solids. `volume` is that of the fluids."""
         self._domain, self._block = domain, block = case.domain, block
-        self.spacing, self.size, self.volume = domain.spacing, domain.size, domain.volume
-        self.smallest_spacing, self.unit_volume = min(domain.spacing), domain.volume / math.prod(domain.cells)
+        self.size, self.volume = domain.size, domain.volume
+        self.unit_volume = domain.volume / math.prod(domain.cells)
         self.metrics = Metrics(None, None)
-        self.grip: Array | None = None  # by axis, what a face's momentum has on its diagonal, over η
         self._weights: dict[int | None, Array] = {}
-        if domain.axisymmetric:
-            self._revolve()
+        if domain.axisymmetric:  # volumes gain the factor x at their own centres, over that of the box's
+            volumes = np.array([self.radii(True), self.radii(False)]) / (domain.origin[0] + domain.size[0] / 2)
+            self.metrics = Metrics(volumes[1], volumes)
         # Solids change the flow's `metrics` and those of φ and μ, but friction acts between whole cells.
         self.whole_metrics = self.cut_metrics = self.metrics
         self.solids: Cuts | None = None
-        self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((3, 0)))
+        self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((2, 0)))
         if case.solids:
             with together(block.comm, None):
                 self.solids = cuts = self._cut(case, reader)
             Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])(self.cut_metrics.volume[None])
             cuts.ease_necks()
-            self.grip = cuts.grip if self.grip is None else self.grip + cuts.grip
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:
                 raise InputError(FULL_BOX)
 
-    def _revolve(self) -> None:
-        """Volumes and areas gain the factor x at their own centres, over that of the box's. Ghosts are mirrored."""
-        block, domain, cells = self._block, self._domain, self._domain.cells[0]
-        faces = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts)
-        mirrored = (cells - abs((index % (2 * cells)) - cells) for index in (faces, faces + 0.5))
-        on_faces, in_cells = (np.tile(domain.position(0, index, True), block.padded[1]) for index in mirrored)
-        area = np.array([on_faces, in_cells]) / domain.position(0, cells / 2, True)
-        self.metrics = Metrics(area[1], area)
-        self.grip = block.zeros(2)
-        np.divide(2.0, on_faces**2, out=self.grip[0], where=on_faces > 0.0)  # the hoop stress, 2 η u / x²
+    def radii(self, on_faces: bool) -> Array:
+        """About an axis, x in each cell or on its lower face, as a padded field. Ghosts are mirrored."""
+        block, axis = self._block, self._block.axes[0]
+        index = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts) + (0.0 if on_faces else 0.5)
+        return np.tile(axis.edges(axis.cells - abs(index % (2 * axis.cells) - axis.cells)), block.padded[1])
 
-    def _cut(self, case: Case, reader: SolidReader) -> Cuts:
+    def _cut(self, case: Setting, reader: SolidReader) -> Cuts:
         block, (volume, area, _) = self._block, self.metrics
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
         cuts = Cuts(block, reader, self.unit_volume * volume)
@@ -63,12 +57,12 @@ class Geometry:
         cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
         self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
         shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
-        self.metrics = self.metrics._replace(area=area * np.array(shares))
+        self.metrics = self.metrics._replace(face_volume=area * np.array(shares))
         lends = cut_volume < volume * cuts.fluid
-        self.wetted = find_wetted_cells(case, block, cuts, self.coordinates(block.lines()), lends)
+        self.wetted = find_wetted_cells(block, cuts, lends)
         return cuts
 
-    def _in_inflows(self, case: Case, axis: int) -> Array:
+    def _in_inflows(self, case: Setting, axis: int) -> Array:
         block, marked = self._block, np.zeros(self._block.size, dtype=bool)
         for end, side in enumerate(case.boundary.sides[axis]):
             face = end * block.cells[axis] - block.start[axis]
@@ -79,7 +73,7 @@ class Geometry:
     @property
     def advective_metrics(self) -> Metrics:
         """The flow carries φ through its own faces, into cut cells."""
-        return Metrics(self.cut_metrics.volume, self.metrics.area)
+        return Metrics(self.cut_metrics.volume, self.metrics.face_volume)
 
     def coordinates(self, lines: Sequence[Array], *face_axes: int | None) -> tuple[Array, ...]:
         """x, y (and z) of some of the block's cells, or of their lower faces along some axes, ready to broadcast."""
@@ -107,17 +101,19 @@ class Geometry:
 
     def volumes(self, indices: Array, face_axis: int | None = None) -> Array:
         """Those that φ has in some cells, or of the whole control volumes of their lower faces."""
-        return self._measure(self.cut_metrics.volume if face_axis is None else self.metrics.area, face_axis, indices)
+        return self._measure(
+            self.cut_metrics.volume if face_axis is None else self.metrics.face_volume, face_axis, indices
+        )
 
     def whole_volumes(self, indices: Array) -> Array:
         return self._measure(self.metrics.volume, None, indices)
 
     def areas(self, indices: Array, axis: int) -> Array:
-        return self.volumes(indices, axis) / self.spacing[axis]
+        return self.volumes(indices, axis) / self._block.distances(axis, indices)
 
     def wet_areas(self, indices: Array, axis: int) -> Array:
         """What solids leave of some faces."""
-        return self._measure(self.cut_metrics.area, axis, indices) / self.spacing[axis]
+        return self._measure(self.cut_metrics.face_volume, axis, indices) / self._block.distances(axis, indices)
 
     def _measure(self, metric: Array | None, axis: int | None, indices: Array) -> Array:
         if metric is None:

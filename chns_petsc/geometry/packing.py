@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from chns_petsc.case.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.packing_region import Room
 from chns_petsc.geometry.randomness import uniform
+from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.bodies import Drop, RandomDrops
 
 Array = NDArray[np.float64]
@@ -25,7 +25,7 @@ MOMENTUM, STRIDE = 0.93, 0.3
 _STREAM = 2**24  # random numbers for one purpose. They lie beyond those of the noise
 
 
-def random_drops(case: Case) -> tuple[Drop, ...]:
+def random_drops(case: Setting) -> tuple[Drop, ...]:
     """Only solids make them depend on the grid. A count that finds no room is refused, with one that does."""
     request, seed = case.initial.random_drops, case.initial.seed
     assert request is not None

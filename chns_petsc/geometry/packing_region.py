@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from chns_petsc.case.case import Case
 from chns_petsc.geometry.signed_distance import corner_distances
+from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.bodies import RandomDrops
 
 Array = NDArray[np.float64]
@@ -20,7 +20,7 @@ MOST_CELLS = {2: 2048, 3: 128}  # along each side of a square or a cube, on whic
 class Room:
     """Points are measured from the box's lowest corner. About an axis, the room is that line alone."""
 
-    def __init__(self, case: Case, request: RandomDrops) -> None:
+    def __init__(self, case: Setting, request: RandomDrops) -> None:
         self._domain, self.gap = case.domain, request.gap
         self._on_axis = case.domain.axisymmetric
         self._size = np.array(case.domain.size[self._on_axis :])
@@ -104,7 +104,7 @@ class Room:
         return (np.pad(centers, ((0, 0), (int(self._on_axis), 0))) + self._domain.origin).tolist()
 
 
-def _clearance(case: Case, reach: float) -> Array:
+def _clearance(case: Setting, reach: float) -> Array:
     """A little less than the distance to the solids, at the corners of the grid or of a coarser one, by [x, y, z]."""
     from scipy.ndimage import distance_transform_edt
 

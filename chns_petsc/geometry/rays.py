@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.case.case import Case
 from chns_petsc.geometry.formula_distance import Array
 from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.intervals import bounds
 from chns_petsc.schema.keys import AXES
 
@@ -17,7 +17,7 @@ HALVINGS = 20  # of a ray, to a millionth of a cell
 MOST_PIECES = 16  # of a ray that are halved again. Only bounds that are far too wide leave more
 
 
-def fold_corners(case: Case, indices: Sequence[Array]) -> list[Array]:
+def fold_corners(case: Setting, indices: Sequence[Array]) -> list[Array]:
     """The corners in the box that some stand for: across a periodic side, or mirrored in any other."""
     return [
         index % cells if periodic else cells - abs(index % (2 * cells) - cells)
@@ -25,7 +25,7 @@ def fold_corners(case: Case, indices: Sequence[Array]) -> list[Array]:
     ]
 
 
-def first_hits(case: Case, shape: Formula, starts: Array, axis: int, sign: int) -> Array:
+def first_hits(case: Setting, shape: Formula, starts: Array, axis: int, sign: int) -> Array:
     """How far rays of one cell get before they enter the shape, or infinity. They start at whole or half places."""
     hits, width = np.full(starts.shape[1], np.inf), 1.0
     rays, lows = np.arange(hits.size), np.zeros(hits.size)
@@ -46,7 +46,7 @@ def first_hits(case: Case, shape: Formula, starts: Array, axis: int, sign: int) 
     return hits
 
 
-def clear_ways(case: Case, shape: Formula, cells: Sequence[Array]) -> Array:
+def clear_ways(case: Setting, shape: Formula, cells: Sequence[Array]) -> Array:
     """For consecutive cells along each axis, indexed [row, z, y, x].
 
     A row for each axis tells if the way to a cell's centre from the one below is clear, and the last if that centre is.
@@ -65,7 +65,7 @@ def clear_ways(case: Case, shape: Formula, cells: Sequence[Array]) -> Array:
     return clear
 
 
-def fluid_share(case: Case, shapes: Sequence[Formula], middles: Array, axes: Sequence[int], count: int) -> Array:
+def fluid_share(case: Setting, shapes: Sequence[Formula], middles: Array, axes: Sequence[int], count: int) -> Array:
     """Of cells or faces that extend along these axes, by so many points along each."""
     along = (np.arange(count) + 0.5) / count - 0.5
     offsets = np.meshgrid(*(along if axis in axes else [0.0] for axis in range(len(middles))))
@@ -78,7 +78,7 @@ def fluid_share(case: Case, shapes: Sequence[Formula], middles: Array, axes: Seq
     return np.asarray(is_fluid.mean(axis=1))
 
 
-def _positions(case: Case, places: Sequence[Array]) -> list[Array]:
+def _positions(case: Setting, places: Sequence[Array]) -> list[Array]:
     return [case.domain.position(axis, place, True) for axis, place in enumerate(fold_corners(case, places))]
 
 

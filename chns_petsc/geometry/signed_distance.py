@@ -1,13 +1,10 @@
 """Where a case's solids are: their signed distances at the corners of cells, positive inside, and their pores."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chns_petsc.case.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.formula_distance import NEAR, Array, formula_distance
 from chns_petsc.geometry.images.connectivity import voxel_links
@@ -16,6 +13,7 @@ from chns_petsc.geometry.images.voxels import Image, open_image
 from chns_petsc.geometry.periodic_shapes import periodic_shape
 from chns_petsc.geometry.rays import fold_corners
 from chns_petsc.schema.formula import Formula
+from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.spelling import quote
@@ -35,7 +33,7 @@ class SolidReader:
 
     corners_only = False  # a run stored in the first format of solids keeps the geometry that its corners gave
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Setting) -> None:
         self.case = case
 
     def image(self, solid: Solid) -> Image:
@@ -65,7 +63,7 @@ class SolidReader:
         return voxel_links(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
 
 
-def open_solid(case: Case, solid: Solid) -> Image:
+def open_solid(case: Setting, solid: Solid) -> Image:
     """Check the whole of a solid's file."""
     assert solid.file is not None
     try:
@@ -74,21 +72,11 @@ def open_solid(case: Case, solid: Solid) -> Image:
         raise InputError(f"solids[{case.solids.index(solid)}].file: {error}") from None
 
 
-def corner_distances(case: Case, solid: Solid, indices: Indices) -> NDArray[np.float32]:
+def corner_distances(case: Setting, solid: Solid, indices: Indices) -> NDArray[np.float32]:
     return SolidReader(case).distances(solid, indices)
 
 
-def check_solids(case: Case, most: int) -> None:
-    """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
-    coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
-    corners = [np.arange(n + 1) for n in coarse.domain.cells]
-    distances = (corner_distances(coarse, solid, corners) for solid in case.solids)
-    depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
-    if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
-        raise InputError(FULL_BOX)
-
-
-def _of_shape(case: Case, solid: Solid, shape: Formula, indices: Indices, band: float) -> Array:
+def _of_shape(case: Setting, solid: Solid, shape: Formula, indices: Indices, band: float) -> Array:
     domain = case.domain
     wider = fold_corners(case, [np.arange(index[0] - NEAR, index[-1] + NEAR + 1) for index in indices])
     lines = [domain.position(axis, index, True) for axis, index in enumerate(wider)]

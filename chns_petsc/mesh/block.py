@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.mesh.stencil import Array, Mesh
 
@@ -33,13 +34,15 @@ class Block:
         comm: MPI.Intracomm,
         partition: Partition,
         periodic: Sequence[bool],
-        spacing: Sequence[float],
+        axes: Sequence[Axis],
         ghosts: int = 1,
         reach: int | None = None,
     ) -> None:
         self.comm, self.partition, self.periodic, self.ghosts = comm, partition, tuple(periodic), ghosts
         self.reach = reach or ghosts  # the layers that the equations read; multigrid may use more
-        self.spacing, self.dim, self.cells = tuple(spacing), len(spacing), partition.cells
+        self.axes, self.dim, self.cells = tuple(axes), len(axes), partition.cells
+        self.spacing = tuple(axis.finest for axis in axes)
+        self.finest, self.widest = min(axis.finest for axis in axes), max(axis.widest for axis in axes)
         self.start, self.count = partition.box(comm.rank)
         self.padded = tuple(n + 2 * ghosts for n in self.count)
         self.strides = tuple(math.prod(self.padded[:axis]) for axis in range(self.dim))
@@ -71,8 +74,16 @@ class Block:
     def mesh_over(self, lines: Sequence[Array]) -> Mesh:
         """The mesh of the given cells along each axis. Those along x must be consecutive."""
         rows = self.indices([lines[0][:1], *lines[1:]]).astype(np.uint64)
-        strides, inverse_h = tuple(map(np.uint64, self.strides)), tuple(1.0 / h for h in self.spacing)
+        strides, inverse_h = tuple(map(np.uint64, self.strides)), tuple(1.0 / axis.finest for axis in self.axes)
         return Mesh(rows, np.uint64(len(lines[0])), strides, inverse_h)
+
+    def widths(self, axis: int, cells: Any = ...) -> Any:
+        """Along an axis, of the cells with these flat indices, or of all. It is one number where they are alike."""
+        return self.axes[axis].finest
+
+    def distances(self, axis: int, cells: Any = ...) -> Any:
+        """The same between the centres on the two sides of their lower faces."""
+        return self.axes[axis].finest
 
     def zeros(self, *leading: int, dtype: type = np.float64) -> Array:
         return np.zeros((*leading, self.size), dtype=dtype)

@@ -1,8 +1,9 @@
-"""The operators that follow from the volumes of cells and the areas of faces.
+"""The discrete operators, and the lengths, areas and volumes that they rest on.
 
-    D q = (q₊ − q₋) / h        d u = (1 / V) Σ ± S u        A = −dD
+    D q = (q₊ − q₋) / δ        d u = (1 / V) Σ ± S u        A = −dD
 
-With V and S h as the weights of inner products, d is minus the adjoint of D, which is all that the energy law needs.
+V is the volume of a cell, S the area of a face, and δ the distance between the centres on its two sides. With V and
+S δ as the weights of inner products, d is minus the adjoint of D, which is all that the energy law needs.
 """
 
 from typing import Any, NamedTuple
@@ -10,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick
 
 SOLID_VOLUME = 1e-40  # the V of a cell with no fluid. Nothing flows into it, so all that is divided by this is 0
 
 
 class Metrics(NamedTuple):
-    """V and S, over those of a plain cell. Each is None where it is 1 throughout."""
+    """Volumes, over that of a plain cell. Each is None where it is 1 throughout."""
 
-    volume: Any
-    area: Any  # a row for each axis
+    volume: Any  # V
+    face_volume: Any  # S δ, the control volume of a face, with a row for each axis
     uncut: Any = None  # 1 in the cells that no solid touches, and else 0. Wide stencils keep to those
 
 
@@ -32,10 +33,41 @@ class Points(NamedTuple):
 
 
 @inline
+def inverse_width(mesh: Mesh, j: int, c: Index) -> float:
+    """Of a cell along axis j."""
+    return pick(mesh.inverse_h, j)
+
+
+@inline
+def inverse_distance(mesh: Mesh, j: int, c: Index) -> float:
+    """1 / δ at a cell's lower face along j."""
+    return pick(mesh.inverse_h, j)
+
+
+@inline
+def inverse_separation(mesh: Mesh, i: int, j: int, c: Index) -> float:
+    """Of face (i, c) from the next one below it along j: a cell's width if i = j, and otherwise δ."""
+    return pick(mesh.inverse_h, j)
+
+
+@inline
+def edge_volume(metrics: Metrics, i: int, j: int, c: Index) -> float:
+    """The control volume of a cell's lower (i, j) edge, for i < j."""
+    return at(metrics.face_volume, (i, c))
+
+
+@inline
+def gradient(mesh: Mesh, q: Array, row: int, j: int, c: Index) -> float:
+    """D q at a cell's lower face along j."""
+    return (q[row, c] - q[row, c - pick(mesh.strides, j)]) * inverse_distance(mesh, j, c)
+
+
+@inline
 def net_outflow(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, below: float) -> float:
     """What a flux through the two faces of a cell along axis j adds to its divergence."""
-    flow = at(metrics.area, (j, c + mesh.strides[j])) * above - at(metrics.area, (j, c)) * below
-    return flow * mesh.inverse_h[j] / at(metrics.volume, c)
+    up = c + mesh.strides[j]
+    flow = at(metrics.face_volume, (j, up)) * above * inverse_distance(mesh, j, up)
+    return (flow - at(metrics.face_volume, (j, c)) * below * inverse_distance(mesh, j, c)) / at(metrics.volume, c)
 
 
 @inline
@@ -47,17 +79,19 @@ def divergence(mesh: Mesh, metrics: Metrics, u: Array, c: Index) -> float:
 
 
 @inline
-def bending(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, here: float, below: float) -> float:
-    """The part of A along axis j, from the values in a cell and its two neighbours."""
-    return net_outflow(mesh, metrics, j, c, here - above, below - here) * mesh.inverse_h[j]
+def diffusive_outflow(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, below: float) -> float:
+    """The same for a flux that is given as a difference across each face."""
+    above, below = above * inverse_distance(mesh, j, c + mesh.strides[j]), below * inverse_distance(mesh, j, c)
+    return net_outflow(mesh, metrics, j, c, above, below)
 
 
 @inline
 def minus_laplacian(mesh: Mesh, metrics: Metrics, x: Array, field: int, c: Index) -> float:
+    """A x"""
     total = 0.0
     for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        total += bending(mesh, metrics, j, c, x[field, c + along], x[field, c], x[field, c - along])
+        along, here = mesh.strides[j], x[field, c]
+        total += diffusive_outflow(mesh, metrics, j, c, here - x[field, c + along], x[field, c - along] - here)
     return total
 
 
@@ -82,3 +116,10 @@ def total(mesh: Mesh, volume: Any, state: Array, field: int) -> float:
             row += at(volume, c) * state[field, c]
         result += row
     return result
+
+
+@kernel
+def extrapolate(now: Array, before: Array, steps: float, out: Array) -> None:
+    """In time, by so many steps."""
+    for c in range(np.uint64(out.size)):
+        out[c] = now[c] + steps * (now[c] - before[c])

@@ -43,6 +43,15 @@ class Packing(NamedTuple):
     first: int  # the row of a state that holds the first of these fields
 
 
+def in_single_precision(mesh: Mesh) -> Mesh:
+    return mesh._replace(inverse_h=tuple(map(np.float32, mesh.inverse_h)))  # type: ignore[arg-type]
+
+
+def plain_packing(entries: Array, width: int, row: int) -> Packing:
+    """For one field whose entries follow each other along x."""
+    return Packing(entries[::width].astype(np.uint64), np.zeros(1, dtype=np.uint64), row)
+
+
 @intrinsic
 def at(context, field, index):  # type: ignore[no-untyped-def]
     """An entry of a coefficient that is an array, one number, or None for a 1 that costs nothing."""

@@ -1,4 +1,4 @@
-"""The coefficients of a step, and their values on faces and edges."""
+"""All that the kernels know of a step beside its unknowns, and the values of that on faces."""
 
 from typing import Any, NamedTuple
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline
 from chns_petsc.mesh.operators import Metrics
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick, varies
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, pick, varies
 from chns_petsc.schema.fields import Rows
 
 
 class Coefficients(NamedTuple):
-    """For matched fluids, `mix` and `viscosity` are numbers, which compiles to faster kernels."""
+    """Each process supplies its own. For matched fluids `mix` and `viscosity` are numbers, for faster kernels."""
 
     rows: Rows
     metrics: Metrics  # of the flow, which sees whole cells, and open or closed faces
@@ -23,30 +23,27 @@ class Coefficients(NamedTuple):
     least_mobility: float  # added to a degenerate one
     density_mean: float
     density_jump: float  # ρ = mean + jump * mix
-    advected: Array  # c, the φ that the flow carries: φ* in the paper
+    advected: Array  # c, the predictor of φ that the flow advects: φ* in the paper
     faces: Any  # c on faces, by axis; None for the mean of the two cells
     mix: Any  # c clipped to [-1, 1]
     viscosity: Any  # η times the volume: row 0 in cells, and row i + j on their lower (i, j) edges
-    drag: Any  # by axis, what the momentum equations have on their diagonal beside inertia, times the area; or 0
+    drag: Any  # by axis, what the momentum equations have on their diagonal beside inertia, times the volume; or 0
 
 
-@inline
-def advective_metrics(coeffs: Coefficients) -> Metrics:
-    """The flow carries φ through its own faces, into cut cells. So a uniform φ stays uniform."""
-    return Metrics(coeffs.cut.volume, coeffs.metrics.area, coeffs.cut.uncut)
+class Equations(NamedTuple):
+    """What the equations of a step need beside its `Coefficients`."""
+
+    mass_flow: Array  # m* times the face's control volume
+    known: Array  # for each equation, all that is not linear in the unknowns
+    laplacian_factor: float  # of A φ in μ
+    weights: Any  # of the higher terms of that A; None for the paper's
+    slope: Array  # the rest of ∂μ/∂φ
+    scales: Array  # for each equation, the factor that makes it dimensionless; momentum is also divided by s
 
 
 @inline
 def advected_on_face(mesh: Mesh, coeffs: Coefficients, j: int, c: Index) -> float:
     return at(coeffs.faces, (j, c)) if varies(coeffs.faces) else face_mean(coeffs.advected, c, pick(mesh.strides, j))
-
-
-@inline
-def advected_density(mesh: Mesh, coeffs: Coefficients, j: int, c: Index) -> float:
-    """The density that the flow takes through a face, which has to go with the φ that it takes."""
-    if varies(coeffs.faces):
-        return coeffs.density_mean + coeffs.density_jump * clipped(advected_on_face(mesh, coeffs, j, c), 1.0)
-    return face_density(coeffs, c, pick(mesh.strides, j))
 
 
 @inline
@@ -60,24 +57,3 @@ def root_density(coeffs: Coefficients, c: Index, stride: Index) -> float:
     if varies(coeffs.mix):
         return np.sqrt(1.0 + coeffs.density_jump / coeffs.density_mean * face_mean(coeffs.mix, c, stride))
     return 1.0
-
-
-@inline
-def face_mobility(coeffs: Coefficients, c: Index, stride: Index) -> float:
-    """M, or M max(1 − c², 0)² and its floor if degenerate."""
-    phi = face_mean(coeffs.advected, c, stride)
-    factor = larger(1.0 - coeffs.degeneracy * phi * phi, 0.0)
-    return coeffs.mobility * factor * factor + coeffs.least_mobility
-
-
-@inline
-def stress_viscosity(mesh: Mesh, coeffs: Coefficients, i: int, j: int, c: Index) -> float:
-    """η times the volume, below face (i, c) along j: in a cell if i = j, and otherwise on an edge."""
-    return at(coeffs.viscosity, (0 if i == j else i + j, c - pick(mesh.strides, j) if i == j else c))
-
-
-@inline
-def strain(mesh: Mesh, u: Array, i: int, j: int, c: Index) -> float:
-    """∂j ui + ∂i uj below face (i, c) along j."""
-    along_j = (u[i, c] - u[i, c - pick(mesh.strides, j)]) * pick(mesh.inverse_h, j)
-    return along_j + (u[j, c] - u[j, c - pick(mesh.strides, i)]) * pick(mesh.inverse_h, i)

@@ -3,7 +3,7 @@
     s D₂w + B(m*, u) − div(η (∇u + ∇uᵀ)) + D p + λ c Dμ = ρ g + f_u
     d u = 0
     D₂φ − d(M Dμ) + d(c u) = f_φ
-    μ = the form in potential.py
+    μ = the form in cahn_hilliard/free_energy.py
 
 They are solved in an equivalent form, which two product rules give exactly on this grid. The unknown pressure is
 P = p + λ c μ, so that D p + λ c Dμ = D P − λ μ Dc; and c times the second equation is taken from the third, which
@@ -11,100 +11,17 @@ leaves u·Dc for d(c u). Flow and phase are then coupled at interfaces only. In 
 large terms that cancel, and whatever an inexact projection leaves of them swamps a low mobility.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.operators import divergence, minus_laplacian, net_outflow
-from chns_petsc.mesh.stencil import QUARTER, ZERO, Array, Index, Mesh, Packing, at, face_mean, pack_row, pick, varies
-from chns_petsc.physics.cahn_hilliard.free_energy import stiffness
-from chns_petsc.physics.coefficients import (
-    Coefficients,
-    advected_density,
-    advected_on_face,
-    advective_metrics,
-    face_density,
-    face_mobility,
-    root_density,
-    strain,
-    stress_viscosity,
-)
-
-
-class Equations(NamedTuple):
-    """What the equations of a step need beside its `Terms`."""
-
-    mass_flow: Array  # m* times the area
-    known: Array  # for each equation, all that is not linear in the unknowns
-    stiffness: float  # the factor of A φ in μ
-    weights: Any  # of the higher terms of that A; None for the paper's
-    slope: Array  # the rest of ∂μ/∂φ
-    scales: Array  # for each equation, the factor that makes it dimensionless; momentum is also divided by s
-
-
-@inline
-def convection(mesh: Mesh, m: Array, u: Array, i: int, c: Index) -> float:
-    """B(m, u) times the face's area: half the advective form plus half the divergence form."""
-    across = pick(mesh.strides, i)
-    total = ZERO
-    for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        above = (m[j, c + along] + m[j, c + along - across]) * u[i, c + along]
-        below = (m[j, c] + m[j, c - across]) * u[i, c - along]
-        total += (above - below) * (QUARTER * mesh.inverse_h[j])
-    return total
-
-
-@inline
-def friction(mesh: Mesh, coeffs: Coefficients, u: Array, i: int, c: Index) -> float:
-    """−div(η (∇u + ∇uᵀ)) and the drag, times the face's area. For matched fluids in a plain box, η A u."""
-    if not varies(coeffs.viscosity):
-        return at(coeffs.viscosity, (0, c)) * minus_laplacian(mesh, coeffs.metrics, u, i, c)
-    return stress_friction(mesh, coeffs, u, i, c)
-
-
-@inline
-def stress_friction(mesh: Mesh, coeffs: Coefficients, u: Array, i: int, c: Index) -> float:
-    total = at(coeffs.drag, (i, c)) * u[i, c] if varies(coeffs.drag) else ZERO
-    for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        above = stress_viscosity(mesh, coeffs, i, j, c + along) * strain(mesh, u, i, j, c + along)
-        total += (stress_viscosity(mesh, coeffs, i, j, c) * strain(mesh, u, i, j, c) - above) * mesh.inverse_h[j]
-    return total
-
-
-@inline
-def capillary_force(mesh: Mesh, coeffs: Coefficients, x: Array, i: int, c: Index) -> float:
-    """−λ μ Dc, as λ c Dμ − λ D(c μ)."""
-    mu, below, face = coeffs.rows.mu, c - pick(mesh.strides, i), advected_on_face(mesh, coeffs, i, c)
-    pull = (coeffs.advected[c] - face) * x[mu, c] + (face - coeffs.advected[below]) * x[mu, below]
-    return -coeffs.capillarity * pull * pick(mesh.inverse_h, i)
-
-
-@inline
-def transport(mesh: Mesh, coeffs: Coefficients, u: Array, c: Index) -> float:
-    """u·Dc, as d(c u) − c d u."""
-    total = 0.0
-    for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        above = (advected_on_face(mesh, coeffs, j, c + along) - coeffs.advected[c]) * u[j, c + along]
-        below = (advected_on_face(mesh, coeffs, j, c) - coeffs.advected[c]) * u[j, c]
-        total += net_outflow(mesh, advective_metrics(coeffs), j, c, above, below)
-    return total
-
-
-@inline
-def diffusion(mesh: Mesh, coeffs: Coefficients, x: Array, c: Index) -> float:
-    """−d(M Dμ)"""
-    mu = coeffs.rows.mu
-    total = 0.0
-    for j in range(len(mesh.strides)):
-        along = mesh.strides[j]
-        above = face_mobility(coeffs, c + along, along) * (x[mu, c] - x[mu, c + along])
-        below = face_mobility(coeffs, c, along) * (x[mu, c - along] - x[mu, c])
-        total += net_outflow(mesh, coeffs.cut, j, c, above, below) * mesh.inverse_h[j]
-    return total
+from chns_petsc.mesh.operators import divergence, gradient
+from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_row, pick
+from chns_petsc.physics.advection.face_values import transport
+from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force, diffusion
+from chns_petsc.physics.cahn_hilliard.free_energy import wide_laplacian
+from chns_petsc.physics.coefficients import Coefficients, Equations, face_density, root_density
+from chns_petsc.physics.momentum.inertia import convection
+from chns_petsc.physics.viscosity.stress import viscous_term
 
 
 @inline
@@ -141,25 +58,30 @@ def apply_equations(
                     bulk = equations.known[field, c] if residual else equations.slope[c] * x[rows.phi, c]
                     line[k] = scale * (
                         x[field, c]
-                        - equations.stiffness * stiffness(mesh, coeffs.cut, equations.weights, x, rows.phi, c)
+                        - equations.laplacian_factor
+                        * wide_laplacian(mesh, coeffs.cut, equations.weights, x, rows.phi, c)
                         - bulk
                     )
             elif field == rows.p:
                 for k in range(mesh.width):
                     line[k] = scale * divergence(mesh, metrics, x, start + k)
             else:
-                across, inverse_h = pick(mesh.strides, field), pick(mesh.inverse_h, field)
+                across = pick(mesh.strides, field)
                 for k in range(mesh.width):
                     c = start + k
                     inertia = coeffs.alpha * face_density(coeffs, c, across) * x[field, c]
-                    pressure = (x[rows.p, c] - x[rows.p, c - across]) * inverse_h
+                    pressure = gradient(mesh, x, rows.p, field, c)
                     line[k] = inertia + pressure + capillary_force(mesh, coeffs, x, field, c)
                     line[k] -= known(equations, residual, field, c)
                 for k in range(mesh.width):
                     c = start + k
-                    stresses = convection(mesh, equations.mass_flow, x, field, c) + friction(mesh, coeffs, x, field, c)
+                    stresses = convection(mesh, equations.mass_flow, x, field, c) + viscous_term(
+                        mesh, coeffs, x, field, c
+                    )
                     line[k] = (
-                        scale * (line[k] + stresses / at(metrics.area, (field, c))) / root_density(coeffs, c, across)
+                        scale
+                        * (line[k] + stresses / at(metrics.face_volume, (field, c)))
+                        / root_density(coeffs, c, across)
                     )
             pack_row(line, mesh.width, out, packing, row, field)
 
@@ -196,69 +118,43 @@ def shift_pressure(
 
 
 @kernel
-def explicit_terms(
-    mesh: Mesh, coeffs: Coefficients, equations: Equations, now: Array, before: Array, gravity: Array
-) -> None:
-    """m*, and what the two old levels and gravity give to the right-hand sides."""
-    phi, mu = coeffs.rows.phi, coeffs.rows.mu
-    history = coeffs.alpha / 3.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
-            equations.known[phi, c] = history * (4.0 * now[phi, c] - before[phi, c])
-        for i in range(coeffs.rows.velocities):
-            across, w = pick(mesh.strides, i), coeffs.rows.weighted + i
-            for c in range(start, start + mesh.width):
-                density = face_density(coeffs, c, across)
-                inertia = coeffs.density_mean * root_density(coeffs, c, across) * (4.0 * now[w, c] - before[w, c])
-                equations.known[i, c] = history * inertia + density * gravity[i]
-                flow = (
-                    at(coeffs.metrics.area, (i, c))
-                    * advected_density(mesh, coeffs, i, c)
-                    * (2.0 * now[i, c] - before[i, c])
-                )
-                if varies(coeffs.mix):
-                    difference = 2.0 * (now[mu, c] - now[mu, c - across]) - (before[mu, c] - before[mu, c - across])
-                    conductance = (
-                        at(coeffs.cut.area, (i, c)) * face_mobility(coeffs, c, across) * pick(mesh.inverse_h, i)
+def energy_defect(
+    mesh: Mesh,
+    coeffs: Coefficients,
+    scales: Array,
+    x: Array,
+    now: Array,
+    before: Array,
+    residual: Array,
+    packing: Packing,
+) -> float:
+    """What a residual leaves of the energy law, per unit of τ: each equation times its multiplier."""
+    rows, volume, step = coeffs.rows, coeffs.cut.volume, np.uint64(packing.slots.size)
+    total = 0.0
+    for row in range(mesh.rows.size):
+        start = mesh.rows[row]
+        for field in range(packing.first, packing.first + packing.slots.size):
+            source = packing.rows[row] + packing.slots[field - packing.first]
+            part = 0.0
+            if field == rows.mu:
+                for k in range(mesh.width):
+                    c = start + k
+                    rate = 3.0 * x[rows.phi, c] - 4.0 * now[rows.phi, c] + before[rows.phi, c]
+                    part -= residual[source + k * step] * at(volume, c) * rate
+                part *= coeffs.capillarity * coeffs.alpha / 3.0
+            elif field < rows.velocities:
+                for k in range(mesh.width):
+                    c = start + k
+                    weight = at(coeffs.metrics.face_volume, (field, c)) * root_density(
+                        coeffs, c, pick(mesh.strides, field)
                     )
-                    flow -= coeffs.density_jump * conductance * difference
-                equations.mass_flow[i, c] = flow
-
-
-@kernel
-def write_drag(mesh: Mesh, grip: Any, viscosity: Any, drag: Array) -> None:
-    """η times the `grip` of the axis and of solids, which may be None."""
-    for i in range(len(mesh.strides)):
-        across = pick(mesh.strides, i)
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
-                mean = 0.5 * (at(viscosity, (0, c)) + at(viscosity, (0, c - across)))
-                drag[i, c] = at(grip, (i, c)) * mean if varies(grip) else 0.0
-
-
-@kernel
-def diffusive_rate(mesh: Mesh, coeffs: Coefficients, x: Array, out: Array) -> None:
-    """d(M Dμ)"""
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
-            out[c] = -diffusion(mesh, coeffs, x, c)
-
-
-@kernel
-def settle(mesh: Mesh, coeffs: Coefficients, gravity: Array, weight: Array, flow: Array) -> None:
-    """For gravity as a potential: what the weight lacks of that of the unclipped c, and the flow S M ρ′ g / λ."""
-    for start in mesh.rows:
-        for i in range(len(mesh.strides)):
-            across, pull = pick(mesh.strides, i), coeffs.density_jump * gravity[i]
-            for c in range(start, start + mesh.width):
-                weight[i, c] = pull * (advected_on_face(mesh, coeffs, i, c) - face_mean(coeffs.mix, c, across))
-                flow[i, c] = pull / coeffs.capillarity * face_mobility(coeffs, c, across) * at(coeffs.cut.area, (i, c))
-
-
-@kernel
-def weigh_velocity(mesh: Mesh, coeffs: Coefficients, state: Array) -> None:
-    """w = s u"""
-    for start in mesh.rows:
-        for i in range(len(mesh.strides)):
-            for c in range(start, start + mesh.width):
-                state[coeffs.rows.weighted + i, c] = root_density(coeffs, c, pick(mesh.strides, i)) * state[i, c]
+                    part += residual[source + k * step] * weight * x[field, c]
+            else:
+                multiplier, factor = (rows.mu, coeffs.capillarity) if field == rows.phi else (field, 1.0)
+                for k in range(mesh.width):
+                    c = start + k
+                    weight = at(volume, c) if field == rows.phi else at(coeffs.metrics.volume, c)
+                    part += residual[source + k * step] * weight * x[multiplier, c]
+                part *= factor
+            total += part / scales[field]
+    return total

@@ -16,7 +16,7 @@ from chns_petsc.geometry.signed_distance import SolidReader
 from chns_petsc.mesh.block import Block, outer_sum
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.mesh.reductions import count_reduction
-from chns_petsc.mesh.stencil import Array, Mesh, Packing
+from chns_petsc.mesh.stencil import Array, Mesh, Packing, plain_packing
 from chns_petsc.physics.boundary_conditions.boundaries import Boundaries
 from chns_petsc.physics.boundary_conditions.passages import Passages
 from chns_petsc.schema.fields import Unknowns
@@ -52,11 +52,6 @@ class Space:
             copy_runs(self._fixed_runs, values, out)
 
 
-def plain_packing(entries: Array, width: int, row: int) -> Packing:
-    """For one field whose entries follow each other along x."""
-    return Packing(entries[::width].astype(np.uint64), np.zeros(1, dtype=np.uint64), row)
-
-
 def ghost_layers(partition: Partition, reach: int) -> int:
     """With three, two multigrid sweeps follow one exchange, and with five a whole visit to the finest level does.
 
@@ -76,9 +71,12 @@ class Grid:
         partition = Partition.even(domain.cells, comm.size)
         self.comm, self.dim, self.cells, self.flow = comm, domain.dim, domain.cells, physics.flow
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
+        self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or case.solids)
+        # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
+        self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
         # The faces of an open upper side need a ghost beyond them, and so do the walls of solids in ghost cells.
         reach = max(case.scheme.reach, 1 + bool(case.boundary.is_open or case.solids))
-        self.block = Block(comm, partition, periodic, domain.spacing, ghost_layers(partition, reach), reach)
+        self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from chns_petsc.schema.formula import Formula, Given, sample
 from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.box import Boundary, Domain, Side
-from chns_petsc.schema.sections.fluids import Physics
+from chns_petsc.schema.sections.fluids import Initial, Physics
 from chns_petsc.schema.sections.run import Output, Time
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.spelling import quote
@@ -21,19 +21,16 @@ BALANCE = 0.02  # the most by which given flows in and out may differ
 Points = tuple[NDArray[np.float64], ...]
 
 
-class Setting(Protocol):
-    """The parts of a case that are needed here."""
+@dataclass(frozen=True)
+class Setting:
+    """The sections of a case that say what is where. The code on which reading a case rests takes these."""
 
-    @property
-    def domain(self) -> Domain: ...
-    @property
-    def boundary(self) -> Boundary: ...
-    @property
-    def physics(self) -> Physics: ...
-    @property
-    def time(self) -> Time: ...
-    @property
-    def solids(self) -> tuple[Solid, ...]: ...
+    domain: Domain
+    boundary: Boundary
+    physics: Physics
+    initial: Initial
+    time: Time
+    solids: tuple[Solid, ...]
 
 
 def named_sides(case: Setting) -> Iterator[tuple[str, int, int, Side]]:

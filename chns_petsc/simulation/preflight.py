@@ -5,7 +5,7 @@ import os
 import resource
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from chns_petsc.case.initial_data import find_bodies, formula_faults
 from chns_petsc.case.pulses import refuse_short_pulses
 from chns_petsc.case.start import judge_samples, largest_size
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.signed_distance import check_solids
+from chns_petsc.geometry.signed_distance import FULL_BOX, corner_distances
 from chns_petsc.parallel import on_root
 from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.storage.collective import OwnedBlock
@@ -58,6 +58,16 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
     block = OwnedBlock(MPI.COMM_SELF, cells, (0,) * domain.dim, cells)
     phi, velocity = on_root(comm, "read initial.file", partial(read_initial, case.initial.file, case, block))
     return starting(case, replace(judge_samples(case, phi.T), speed=largest_size(velocity or ())))
+
+
+def check_solids(case: Case, most: int) -> None:
+    """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
+    coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
+    corners = [np.arange(n + 1) for n in coarse.domain.cells]
+    distances = (corner_distances(coarse, solid, corners) for solid in case.solids)
+    depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
+    if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
+        raise InputError(FULL_BOX)
 
 
 def check_memory(case: Case, comm: MPI.Intracomm) -> None:

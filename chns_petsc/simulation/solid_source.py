@@ -19,6 +19,7 @@ from chns_petsc.geometry.signed_distance import SolidReader, open_solid
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.wetting.wetting import solid_cosines
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.simulation.contents import describe_solids
 from chns_petsc.simulation.run_warnings import throat_warning
@@ -47,6 +48,7 @@ def try_solids(
     grid = Grid(case, comm, source)
     try:
         source.confirm(grid)
+        solid_cosines(case, grid)  # which checks them
         assert grid.passages is not None
         narrow_share = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
         return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow_share)] * bool(
@@ -61,6 +63,8 @@ class SolidSource(SolidReader):
 
     `resumed` is the folder of a run of the `earlier` case.
     """
+
+    case: Case
 
     def __init__(self, case: Case, comm: MPI.Intracomm, resumed: Path | None, earlier: Case | None) -> None:
         super().__init__(case)

@@ -13,11 +13,11 @@ from chns_petsc.case import Case
 from chns_petsc.case.initial_data import Array, find_bodies, formula_faults, noise, sample_phi, thrown
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
+from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
 from chns_petsc.simulation.arrays import Function, field_function, velocity_functions
 from chns_petsc.simulation.contents import describe_start
-from chns_petsc.stepping.step_equations import Sources
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 

@@ -149,5 +149,5 @@ class AssembledJacobian:
             x[columns] = 0.0
             self._values[place] = product[rows]
         if grid.flow:  # of the size of the diagonal of the pressure's Schur complement
-            inertia = coeffs.alpha * coeffs.density_mean * grid.geometry.smallest_spacing**2
+            inertia = coeffs.alpha * coeffs.density_mean * grid.block.finest**2
             self._pin[...] = system.equations.scales[coeffs.rows.p] / (inertia + system.physics.viscosity.mean)

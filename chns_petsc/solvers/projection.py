@@ -33,7 +33,7 @@ class Projection:
     def __call__(self, coeffs: Coefficients, state: Array, speed: float, tolerance: float = DIVERGENCE_LIMIT) -> bool:
         """Bring the largest |d u| of a state under so much of U / h, and say whether that was met."""
         grid, pressure, rhs, velocity = self._grid, self._pressure, self._rhs, state[: self._grid.dim]
-        spacing = grid.geometry.smallest_spacing
+        spacing = grid.block.finest
         factor = -spacing / (tolerance * speed)
         peaks = self._divergence(state, factor, rhs), max(velocity.max(), -velocity.min(), speed)
         left, fastest = grid.reduce(peaks, MPI.MAX).tolist()

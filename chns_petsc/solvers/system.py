@@ -1,17 +1,16 @@
 """The equations of a step as an operator on PETSc vectors, and its Jacobian as a matrix that is never assembled."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.backend.compile import Kernel, bind
 from chns_petsc.mesh import copies
-from chns_petsc.mesh.stencil import Array, Mesh, Packing
-from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.equations import Equations, apply_capillarity, apply_equations
-from chns_petsc.physics.grid import Grid, Space, plain_packing
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.coefficients import Coefficients, Equations
+from chns_petsc.physics.equations import apply_capillarity, apply_equations
+from chns_petsc.physics.grid import Grid, Space
 from chns_petsc.schema.sections.fluids import Physics
 
 FLOPS = 15  # for each equation and axis, on average; of a product or a residual
@@ -25,19 +24,6 @@ def _weigh_sides(out: Array, space: Space, x: Array | None = None) -> None:
     space.set_fixed(out, x)
     if space.halved.size:
         out[space.halved] *= 0.5
-
-
-class FaceBox(NamedTuple):
-    """Some faces of one axis, as the kernels need them."""
-
-    faces: Array
-    mesh: Mesh
-    packing: Packing
-
-    @classmethod
-    def of(cls, grid: Grid, lines: list[Array], axis: int) -> "FaceBox":
-        faces = grid.block.indices(lines)
-        return cls(faces, grid.block.mesh_over(lines), plain_packing(np.arange(faces.size), lines[0].size, axis))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +58,6 @@ class System:
             self.apply(mesh, self.coeffs, self.equations, self.state, residual, self.line, out, packing)
         _weigh_sides(out, space, x)
         PETSc.Log.logFlops(FLOPS * self.grid.dim * space.size)
-
-    def forces(self, lines: list[Array], axis: int) -> Array:
-        """What the momentum equations of some faces leave over at the loaded state, by volume. Fixed ones count too."""
-        return self.forces_on(FaceBox.of(self.grid, lines, axis))
-
-    def forces_on(self, box: FaceBox) -> Array:
-        coeffs, axis, out = self.coeffs, box.packing.first, np.empty(box.faces.size)
-        self.apply(box.mesh, coeffs, self.equations, self.state, True, self.line, out, box.packing)
-        if coeffs.density_jump:
-            out *= np.sqrt(self.face_density(box.faces, axis) / coeffs.density_mean)
-        return out / self.equations.scales[axis]
-
-    def face_density(self, faces: Array, axis: int) -> Array:
-        mix = self.coeffs.mix if isinstance(self.coeffs.mix, np.ndarray) else np.zeros(self.grid.block.size)
-        mean = 0.5 * (mix[faces] + mix[faces - self.grid.block.strides[axis]])
-        return self.coeffs.density_mean + self.coeffs.density_jump * mean
 
     def multiply(self, x: Array, columns: Space, out: Array, rows: Space) -> None:
         """The Jacobian, or one of its four blocks, times x."""

@@ -31,6 +31,6 @@ def stable_step(case: Case, max_speed: float) -> float:
 def longest_step(case: Case, attempt: Any, dt: float, largest_kinetic: float, speed: float) -> float:
     """The flow is measured against its own size so far, so a small wave gets as many steps as a large one."""
     floor = 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
-    turn2 = math.sqrt(attempt.kinetic_bend / max(largest_kinetic, floor))
+    turn2 = math.sqrt(attempt.kinetic_error / max(largest_kinetic, floor))
     error = turn2 / TURN**2 * DEFAULT_TOLERANCE / case.time.tolerance
     return max(dt * error**-0.25, SHORTEST * case.time.dt) if error else math.inf

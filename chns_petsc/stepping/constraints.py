@@ -1,13 +1,11 @@
 """What holds to round-off at any tolerance: the mass, and a velocity without divergence, whose multiplier is p."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 import numpy as np
 
 from chns_petsc.errors import SolverError
 from chns_petsc.mesh.operators import integrate_divergence
 from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.residual import MomentumResidual, density_on_faces
 from chns_petsc.schema.fields import FIELDS
 from chns_petsc.solvers.projection import Projection
 from chns_petsc.solvers.tree import PreconditionerTree
@@ -15,14 +13,14 @@ from chns_petsc.stepping.step_equations import StepEquations
 
 
 class Constraints:
-    def __init__(self, scheme: StepEquations, tree: PreconditionerTree) -> None:
-        self._scheme, self._tree, self._grid = scheme, tree, scheme.grid
-        if scheme.grid.flow:
-            self._project = Projection(scheme.grid, tree.pressure)
+    def __init__(self, equations: StepEquations, tree: PreconditionerTree) -> None:
+        self._equations, self._tree, self._grid = equations, tree, equations.grid
+        if equations.grid.flow:
+            self._project = Projection(equations.grid, tree.pressure)
 
     def mass_due(self, now: float, before: float, tau: float) -> float:
         """The mass of the new level, from those due at the two before it."""
-        source = self._scheme.sources.get(self._scheme.rows.phi)
+        source = self._equations.step.sources.get(self._equations.rows.phi)
         supply = 0.0 if source is None else self._grid.mean(source[None], 0) * self._grid.geometry.volume
         return now + (now - before + 2.0 * tau * supply) / 3.0
 
@@ -32,13 +30,15 @@ class Constraints:
         In a closed box the guess has that mass and no correction changes it. Here it depends on the solve, and the
         shift is what that has left of the mean of its residual.
         """
-        grid, scheme, phi = self._grid, self._scheme, self._scheme.rows.phi
+        grid, equations, phi = self._grid, self._equations, self._equations.rows.phi
         geometry = grid.geometry
-        leaving = [
-            (side, side.flows(state) * side.carried / geometry.spacing[side.axis]) for side in grid.boundaries.open
-        ]
+        leaving = [(side, side.flows(state) * side.advected / side.width) for side in grid.boundaries.open]
         if grid.passages and (pores := grid.passages.of_mass).count > 1:
-            due = (4.0 * scheme.now[phi] - scheme.before[phi] + 2.0 * tau * scheme.sources.get(phi, 0.0)) / 3.0
+            due = (
+                4.0 * equations.step.now[phi]
+                - equations.step.before[phi]
+                + 2.0 * tau * equations.step.sources.get(phi, 0.0)
+            ) / 3.0
             lost = sum(pores.gathered(side.cells, flows) for side, flows in leaving)
             pores.spread(pores.total(pores.integrals(due - state[phi]) - 2.0 * tau / 3.0 * lost), state[phi])
         outflow = geometry.unit_volume * sum(flows.sum() for _, flows in leaving)
@@ -55,15 +55,13 @@ class Constraints:
         for side in (side for side in grid.boundaries.pressure_sides if side.end):
             grid.boundaries.fill(state, flow)
             excess = grid.block.zeros(1)
-            integrate_divergence(
-                grid.block.mesh, grid.geometry.metrics, state, grid.geometry.spacing[side.axis], excess
-            )
-            state[side.axis, side.faces] -= excess[0, side.cells] / side.area
+            integrate_divergence(grid.block.mesh, grid.geometry.metrics, state, side.width, excess)
+            state[side.axis, side.faces] -= excess[0, side.cells] / side.face_volume
         grid.boundaries.fill(state, flow)
 
     def remove_divergence(self, state: Array, speed: float) -> bool:
         """Project the velocity with the densities of the step, and give p a zero mean wherever no side sets it."""
-        grid, coeffs = self._grid, self._scheme.system.coeffs
+        grid, coeffs = self._grid, self._equations.system.coeffs
         met = self._project(coeffs, state, speed)
         if grid.passages:
             pores, p = grid.passages.of_flow, state[coeffs.rows.p]
@@ -74,37 +72,38 @@ class Constraints:
 
     def imply_pressure(self, state: Array, spare: Array, time: float, dt: float, speed: float) -> None:
         """Give a level the p under which its acceleration has no divergence. `spare` is room for another."""
-        scheme, grid, block = self._scheme, self._grid, self._grid.block
-        p, mu, flow = scheme.rows.p, scheme.rows.mu, grid.unknowns.blocks["flow"]
+        equations, grid, block = self._equations, self._grid, self._grid.block
+        p, mu, flow = equations.rows.p, equations.rows.mu, grid.unknowns.blocks["flow"]
         state[p] = 0.0
         grid.boundaries.fill(state, flow)
-        with suppress(ArithmeticError, ValueError):  # no step needs a script's forcing to exist at this time
-            scheme.sample_forcing(time)
-        coeffs = scheme.system.coeffs
-        scheme.system = replace(scheme.system, coeffs=coeffs._replace(alpha=0.0))
-        scheme.add_known_terms()
-        system = scheme.system
-        system.equations.scales[:] = 1.0
+        step = equations.step
+        step.coeffs = coeffs = step.coeffs._replace(alpha=0.0)
+        equations.add_known_terms()
+        step.equations.scales[:] = 1.0
         # Beside ρ times the acceleration, s ∂t (s u) holds ½ u ∂t ρ = −½ u d m.
         spreading = block.zeros(1)
-        integrate_divergence(block.mesh, coeffs.metrics._replace(area=None), system.equations.mass_flow, 0.5, spreading)
-        if scheme.rows.phi in scheme.sources:  # a source of φ is one of mass, too
+        integrate_divergence(
+            block.mesh, coeffs.metrics._replace(face_volume=None), step.equations.mass_flow, 0.5, spreading
+        )
+        if equations.rows.phi in equations.step.sources:  # a source of φ is one of mass, too
             volume = 1.0 if coeffs.metrics.volume is None else coeffs.metrics.volume
             spreading -= (
                 0.5
                 * coeffs.density_jump
                 * volume
-                * np.nan_to_num(scheme.sources[scheme.rows.phi], posinf=0.0, neginf=0.0)
+                * np.nan_to_num(equations.step.sources[equations.rows.phi], posinf=0.0, neginf=0.0)
             )
         grid.boundaries.halo([FIELDS["mu"]])(spreading)
         for i in grid.unknowns.velocity:
             faces = block.indices(lines := grid.unknown_lines(i))
             rate = 0.5 * (spreading[0, faces] + spreading[0, faces - block.strides[i]]) * grid.geometry.unit_volume
             with np.errstate(all="ignore"):  # on the axis, which has no area
-                force = rate / grid.geometry.volumes(faces, i) * state[i, faces] - system.forces(lines, i)
-            spare[i, faces] = np.nan_to_num(force / system.face_density(faces, i), posinf=0.0, neginf=0.0)
+                force = rate / grid.geometry.volumes(faces, i) * state[i, faces] - MomentumResidual(block, lines, i)(
+                    step
+                )
+            spare[i, faces] = np.nan_to_num(force / density_on_faces(block, coeffs, faces, i), posinf=0.0, neginf=0.0)
         spare[p] = coeffs.capillarity * -coeffs.advected * state[mu]
-        scheme.follow(state, state, state)
+        equations.predict()
         with grid.boundaries.accelerating(time, 1e-3 * dt):
             grid.boundaries.fill(spare, flow)
             if not self.remove_divergence(spare, speed**2 / max(grid.geometry.size)):

@@ -49,12 +49,6 @@ def pack_combination(
 
 
 @kernel
-def extrapolate(now: Array, before: Array, steps: float, out: Array) -> None:
-    for c in range(np.uint64(out.size)):
-        out[c] = now[c] + steps * (now[c] - before[c])
-
-
-@kernel
 def interpolate_level(newest: Array, older: Array, oldest: Array, weights: tuple[float, float], out: Array) -> None:
     """A weighted mean of three levels, by differences, so that what is constant stays so to the last bit."""
     for field in range(out.shape[0]):

@@ -18,7 +18,9 @@ from chns_petsc.solvers.projection import Projection
 ROUGH_LIMIT = 1e-5  # of U / h. The projection with the true densities does the rest
 
 
-def make_way(grid: Grid, pressure: PressureMultigrid, coeffs: Coefficients, state: Array, inertia: Array) -> None:
+def project_thrown_drops(
+    grid: Grid, pressure: PressureMultigrid, coeffs: Coefficients, state: Array, inertia: Array
+) -> None:
     """Project a state's velocity with an owned block of densities, which are 1 or more."""
     velocity = state[: grid.dim]
     heaviest, speed = grid.reduce([max(inertia.max(), 2.0), abs(velocity).max()], MPI.MAX).tolist()

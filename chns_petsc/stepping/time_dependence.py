@@ -9,11 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
+from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import named_sides, side_points
 from chns_petsc.schema.intervals import Span, bounds
-from chns_petsc.stepping.step_equations import Sources
 
 HALVINGS = 5  # of a span, to tell a real excursion from bounds that are too wide
 FAINT = 1e-3  # in tolerances: an effect that need not be followed at all

@@ -20,7 +20,7 @@ class Norms:
 
     def __init__(self, simulation: Simulation) -> None:
         comm, domain, periodic = simulation.comm, simulation.case.domain, simulation.case.boundary.periodic
-        self._block = Block(comm, Partition.even(domain.cells, comm.size), periodic, domain.spacing)
+        self._block = Block(comm, Partition.even(domain.cells, comm.size), periodic, domain.axes)
         self._halo = Halo(self._block, [GhostRule([(math.inf, math.inf)] * domain.dim)], corners=False)
         self._volume, self.close = domain.volume / math.prod(domain.cells), self._block.cleanup.close
 

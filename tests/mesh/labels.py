@@ -3,6 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.labelling import Labeller
 from chns_petsc.mesh.partition import Partition
@@ -41,7 +42,7 @@ def search(member, links, periodic):
 def check(rng, cells, with_links):
     dim, ghosts = len(cells), int(rng.integers(1, 3))
     periodic = tuple(rng.random(dim) < 0.7)
-    block = Block(comm, Partition.even(cells, comm.size), periodic, [1.0] * dim, ghosts)
+    block = Block(comm, Partition.even(cells, comm.size), periodic, [Axis(0, n, n) for n in cells], ghosts)
     member = rng.random(cells[::-1]) < rng.choice([0.0, 0.2, 0.35, 0.5, 0.6, 0.7, 1.0])
     links = rng.random((dim, *cells[::-1])) < (0.7 if with_links else 1.0)
     own = tuple(slice(s, s + n) for s, n in zip(block.start, block.count, strict=True))[::-1]

@@ -32,7 +32,7 @@ def box(cells, *shapes, **sides):
 
 def cut(case):
     domain = case.domain
-    block = Block(MPI.COMM_SELF, Partition.even(domain.cells, 1), case.boundary.periodic, domain.spacing, 2)
+    block = Block(MPI.COMM_SELF, Partition.even(domain.cells, 1), case.boundary.periodic, domain.axes, 2)
     return block, Cuts(block, SolidReader(case), math.prod(domain.spacing))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.halo import GhostRule, Halo
 from chns_petsc.mesh.operators import Metrics
@@ -48,7 +49,7 @@ def outflow(block, q, coefficient=lambda mean: 1.0, of=None, sign=1):
 
 
 def check_ghosts(cells, periodic, depth):
-    block = Block(comm, Partition.even(cells, comm.size), periodic, [1.0] * len(cells), depth)
+    block = Block(comm, Partition.even(cells, comm.size), periodic, [Axis(0, n, n) for n in cells], depth)
     whole, fields = np.random.default_rng(0).normal(size=(2, *cells[::-1])), block.zeros(2)
     block.owned(fields)[...] = whole[(slice(None), *window(block))]
     Halo(block, [GhostRule(MIRRORED, depth), GhostRule(FIXED)])(fields)
@@ -60,7 +61,8 @@ def check_ghosts(cells, periodic, depth):
 
 def set_up(cells, periodic, spacing, ghosts=None, **coefficients):
     """A hierarchy, the terms of a drop on it, and the drop."""
-    block = Block(comm, Partition.even(cells, comm.size), periodic, spacing, ghosts or 1 + sum(cells) % 3)
+    axes = [Axis(0, h * n, n) for h, n in zip(spacing, cells, strict=True)]
+    block = Block(comm, Partition.even(cells, comm.size), periodic, axes, ghosts or 1 + sum(cells) % 3)
     points = np.meshgrid(*[(np.arange(n) + 0.5) / n for n in cells[::-1]], indexing="ij")
     phi = np.tanh((0.3 - np.sqrt(sum((x - 0.45) ** 2 for x in points))) * min(cells) / 2)
     mix = padded(phi, periodic, block.ghosts)[window(block, 2 * block.ghosts)].ravel()
@@ -74,7 +76,12 @@ def set_up(cells, periodic, spacing, ghosts=None, **coefficients):
         "drag": 0.0,
         "density_mean": 1.0,
     }
-    numbers |= {"density_jump": 0.0, "carrier": mix, "mix": mix, "viscosity": np.ones((2 * len(cells) - 2, block.size))}
+    numbers |= {
+        "density_jump": 0.0,
+        "advected": mix,
+        "mix": mix,
+        "viscosity": np.ones((2 * len(cells) - 2, block.size)),
+    }
     coeffs = Coefficients(
         Unknowns(len(cells), True).rows, Metrics(None, None), Metrics(None, None), **numbers | coefficients
     )

@@ -10,8 +10,8 @@ from support.reference import with_last_faces
 from chns_petsc import Simulation
 from chns_petsc.case import Case
 from chns_petsc.case.initial_data import sample_phi
+from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
-from chns_petsc.stepping.step_equations import Sources
 from chns_petsc.stepping.stepper import Stepper
 
 TIGHT = "-snes_atol 1e-13"

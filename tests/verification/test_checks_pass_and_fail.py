@@ -50,7 +50,9 @@ def reversed_capillary_force(monkeypatch):
     evaluate = System.evaluate
 
     def reverse(self, *arguments, **options):
-        evaluate(replace(self, terms=self.terms._replace(capillarity=-self.terms.capillarity)), *arguments, **options)
+        evaluate(
+            replace(self, coeffs=self.coeffs._replace(capillarity=-self.coeffs.capillarity)), *arguments, **options
+        )
 
     monkeypatch.setattr(System, "evaluate", reverse)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from chns_petsc.backend.compile import kernel
 from chns_petsc.diagnostics.regions.dual_cells import Parts
 from chns_petsc.diagnostics.regions.integrals import WETTED
+from chns_petsc.mesh.operators import inverse_width
 from chns_petsc.mesh.stencil import Array, Mesh
 
 
@@ -30,7 +31,7 @@ def add_wetted_area(
         for a in range(len(mesh.strides)):
             has_lower, has_upper = links[a, c], links[a, c + mesh.strides[a]]
             below, above = c - mesh.strides[a] if has_lower else c, c + mesh.strides[a] if has_upper else c
-            slope = sign * (phi[above] - phi[below]) * mesh.inverse_h[a] / (2 if has_lower and has_upper else 1)
+            slope = sign * (phi[above] - phi[below]) * inverse_width(mesh, a, c) / (2 if has_lower and has_upper else 1)
             normal_slope, slope2 = normal_slope + slope * walls.normals[n, a], slope2 + slope * slope
             for other in (below, above):
                 if sign * phi[highest] <= 0 and sign * phi[other] > sign * phi[highest]:

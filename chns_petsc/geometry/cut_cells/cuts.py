@@ -33,7 +33,7 @@ class Cuts:
 
     def __init__(self, block: Block, reader: SolidReader, volumes: Array | float) -> None:
         self._block, self.corners_only, axes = block, reader.corners_only, range(block.dim)
-        wide = Block(block.comm, block.partition, block.periodic, block.spacing, block.ghosts + MARGIN)
+        wide = Block(block.comm, block.partition, block.periodic, block.axes, block.ghosts + MARGIN)
         kept = wide.indices([np.arange(n) - block.ghosts for n in block.padded])
         is_kept = wide.zeros(dtype=bool)
         is_kept[kept] = True

@@ -5,18 +5,14 @@ roughness does. So each piece of wall is shared out among the cells around the p
 """
 
 import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from chns_petsc.case import Case
-from chns_petsc.errors import InputError
 from chns_petsc.geometry.cut_cells.cuts import Cuts
 from chns_petsc.geometry.cut_cells.fractions import wall_centres
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
-from chns_petsc.schema.formula import sample
 
 FULL_SHARE = 0.25  # the volume, over a whole cell's, from which one takes all that is offered to it
 
@@ -25,22 +21,14 @@ class WettedCells(NamedTuple):
     """The owned cells that solids cut, that answer for a share of their walls, or that lend volume to slivers."""
 
     cells: Array
-    cosines: Array  # of the contact angle
     areas: Array  # of that share
     moments: Array  # the same times its depth in the fluid
 
 
-def find_wetted_cells(case: Case, block: Block, cuts: Cuts, centres: Sequence[Array], lends: Array) -> WettedCells:
+def find_wetted_cells(block: Block, cuts: Cuts, lends: Array) -> WettedCells:
     cells, (areas, moments) = block.indices(block.lines()), _share_out_walls(block, cuts)
     is_wetted = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.fluid[cells] > 0.0)) | lends[cells]
-    centres = [np.broadcast_to(x, block.count[::-1]).ravel()[is_wetted] for x in centres]
-    cells, angles = cells[is_wetted], np.empty(is_wetted.sum())
-    for number, solid in enumerate(case.solids):
-        its = cuts.owner[cells] == number
-        angles[its] = sample(solid.contact_angle, [x[its] for x in centres], 0.0)
-        if not ((angles[its] > 0.0) & (angles[its] < 180.0)).all():
-            raise InputError(f"solids[{number}].contact_angle: must be above 0 and below 180 degrees on all its wall")
-    return WettedCells(cells, np.sin(np.radians(90.0 - angles)), areas[cells], moments[cells])
+    return WettedCells(cells[is_wetted], areas[cells[is_wetted]], moments[cells[is_wetted]])
 
 
 def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The carried φ of the high-resolution scheme: its values on faces, and its rate of change along a flow."""
+"""The advection of φ, and for the high-resolution scheme its values on faces and its rate of change along a flow."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from chns_petsc.backend.compile import inline, kernel
 from chns_petsc.mesh.operators import Metrics, net_outflow
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, larger, pick, varies
+from chns_petsc.physics.coefficients import Coefficients, advected_on_face
 
 FAINTEST = 0.003  # 1 − φ² below which there are only ripples, and no tanh. Taken for one, they would grow
 STEEPEST = 0.5  # tanh(d / 2) where a cell is 1.55 ε wide
@@ -69,6 +70,18 @@ def fill_faces(mesh: Mesh, uncut: Any, q: Array, is_phi: bool, out: Array) -> No
                 for c in range(start, start + mesh.width):
                     is_wide = reaches_two(uncut, c, along) * reaches_two(uncut, c - along, along)
                     out[j, c] += is_wide * profile_defect(q[c - along], q[c])
+
+
+@inline
+def transport(mesh: Mesh, coeffs: Coefficients, u: Array, c: Index) -> float:
+    """u·Dc, as d(c u) − c d u. It is through the flow's own faces, into cut cells, so a uniform φ stays uniform."""
+    total, metrics = 0.0, Metrics(coeffs.cut.volume, coeffs.metrics.face_volume, coeffs.cut.uncut)
+    for j in range(len(mesh.strides)):
+        along = mesh.strides[j]
+        above = (advected_on_face(mesh, coeffs, j, c + along) - coeffs.advected[c]) * u[j, c + along]
+        below = (advected_on_face(mesh, coeffs, j, c) - coeffs.advected[c]) * u[j, c]
+        total += net_outflow(mesh, metrics, j, c, above, below)
+    return total
 
 
 @kernel

@@ -20,8 +20,7 @@ from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions.hydrostatics import Hydrostatics
 from chns_petsc.physics.boundary_conditions.open_sides import SATURATED, Inflow, OpenSide, Outflow, PressureSide
 from chns_petsc.physics.boundary_conditions.walls import FreeSlipWall, NoSlipWall
-from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.equations import Equations
+from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.schema.fields import Field, Unknowns
 from chns_petsc.schema.imposed import describe_imbalance, gravity_at
 
@@ -109,7 +108,7 @@ class Boundaries:
         gravity = gravity_at(self._physics, self._time)
         means = np.array([side.means(gravity) for side in self.pressure_sides])
         pressure, density, potential = means[np.isfinite(means[:, 0])].T
-        sucked = self._block.comm.allreduce(sum(it.outward * it.normal_velocity @ it.true_area for it in self.inflows))
+        sucked = self._block.comm.allreduce(sum(it.outward * it.normal_velocity @ it.area for it in self.inflows))
         for side, (own, _, level) in zip(self.pressure_sides, means, strict=True):
             weight = density * (level - potential)
             leads = own - pressure - weight
@@ -162,7 +161,7 @@ class Boundaries:
 
     def _balance(self) -> None:
         """Scale what leaves until it equals what enters, which sampling the formulas has left a little off."""
-        flows = [side.outward * side.normal_velocity * side.true_area for side in self.inflows]
+        flows = [side.outward * side.normal_velocity * side.area for side in self.inflows]
         labels = [np.zeros(side.cells.size, dtype=int) for side in self.inflows]
         is_sealed = np.ones(1, dtype=bool)
         if self.sealed:

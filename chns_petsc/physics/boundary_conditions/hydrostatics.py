@@ -14,8 +14,9 @@ from chns_petsc.case import Case
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
-from chns_petsc.physics.boundary_conditions.open_sides import SATURATED, PressureSide, tilted
+from chns_petsc.physics.boundary_conditions.open_sides import SATURATED, PressureSide
 from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.volume_correction.multiplier import smooth_step
 from chns_petsc.schema.formula import sample
 from chns_petsc.schema.imposed import gravity_at
 
@@ -28,6 +29,7 @@ class Hydrostatics:
         self._gravity = gravity_at(case.physics, 0.0) * ~np.array(block.periodic)
         self._top = [int(part <= 0) for part in self._gravity]  # the upper end of each axis
         self._sides = pressure_sides
+        self.is_potential = False  # which the data of step 0 may decide
         self._outside: dict[PressureSide, Array] = {}
         self.edges: dict[str, list[float]] = {}  # by side: the mean φ on the way to it, and that at the start
 
@@ -104,20 +106,19 @@ class Hydrostatics:
 
     def _descend(self, values: Array, axis: int) -> Array:
         """The integral from the top of an axis to the centre of each cell."""
-        above = np.cumsum(values, axis) - 0.5 * values - self._top[axis] * values.sum(axis, keepdims=True)
-        return np.asarray(self._geometry.spacing[axis] * above)
+        parts = values * self._block.axes[axis].widths(np.indices(values.shape, sparse=True)[axis])
+        return np.asarray(np.cumsum(parts, axis) - 0.5 * parts - self._top[axis] * parts.sum(axis, keepdims=True))
 
     def _find_heads(self, side: PressureSide) -> None:
-        density, spacing, along = self._case.physics.density, self._geometry.spacing, self._along(side)
+        density, axes, along = self._case.physics.density, self._block.axes, self._along(side)
         inside = density.mean + density.half_jump * self._outside[side]
         mean, first = (density.mean + density.half_jump * phi for phi in self.edges[side.name])
         corner = self._at_top(inside, along)
         depth = self._geometry.size[side.axis] * (side.end - self._top[side.axis])
-        side.heads[side.axis] = self._own(
-            side, mean * depth + side.outward * 0.5 * spacing[side.axis] * (inside - corner)
-        )
+        side.heads[side.axis] = self._own(side, mean * depth + side.outward * 0.5 * side.width * (inside - corner))
         for n, axis in enumerate(along):
-            start = (first - corner) * (0.5 - self._top[axis]) * spacing[axis] if self._gravity[side.axis] else 0.0
+            top_width = axes[axis].widths(self._top[axis] * (axes[axis].cells - 1))
+            start = (first - corner) * (0.5 - self._top[axis]) * top_width if self._gravity[side.axis] else 0.0
             side.heads[axis] = self._own(side, self._descend(self._at_top(inside, along[n + 1 :]), axis) + start)
 
     def _find_layers(self, side: PressureSide) -> None:
@@ -142,11 +143,11 @@ class Hydrostatics:
         c, here, below = coeffs.advected, side.cells, side.cells - self._block.strides[axis]
         face = 0.5 * (c[here] + c[below]) if coeffs.faces is None else coeffs.faces[axis, here]
         pull = (c[here] - face) * mu[here] + (face - c[below]) * mu[below]
-        pull += beta * (tilted(c[here]) - tilted(c[below]))  # the side has that part already
-        if self._case.physics.gravity_model != "potential":
+        pull += beta * (smooth_step(c[here]) - smooth_step(c[below]))  # the side has that part already
+        if not self.is_potential:
             c = coeffs.mix
             face = 0.5 * (c[here] + c[below])
-        weight = coeffs.density_jump * gravity[axis] * self._geometry.spacing[axis]
+        weight = coeffs.density_jump * gravity[axis] * self._block.axes[axis].finest
         fields = (
             weight * face + coeffs.capillarity * pull,
             c[here],

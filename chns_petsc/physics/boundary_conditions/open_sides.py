@@ -20,9 +20,10 @@ from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions import side_loops as kernels
 from chns_petsc.physics.boundary_conditions.walls import NoSlipWall, Tangent
-from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.equations import Equations
-from chns_petsc.schema.fields import Field, Rows
+from chns_petsc.physics.coefficients import Coefficients, Equations
+from chns_petsc.physics.process import Step
+from chns_petsc.physics.volume_correction.multiplier import smooth_step
+from chns_petsc.schema.fields import Field
 from chns_petsc.schema.imposed import capillary_speed
 
 LEAST_EXIT_COURANT = 1e-4  # a slower exit would pin the interface no more firmly, and only spoil the equations' scale
@@ -37,32 +38,29 @@ SAME = 0.7  # the most by which diffusion changes φ, as it turns a step into a 
 SATURATED = 1e-6  # φ is this near to ±1 at 10 ε from an interface
 
 
-def tilted(phi: Array) -> Array:
-    """The shape of the volume correction's tilt."""
-    return phi - phi**3 / 3.0
-
-
 class OpenSide(NoSlipWall):
     extrapolates = False  # what leaves, from the last two cells
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
-        self._physics, self._spacing = case.physics, geometry.spacing[axis]
-        self.area = geometry.volumes(self.faces, axis) / geometry.unit_volume  # as kernels count it
-        self.true_area = geometry.areas(self.faces, axis)
+        self._physics = case.physics
+        self.face_volume = geometry.volumes(self.faces, axis) / geometry.unit_volume  # as kernels count it
+        self.area = geometry.areas(self.faces, axis)
         self.outside = np.zeros(self.faces.size)  # φ of the fluid beyond
         self._on_faces = np.ones((2, self.faces.size))
-        self.carried, self.steepening = self._on_faces  # c on the faces, and its slope there over that in the cell
-        self.carried[:] = 0.0
+        self.advected, self.steepening = self._on_faces  # c on the faces, and its slope there over that in the cell
+        self.advected[:] = 0.0
         self._outflow = np.zeros(self.faces.size)  # u*, outward
         self._leaves = np.zeros(self.faces.size, dtype=bool)
         self._normal_drag = np.zeros(self.faces.size)
-        self._outward_area, self._values = self.outward * self.area, np.zeros((2, self.faces.size))
-        no_grip = np.zeros(self.faces.size)
-        self._mirror = partial(kernels.reflect, axis, self.faces - self.step_out, 2 * self.step_out, no_grip, no_grip)
+        self._outward_volume, self._values = self.outward * self.face_volume, np.zeros((2, self.faces.size))
+        free_slip = np.zeros(self.faces.size)
+        self._mirror = partial(
+            kernels.reflect, axis, self.faces - self.step_out, 2 * self.step_out, free_slip, free_slip
+        )
         self._face_values = bind(kernels.face_values, self.cells, self.step_out, self.extrapolates, self._leaves)
         beside = [(self._beside(it), it.velocity) for it in self._tangents]
-        self._add_drags = [bind(kernels.add_drag_beside, *it, axis, self.outward, self._spacing) for it in beside]
+        self._add_drags = [bind(kernels.add_drag_beside, *it, axis, self.outward, self.width) for it in beside]
         self._works = [bind(kernels.work_beside, *it) for it in beside]
 
     def _beside(self, it: Tangent) -> kernels.Beside:
@@ -80,9 +78,10 @@ class OpenSide(NoSlipWall):
         super().fill(state, given)
         self._mirror(state, 0.0)
 
-    def expect_flow(self, now: Array, before: Array, tau: float, beta: float, rows: Rows) -> None:
+    def expect_flow(self, step: Step) -> None:
         """Collective. u* decides where fluid enters, unless the velocity is given."""
-        self._outflow = self.outward * (2.0 * now[self.axis].take(self.faces) - before[self.axis].take(self.faces))
+        now, before = step.now[self.axis].take(self.faces), step.before[self.axis].take(self.faces)
+        self._outflow = self.outward * (2.0 * now - before)
         self._leaves[:] = self.outward * self.normal_velocity >= 0.0 if self.fixes_normal else self._outflow > 0.0
 
     def face_values(self, q: Array, is_phi: bool = True) -> Array:
@@ -92,23 +91,23 @@ class OpenSide(NoSlipWall):
 
     def expected_flows(self) -> Array:
         """Outward through each face, by u*: the flows of volume, of mass and of kinetic energy."""
-        flow, density = self.true_area * self._outflow, self._physics.density
-        mass = flow * (density.mean + density.half_jump * self.carried.clip(-1.0, 1.0))
+        flow, density = self.area * self._outflow, self._physics.density
+        mass = flow * (density.mean + density.half_jump * self.advected.clip(-1.0, 1.0))
         return np.array([flow, mass, 0.5 * mass * self._outflow**2])
 
     def _entering(self, phi: Array) -> Array:
         return self.outside
 
-    def carry(self, coeffs: Coefficients) -> None:
+    def set_advected(self, coeffs: Coefficients) -> None:
         """Set c on the faces, once all else has been taken from the mirrored c."""
         self._face_values(self._entering(coeffs.advected), coeffs.advected, True, self._on_faces)
-        coeffs.advected[self.cells + self.step_out] = 2.0 * self.carried - coeffs.advected[self.cells]
+        coeffs.advected[self.cells + self.step_out] = 2.0 * self.advected - coeffs.advected[self.cells]
         if coeffs.faces is not None:
-            coeffs.faces[self.axis, self.faces] = self.carried
+            coeffs.faces[self.axis, self.faces] = self.advected
 
     def set_mass_flow(self, coeffs: Coefficients, mass_flow: Array) -> None:
-        density = coeffs.density_mean + coeffs.density_jump * np.minimum(np.maximum(self.carried, -1.0), 1.0)
-        mass_flow[self.axis][self.faces] = self._outward_area * density * self._outflow
+        density = coeffs.density_mean + coeffs.density_jump * np.minimum(np.maximum(self.advected, -1.0), 1.0)
+        mass_flow[self.axis][self.faces] = self._outward_volume * density * self._outflow
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         """Convection gains ½ Q u on the faces. Beside them it has ½ Q (2 W − u) from the ghost, with W as given.
@@ -116,9 +115,9 @@ class OpenSide(NoSlipWall):
         That would feed wiggles where fluid leaves faster than friction acts across a cell, so a drag on u − W
         makes up the excess.
         """
-        axis, flow, spacing = self.axis, equations.mass_flow[self.axis], self._spacing
+        axis, flow = self.axis, equations.mass_flow[self.axis]
         flow[self.faces + self.step_out] = -2.0 * flow[self.faces] - flow[self.faces - self.step_out]
-        self._normal_drag = self._drag(self.outward * flow[self.faces] / spacing)
+        self._normal_drag = self._drag(self.outward * flow[self.faces] / self.width)
         coeffs.drag[axis][self.faces] += self._normal_drag
         for add_drag in self._add_drags:
             add_drag(equations.mass_flow, coeffs.viscosity, coeffs.drag, equations.known)
@@ -134,7 +133,7 @@ class OpenSide(NoSlipWall):
         for work in self._works:
             gain, loss = work(state)
             power, drag = power + gain, drag + loss
-        return power - float(self.flows(state) @ self._face_pressure(coeffs, state)) / self._spacing, -drag
+        return power - float(self.flows(state) @ self._face_pressure(coeffs, state)) / self.width, -drag
 
     def _face_pressure(self, coeffs: Coefficients, state: Array) -> Array:
         """The P that the momentum equations of the faces have on the side."""
@@ -143,7 +142,7 @@ class OpenSide(NoSlipWall):
 
     def flows(self, state: Array) -> Array:
         """Outward through each face, over the area of a plain one."""
-        return self._outward_area * state[self.axis].take(self.faces)
+        return self._outward_volume * state[self.axis].take(self.faces)
 
 
 class Inflow(OpenSide):
@@ -182,10 +181,10 @@ class PressureSide(OpenSide):
         self._mu, self._mu_before, self._beta = np.zeros(0), np.zeros(0), 0.0
         # On a radial side the ghosts leave out the stress 2 η ∂u/∂x = −2 η u / x. This drag, over η, puts it back, so
         # that a flow u ~ 1 / x feels no friction there.
-        self._radial_grip = 0.0
+        self._radial_drag = 0.0
         if case.domain.axisymmetric and axis == 0:
             own, cell, inner = case.domain.position(0, end * block.cells[0] - self.outward * np.arange(3) / 2, True)
-            self._radial_grip = (4.0 * self.outward * cell / (self._spacing * inner) - 2.0 / own) / own
+            self._radial_drag = (4.0 * self.outward * cell / (self.width * inner) - 2.0 / own) / own
 
     def robin_length(self, field: Field) -> float:
         return 0.5 if field.name == "p" else math.inf if field.axis == self.axis else super().robin_length(field)
@@ -200,16 +199,19 @@ class PressureSide(OpenSide):
         self._block.comm.Allreduce(MPI.IN_PLACE, sums)
         return list(sums.data)
 
-    def expect_flow(self, now: Array, before: Array, tau: float, beta: float, rows: Rows) -> None:
-        super().expect_flow(now, before, tau, beta, rows)
-        self._mu, self._mu_before, self._beta = now[rows.mu], before[rows.mu], beta
+    def expect_flow(self, step: Step) -> None:
+        super().expect_flow(step)
+        now, before, tau, rows = step.now, step.before, step.tau, step.coeffs.rows
+        self._mu, self._mu_before, self._beta = now[rows.mu], before[rows.mu], step.beta
         self._take_hold(now[rows.phi], self.outward * now[self.axis].take(self.faces), tau)
 
     def _take_hold(self, phi: Array, speed: Array, tau: float) -> None:
         # u* alone would overshoot a flow that dies away, and take it for one that leaves.
         expected = np.minimum(self._outflow, 0.5 * speed)
         inside, entering = phi.take(self.cells), self._entering(phi)
-        barrier = self._mu.take(self.cells) * (entering - inside) + self._beta * (tilted(entering) - tilted(inside))
+        barrier = self._mu.take(self.cells) * (entering - inside) + self._beta * (
+            smooth_step(entering) - smooth_step(inside)
+        )
         is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
         self._leaves &= ~is_held
         self._hold, self.held_to = -self._physics.capillarity * barrier * is_held, np.minimum(expected, -self._creep)
@@ -236,7 +238,7 @@ class PressureSide(OpenSide):
 
     def means(self, gravity: Array) -> Array:
         """Collective. Over the open faces: the pressure, the density outside, and g·x."""
-        density, area = self._physics.density, self.area * self.passable
+        density, area = self._physics.density, self.face_volume * self.passable
         potential = sum(part * line for part, line in zip(gravity, self._points, strict=True)).ravel()
         values = self.gauge(gravity), density.mean + density.half_jump * self.outside.clip(-1.0, 1.0), potential
         total, *sums = self._sum(area.sum(), *(area @ it for it in values))
@@ -249,23 +251,23 @@ class PressureSide(OpenSide):
             gauge = gauge + self.drift(coeffs, 2.0 * self._mu - self._mu_before, gravity, self._beta)
         elif self.still:
             gauge = gauge + self.settled(coeffs)
-        c = np.where(self._leaves, coeffs.advected[self.cells], self.carried)
-        return gauge - coeffs.capillarity * self._beta * tilted(c) if self._beta else gauge
+        c = np.where(self._leaves, coeffs.advected[self.cells], self.advected)
+        return gauge - coeffs.capillarity * self._beta * smooth_step(c) if self._beta else gauge
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         self._pressure = self._given_pressure(coeffs, gravity) - self._hold
         super().add_terms(coeffs, equations, gravity)
-        equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self._spacing
-        inertia = coeffs.alpha * self.area * (coeffs.density_mean + coeffs.density_jump * coeffs.mix[self.cells])
+        equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self.width
+        inertia = coeffs.alpha * self.face_volume * (coeffs.density_mean + coeffs.density_jump * coeffs.mix[self.cells])
         self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if coeffs.alpha else np.ones(inertia.size)
-        if self._radial_grip:
+        if self._radial_drag:
             viscosity = coeffs.viscosity[0, self.cells] / coeffs.metrics.volume[self.cells]
-            stress = self._radial_grip * viscosity * self.area
+            stress = self._radial_drag * viscosity * self.face_volume
             coeffs.drag[self.axis][self.faces] += stress
             self._normal_drag += stress
 
     def _drag(self, convective: Array) -> Array:
-        held = 2.0 * self.area * self._hold / (self.held_to * self._spacing)
+        held = 2.0 * self.face_volume * self._hold / (self.held_to * self.width)
         return convective - self.braking * np.minimum(convective, 0.0) + held
 
     def _face_pressure(self, coeffs: Coefficients, state: Array) -> Array:
@@ -290,15 +292,16 @@ class Outflow(PressureSide):
             size * (1 + any(it.is_mirror for it in ends))
             for size, ends in zip(geometry.size, case.boundary.sides, strict=True)
         )
-        self._width = max(size for other, size in enumerate(wholes) if other != axis)  # with its mirror image
+        self._breadth = max(size for other, size in enumerate(wholes) if other != axis)  # with its mirror image
 
     def _sample(self, time: float) -> None:
         super()._sample(time)
         if self._is_due(self.given.exit_speed):
             self._given_speed = self.on_faces(self.given.exit_speed or 0.0, time)
 
-    def expect_flow(self, now: Array, before: Array, tau: float, beta: float, rows: Rows) -> None:
-        super().expect_flow(now, before, tau, beta, rows)
+    def expect_flow(self, step: Step) -> None:
+        super().expect_flow(step)
+        now, before, tau, rows = step.now, step.before, step.tau, step.coeffs.rows
         change = now[rows.phi].take(self.cells) - before[rows.phi].take(self.cells)
         self._slope = abs(change) / (self.held_to * (tau or 1.0))  # of φ across the side
 
@@ -307,9 +310,9 @@ class Outflow(PressureSide):
         exit_speed: Array | float = self._given_speed
         if self.given.exit_speed is None:
             leaving = np.maximum(speed, 0.0)
-            flow, moment = self._sum(self.area @ leaving, self.area @ leaving**2)
+            flow, moment = self._sum(self.face_volume @ leaving, self.face_volume @ leaving**2)
             exit_speed = moment / flow if flow else 0.0
-        self.held_to = np.maximum(exit_speed, LEAST_EXIT_COURANT * self._spacing / tau) if tau else math.inf
+        self.held_to = np.maximum(exit_speed, LEAST_EXIT_COURANT * self.width / tau) if tau else math.inf
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         self._hold = self._drop_hold(coeffs.advected[self.cells]) * np.isfinite(self.held_to)
@@ -317,14 +320,18 @@ class Outflow(PressureSide):
 
     def _drop_hold(self, c: Array) -> Array:
         """Collective. At an interface 2 λ (μ + ⅔ β) is Laplace's pressure, and positive if the drop has φ = +1."""
-        area, physics, mu = self.area * self.passable, self._physics, self._mu[self.cells] + 2.0 / 3.0 * self._beta
+        area, physics, mu = (
+            self.face_volume * self.passable,
+            self._physics,
+            self._mu[self.cells] + 2.0 / 3.0 * self._beta,
+        )
         interface = area * np.maximum(1.0 - FAINT - c * c, 0.0)
         parts = interface.sum(), interface @ abs(mu), interface @ mu, area @ self._slope
         weight, size, sign, slope, outside, foreign = self._sum(*parts, area @ self.outside, -area @ (c * self.outside))
         curvature = 2.0 * physics.capillarity / physics.surface_tension * size / (weight + FAINT)
         # The hold itself bends layers that leave steadily, and would never let go of them.
         slant = math.sqrt(2.0) * physics.epsilon * slope / (weight + FAINT)
-        bend = curvature * self._width * min(STEADY + slant / STEADY, 1.0)
+        bend = curvature * self._breadth * min(STEADY + slant / STEADY, 1.0)
         strength = min(max(bend / GENTLE - 1.0, 0.0), 1.0) * physics.surface_tension / physics.epsilon
         # Once the other fluid fills most of the side, the drops may be of the fluid outside.
         share2 = 0.25 * (c + self.outside if foreign > 0.0 and sign * outside > 0.0 else c - self.outside) ** 2

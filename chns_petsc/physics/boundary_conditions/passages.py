@@ -35,7 +35,7 @@ class Passages:
         ]
         narrows, walls = block.comm.allreduce(np.array(cuts.count_narrows(INTERFACE_WIDTH * case.physics.epsilon)))
         self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
-        wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * max(block.spacing)
+        wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * block.widest
         self.depth = (
             geometry.volume / wall if wall else float(max(block.cells))
         )  # the fluid for each area of wall, in cells
@@ -64,7 +64,7 @@ class Passages:
         for number, side in enumerate(sides):
             for instant, time in enumerate(times):
                 given = side.on_faces(side.given.velocity[side.axis], time)
-                flows = np.where(side.passable, side.outward * side.true_area * given, 0.0)
+                flows = np.where(side.passable, side.outward * side.area * given, 0.0)
                 shares[:, number, instant] = [pores.gathered(side.cells, np.maximum(s * flows, 0.0)) for s in (-1, 1)]
         entering, leaving = flows = pores.total(shares)
         is_dead = self.is_sealed & ~(entering.any(axis=(0, 1)) & leaving.any(axis=(0, 1)))

@@ -25,11 +25,13 @@ class Beside(NamedTuple):
 
 
 @kernel
-def reflect(row: int, inside: Array, step_out: int, grip: Array, velocity: Array, state: Array, given: float) -> None:
-    """The ghosts of a velocity that is drawn to the side's. With no grip it is mirrored."""
+def reflect(
+    row: int, inside: Array, step_out: int, adhesion: Array, velocity: Array, state: Array, given: float
+) -> None:
+    """The ghosts of a velocity that is drawn to the side's. With no adhesion it is mirrored."""
     for k in range(inside.size):
         value = state[row, inside[k]]
-        state[row, inside[k] + step_out] = value + 2.0 * grip[k] * (given * velocity[k] - value)
+        state[row, inside[k] + step_out] = value + 2.0 * adhesion[k] * (given * velocity[k] - value)
 
 
 @inline
@@ -73,7 +75,7 @@ def add_drag_beside(
     velocity: Array,
     axis: int,
     outward: int,
-    spacing: float,
+    width: float,
     mass_flow: Array,
     viscosity: Array,
     drag: Array,
@@ -82,8 +84,8 @@ def add_drag_beside(
     """A drag on u − W, where fluid leaves faster than friction acts across a cell."""
     for k in range(it.inside.size):
         edge = it.edges[k]
-        it.outflow[k] = outward * 0.5 * (mass_flow[axis, edge] + mass_flow[axis, edge - it.stride]) / spacing
-        it.drag[k] = larger(it.outflow[k] - 2.0 * viscosity[it.row + axis, edge] / spacing**2, 0.0)
+        it.outflow[k] = outward * 0.5 * (mass_flow[axis, edge] + mass_flow[axis, edge - it.stride]) / width
+        it.drag[k] = larger(it.outflow[k] - 2.0 * viscosity[it.row + axis, edge] / width**2, 0.0)
         drag[it.row, it.inside[k]] += it.drag[k]
         known[it.row, it.inside[k]] += it.drag[k] * velocity[it.places[k]] / it.area[k]
 

@@ -10,35 +10,37 @@ from typing import Any
 
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions.open_sides import PressureSide
+from chns_petsc.physics.cahn_hilliard.calibration import stencil_weights
+from chns_petsc.physics.process import Step
 
 SEED = 0.02  # a pull on the pure fluid inside, which would else rest there even if the other fluid wets the walls
 
 
-def _pull(spacing: float, epsilon: float, weights: Any) -> tuple[Array, Array]:
+def _pull(width: float, epsilon: float, weights: Any) -> tuple[Array, Array]:
     """As a flat front of φ = +1 comes in: the φ of the first cell, and the force on it for each area of the side."""
-    step = spacing / (math.sqrt(2.0) * epsilon)
+    step = width / (math.sqrt(2.0) * epsilon)
     phi = np.tanh(np.linspace(-4.0, 4.0, 161)[:, None] - step * np.arange(-3, 6))  # three ghosts and six cells
     power = np.zeros_like(phi)
     power[:, :3] = phi[:, 5:2:-1] - phi[:, :3]
     excess = np.zeros_like(phi)
     for weight in (1.0, *weights):
-        power = -np.diff(np.pad(power, ((0, 0), (1, 1))), 2) / spacing**2
+        power = -np.diff(np.pad(power, ((0, 0), (1, 1))), 2) / width**2
         excess += epsilon**2 * weight * power
     motion = 1.0 - phi[:, 3:] ** 2
-    first, force = np.r_[-1.0, phi[:, 3], 1.0], np.pad(spacing * (excess[:, 3:] * motion).sum(1) / motion[:, 0], 1)
+    first, force = np.r_[-1.0, phi[:, 3], 1.0], np.pad(width * (excess[:, 3:] * motion).sum(1) / motion[:, 0], 1)
     return first, force + SEED * epsilon * (0.5 - 0.5 * first) ** 2
 
 
-class SideWetting:
-    def __init__(self, side: PressureSide, geometry: Geometry, epsilon: float, weights: Array | None) -> None:
-        """`weights` are those of the higher terms of A, by axis."""
+class SidePotential:
+    def __init__(self, case: Case, side: PressureSide, geometry: Geometry) -> None:
+        epsilon = case.physics.epsilon
         self._side, self._areas, self._slope = side, geometry.wet_areas(side.faces, side.axis), epsilon / math.sqrt(2.0)
-        self._phi, self._force = _pull(
-            geometry.spacing[side.axis], epsilon, () if weights is None else weights[:, side.axis]
-        )
+        weights = stencil_weights(side.width, epsilon) if case.scheme.high_resolution else ()
+        self._phi, self._force = _pull(side.width, epsilon, weights)
         self._rise = np.r_[0.0, np.diff(self._force) / np.diff(self._phi), 0.0]
         self.cells = side.cells
 
@@ -46,19 +48,14 @@ class SideWetting:
     def acts(self) -> bool:
         return bool(self._side.waiting.any() or self._side.slant.any())
 
-    def term(self, phi: Array, now: Array, before: Array, derivative: bool = False) -> Array:
+    def term(self, step: Step, derivative: bool = False) -> Array:
         """What V μ gains in the cells, halfway from b to a; or its derivative in φ."""
         waiting, slant = self._side.waiting, self._slope * self._side.slant
-        middle = 0.75 * phi[self.cells] + 0.5 * now[self.cells] - 0.25 * before[self.cells]
+        new, now, before = (level[step.coeffs.rows.phi, self.cells] for level in (step.new, step.now, step.before))
+        middle = 0.75 * new + 0.5 * now - 0.25 * before
         facing = np.sign(waiting) * middle
         if derivative:
             return (
                 -0.75 * self._areas * (abs(waiting) * self._rise[self._phi.searchsorted(facing)] - 2.0 * slant * middle)
             )
         return -self._areas * (waiting * np.interp(facing, self._phi, self._force) + slant * (1.0 - middle**2))
-
-    def work(self, phi: Array, now: Array, before: Array) -> float:
-        """In the step, over λ."""
-        return float(
-            self.term(phi, now, before) @ (2.0 * now[self.cells] - 1.5 * phi[self.cells] - 0.5 * before[self.cells])
-        )

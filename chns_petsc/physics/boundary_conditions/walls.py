@@ -13,7 +13,7 @@ from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions.side_loops import reflect
 from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.momentum.inertia import shear
+from chns_petsc.physics.viscosity.stress import shear
 from chns_petsc.schema.fields import Field
 from chns_petsc.schema.formula import Formula, Given, sample
 from chns_petsc.schema.imposed import largest_value
@@ -29,6 +29,7 @@ class FreeSlipWall:
         self.given, self.axis, self.end, self.outward = case.boundary.sides[axis][end], axis, end, 2 * end - 1
         self.name = f"{'xyz'[axis]}_{'max' if end else 'min'}"
         self._block, self._geometry = block, geometry
+        self.width = block.axes[axis].widths(end * (block.cells[axis] - 1))  # of the cells next to it
         self.is_here = block.touches(axis, end)
         self.lines = self._layer()
         self.faces = block.indices(self.lines)
@@ -64,7 +65,7 @@ class FreeSlipWall:
         return not self._is_sampled or (isinstance(given, Formula) and given.depends_on_time)
 
     def fill(self, state: Array, given: bool) -> None:
-        """Finish the velocity's ghosts, which `gap` has set. Unless `given`, the side rests, as for a correction."""
+        """Finish the velocity's ghosts. Unless `given`, the side rests, as for a correction."""
 
     def work(self, coeffs: Coefficients, state: Array) -> tuple[float, float]:
         """This rank's share of the side's power, and of what it adds to the dissipation; as kernels sum them."""
@@ -82,7 +83,7 @@ class Tangent:
     weights: Array  # in a sum over the side
     shear: Kernel
     velocity: Array
-    grip: Array  # 1, or less for Navier's slip: the ghost is inside + 2 grip (velocity − inside)
+    adhesion: Array  # 1, or less for Navier's slip: the ghost is inside + 2 adhesion (velocity − inside)
     fill: Kernel
 
 
@@ -92,9 +93,7 @@ class NoSlipWall(FreeSlipWall):
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
         self._slips = nonzero([self.given.slip_length])
-        self._robin_length = (
-            0.5 + largest_value(case, axis, end, [self.given.slip_length], 0.0) / geometry.spacing[axis]
-        )
+        self._robin_length = 0.5 + largest_value(case, axis, end, [self.given.slip_length], 0.0) / self.width
         acts = [i for i in range(block.dim) if self._slips or self.given.is_open or nonzero([self.given.velocity[i]])]
         self._tangents = [self._tangent(case, i) for i in acts if i != axis and self.is_here]
 
@@ -110,9 +109,11 @@ class NoSlipWall(FreeSlipWall):
         inside, points = edges - self.end * block.strides[self.axis], geometry.coordinates(lines, i, self.axis)
         free &= geometry.is_open(inside, i).reshape(free.shape)
         stress = bind(shear, geometry.points(owned, i), i, self.axis)
-        velocity, grip = np.zeros(edges.size), np.ones(edges.size)
-        fill = partial(reflect, i, inside, self.step_out, grip, velocity)  # not bound: states come in two precisions
-        return Tangent(i, inside, points, free.ravel(), weights, stress, velocity, grip, fill)
+        velocity, adhesion = np.zeros(edges.size), np.ones(edges.size)
+        fill = partial(
+            reflect, i, inside, self.step_out, adhesion, velocity
+        )  # not bound: states come in two precisions
+        return Tangent(i, inside, points, free.ravel(), weights, stress, velocity, adhesion, fill)
 
     def robin_length(self, field: Field) -> float:
         return super().robin_length(field) if field.axis in (None, self.axis) else self._robin_length
@@ -123,19 +124,21 @@ class NoSlipWall(FreeSlipWall):
                 it.velocity[:] = np.where(it.free, sample(velocity, it.points, time).ravel(), 0.0)
             if self._is_due(self.given.slip_length):
                 slip = sample(self.given.slip_length, it.points, time).ravel()
-                it.grip[:] = 1.0 / (1.0 + 2.0 * np.maximum(slip, 0.0) / self._geometry.spacing[self.axis])
+                it.adhesion[:] = 1.0 / (1.0 + 2.0 * np.maximum(slip, 0.0) / self.width)
 
     def fill(self, state: Array, given: bool) -> None:
         for it in self._tangents if given or self._slips else ():
             it.fill(state, float(given))
 
     def work(self, coeffs: Coefficients, state: Array) -> tuple[float, float]:
-        spacing, power, friction = self._geometry.spacing[self.axis], 0.0, 0.0
+        power = friction = 0.0
         for it in self._tangents:
-            power += self.outward * it.shear(coeffs, state)[1] / spacing  # at the fluid's own speed in the side
+            power += self.outward * it.shear(coeffs, state)[1] / self.width  # at the fluid's own speed in the side
             if self._slips:
                 viscosity, edges = coeffs.viscosity, it.inside + self.end * self._block.strides[self.axis]
                 viscosity = viscosity[it.row + self.axis, edges] if isinstance(viscosity, np.ndarray) else viscosity
                 lag2 = (it.velocity - state[it.row, it.inside]) ** 2
-                friction += float(it.weights @ (viscosity * 2.0 * it.grip * (1.0 - it.grip) * lag2)) / spacing**2
+                friction += (
+                    float(it.weights @ (viscosity * 2.0 * it.adhesion * (1.0 - it.adhesion) * lag2)) / self.width**2
+                )
         return power + friction, friction

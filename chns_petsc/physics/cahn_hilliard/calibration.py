@@ -63,3 +63,8 @@ def calibrate(spacing: float) -> tuple[float, ...]:
         misfits = np.array([*barriers, 0.01 * relaxed[0], 0.005 * sum(diagonal), *small])
         numbers -= np.linalg.lstsq(misfits[:, 1:], misfits[:, 0], rcond=None)[0]
     return tuple(numbers.tolist())
+
+
+def stencil_weights(width: float, epsilon: float) -> tuple[float, float]:
+    """Those of Aⱼ² and Aⱼ³, for cells of this width."""
+    return width**2 / 12, width**4 * calibrate(width / epsilon)[0]

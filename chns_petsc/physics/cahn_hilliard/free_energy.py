@@ -15,13 +15,9 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, bending, minus_laplacian, net_outflow
+from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, diffusive_outflow, inverse_distance, minus_laplacian
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, varies
 
-# "ahead" is a, "change" is Δ, "bend" is δ²φ, and "grad" is (A q, q).
-ENERGY_SUMS = ("well", "well_ahead", "grad", "grad_ahead", "grad_change", "grad_bend")
-SUMS = (*ENERGY_SUMS, "mass", "change2", "bend2")
-EXTREMES = ("phi_max", "minus_phi_min", "phi_change", "phi_bend")
 Well = tuple[float, ...]  # γ₃, γ₄, ...
 
 
@@ -39,46 +35,45 @@ def well_correction(well: Well, s: float) -> float:
 
 
 @inline
-def bend(mesh: Mesh, metrics: Metrics, x: Array, field: int, j: int, c: Index) -> float:
+def axis_laplacian(mesh: Mesh, metrics: Metrics, x: Array, field: int, j: int, c: Index) -> float:
     """Aⱼ φ in uncut cells, and else 0."""
-    along = mesh.strides[j]
-    return at(metrics.uncut, c) * bending(mesh, metrics, j, c, x[field, c + along], x[field, c], x[field, c - along])
+    along, here = mesh.strides[j], x[field, c]
+    outflow = diffusive_outflow(mesh, metrics, j, c, here - x[field, c + along], x[field, c - along] - here)
+    return at(metrics.uncut, c) * outflow
 
 
 @inline
-def bend_again(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, here: float, below: float) -> float:
+def uncut_laplacian(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, here: float, below: float) -> float:
     """Aⱼ through the faces between two uncut cells alone."""
     along, uncut = mesh.strides[j], metrics.uncut
-    outflow = net_outflow(
-        mesh, metrics, j, c, at(uncut, c + along) * (here - above), at(uncut, c - along) * (below - here)
-    )
-    return at(uncut, c) * outflow * mesh.inverse_h[j]
+    above, below = at(uncut, c + along) * (here - above), at(uncut, c - along) * (below - here)
+    return at(uncut, c) * diffusive_outflow(mesh, metrics, j, c, above, below)
 
 
 @inline
-def stiffness(mesh: Mesh, metrics: Metrics, weights: Any, x: Array, field: int, c: Index) -> float:
+def wide_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, x: Array, field: int, c: Index) -> float:
     """A φ"""
     total = minus_laplacian(mesh, metrics, x, field, c)
     if varies(weights):
         for j in range(len(mesh.strides)):
             up, down = c + mesh.strides[j], c - mesh.strides[j]
-            top = bend(mesh, metrics, x, field, j, up + mesh.strides[j])
-            above, here = bend(mesh, metrics, x, field, j, up), bend(mesh, metrics, x, field, j, c)
-            below = bend(mesh, metrics, x, field, j, down)
-            bottom = bend(mesh, metrics, x, field, j, down - mesh.strides[j])
+            top = axis_laplacian(mesh, metrics, x, field, j, up + mesh.strides[j])
+            above, here = axis_laplacian(mesh, metrics, x, field, j, up), axis_laplacian(mesh, metrics, x, field, j, c)
+            below = axis_laplacian(mesh, metrics, x, field, j, down)
+            bottom = axis_laplacian(mesh, metrics, x, field, j, down - mesh.strides[j])
             second, third = at(weights, (0, j)), at(weights, (1, j))
-            upper = second * above + third * bend_again(mesh, metrics, j, up, top, above, here)
-            middle = second * here + third * bend_again(mesh, metrics, j, c, above, here, below)
-            lower = second * below + third * bend_again(mesh, metrics, j, down, here, below, bottom)
-            total += bending(mesh, metrics, j, c, upper, middle, lower)
+            upper = second * above + third * uncut_laplacian(mesh, metrics, j, up, top, above, here)
+            middle = second * here + third * uncut_laplacian(mesh, metrics, j, c, above, here, below)
+            lower = second * below + third * uncut_laplacian(mesh, metrics, j, down, here, below, bottom)
+            total += diffusive_outflow(mesh, metrics, j, c, middle - upper, lower - middle)
     return total
 
 
 @kernel
-def add_stiffness(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: Array, field: int, out: Array) -> None:
+def add_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: Array, field: int, out: Array) -> None:
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            out[c] += factor * stiffness(mesh, metrics, weights, x, field, c)
+            out[c] += factor * wide_laplacian(mesh, metrics, weights, x, field, c)
 
 
 @kernel
@@ -94,10 +89,8 @@ def bulk_potential(phi: Array, now: Array, before: Array, damping: float, deriva
 
 
 @kernel
-def add_corrections(
-    phi: Array, now: Array, before: Array, well: Well, beta: float, derivative: bool, out: Array
-) -> None:
-    """Add the difference quotient of Q − tilt (φ − φ³ / 3) between b and a, or its derivative in φ."""
+def add_well_correction(phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array) -> None:
+    """Add the difference quotient of Q between b and a, or its derivative in φ."""
     for c in range(np.uint64(out.size)):
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
         t_a, t_b = 1.0 - a * a, 1.0 - b * b
@@ -116,66 +109,67 @@ def add_corrections(
             inside = 1.0 if t_a > 0.0 else 0.0
             slope *= inside * share
             slope += quotient * (inside - share) * inverse if crosses else 0.0
-            out[c] += 1.5 * (2.0 * a * (a + b) * slope - share * quotient) + beta * (a + 0.5 * b)
+            out[c] += 1.5 * (2.0 * a * (a + b) * slope - share * quotient)
         else:
-            out[c] -= (a + b) * share * quotient + beta * (1.0 - (a * a + a * b + b * b) / 3.0)
+            out[c] -= (a + b) * share * quotient
 
 
 @inline
 def squares(weight: float, new: float, now: float, before: float) -> tuple[float, float, float, float]:
     """From what a linear operator makes of three levels, the squares of what it makes of φ, a, Δ and δ²φ."""
-    ahead, bent = 1.5 * new - 0.5 * now, new - 2.0 * now + before
-    return weight * new * new, weight * ahead * ahead, weight * (new - now) ** 2, weight * bent * bent
+    ahead, second = 1.5 * new - 0.5 * now, new - 2.0 * now + before
+    return weight * new * new, weight * ahead * ahead, weight * (new - now) ** 2, weight * second * second
 
 
 @kernel
-def free_energy(
-    mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array, before: Array, sums: Array, peaks: Array
-) -> None:
-    """Write SUMS and EXTREMES, from the states at three levels."""
-    mass = well = well_ahead = change2 = bend2 = grad = grad_ahead = grad_change = grad_bend = 0.0
+def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array, before: Array) -> Any:
+    """Three groups of numbers, from the states at three levels.
+
+    The sums of F(φ) and F(a), and (A q, q) for q = φ, a, Δ and δ²φ; those of φ, Δ² and (δ²φ)²; and the largest φ, −φ,
+    |Δ| and |δ²φ|.
+    """
+    mass = well = well_ahead = change2 = second2 = grad = grad_ahead = grad_change = grad_second = 0.0
     phi_max = minus_phi_min = -1e300
-    phi_change = phi_bend = 0.0
+    phi_change = phi_second = 0.0
     for start in mesh.rows:
         row_mass = 0.0  # a sum of sums keeps round-off far below the limit on the mass error
         for c in range(start, start + mesh.width):
             value, change, volume = new[phi, c], new[phi, c] - now[phi, c], at(metrics.volume, c)
-            bent = change - (now[phi, c] - before[phi, c])
+            second = change - (now[phi, c] - before[phi, c])
             row_mass += volume * value
             well += volume * double_well(value)
             well_ahead += volume * double_well(value + 0.5 * change)
             change2 += volume * change * change
-            bend2 += volume * bent * bent
+            second2 += volume * second * second
             absent = 1e300 if varies(metrics.uncut) and volume < 2.0 * SOLID_VOLUME else 0.0
             phi_max, minus_phi_min = larger(phi_max, value - absent), larger(minus_phi_min, -value - absent)
-            phi_change, phi_bend = larger(phi_change, abs(change)), larger(phi_bend, abs(bent))
+            phi_change, phi_second = larger(phi_change, abs(change)), larger(phi_second, abs(second))
         mass += row_mass
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
-                below, weight = c - mesh.strides[j], at(metrics.area, (j, c)) * mesh.inverse_h[j] ** 2
+                below, weight = c - mesh.strides[j], at(metrics.face_volume, (j, c)) * inverse_distance(mesh, j, c) ** 2
                 s = squares(
                     weight,
                     new[phi, c] - new[phi, below],
                     now[phi, c] - now[phi, below],
                     before[phi, c] - before[phi, below],
                 )
-                grad, grad_ahead, grad_change, grad_bend = (
+                grad, grad_ahead, grad_change, grad_second = (
                     grad + s[0],
                     grad_ahead + s[1],
                     grad_change + s[2],
-                    grad_bend + s[3],
+                    grad_second + s[3],
                 )
-    sums[0], sums[1], sums[2], sums[3], sums[4] = well, well_ahead, grad, grad_ahead, grad_change
-    sums[5], sums[6], sums[7], sums[8] = grad_bend, mass, change2, bend2
-    peaks[0], peaks[1], peaks[2], peaks[3] = phi_max, minus_phi_min, phi_change, phi_bend
+    energies = well, well_ahead, grad, grad_ahead, grad_change, grad_second
+    return energies, (mass, change2, second2), (phi_max, minus_phi_min, phi_change, phi_second)
 
 
 @kernel
 def higher_energy(
     mesh: Mesh, metrics: Metrics, weights: Array, well: Well, phi: int, new: Array, now: Array, before: Array
 ) -> Any:
-    """What the high-resolution scheme adds to ENERGY_SUMS: Q, and w₂ ‖Aⱼ q‖² + w₃ ‖D Aⱼ q‖² for each axis."""
-    plain = ahead = grad = grad_ahead = grad_change = grad_bend = 0.0
+    """What the high-resolution scheme adds to the first group: Q, and w₂ ‖Aⱼ q‖² + w₃ ‖D Aⱼ q‖² for each axis."""
+    plain = ahead = grad = grad_ahead = grad_change = grad_second = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             plain += at(metrics.volume, c) * well_correction(well, new[phi, c])
@@ -183,46 +177,39 @@ def higher_energy(
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
                 below = c - mesh.strides[j]
-                newest, older = bend(mesh, metrics, new, phi, j, c), bend(mesh, metrics, now, phi, j, c)
-                oldest = bend(mesh, metrics, before, phi, j, c)
+                newest, older = (
+                    axis_laplacian(mesh, metrics, new, phi, j, c),
+                    axis_laplacian(mesh, metrics, now, phi, j, c),
+                )
+                oldest = axis_laplacian(mesh, metrics, before, phi, j, c)
                 s = squares(weights[0, j] * at(metrics.volume, c), newest, older, oldest)
                 t = squares(
                     weights[1, j]
                     * at(metrics.uncut, c)
                     * at(metrics.uncut, below)
-                    * at(metrics.area, (j, c))
-                    * mesh.inverse_h[j] ** 2,
-                    newest - bend(mesh, metrics, new, phi, j, below),
-                    older - bend(mesh, metrics, now, phi, j, below),
-                    oldest - bend(mesh, metrics, before, phi, j, below),
+                    * at(metrics.face_volume, (j, c))
+                    * inverse_distance(mesh, j, c) ** 2,
+                    newest - axis_laplacian(mesh, metrics, new, phi, j, below),
+                    older - axis_laplacian(mesh, metrics, now, phi, j, below),
+                    oldest - axis_laplacian(mesh, metrics, before, phi, j, below),
                 )
                 grad, grad_ahead = grad + s[0] + t[0], grad_ahead + s[1] + t[1]
-                grad_change, grad_bend = grad_change + s[2] + t[2], grad_bend + s[3] + t[3]
-    return plain, ahead, grad, grad_ahead, grad_change, grad_bend
+                grad_change, grad_second = grad_change + s[2] + t[2], grad_second + s[3] + t[3]
+    return plain, ahead, grad, grad_ahead, grad_change, grad_second
 
 
 @kernel
-def saturation(mesh: Mesh, volume: Any, phi: Array, mu: Array, now: Array, before: Array) -> Any:
-    """With t = max(1 − φ², 0), the sums of: t μ, t, t², φ (φ² − 1) / 2, and the rise of φ − φ³ / 3 from b to a."""
-    weighted = weight = weight2 = dissolved = swept = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
-            t, size = larger(1.0 - phi[c] * phi[c], 0.0), at(volume, c)
-            a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-            weighted, weight, weight2 = weighted + size * t * mu[c], weight + size * t, weight2 + size * t * t
-            dissolved += size * 0.5 * phi[c] * (phi[c] * phi[c] - 1.0)
-            swept += size * (a - b) * (1.0 - (a * a + a * b + b * b) / 3.0)
-    return weighted, weight, weight2, dissolved, swept
-
-
-@kernel
-def excess_pressure(mesh: Mesh, epsilon2: float, beta: float, phi: Array, mu: Array, out: Array) -> None:
-    """φ μ − F − ½ ε² |∇φ|² by row of the mesh, with each squared derivative the mean of its two faces'."""
+def add_capillary_pressure(mesh: Mesh, factor: float, epsilon2: float, phi: Array, mu: Array, out: Array) -> None:
+    """factor (φ μ − F − ½ ε² |∇φ|²) by row of the mesh, with each squared derivative the mean of its two faces'."""
     for row in range(mesh.rows.size):
         for k in range(mesh.width):
             c = mesh.rows[row] + k
-            excess = phi[c] * mu[c] - double_well(phi[c]) + beta * phi[c] * (1.0 - phi[c] * phi[c] / 3.0)
+            excess = phi[c] * mu[c] - double_well(phi[c])
             for j in range(len(mesh.strides)):
-                steps2 = (phi[c + mesh.strides[j]] - phi[c]) ** 2 + (phi[c] - phi[c - mesh.strides[j]]) ** 2
-                excess -= 0.25 * epsilon2 * mesh.inverse_h[j] ** 2 * steps2
-            out[row, k] = excess
+                up, down = c + mesh.strides[j], c - mesh.strides[j]
+                above, below = (
+                    (phi[up] - phi[c]) * inverse_distance(mesh, j, up),
+                    (phi[c] - phi[down]) * inverse_distance(mesh, j, c),
+                )
+                excess -= 0.25 * epsilon2 * (above * above + below * below)
+            out[row, k] += factor * excess

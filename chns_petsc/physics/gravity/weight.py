@@ -1,42 +1,41 @@
-"""Gravity as a potential, under which a curved interface can rest.
+"""The weight ρ g on faces, and its power."""
 
-With ρ′ half the jump in density, the diffusive flux is J = −M (Dμ − ρ′ g / λ), and the weight is that of the unclipped
-c. Beside gravity as a force, that makes a source of φ, a force and a mass flux, all known before the solve.
-"""
-
-from chns_petsc.mesh.operators import Metrics, integrate_divergence
-from chns_petsc.mesh.stencil import Array
-from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.equations import settle
-from chns_petsc.physics.grid import Grid
+from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.operators import Points
+from chns_petsc.mesh.stencil import Array, Mesh, at, face_mean, pick
+from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
+from chns_petsc.physics.coefficients import Coefficients, advected_on_face, face_density
 
 
-class Settling:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self.weight, self.flow, self.source = (
-            grid.block.zeros(grid.dim),
-            grid.block.zeros(grid.dim),
-            grid.block.zeros(1),
-        )
-        self._in_sides = grid.boundaries.faces_of(list(grid.boundaries))
+@kernel
+def add_weight(mesh: Mesh, coeffs: Coefficients, gravity: Array, out: Array) -> None:
+    for i in range(len(mesh.strides)):
+        for start in mesh.rows[: mesh.rows.size if gravity[i] else 0]:
+            for c in range(start, start + mesh.width):
+                out[i, c] += gravity[i] * face_density(coeffs, c, pick(mesh.strides, i))
 
-    def update(self, coeffs: Coefficients, gravity: Array) -> None:
-        block, volume = self._grid.block, coeffs.cut.volume
-        settle(block.face_mesh, coeffs, gravity, self.weight, self.flow)
-        self.flow.put(self._in_sides, 0.0)
-        integrate_divergence(block.mesh, Metrics(None, None), self.flow, -1.0, self.source)
-        if volume is not None:
-            self.source /= volume
 
-    def budget(self, coeffs: Coefficients, gravity: Array, new: Array) -> tuple[float, float]:
-        """What (J, J / M) has beyond (M Dμ, Dμ), and the power of gravity beyond a force's, as kernels sum them."""
-        block, geometry = self._grid.block, self._grid.geometry
-        drift = (
-            coeffs.density_jump
-            / coeffs.capillarity
-            * float(gravity @ block.owned(self.flow).sum(axis=tuple(range(1, block.dim + 1))))
-        )
-        along_mu = geometry.inner(self.source[0], new[coeffs.rows.mu])
-        lift = sum(geometry.inner(self.weight[i], new[i], i) for i in range(block.dim))
-        return drift - 2.0 * along_mu, coeffs.capillarity * (drift - along_mu) + lift
+@kernel
+def power_of_weight(faces: tuple[Points, ...], coeffs: Coefficients, gravity: Array, u: Array) -> float:
+    """(ρ g, u)"""
+    power = 0.0
+    for i in range(len(faces)):
+        points, across = faces[i], pick(faces[i].mesh.strides, i)
+        for row in range(points.mesh.rows.size if gravity[i] else 0):
+            for k in range(points.mesh.width):
+                c = points.mesh.rows[row] + k
+                volume = points.row_weights[row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
+                power += gravity[i] * volume * face_density(coeffs, c, across) * u[i, c]
+    return power
+
+
+@kernel
+def write_settling(mesh: Mesh, coeffs: Coefficients, gravity: Array, weight: Array, flow: Array) -> None:
+    """For gravity as a potential: what the weight lacks of that of the unclipped c, and S δ M ρ′ g / λ."""
+    for start in mesh.rows:
+        for i in range(len(mesh.strides)):
+            across, pull = pick(mesh.strides, i), coeffs.density_jump * gravity[i]
+            for c in range(start, start + mesh.width):
+                weight[i, c] = pull * (advected_on_face(mesh, coeffs, i, c) - face_mean(coeffs.mix, c, across))
+                conductance = face_mobility(coeffs, c, across) * at(coeffs.cut.face_volume, (i, c))
+                flow[i, c] = pull / coeffs.capillarity * conductance

@@ -8,7 +8,7 @@ Where φ is too level to be an interface, its direction is noise, and the rule t
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.operators import Metrics
+from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick
 
 LINEAR, HARMONIC, ORIENTED = 0.0, 1.0, -1.0  # the first two are the share of shear that they assume
@@ -35,10 +35,10 @@ def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
         for c in range(start, start + mesh.width):
             total = 1e-200
             for j in range(len(mesh.strides)):
-                total += ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * mesh.inverse_h[j]) ** 2
+                total += ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * inverse_width(mesh, j, c)) ** 2
             inverse = 1.0 / larger(total, 0.5 * (LEVEL_BELOW / epsilon * larger(1.0 - phi[c] ** 2, 0.0)) ** 2)
             for j in range(len(mesh.strides)):
-                square = ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * mesh.inverse_h[j]) ** 2
+                square = ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * inverse_width(mesh, j, c)) ** 2
                 out[j, c] = square * inverse * (2.0 - total * inverse)
 
 
@@ -68,4 +68,4 @@ def mix_viscosity(
                             whole += edge_mean(normal[3 - i - j], c, across, along)
                         shear = larger(whole * (first + second - 0.5 * whole) - 4.0 * first * second + 0.5, 0.0)
                     value = blend(mean, jump, around, shear) if rule else mean + jump * around
-                    out[i + j, c] = at(metrics.area, (i, c)) * value
+                    out[i + j, c] = edge_volume(metrics, i, j, c) * value

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema.formula import Formula, Given
 from chns_petsc.schema.keys import AXES, Declaration, Section, declare
 from chns_petsc.schema.sections.fluids import needs_flow, nonzero
@@ -40,6 +42,19 @@ class Domain(Section, on_resume="grid"):
     def dim(self) -> int:
         return len(self.size)
 
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(map(Axis, self.origin, self.size, self.cells))
+
+    @property
+    def finest(self) -> float:
+        """The least width of any cell along any axis."""
+        return min(axis.finest for axis in self.axes)
+
+    @property
+    def widest(self) -> float:
+        return max(axis.widest for axis in self.axes)
+
     @property
     def spacing(self) -> tuple[float, ...]:
         return tuple(length / count for length, count in zip(self.size, self.cells, strict=True))
@@ -58,7 +73,7 @@ class Domain(Section, on_resume="grid"):
 
     def position(self, axis: int, cells: Any, on_faces: bool = False) -> Any:
         """The coordinate along an axis of the centres of some cells, or of their lower faces."""
-        return self.origin[axis] + (cells + (0.0 if on_faces else 0.5)) * self.spacing[axis]
+        return self.axes[axis].edges(cells) if on_faces else self.axes[axis].centres(cells)
 
 
 class Side(Section):

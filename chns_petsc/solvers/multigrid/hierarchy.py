@@ -59,7 +59,7 @@ class Descent:
 
     def _block(self, partition: Partition, ghosts: int) -> Block:
         fine = self.fine.block
-        block = Block(fine.comm, partition, fine.periodic, fine.spacing, ghosts)
+        block = Block(fine.comm, partition, fine.periodic, fine.axes, ghosts)
         fine.cleanup.enter_context(block.cleanup)
         return block
 
@@ -77,8 +77,9 @@ class Hierarchy:
 
     def __init__(self, block: Block) -> None:
         self.dim = block.dim
-        self.ratios = min(block.spacing) / np.array(block.spacing)
-        self.plans = plan_levels(block.partition, block.spacing, block.periodic, block.ghosts, block.comm.rank)
+        widths = tuple(axis.finest for axis in block.axes)
+        self.ratios = block.finest / np.array(widths)
+        self.plans = plan_levels(block.partition, widths, block.periodic, block.ghosts, block.comm.rank)
         self.levels = [Level(self.plans[0], block)]
         self.descents: list[Descent] = []
         for plan in self.plans[1:]:

@@ -12,7 +12,7 @@ from chns_petsc.backend.compile import Bound, Call
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
-from chns_petsc.solvers.multigrid.schedule import RHS, Fill, Gather, Prolong, Relax, Restrict, Schedule, Step
+from chns_petsc.solvers.multigrid.schedule import RHS, Fill, Gather, Prolong, Relax, Restrict, Schedule, Stage
 
 
 class Equation(Protocol):
@@ -69,7 +69,7 @@ class Program:
     def _array(self, depth: int, which: int) -> Array:
         return self._b if (depth, which) == (0, RHS) else self._hierarchy.levels[depth].arrays[which][: len(self._b)]
 
-    def _shared(self, step: Step) -> list[Call]:
+    def _shared(self, step: Stage) -> list[Call]:
         if isinstance(step, Fill):
             halo = self._hierarchy.levels[step.depth].halo(len(self._b), step.corners, step.layers)
             return halo.calls(self._array(step.depth, step.array))
@@ -77,7 +77,7 @@ class Program:
         descent = self._hierarchy.descents[step.depth - 1]
         return descent.gather(descent.rhs[: len(self._b)], self._array(step.depth, RHS), step.layers)
 
-    def _own(self, step: Step, equation: Equation, rows: slice) -> Call:
+    def _own(self, step: Stage, equation: Equation, rows: slice) -> Call:
         depth = step.depth
         arrays = [self._array(depth, which)[rows] for which in range(3)]
         if isinstance(step, Relax):

@@ -109,7 +109,7 @@ class ViscousMultigrid(_ScalarMultigrid):
     def set_up(self, coeffs: Coefficients, diffusivity: float) -> bool:
         """`diffusivity` is the largest η / ρ. The answer says whether anything has changed."""
         block = self.hierarchy.levels[0].block
-        area = min(block.spacing) ** 2
+        area = block.finest**2
         stiffness = diffusivity / (coeffs.alpha * area)
         if stiffness == self._stiffness and not isinstance(coeffs.mix, np.ndarray):
             return False
@@ -128,7 +128,7 @@ class ViscousMultigrid(_ScalarMultigrid):
 
     def find_ease(self, coeffs: Coefficients, ease: Array) -> None:
         """Write how an even push moves the fluid between solids, over how it would with inertia alone, in one row."""
-        mesh, i, area = self.hierarchy.levels[0].block.face_mesh, self._component, coeffs.metrics.area
+        mesh, i, area = self.hierarchy.levels[0].block.face_mesh, self._component, coeffs.metrics.face_volume
         ease[...] = self.is_open if area is None else self.is_open * area[i]
         for side in self.pressure_sides:
             ease[0, side.faces] *= 0.5

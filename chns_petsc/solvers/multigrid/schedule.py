@@ -62,7 +62,7 @@ class Solve(NamedTuple):
     depth: int  # the result goes to array 0
 
 
-Step = Relax | Fill | Restrict | Gather | Prolong | Solve
+Stage = Relax | Fill | Restrict | Gather | Prolong | Solve
 
 
 class Schedule:
@@ -70,7 +70,7 @@ class Schedule:
 
     def __init__(self, plans: Sequence[LevelPlan], shape: Shape, start: int | None = None, margin: int = 0) -> None:
         self._plans, self._shape = plans, shape
-        self.steps: list[Step] = []
+        self.steps: list[Stage] = []
         self.result = self._visit(0, start, margin, True)
 
     @property

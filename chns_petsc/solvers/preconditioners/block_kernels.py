@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.operators import inverse_distance
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
-from chns_petsc.physics.coefficients import Coefficients, face_density, face_mobility, root_density, stress_viscosity
+from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
+from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
+from chns_petsc.physics.momentum.inertia import face_flow
+from chns_petsc.physics.viscosity.stress import stress_viscosity
 from chns_petsc.solvers.multigrid.smoothers import link_sum
 
 INVERSE_DENSITY, MOBILITY = -1, -2
@@ -22,7 +26,7 @@ PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
 @kernel
 def fill_links(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, links: Array) -> None:
     """factors[j] times the area times 1 / ρ, M, or the viscosity that velocity component `kind` feels."""
-    area = coeffs.metrics.area
+    area = coeffs.metrics.face_volume
     for j in range(len(mesh.strides)):
         along, factor = mesh.strides[j], factors[j]
         for start in mesh.rows:
@@ -32,7 +36,9 @@ def fill_links(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, link
             elif kind == MOBILITY:
                 for c in range(start, start + mesh.width):
                     links[j, c] = (
-                        factor * larger(at(coeffs.cut.area, (j, c)), PHASE_LEAK) * face_mobility(coeffs, c, along)
+                        factor
+                        * larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
+                        * face_mobility(coeffs, c, along)
                     )
             else:
                 for c in range(start, start + mesh.width):
@@ -45,7 +51,7 @@ def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
         for c in range(start, start + mesh.width):
             density = face_density(coeffs, c, pick(mesh.strides, i))
             drag = larger(at(coeffs.drag, (i, c)), 0.0) / coeffs.alpha
-            mass[0, c] = (at(coeffs.metrics.area, (i, c)) * density + drag) / coeffs.density_mean
+            mass[0, c] = (at(coeffs.metrics.face_volume, (i, c)) * density + drag) / coeffs.density_mean
 
 
 @kernel
@@ -74,7 +80,7 @@ def weigh_response(
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             density = face_density(coeffs, c, pick(mesh.strides, i)) / coeffs.density_mean
-            least = at(coeffs.metrics.area, (i, c)) / (mass[0, c] + link_sum(mesh, links, c) + 1e-30)
+            least = at(coeffs.metrics.face_volume, (i, c)) / (mass[0, c] + link_sum(mesh, links, c) + 1e-30)
             ease[c] = is_open[c] * -larger(-density * larger(ease[c], least), -1.0)
 
 
@@ -85,8 +91,8 @@ def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, m
         for c in range(start, start + mesh.width):
             flux = 0.0
             for j in range(len(mesh.strides)):
-                flux += 0.5 * (abs(mass_flow[j, c]) + abs(mass_flow[j, c + mesh.strides[j]])) * mesh.inverse_h[j]
-            needed = 0.25 * flux / (coeffs.alpha * at(coeffs.metrics.volume, c))
+                flux += abs(face_flow(mesh, mass_flow, j, c)) + abs(face_flow(mesh, mass_flow, j, c + mesh.strides[j]))
+            needed = 0.125 * flux / (coeffs.alpha * at(coeffs.metrics.volume, c))
             mix[c] = (
                 larger(coeffs.density_mean + coeffs.density_jump * coeffs.mix[c], needed) - coeffs.density_mean
             ) / coeffs.density_jump
@@ -108,7 +114,7 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
                         out[field, c] *= at(coeffs.metrics.volume, c)
             elif varies(coeffs.mix):
                 for c in range(start, start + mesh.width):
-                    out[field, c] *= at(coeffs.metrics.area, (field, c)) * root_density(
+                    out[field, c] *= at(coeffs.metrics.face_volume, (field, c)) * root_density(
                         coeffs, c, pick(mesh.strides, field)
                     )
 
@@ -161,7 +167,7 @@ def store_flow(
                 across, unit = pick(mesh.strides, field), np.float32(gradient_units[field])
                 for k in range(mesh.width):
                     c = start + k
-                    area = np.float32(at(coeffs.metrics.area, (field, c)))
+                    area = np.float32(at(coeffs.metrics.face_volume, (field, c)))
                     value = w[field, c] - unit * links[field, c] / area * (q[0, c] - q[0, c - across])
                     line[k] = speed * (value if area > ZERO else ZERO)
             pack_row(line, mesh.width, out, packing, row, field)
@@ -190,9 +196,9 @@ def subtract_gradient(mesh: Mesh, coeffs: Coefficients, ease: Any, q: Array, uni
     """u −= ease ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, so that Dq is exactly a gradient."""
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
-            across, factor = pick(mesh.strides, i), unit * pick(mesh.inverse_h, i)
+            across = pick(mesh.strides, i)
             for c in range(start, start + mesh.width):
-                push = factor * at(ease, (i, c)) * (np.float64(q[0, c]) - q[0, c - across])
+                push = unit * inverse_distance(mesh, i, c) * at(ease, (i, c)) * (np.float64(q[0, c]) - q[0, c - across])
                 state[i, c] -= push / face_density(coeffs, c, across)
         for c in range(start, start + mesh.width):
             state[coeffs.rows.p, c] += coeffs.alpha * unit * q[0, c]

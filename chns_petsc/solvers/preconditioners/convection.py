@@ -34,7 +34,9 @@ class Convection:
         self._mass, self._lightness, self._force, self._other = block.zeros(4, grid.dim, dtype=np.float32)
         self._flows = block.zeros(grid.dim, grid.dim, dtype=np.float32)
         self._fill_ghosts, self._defect = finest.halo(grid.dim), finest.rhs[1]
-        self._area = np.ones((grid.dim, 1)) if grid.geometry.metrics.area is None else grid.geometry.metrics.area
+        self._area = (
+            np.ones((grid.dim, 1)) if grid.geometry.metrics.face_volume is None else grid.geometry.metrics.face_volume
+        )
         self.potential, self._nothing = block.zeros(2, dtype=np.float32)
         self.sweeps = 0
 
@@ -72,7 +74,7 @@ class Convection:
         np.multiply(self._velocity, self._lightness, out=acceleration)
         self._fill_ghosts(acceleration)
         acceleration.put(grid.boundaries.fixed, 0.0)
-        ratios, area = tuple(map(np.float32, pressure.hierarchy.ratios)), grid.geometry.metrics.area
+        ratios, area = tuple(map(np.float32, pressure.hierarchy.ratios)), grid.geometry.metrics.face_volume
         block_kernels.divergence_defect(
             grid.block.mesh, area, acceleration, self._nothing, ratios, np.float32(0.0), self._defect
         )

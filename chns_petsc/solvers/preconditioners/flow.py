@@ -81,7 +81,10 @@ class FlowPreconditioner(BlockPreconditioner):
             pressure.ease = pressure.ease.astype(np.float32)
             self._ease_rows = np.split(pressure.ease, grid.dim)
         self._inner = InnerIteration(problem.system, cuts, space, flow) if cuts and may_iterate else None
-        area, ratios = (self._inner or problem.system).coeffs.metrics.area, tuple(map(np.float32, hierarchy.ratios))
+        area, ratios = (
+            (self._inner or problem.system).coeffs.metrics.face_volume,
+            tuple(map(np.float32, hierarchy.ratios)),
+        )
         self._find_defect = bind(block_kernels.divergence_defect, grid.block.mesh, area, flow, flow[-1], ratios)
         self._load, self._store = bind(block_kernels.load_flow), bind(block_kernels.store_flow)
         self._convection: Convection | None = None
@@ -105,7 +108,7 @@ class FlowPreconditioner(BlockPreconditioner):
             self._find_ease(coeffs, diffusivity)
         self._pressure.set_up(coeffs)
         self._cycles = self._given_cycles or _pressure_cycles(system, coeffs.alpha)
-        scales, spacing = system.equations.scales, self._grid.geometry.smallest_spacing
+        scales, spacing = system.equations.scales, self._grid.block.finest
         inertia = coeffs.alpha * coeffs.density_mean
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
         self._p_factor = np.float32(spacing / (speed * scales[coeffs.rows.p]))
@@ -131,7 +134,7 @@ class FlowPreconditioner(BlockPreconditioner):
         for multigrid, component in zip(self._viscous, self._ease_rows, strict=True):
             multigrid.find_ease(coeffs, component)
         hierarchy.levels[0].halo(self._grid.dim)(ease)
-        coupling = diffusivity * hierarchy.link_sum(0) / (coeffs.alpha * self._grid.geometry.smallest_spacing**2)
+        coupling = diffusivity * hierarchy.link_sum(0) / (coeffs.alpha * self._grid.block.finest**2)
         self._pressure.take_ease(1.0 / (1.0 + coupling))
 
     def _convection_rate(self, system: System) -> float:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from chns_petsc.backend.compile import kernel
+from chns_petsc.mesh.operators import gradient, inverse_distance
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, pick
 from chns_petsc.physics.coefficients import Coefficients, face_density
-from chns_petsc.physics.equations import convection, stress_friction
+from chns_petsc.physics.momentum.inertia import convection
+from chns_petsc.physics.viscosity.stress import stress_divergence
 
 
 @kernel
@@ -15,7 +17,7 @@ def write_diagonal(mesh: Mesh, coeffs: Coefficients, out: Array) -> None:
         for start in mesh.rows:
             for c in range(start, start + mesh.width):
                 inertia = coeffs.alpha * face_density(coeffs, c, pick(mesh.strides, i))
-                out[i, c] = at(coeffs.metrics.area, (i, c)) * inertia + at(coeffs.drag, (i, c))
+                out[i, c] = at(coeffs.metrics.face_volume, (i, c)) * inertia + at(coeffs.drag, (i, c))
 
 
 @kernel
@@ -26,21 +28,22 @@ def apply_flow(
 
     In these terms, `drag` is the whole diagonal, and a face that is no unknown has no area.
     """
-    area, p = coeffs.metrics.area, coeffs.rows.p
+    area, p = coeffs.metrics.face_volume, coeffs.rows.p
     for start in mesh.rows:
         for i in range(first, last):
-            scale, across, inverse_h = scales[i], pick(mesh.strides, i), pick(mesh.inverse_h, i)
+            scale = scales[i]
             if i == p:
                 for c in range(start, start + mesh.width):
                     total = ZERO
                     for j in range(len(mesh.strides)):
                         above = c + mesh.strides[j]
-                        total += (area[j, above] * x[j, above] - area[j, c] * x[j, c]) * mesh.inverse_h[j]
+                        total += area[j, above] * x[j, above] * inverse_distance(mesh, j, above)
+                        total -= area[j, c] * x[j, c] * inverse_distance(mesh, j, c)
                     out[i, c] = scale * total
             else:
                 for c in range(start, start + mesh.width):
-                    force = convection(mesh, mass_flow, x, i, c) + stress_friction(mesh, coeffs, x, i, c)
-                    force += area[i, c] * (x[p, c] - x[p, c - across]) * inverse_h
+                    force = convection(mesh, mass_flow, x, i, c) + stress_divergence(mesh, coeffs, x, i, c)
+                    force += area[i, c] * gradient(mesh, x, p, i, c)
                     out[i, c] = scale * force if area[i, c] > ZERO else ZERO
 
 

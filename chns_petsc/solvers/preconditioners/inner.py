@@ -5,15 +5,14 @@ Further ones are cheap here, in single precision and without φ, and spare the o
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.geometry.cut_cells.cuts import Cuts
-from chns_petsc.mesh.stencil import Array, Mesh, Packing
+from chns_petsc.mesh.stencil import Array, Mesh, Packing, in_single_precision, plain_packing
 from chns_petsc.physics.coefficients import Coefficients
-from chns_petsc.physics.grid import Space, plain_packing
+from chns_petsc.physics.grid import Space
 from chns_petsc.solvers.preconditioners.flow_block import apply_flow, pack_fields, write_diagonal
 from chns_petsc.solvers.system import System
 
@@ -39,15 +38,16 @@ class InnerIteration:
         self._is_unknown.put(grid.boundaries.fixed, False)
         self._halved = grid.boundaries.faces_of(list(grid.boundaries.pressure_sides))
 
-        area = (coeffs.metrics.area * cuts.is_open).astype(np.float32)
+        area = (coeffs.metrics.face_volume * cuts.is_open).astype(np.float32)
         area.put(grid.boundaries.fixed, 0.0)
         self._mass_flow, diagonal = block.zeros(2, grid.dim, dtype=np.float32)
         viscosity, self._scales = np.zeros_like(coeffs.viscosity, np.float32), np.zeros(len(flow), np.float32)
-        self.coeffs = coeffs._replace(metrics=coeffs.metrics._replace(area=area), viscosity=viscosity, drag=diagonal)
-        inverse_h: Any = tuple(map(np.float32, block.mesh.inverse_h))
+        self.coeffs = coeffs._replace(
+            metrics=coeffs.metrics._replace(face_volume=area), viscosity=viscosity, drag=diagonal
+        )
         coefficients = self.coeffs, self._mass_flow, self._scales
         self._products = [
-            bind(apply_flow, mesh._replace(inverse_h=inverse_h), *coefficients, it.first, it.first + it.slots.size)
+            bind(apply_flow, in_single_precision(mesh), *coefficients, it.first, it.first + it.slots.size)
             for mesh, it in space.pieces
         ]
         self._pack = bind(pack_fields)

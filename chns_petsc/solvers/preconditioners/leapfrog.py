@@ -8,6 +8,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import kernel
 from chns_petsc.mesh.stencil import Array, Mesh, larger, pick
+from chns_petsc.physics.momentum.inertia import face_flow
 
 CALMING = np.float32(0.15)  # of the viscous diagonal. Without it, what is left in a viscous cell would swing for ever
 
@@ -17,10 +18,11 @@ def fill_flows(mesh: Mesh, mass_flow: Array, i: int, unit: float, flows: Array) 
     """B x = Σ flows[j, c + stride] x[c + stride] − flows[j, c] x[c − stride], for component i."""
     across = pick(mesh.strides, i)
     for j in range(len(mesh.strides)):
-        factor = 0.25 * unit * pick(mesh.inverse_h, j)
         for start in mesh.rows:
             for c in range(start, start + mesh.width):
-                flows[j, c] = factor * (mass_flow[j, c] + mass_flow[j, c - across])
+                flows[j, c] = (
+                    0.25 * unit * (face_flow(mesh, mass_flow, j, c) + face_flow(mesh, mass_flow, j, c - across))
+                )
 
 
 @kernel

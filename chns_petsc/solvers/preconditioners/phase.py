@@ -31,8 +31,8 @@ class PhasePreconditioner(BlockPreconditioner):
         coeffs, equations = system.coeffs, system.equations
         if system is not self.system:
             self._unit = 1.0 / equations.scales[coeffs.rows.mu]
-            weight, area = equations.scales[coeffs.rows.phi] * self._unit, self._grid.geometry.smallest_spacing**2
-            stiffness = equations.stiffness * (1.0 if equations.weights is None else HIGHER_TERMS)
+            weight, area = equations.scales[coeffs.rows.phi] * self._unit, self._grid.block.finest**2
+            stiffness = equations.laplacian_factor * (1.0 if equations.weights is None else HIGHER_TERMS)
             factors = (weight * coeffs.alpha, weight * coeffs.mobility / area, stiffness / area)
             self._multigrid.set_step(coeffs, factors)
         self._multigrid.set_slope(equations.slope)

@@ -1,0 +1,44 @@
+"""Inertia and convection, as a process. Their kernels are in `inertia.py`."""
+
+import math
+
+from chns_petsc.backend.compile import bind
+from chns_petsc.case import Case
+from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.momentum.inertia import measure_flow, write_old_momentum
+from chns_petsc.physics.process import Budget, Process, Step
+
+
+class Momentum(Process):
+    sums = ("kinetic_error",)  # the kinetic energy of δ²u
+    peaks = ("u_change", "u_error", "max_speed", "max_divergence")
+
+    def __init__(self, case: Case, grid: Grid) -> None:
+        block, density, self._flows = grid.block, case.physics.density, grid.flow
+        self.coefficients = {
+            "density_mean": density.mean,
+            "density_jump": density.half_jump * grid.flow,
+            "mass_flow": block.zeros(len(grid.unknowns.velocity)),
+        }
+        faces = tuple(grid.geometry.points(block.lines(i), i) for i in grid.unknowns.velocity)
+        self._write_old, self._measure = (
+            bind(write_old_momentum, block.face_mesh),
+            bind(measure_flow, block.mesh, faces),
+        )
+
+    def add_known_terms(self, step: Step) -> None:
+        if self._flows:
+            self._write_old(step.coeffs, step.equations, step.now, step.before)
+
+    def measure(self, step: Step, budget: Budget) -> None:
+        if not self._flows:
+            return
+        w2, ahead2, second2, change, error, speed2, divergence = self._measure(
+            step.coeffs, step.new, step.now, step.before
+        )
+        half = 0.5 * step.coeffs.density_mean
+        budget["energy_discrete"] += 0.5 * half * (w2 + ahead2)
+        budget["energy_physical"] += half * w2
+        budget["dissipation_numerical"] += 0.5 * half * second2
+        budget.update(energy_kinetic=half * w2, kinetic_error=half * second2)
+        budget.update(u_change=change, u_error=error, max_speed=math.sqrt(speed2), max_divergence=divergence)

@@ -1,0 +1,93 @@
+"""How a step calls the pieces of physics. `stepping/step_equations.py` lists them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.mesh.stencil import Array, Mesh
+from chns_petsc.physics.coefficients import Coefficients, Equations
+
+# The terms of the energy law, by their columns.
+ENERGY_TERMS = (
+    *("energy_discrete", "energy_physical", "energy_kinetic"),
+    *("dissipation_physical", "dissipation_numerical", "dissipation_diffusive", "energy_input"),
+)
+Budget = dict[str, float]
+
+
+@dataclass(slots=True)
+class Step:
+    """What the processes share. The levels are states with their ghosts."""
+
+    coeffs: Coefficients
+    equations: Equations
+    processes: Sequence["Process"]
+    new: Array
+    now: Array
+    before: Array
+    gravity: Array
+    damping: float  # κ
+    tau: float = 0.0  # 0 for a level that no step leads to
+    beta: float = 0.0  # the multiplier of the volume correction
+    sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
+
+    def add_phi_sources(self, out: Array) -> None:
+        for process in self.processes:
+            process.add_phi_source(self, out)
+
+    def gauge_pressure(self, state: Array, mesh: Mesh) -> Array:
+        """What a gauge reads beyond p, by row of the mesh."""
+        values = np.zeros((mesh.rows.size, int(mesh.width)))
+        for process in self.processes:
+            process.add_gauge_pressure(self, state, mesh, values)
+        return values
+
+
+class Process:
+    """A piece of physics. It overrides the hooks that concern it, all of which are collective.
+
+    A step calls the first five in turn, before and during its solve, and then `measure` and `accept`.
+    """
+
+    coefficients: Mapping[str, Any] = {}  # its members of `Coefficients` and `Equations`
+    sums: tuple[str, ...] = ()  # what `measure` gives beside the ENERGY_TERMS, to be summed over the ranks
+    peaks: tuple[str, ...] = ()  # and to be maximised over them
+
+    def advance(self, step: Step, time: float) -> None:
+        """Take what it is given at the end of the step."""
+
+    def predict(self, step: Step) -> None:
+        """Write its coefficients, from the two old levels."""
+
+    def add_phi_source(self, step: Step, out: Array) -> None:
+        """Add its source of φ, which is known before the solve, to a field."""
+
+    def add_known_terms(self, step: Step) -> None:
+        """Add what else is known to the right-hand sides, the mass flux and the drag."""
+
+    def add_potential(self, step: Step, derivative: bool, out: Array) -> None:
+        """Add its part of μ at the new level, or the derivative of that in φ, to a field."""
+
+    def measure(self, step: Step, budget: Budget) -> None:
+        """Add this rank's share of its terms of the energy law, in units of a plain cell's volume."""
+
+    def accept(self, step: Step, budget: Budget, dt: float) -> None:
+        """Go on from a step that is kept, whose budget is now that of all ranks."""
+
+    def add_gauge_pressure(self, step: Step, state: Array, mesh: Mesh, out: Array) -> None:
+        """Add what a gauge reads of it beyond p, by row of the mesh."""
+
+    def initialise(self, step: Step, complete: Callable[[], None]) -> None:
+        """Adjust to a new level that is given. `complete` works out its μ anew."""
+
+    def rewind(self, step: Step) -> None:
+        """Forget an attempt that was not accepted."""
+
+    def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Its part of a checkpoint: owned blocks, and scalars."""
+        return {}, {}
+
+    def import_state(self, step: Step, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
+        """From a checkpoint, which an earlier release or other physics may have written."""

@@ -1,0 +1,68 @@
+"""Viscosity, as a process."""
+
+import itertools
+
+import numpy as np
+
+from chns_petsc.backend.compile import bind
+from chns_petsc.case import Case
+from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.process import Budget, Process, Step
+from chns_petsc.physics.viscosity import mixing
+from chns_petsc.physics.viscosity.stress import viscous_dissipation, write_drag
+from chns_petsc.schema.fields import FIELDS
+
+
+class Viscosity(Process):
+    def __init__(self, case: Case, grid: Grid) -> None:
+        physics, block, points = case.physics, grid.block, grid.geometry.points
+        self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
+        self._rule = (
+            physics.viscosity.mean,
+            physics.viscosity.half_jump,
+            getattr(mixing, physics.viscosity_mixing.upper()),
+        )
+        self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
+        if self._normal.size:
+            self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
+        self._drag_factors = _drag_factors(case, grid)
+        has_drag = grid.flow and not grid.is_plain_box
+        self.coefficients = {
+            "viscosity": block.zeros(2 * grid.dim - 2) if self._varies else physics.viscosity.mean,
+            "drag": block.zeros(grid.dim) if has_drag else 0.0,
+        }
+        faces = tuple(points(block.lines(i), i) for i in grid.unknowns.velocity)
+        edges = tuple(points(block.lines(*ij), *ij) for ij in itertools.combinations(grid.unknowns.velocity, 2))
+        self._dissipation = bind(viscous_dissipation, block.mesh, faces, edges)
+
+    def predict(self, step: Step) -> None:
+        if not self._varies:
+            return
+        coeffs, block, geometry = step.coeffs, self._grid.block, self._grid.geometry
+        if self._normal.size:
+            mixing.square_normal(block.mesh, coeffs.advected, self._epsilon, self._normal)
+            self._fill_normal(self._normal)
+        mixing.mix_viscosity(
+            block.face_mesh, geometry.whole_metrics, coeffs.mix, *self._rule, self._normal, coeffs.viscosity
+        )
+        if geometry.solids:
+            coeffs.viscosity.put(geometry.solids.parted, 0.0)
+
+    def add_known_terms(self, step: Step) -> None:
+        if isinstance(step.coeffs.drag, np.ndarray):
+            write_drag(self._grid.block.face_mesh, self._drag_factors, step.coeffs.viscosity, step.coeffs.drag)
+
+    def measure(self, step: Step, budget: Budget) -> None:
+        if step.tau and self._grid.flow:
+            budget["dissipation_physical"] += step.tau * self._dissipation(step.coeffs, step.new)
+
+
+def _drag_factors(case: Case, grid: Grid) -> Array | None:
+    """By axis, the drag over η: that of the solids' walls, and about an axis the hoop stress 2 η u / x²."""
+    of_walls = grid.geometry.solids.grip if grid.geometry.solids else None
+    if not case.domain.axisymmetric:
+        return of_walls
+    hoop, radii = grid.block.zeros(2), grid.geometry.radii(on_faces=True)
+    np.divide(2.0, radii**2, out=hoop[0], where=radii > 0.0)
+    return hoop if of_walls is None else hoop + of_walls
