@@ -11,7 +11,7 @@ dependencies:
   - h5py=*=mpi_*
   - numpy
   - scipy
-  - numba<0.69
+  - numba
   - matplotlib-base
   - scikit-image
   - sympy

@@ -2,6 +2,7 @@
 
 Numba's own cache has an index for each function, which two jobs can corrupt, and it raises when the disk is full.
 Here each signature is one file, which is named after all that its code depends on and appears whole or not at all.
+Numba has no public way to store machine code. If its private one changes, kernels are compiled at every start.
 """
 
 import fcntl
@@ -49,9 +50,8 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "chns_petsc")
 
 
-def enable_cache(dispatcher: Any) -> None:
+def enable_cache(dispatcher: Any, function: Any) -> None:
     """Call as the kernel is defined, so that the source on disk is still what Python has read."""
-    function = dispatcher.py_func
     name = f"{function.__module__}.{function.__qualname__}"
     if function.__closure__ or name in _cached_names:  # the source doesn't tell closures apart, nor a reloaded module
         return
@@ -94,7 +94,6 @@ class _KernelCache:
             if hashlib.sha256(payload).digest() == checksum:
                 return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         notices.give(_COMPILING)
-        context.refresh()  # imports all of Numba's library, and SciPy, which a warm start is spared
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -1,49 +1,51 @@
 """How kernels are compiled."""
 
-import contextlib
 import functools
-import logging
+import inspect
 import weakref
 from collections.abc import Callable
 from typing import Any, cast
 
+import llvmlite.binding
 import numba
-from numba.core.compiler import Compiler
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from chns_petsc.backend.cache import enable_cache
 
 Kernel = Callable[..., Any]
 Call = Callable[[], object]
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# With `_nrt` on, each call of an inline function counts references to its arrays, and a residual takes 16 times longer.
+OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+INLINE_OPTIONS: dict[str, Any] = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+
+# Only an innermost loop runs in SIMD, so the loops over the axes must unroll. In 3D they exceed LLVM's limit of 300.
+llvmlite.binding.set_option("chns_petsc", "-unroll-threshold=3000")
 
 
-class _Piece(Compiler):
-    """Takes the shortcuts, if this Numba has what they build on."""
+@intrinsic
+def _assume_disjoint(context):  # type: ignore[no-untyped-def]
+    """C's `restrict` for all the caller's arrays. Otherwise each row begins with tests for overlap, or is scalar."""
 
-    def define_pipelines(self) -> Any:
-        pipelines = super().define_pipelines()
-        try:
-            from chns_petsc.backend.shortcuts.passes import shorten  # a warm start needs none of it
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
 
-            pipelines[0].passes = shorten(pipelines[0].passes)
-        except Exception:
-            logging.getLogger(__name__).debug("No shortcuts", exc_info=True)
-        return pipelines
-
-
-class _DisjointArrays(_Piece):
-    """Promises LLVM that an array a kernel writes is passed to it once only, without which it won't use SIMD."""
-
-    def define_pipelines(self) -> Any:
-        with contextlib.suppress(AttributeError):  # the flag is private to Numba, and costs only speed if it goes
-            self.state.flags.noalias = True
-        return super().define_pipelines()
+    return numba.types.void(), generate
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile a function that Python calls. It can't allocate, and calls only `inline` functions."""
-    dispatcher = numba.njit(pipeline_class=_DisjointArrays, **_OPTIONS)(function)
-    enable_cache(dispatcher)
+    """Compile a function that Python calls. It can't allocate, and calls only `inline` functions.
+
+    An array that it writes must be passed to it once only.
+    """
+    # Numba has no option for that promise, so it goes before the body. Numba can't inline a call with *arguments.
+    parameters = ", ".join(inspect.signature(function).parameters)
+    scope = {"_assume_disjoint": _assume_disjoint, "_body": numba.njit(inline="always")(function)}
+    exec(f"def whole({parameters}): _assume_disjoint(); return _body({parameters})", scope)
+    dispatcher = numba.njit(**OPTIONS)(functools.update_wrapper(scope["whole"], function))
+    enable_cache(dispatcher, function)
     return dispatcher
 
 
@@ -83,4 +85,4 @@ bind = Bound
 
 def inline(function: Kernel) -> Kernel:
     """Compile a piece of a kernel. An edit recompiles the kernels of every file that imports this one."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=_Piece, **_OPTIONS)(function)
+    return numba.njit(**INLINE_OPTIONS)(function)

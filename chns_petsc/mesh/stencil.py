@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from chns_petsc.backend.compile import inline
-from chns_petsc.backend.entries import is_entry, read_entry, read_member
+from chns_petsc.backend.compile import INLINE_OPTIONS, inline
 
 Array = NDArray[Any]
 Index = Any  # numpy.uint64, which mypy would not accept in `range`
@@ -52,25 +51,23 @@ def plain_packing(entries: Array, width: int, row: int) -> Packing:
     return Packing(entries[::width].astype(np.uint64), np.zeros(1, dtype=np.uint64), row)
 
 
-@intrinsic
-def at(context, field, index):  # type: ignore[no-untyped-def]
+def at(field: Any, index: Any) -> Any:
     """An entry of a coefficient that is an array, one number, or None for a 1 that costs nothing."""
-    if isinstance(field, types.NoneType):
-        return types.float64(field, index), lambda context, *_: context.get_constant(types.float64, 1.0)
-    if not isinstance(field, types.Array):
-        return field(field, index), lambda context, builder, signature, arguments: arguments[0]
+    raise NotImplementedError("only a kernel can call this")
 
-    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
-        return read_entry(context, builder, field, arguments[0], index, arguments[1])
 
-    return (field.dtype(field, index), generate) if is_entry(field, index) else None
+@overload(at, jit_options=INLINE_OPTIONS, strict=False)
+def _at(field, index):  # type: ignore[no-untyped-def]
+    if isinstance(field, types.Array):
+        return lambda field, index: field[index]
+    return (lambda field, index: 1.0) if field == types.none else (lambda field, index: field)
 
 
 @intrinsic
 def varies(context, field):  # type: ignore[no-untyped-def]
     """Whether a coefficient is an array. It is known at compile time, so the other branch costs nothing."""
     answer = isinstance(field, types.Array)
-    return types.boolean(field), lambda context, *_: context.get_constant(types.boolean, answer)
+    return types.boolean(field), lambda *_: ir.Constant(ir.IntType(1), answer)
 
 
 @intrinsic
@@ -95,7 +92,12 @@ def pick(context, values, axis):  # type: ignore[no-untyped-def]
     """values[axis] for an axis known only at run time. Numba's indexing can raise, and a loop that can is scalar."""
 
     def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
-        return read_member(context, builder, arguments[0], axis, arguments[1])
+        members, index = arguments  # an axis out of range gives the first
+        value = builder.extract_value(members, 0)
+        for k in range(1, len(values)):
+            is_chosen = builder.icmp_signed("==", index, index.type(k))
+            value = builder.select(is_chosen, builder.extract_value(members, k), value)
+        return value
 
     is_valid = isinstance(values, types.UniTuple) and isinstance(axis, types.Integer)
     return (values.dtype(values, axis), generate) if is_valid else None

@@ -11,9 +11,9 @@ from support.launch import Job, run_python
 
 FILES = {
     "__init__.py": "",
-    "deep.py": "from chns_petsc.kernels.compile import inline\n\n@inline\ndef factor():\n    return 2\n",
+    "deep.py": "from chns_petsc.backend.compile import inline\n\n@inline\ndef factor():\n    return 2\n",
     "middle.py": "from .deep import factor, inline\n\n@inline\ndef scaled(x):\n    return factor() * x\n",
-    "top.py": "from chns_petsc.kernels.compile import kernel\nfrom toy import middle\n\n"
+    "top.py": "from chns_petsc.backend.compile import kernel\nfrom toy import middle\n\n"
     "@kernel\ndef apply(x):\n    return middle.scaled(x)\n\n@kernel\ndef first(pair):\n    return pair.a\n",
     "unrelated.py": "",
 }
@@ -124,6 +124,13 @@ def test_a_folder_that_cannot_be_made_costs_only_time(warm):
     run = call(warm, NUMBA_CACHE_DIR=str(warm / "toy" / "top.py"))
     assert run["values"] == [6]
     assert "NUMBA_CACHE_DIR" in run["said"][-1]
+
+
+@pytest.mark.parametrize("private", ["_rebuild", "_reduce"])
+def test_a_numba_with_other_private_parts_costs_only_time(warm, private):
+    shutil.rmtree(warm / "cache")
+    before = f"import numba; del numba.core.compiler.CompileResult.{private}"
+    assert [(run["values"], run["compiled"]) for run in (call(warm, before=before) for _ in range(2))] == [([6], 1)] * 2
 
 
 def test_a_lock_that_is_never_released_costs_only_time(warm):
