@@ -10,8 +10,8 @@ from petsc4py import PETSc
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.lineage import Lineage
 from chns_petsc.diagnostics.regions import integrals, moments
-from chns_petsc.diagnostics.regions.coverage import Coverage
-from chns_petsc.diagnostics.regions.dual_cells import Parts
+from chns_petsc.diagnostics.regions.dual_cells import Components
+from chns_petsc.diagnostics.regions.fluid_domain import FluidDomain
 from chns_petsc.mesh.labelling import Labeller, Labels
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
@@ -22,7 +22,7 @@ class Current(Protocol):
     """What holds the current level."""
 
     grid: Grid
-    coverage: Coverage
+    fluid_domain: FluidDomain
 
     @property
     def state(self) -> Array: ...
@@ -36,7 +36,7 @@ class Drops:
     """Of the current level. All methods but `export_state` are collective."""
 
     def __init__(self, case: Case, stepper: Current) -> None:
-        self._stepper, self._grid, self._tiling = stepper, stepper.grid, stepper.coverage.tiling
+        self._stepper, self._grid, self._dual_mesh = stepper, stepper.grid, stepper.fluid_domain.dual_mesh
         self.are_followed, self._fluid = case.output.drops_every is not None, case.output.drops_of
         self._phi, self._sign = stepper.grid.unknowns.rows.phi, 1.0 if self._fluid == "plus" else -1.0
         self._lineage, self._event = Lineage(), PETSc.Log.Event("CHNSDrops")
@@ -50,8 +50,8 @@ class Drops:
     def follow(self) -> int:
         """Find the drops again after a step, and return how many there are."""
         with self._event:
-            member = self._stepper.coverage.members(self._stepper.state, self._sign)
-            labels = self._labeller(member, self._stepper.coverage.links)
+            member = self._stepper.fluid_domain.members(self._stepper.state, self._sign)
+            labels = self._labeller(member, self._stepper.fluid_domain.connectivity)
             overlaps = self._labeller.overlaps(self._labels, labels) if self._labels else np.zeros((0, 3), dtype=int)
             self._lineage.follow(overlaps, labels.count)
             self._labels = labels
@@ -62,7 +62,7 @@ class Drops:
         assert self._labels is not None
         with self._event:
             sums = self._sums(self._labels)
-            figures, (numbers, parents) = self._tiling.describe(sums), self._lineage.number()
+            figures, (numbers, parents) = self._dual_mesh.describe(sums), self._lineage.number()
         self.listed_step, dim, winds = self._stepper.step, self._grid.dim, self._labels.winds[1:]
         # What meets its own image, across periodic sides or in two facing mirrors, has no end.
         spans = (sums[:, integrals.PLANES : integrals.SLAB].reshape(-1, 3, 2) > 0).all(axis=2)
@@ -85,15 +85,15 @@ class Drops:
         return {name: values[order] for name, values in table.items()}
 
     def _sums(self, labels: Labels) -> Array:
-        sums, parts = (
+        sums, components = (
             np.empty((1 + labels.count, integrals.SLAB)),
-            Parts(labels.pieces, labels.region, labels.shifts),
+            Components(labels.pieces, labels.region, labels.shifts),
         )
-        self._stepper.coverage.advance(self._stepper.time)
-        integrate = self._tiling.integrator(len(self._grid.unknowns.velocity), self._phi, self._sign, parts)
+        self._stepper.fluid_domain.advance(self._stepper.time)
+        integrate = self._dual_mesh.integrator(len(self._grid.unknowns.velocity), self._phi, self._sign, components)
         integrate(sums, np.zeros(0), self._stepper.state)
         if self._grid.geometry.solids:
-            self._stepper.coverage.add_wetted_solids(self._stepper.state, self._sign, parts, sums)
+            self._stepper.fluid_domain.add_wetted_solids(self._stepper.state, self._sign, components, sums)
         return self._grid.reduce(sums[1:])
 
     def export_state(self) -> dict[str, Any]:

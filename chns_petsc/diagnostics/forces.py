@@ -10,7 +10,7 @@ import numpy as np
 from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
 from chns_petsc.diagnostics import stresses
-from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.geometry.cut_cells.fractions import shifted
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
@@ -18,11 +18,11 @@ from chns_petsc.physics.process import Step
 from chns_petsc.schema.fields import FIELDS
 from chns_petsc.schema.keys import AXES
 
-FADING = (1.0, 1.0, 2 / 3, 1 / 3)  # the weights of the cells beyond those that feel the wall
+TAPER = (1.0, 1.0, 2 / 3, 1 / 3)  # the weights of the cells beyond those that feel the wall
 
 
 class SolidForces:
-    def __init__(self, case: Case, grid: Grid, cuts: Cuts) -> None:
+    def __init__(self, case: Case, grid: Grid, cuts: CutCells) -> None:
         """Collective."""
         block, geometry = grid.block, grid.geometry
         self._shape, self._unit = (len(case.solids), grid.dim), geometry.unit_volume
@@ -36,7 +36,7 @@ class SolidForces:
         cells = block.indices(block.lines())
         cells = cells[layers.weight[cells] == 1.0]
         lower, upper = (_pressed_areas(grid, cuts, layers, cells, end) / self._unit for end in (0, 1))
-        fluid = cuts.fluid[cells] * geometry.whole_volumes(cells) / self._unit
+        fluid = cuts.volume_fraction[cells] * geometry.whole_volumes(cells) / self._unit
         missed = fluid[:, None] - 0.5 * (lower + upper) * np.transpose(
             [block.widths(axis, cells) for axis in range(grid.dim)]
         )
@@ -64,19 +64,19 @@ class SolidForces:
             forces[:, i] += np.bincount(owners, force * missed, len(forces))
 
 
-def _control_volumes(grid: Grid, cuts: Cuts, epsilon: float) -> stresses.ControlVolumes:
+def _control_volumes(grid: Grid, cuts: CutCells, epsilon: float) -> stresses.ControlVolumes:
     """They grow from the walls, and meet halfway between two solids."""
     block, fill = grid.block, grid.boundaries.halo([FIELDS["mu"]] * 2)
-    offsets, is_fluid = [sign * stride for stride in block.strides for sign in (-1, 1)], cuts.fluid > 0.0
+    offsets, is_fluid = [sign * stride for stride in block.strides for sign in (-1, 1)], cuts.volume_fraction > 0.0
     weight, owner = fields = block.zeros(2, dtype=np.float32)
-    weight[grid.geometry.wetted.cells], owner[...] = 1.0, cuts.owner
+    weight[grid.geometry.wall_quadrature.cells], owner[...] = 1.0, cuts.owner
     cells = block.indices(block.lines())
     cells = cells[is_fluid[cells]]
-    for fading in (*FADING, 0.0):
+    for taper in (*TAPER, 0.0):
         fill(fields)
         front = cells[(weight[cells] == 0.0) & np.any([weight[cells + offset] > 0.0 for offset in offsets], axis=0)]
         near = np.array([np.where(weight[front + offset] > 0.0, owner[front + offset], -1) for offset in offsets])
-        weight[front] = fading
+        weight[front] = taper
         owner[front] = np.where((near == owner[front]).any(axis=0), owner[front], near.max(axis=0))
     for side in grid.boundaries:
         weight[side.cells + side.step_out] *= -1.0
@@ -86,13 +86,13 @@ def _control_volumes(grid: Grid, cuts: Cuts, epsilon: float) -> stresses.Control
     )
 
 
-def _pressed_areas(grid: Grid, cuts: Cuts, layers: stresses.ControlVolumes, cells: Array, end: int) -> Array:
+def _pressed_areas(grid: Grid, cuts: CutCells, layers: stresses.ControlVolumes, cells: Array, end: int) -> Array:
     """By axis, those of the cells' lower or upper faces: the flow's, but the true ones where a solid's layer ends."""
     geometry, areas = grid.geometry, []
     for i, stride in enumerate(grid.block.strides):
         faces, beyond = cells + end * stride, cells + (2 * end - 1) * stride
         ends = (layers.weight[beyond] < 0.0) | (cuts.owner[beyond] != cuts.owner[cells])
-        areas.append(np.where(ends, geometry.wet_areas(faces, i), geometry.areas(faces, i) * cuts.is_open[i, faces]))
+        areas.append(np.where(ends, geometry.fluid_areas(faces, i), geometry.areas(faces, i) * cuts.is_open[i, faces]))
     return np.column_stack(areas)
 
 
@@ -100,15 +100,15 @@ def _places(*columns: Array) -> Array:
     return np.column_stack(columns).astype(np.uint32)
 
 
-def _faces_at_walls(grid: Grid, cuts: Cuts) -> tuple[Array, Array]:
+def _faces_at_walls(grid: Grid, cuts: CutCells) -> tuple[Array, Array]:
     """The closed faces that feel a stress, and the open ones with a drag."""
     block, places, weights = grid.block, [], []
     for i, across in enumerate(block.strides):
         read = [(i, sign * along) for along in block.strides for sign in (-1, 1)]
         read += [(j, a - b) for j, along in enumerate(block.strides) for a in (0, along) for b in (0, across)]
         is_near = np.any([shifted(cuts.is_open[j], offset) for j, offset in read], axis=0)
-        faces, shares = block.indices(block.lines(i)), grid.geometry.shares(block.lines(i), i)
-        both = shares[:, None] * np.column_stack([~cuts.is_open[i, faces] & is_near[faces], cuts.grip[i, faces]])
+        faces, in_box = block.indices(block.lines(i)), grid.geometry.weights(block.lines(i), i)
+        both = in_box[:, None] * np.column_stack([~cuts.is_open[i, faces] & is_near[faces], cuts.wall_drag[i, faces]])
         faces, both = faces[both.any(axis=1)], both[both.any(axis=1)]
         places.append(_places(np.full(faces.size, i), faces, cuts.owner[faces]))
         weights.append(both)

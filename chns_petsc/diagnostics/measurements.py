@@ -7,8 +7,8 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.forces import SolidForces
 from chns_petsc.diagnostics.probes import interpolation
-from chns_petsc.diagnostics.regions.coverage import Coverage
-from chns_petsc.diagnostics.regions.tiling import Region
+from chns_petsc.diagnostics.regions.dual_mesh import Region
+from chns_petsc.diagnostics.regions.fluid_domain import FluidDomain
 from chns_petsc.diagnostics.side_columns import SideColumns
 from chns_petsc.mesh.reductions import JointReduction
 from chns_petsc.mesh.stencil import ONE, Array
@@ -38,12 +38,12 @@ class Measurements:
             *(self._forces.names if self._forces else ()),
             *(name for name, _ in self._integrals),
         ]
-        self.coverage = Coverage(case, grid)
-        tiling = self.coverage.tiling
-        counts = (budget_sums, len(self._names), tiling.sum_count), (budget_peaks, 1, tiling.peak_count)
+        self.fluid_domain = FluidDomain(case, grid)
+        dual_mesh = self.fluid_domain.dual_mesh
+        counts = (budget_sums, len(self._names), dual_mesh.sum_count), (budget_peaks, 1, dual_mesh.peak_count)
         self.reduction = JointReduction(grid.comm, *counts)
         (_, self._named, sums), (_, self._crossing, peaks) = self.reduction.sums, self.reduction.peaks
-        self._region = Region(tiling, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
+        self._region = Region(dual_mesh, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
 
     def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
         if name != "pressure":
@@ -55,11 +55,11 @@ class Measurements:
         """Write this rank's share of the measurements into the reduction."""
         grid = self._grid
         if grid.boundaries.open:
-            self.coverage.advance(time)
+            self.fluid_domain.advance(time)
             self._crossing[0] = crossing_rate(grid.block.mesh, grid.geometry.advective_metrics, state)
         self._region.measure(state)
         if grid.geometry.solids:
-            self.coverage.add_wetted_solids(state, 1.0, None, self._region.sums)
+            self.fluid_domain.add_wetted_solids(state, 1.0, None, self._region.sums)
         if self._names:
             probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
             sides = (side.sums(state) for side in self._sides)
@@ -77,7 +77,7 @@ class Measurements:
             return []
         used = {step for _, formula in self._integrals for step in formula.program}
         fields = {name: self._centred(state, name) for name in (*self._row, "pressure") if name in used}
-        points, volumes = self._grid.coordinates(), self.coverage.cell_volumes
+        points, volumes = self._grid.coordinates(), self.fluid_domain.cell_volumes
         with np.errstate(all="ignore"):  # a formula need not be finite in a solid
             values = (formula(*points, t=time, fields=fields) for _, formula in self._integrals)
             return [float(np.sum(volumes * value, where=volumes > 0)) for value in values]

@@ -37,8 +37,8 @@ def _along(case: Case, block: Block, axis: int, coordinate: float, name: str) ->
             side, inwards = case.boundary.sides[axis][cell > 0], -1 if cell > 0 else 1
             # The pressure has a slope even at a plane of symmetry, if a force acts across it.
             mirrored = side.is_mirror and name != "pressure"
-            shares = _GHOST[1 if mirrored else min(cells, 3)]
-            coeffs += [(cell + inwards * depth, weight * share) for depth, share in enumerate(shares, 1)]
+            weights = _GHOST[1 if mirrored else min(cells, 3)]
+            coeffs += [(cell + inwards * depth, weight * fraction) for depth, fraction in enumerate(weights, 1)]
     return [
         (block.offsets(axis, cell - block.start[axis]), weight)
         for cell, weight in coeffs

@@ -24,7 +24,7 @@ class SideColumns:
     def sums(self, state: Array) -> list[float]:
         """This rank's share."""
         flows = self._side.flows(state)
-        flow, carried = self._unit_area * flows.sum(), self._unit_area * (flows @ self._side.advected)
+        flow, advected = self._unit_area * flows.sum(), self._unit_area * (flows @ self._side.advected)
         excess = self._step.gauge_pressure(state, self._mesh)[:, 0]
         pressure = self._weights @ (state[self._p].take(self._cells) + excess)
-        return [flow, 0.5 * (flow + carried), pressure]
+        return [flow, 0.5 * (flow + advected), pressure]

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Level = Callable[[Array], Array]  # of points, given as a row for each axis
+LevelSet = Callable[[Array], Array]  # of points, given as a row for each axis
 PRECISION = 1e-5  # of a distance, in the widest cell
 NEAR = 2  # the points this many cells or fewer from a change of sign get their true distance
 
 
-def formula_distance(level: Level, lines: Sequence[Array], values: Array, spacing: Array, band: float) -> Array:
+def formula_distance(level: LevelSet, lines: Sequence[Array], values: Array, spacing: Array, band: float) -> Array:
     """At a lattice of points, where the formula has these `values`. It is positive inside, and at most `band`."""
     inside = values > 0.0
     near = np.nonzero(_spread(inside) & _spread(~inside))
@@ -41,7 +41,7 @@ def _spread(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return marked
 
 
-def _along_gradient(level: Level, points: Array, values: Array, step: float) -> Array:
+def _along_gradient(level: LevelSet, points: Array, values: Array, step: float) -> Array:
     """NaN where the steps find no change of sign."""
     shifts = step * np.eye(len(points))[:, :, None]
     gradient = np.array([level(points + shift) - level(points - shift) for shift in shifts]) / (2.0 * step)
@@ -59,7 +59,7 @@ def _along_gradient(level: Level, points: Array, values: Array, step: float) -> 
     return np.where((before == inside) & (beyond != inside) & (length > -step), abs(length), np.nan)
 
 
-def _along_rays(level: Level, points: Array, inside: Array, spacing: Array, band: float) -> Array:
+def _along_rays(level: LevelSet, points: Array, inside: Array, spacing: Array, band: float) -> Array:
     """The nearest change of sign: along the grid's lines and diagonals, and then by turning the best ray."""
     dim, nearest, best = len(points), np.full(inside.size, band), np.ones(points.shape)
 
@@ -76,7 +76,7 @@ def _along_rays(level: Level, points: Array, inside: Array, spacing: Array, band
     return nearest
 
 
-def _first_crossing(level: Level, points: Array, inside: Array, ray: Array, reach: Array, spacing: Array) -> Array:
+def _first_crossing(level: LevelSet, points: Array, inside: Array, ray: Array, reach: Array, spacing: Array) -> Array:
     """Infinite where there is none within `reach`."""
     low, high, stride = np.zeros(inside.size), np.full(inside.size, np.inf), 0.5 * spacing.max()
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.cut_cells.cuts import Cuts
-from chns_petsc.geometry.cut_cells.wall_quadrature import WettedCells, find_wetted_cells
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
+from chns_petsc.geometry.cut_cells.wall_quadrature import WallQuadrature, wall_quadrature
 from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.mesh.block import Block, outer_product
 from chns_petsc.mesh.halo import GhostRule, Halo
@@ -32,13 +32,13 @@ class Geometry:
             self.metrics = Metrics(volumes[1], volumes)
         # Solids change the flow's `metrics` and those of φ and μ, but friction acts between whole cells.
         self.whole_metrics = self.cut_metrics = self.metrics
-        self.solids: Cuts | None = None
-        self.wetted = WettedCells(np.zeros(0, dtype=int), *np.zeros((2, 0)))
+        self.solids: CutCells | None = None
+        self.wall_quadrature = WallQuadrature(np.zeros(0, dtype=int), *np.zeros((2, 0)))
         if case.solids:
             with together(block.comm, None):
                 self.solids = cuts = self._cut(case, reader)
             Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])(self.cut_metrics.volume[None])
-            cuts.ease_necks()
+            cuts.limit_neck_drag()
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:
                 raise InputError(FULL_BOX)
@@ -49,17 +49,17 @@ class Geometry:
         index = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts) + (0.0 if on_faces else 0.5)
         return np.tile(axis.edges(axis.cells - abs(index % (2 * axis.cells) - axis.cells)), block.padded[1])
 
-    def _cut(self, case: Setting, reader: SolidReader) -> Cuts:
+    def _cut(self, case: Setting, reader: SolidReader) -> CutCells:
         block, (volume, area, _) = self._block, self.metrics
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
-        cuts = Cuts(block, reader, self.unit_volume * volume)
-        cut_volume = np.where(cuts.fluid > 0.0, cuts.volumes(volume), SOLID_VOLUME)
-        cut_area = area * cuts.open_share if case.domain.axisymmetric else cuts.open_share
+        cuts = CutCells(block, reader, self.unit_volume * volume)
+        cut_volume = np.where(cuts.volume_fraction > 0.0, cuts.volumes(volume), SOLID_VOLUME)
+        cut_area = area * cuts.aperture if case.domain.axisymmetric else cuts.aperture
         self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
-        shares = [cuts.flow_shares(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
-        self.metrics = self.metrics._replace(face_volume=area * np.array(shares))
-        lends = cut_volume < volume * cuts.fluid
-        self.wetted = find_wetted_cells(block, cuts, lends)
+        apertures = [cuts.flow_apertures(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
+        self.metrics = self.metrics._replace(face_volume=area * np.array(apertures))
+        is_donor = cut_volume < volume * cuts.volume_fraction
+        self.wall_quadrature = wall_quadrature(block, cuts, is_donor)
         return cuts
 
     def _in_inflows(self, case: Setting, axis: int) -> Array:
@@ -96,7 +96,7 @@ class Geometry:
         if face_axis not in self._weights:
             lines = self._block.lines(face_axis)
             indices, self._weights[face_axis] = self._block.indices(lines), self._block.zeros()
-            self._weights[face_axis][indices] = self.shares(lines, face_axis) * self.volumes(indices, face_axis)
+            self._weights[face_axis][indices] = self.weights(lines, face_axis) * self.volumes(indices, face_axis)
         return float(np.einsum("i,i,i", self._weights[face_axis], first, second)) / self.unit_volume
 
     def volumes(self, indices: Array, face_axis: int | None = None) -> Array:
@@ -111,7 +111,7 @@ class Geometry:
     def areas(self, indices: Array, axis: int) -> Array:
         return self.volumes(indices, axis) / self._block.distances(axis, indices)
 
-    def wet_areas(self, indices: Array, axis: int) -> Array:
+    def fluid_areas(self, indices: Array, axis: int) -> Array:
         """What solids leave of some faces."""
         return self._measure(self.cut_metrics.face_volume, axis, indices) / self._block.distances(axis, indices)
 
@@ -124,16 +124,16 @@ class Geometry:
         """Whether solids let the fluid move on some faces."""
         return np.ones(faces.shape, dtype=bool) if self.solids is None else self.solids.is_open[axis, faces]
 
-    def _shares_by_axis(self, lines: Sequence[Array], *face_axes: int | None) -> list[Array]:
+    def _weights_by_axis(self, lines: Sequence[Array], *face_axes: int | None) -> list[Array]:
         block = self._block
         in_side = ((block.start[axis] + line) % block.cells[axis] == 0 for axis, line in enumerate(lines))
         return [np.where(it & (a in face_axes and not block.periodic[a]), 0.5, 1.0) for a, it in enumerate(in_side)]
 
-    def shares(self, lines: Sequence[Array], *face_axes: int | None) -> Array:
+    def weights(self, lines: Sequence[Array], *face_axes: int | None) -> Array:
         """How much of the control volume of each face or edge is in the box: half for each side in which it lies."""
-        return outer_product(self._shares_by_axis(lines, *face_axes))
+        return outer_product(self._weights_by_axis(lines, *face_axes))
 
     def points(self, lines: Sequence[Array], *face_axes: int) -> Points:
         """The same for a kernel to sum over."""
-        along_x, *others = self._shares_by_axis(lines, *face_axes)
+        along_x, *others = self._weights_by_axis(lines, *face_axes)
         return Points(self._block.mesh_over(lines), outer_product(others), along_x)

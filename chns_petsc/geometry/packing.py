@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.packing_region import Room
+from chns_petsc.geometry.packing_region import PackingRegion
 from chns_petsc.geometry.randomness import uniform
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.bodies import Drop, RandomDrops
@@ -18,10 +18,10 @@ from chns_petsc.schema.sections.bodies import Drop, RandomDrops
 Array = NDArray[np.float64]
 Pairs = NDArray[np.int64]
 
-THROWS = 24
+ATTEMPTS = 24
 MOST_MOVES, PATIENCE = 3000, 40  # the overlap must fall by a tenth in so many moves
-SWELLING = 1.004  # the balls that move are larger by this, so that the real ones come apart in a finite time
-MOMENTUM, STRIDE = 0.93, 0.3
+INFLATION = 1.004  # the balls that move are larger by this, so that the real ones come apart in a finite time
+MOMENTUM, STEP_SIZE = 0.93, 0.3
 _STREAM = 2**24  # random numbers for one purpose. They lie beyond those of the noise
 
 
@@ -31,23 +31,23 @@ def random_drops(case: Setting) -> tuple[Drop, ...]:
     assert request is not None
     low, high = request.radius
     radii = low + (high - low) * _random(seed, 0, request.count)
-    room = Room(case, request)
-    most = room.most(radii)
-    centers = _pack(room, radii, seed) if most == request.count else None
+    region = PackingRegion(case, request)
+    most_drops = region.most_drops(radii)
+    centers = _pack(region, radii, seed) if most_drops == request.count else None
     if centers is None:
-        raise InputError(_refusal(request, room, radii[: min(most, request.count - 1)], seed))
+        raise InputError(_refusal(request, region, radii[: min(most_drops, request.count - 1)], seed))
     return tuple(
-        Drop(tuple(center), radius) for center, radius in zip(room.positions(centers), radii.tolist(), strict=True)
+        Drop(tuple(center), radius) for center, radius in zip(region.positions(centers), radii.tolist(), strict=True)
     )
 
 
-def _refusal(request: RandomDrops, room: Room, radii: Array, seed: int) -> str:
+def _refusal(request: RandomDrops, region: PackingRegion, radii: Array, seed: int) -> str:
     """The count that it names has been packed. It is found by bisection, and more roughly where each try is slow."""
     fits, fails = 0, len(radii) + 1
     while fails - fits > max(1, fails * (0.02 if fails < 3000 else 0.15)):
         count = (fits + 3 * fails) // 4 if not fits and fails > 8 else (fits + fails) // 2
-        fits, fails = (fits, count) if _pack(room, radii[:count], seed) is None else (count, fails)
-    asked = f"initial.random_drops: {request.count} drops with a gap of {request.gap:g} find no room{room.where}"
+        fits, fails = (fits, count) if _pack(region, radii[:count], seed) is None else (count, fails)
+    asked = f"initial.random_drops: {request.count} drops with a gap of {request.gap:g} find no room{region.where}"
     cure = "smaller drops, a smaller gap or a larger box"
     if not fits:
         return f"{asked}, nor does one of radius {request.radius[1]:g}. Use {cure}"
@@ -58,44 +58,44 @@ def _random(seed: int, stream: int, count: int) -> Array:
     return uniform(seed, np.arange(count, dtype=np.uint64) + np.uint64(2**62 + stream * _STREAM))
 
 
-def _pack(room: Room, radii: Array, seed: int) -> Array | None:
-    balls = radii + room.gap / 2  # these may touch
-    centers, loose = np.empty((len(radii), room.dim)), np.ones(len(radii), dtype=bool)
-    for throw in range(THROWS):
-        fractions = _random(seed, 1 + throw, len(radii) * (room.dim + 1)).reshape(len(radii), -1)
-        centers[loose] = room.draw(fractions[loose], radii[loose])
-        pairs = room.pairs(centers, 2 * balls.max())
-        first, second = pairs[:, _overlaps(room, centers, balls, pairs)[0] > 0]
+def _pack(region: PackingRegion, radii: Array, seed: int) -> Array | None:
+    balls = radii + region.gap / 2  # these may touch
+    centers, loose = np.empty((len(radii), region.dim)), np.ones(len(radii), dtype=bool)
+    for attempt in range(ATTEMPTS):
+        randoms = _random(seed, 1 + attempt, len(radii) * (region.dim + 1)).reshape(len(radii), -1)
+        centers[loose] = region.draw(randoms[loose], radii[loose])
+        pairs = region.pairs(centers, 2 * balls.max())
+        first, second = pairs[:, _overlaps(region, centers, balls, pairs)[0] > 0]
         # A drop that has a place keeps it. Otherwise the larger does, which would find it harder to get another.
         first_yields = loose[first] & (~loose[second] | (radii[first] < radii[second]))
         loose[:] = False
         loose[np.where(first_yields, first, second)] = True
         if not loose.any():
             break
-    return _relax(room, centers, radii)
+    return _relax(region, centers, radii)
 
 
-def _overlaps(room: Room, centers: Array, balls: Array, pairs: Pairs) -> tuple[Array, Array]:
+def _overlaps(region: PackingRegion, centers: Array, balls: Array, pairs: Pairs) -> tuple[Array, Array]:
     """How deep each pair overlaps, and the unit vector from its second ball to its first."""
-    offsets = room.shortest(centers[pairs[0]] - centers[pairs[1]])
+    offsets = region.shortest(centers[pairs[0]] - centers[pairs[1]])
     distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
     return balls[pairs[0]] + balls[pairs[1]] - distances, offsets / np.maximum(distances, 1e-300)[:, None]
 
 
-def _relax(room: Room, centers: Array, radii: Array) -> Array | None:
+def _relax(region: PackingRegion, centers: Array, radii: Array) -> Array | None:
     """Descend the sum of the squared overlaps with momentum, until there are none or the balls have jammed."""
-    balls = radii + room.gap / 2
-    skin, swelling = 0.5 * balls.mean(), (SWELLING - 1) * balls.mean()
+    balls = radii + region.gap / 2
+    skin, inflation = 0.5 * balls.mean(), (INFLATION - 1) * balls.mean()
     listed_at, motion, earlier = None, np.zeros_like(centers), math.inf
     for move in range(MOST_MOVES):
-        if listed_at is None or (room.shortest(centers - listed_at) ** 2).sum(axis=1).max() > (skin / 2) ** 2:
-            pairs, listed_at = room.pairs(centers, 2 * (balls.max() + swelling) + skin), centers
-            pairs = pairs[:, _overlaps(room, centers, balls + swelling, pairs)[0] > -skin]
-        depths, directions = _overlaps(room, centers, balls, pairs)
-        in_solids, outwards = room.overlaps(centers, radii)
+        if listed_at is None or (region.shortest(centers - listed_at) ** 2).sum(axis=1).max() > (skin / 2) ** 2:
+            pairs, listed_at = region.pairs(centers, 2 * (balls.max() + inflation) + skin), centers
+            pairs = pairs[:, _overlaps(region, centers, balls + inflation, pairs)[0] > -skin]
+        depths, directions = _overlaps(region, centers, balls, pairs)
+        in_solids, outwards = region.overlaps(centers, radii)
         if depths.max(initial=0.0) <= 0 and in_solids.max() <= 0:
             return centers
-        depths, in_solids = np.maximum(depths + 2 * swelling, 0), np.maximum(in_solids + 2 * swelling, 0)
+        depths, in_solids = np.maximum(depths + 2 * inflation, 0), np.maximum(in_solids + 2 * inflation, 0)
         if move % PATIENCE == 0:
             if (energy := (depths**2).sum() + (in_solids**2).sum()) > 0.9 * earlier:
                 return None
@@ -106,7 +106,8 @@ def _relax(room: Room, centers: Array, radii: Array) -> Array | None:
         # A large ball among small ones has many contacts, and would overshoot.
         contacts = np.bincount(pairs[:, depths > 0].ravel(), minlength=len(balls))
         motion = (
-            MOMENTUM * motion * ((motion * force).sum() > 0) + (STRIDE / np.maximum(contacts / 6, 1))[:, None] * force
+            MOMENTUM * motion * ((motion * force).sum() > 0)
+            + (STEP_SIZE / np.maximum(contacts / 6, 1))[:, None] * force
         )
-        centers = room.confine(centers + motion, radii)
+        centers = region.confine(centers + motion, radii)
     return None

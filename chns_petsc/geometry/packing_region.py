@@ -17,7 +17,7 @@ DENSEST = {1: 1.0, 2: 0.92, 3: 0.75}  # the share of space beyond which no rando
 MOST_CELLS = {2: 2048, 3: 128}  # along each side of a square or a cube, on which one rank looks for the solids
 
 
-class Room:
+class PackingRegion:
     """Points are measured from the box's lowest corner. About an axis, the room is that line alone."""
 
     def __init__(self, case: Setting, request: RandomDrops) -> None:
@@ -31,9 +31,9 @@ class Room:
         self._clearance: Array | None = None
         self._volume = float(self._size.prod())
         if case.solids:
-            self._survey(_clearance(case, request.radius[1] + 2 * request.gap))
+            self._index_clearance(_clearance(case, request.radius[1] + 2 * request.gap))
 
-    def _survey(self, clearance: Array) -> None:
+    def _index_clearance(self, clearance: Array) -> None:
         """List the lattice's points by the largest drop that each has room for."""
         self._clearance = clearance = clearance[0] if self._on_axis else clearance
         self._spacing = self._size / (np.array(clearance.shape) - 1)
@@ -47,7 +47,7 @@ class Room:
         self._order = np.argsort(radii, kind="stable")
         self._largest = radii[self._order]
 
-    def most(self, radii: Array) -> int:
+    def most_drops(self, radii: Array) -> int:
         """How many of the first drops might fit, going by their widths and their volume."""
         widest = float(np.min(self._size - self.gap * np.where(self._periodic, 1, 2))) / 2
         if self._on_axis:
@@ -58,15 +58,15 @@ class Room:
         fits = (radii <= widest) & (np.cumsum(volumes) <= DENSEST[self.dim] * self._volume)
         return len(radii) if fits.all() else int(fits.argmin())
 
-    def draw(self, fractions: Array, radii: Array) -> Array:
+    def draw(self, randoms: Array, radii: Array) -> Array:
         """A place for each drop, from dim + 1 random numbers."""
         if self._clearance is not None:
             first = np.searchsorted(self._largest, radii)
-            chosen = self._order[first + (fractions[:, 0] * (len(self._order) - first)).astype(int)]
+            chosen = self._order[first + (randoms[:, 0] * (len(self._order) - first)).astype(int)]
             points = np.transpose(np.unravel_index(chosen, self._clearance.shape))
-            return self.confine((points + fractions[:, 1:] - 0.5) * self._spacing, radii)
+            return self.confine((points + randoms[:, 1:] - 0.5) * self._spacing, radii)
         margin = np.where(self._periodic, 0.0, radii[:, None] + self.gap)
-        return self.confine(margin + fractions[:, 1:] * (self._size - 2 * margin), radii)
+        return self.confine(margin + randoms[:, 1:] * (self._size - 2 * margin), radii)
 
     def confine(self, centers: Array, radii: Array) -> Array:
         margin, wrapped = radii[:, None] + self.gap, centers % self._size

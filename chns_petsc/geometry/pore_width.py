@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.axis_order import Volume, open_volume
-from chns_petsc.geometry.images.levels import Levels
+from chns_petsc.geometry.images.axis_order import VoxelArray, open_voxels
+from chns_petsc.geometry.images.levels import GreyLevels
 from chns_petsc.geometry.sampling import lattice, sample_solid, voxels_at
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.solids import Solid
@@ -39,16 +39,16 @@ def pore_width(domain: Domain, solids: Sequence[Solid]) -> float:
 def _mean_chord(domain: Domain, solids: tuple[Solid, ...], stamps: tuple[int, ...]) -> float:
     counts, spans = [len(line) for line in lattice(domain)], [1.0] * domain.dim
     with ExitStack() as stack:
-        volumes = {it: stack.enter_context(open_volume(it.file, it, domain.dim)) for it in solids if it.file}
-        for volume in volumes.values():
-            axis, layers, size = domain.dim - 1 - volume.axis, volume.shape[volume.axis], math.prod(volume.shape)
-            if volume.access == "stream":
+        arrays = {it: stack.enter_context(open_voxels(it.file, it, domain.dim)) for it in solids if it.file}
+        for array in arrays.values():
+            axis, layers, size = domain.dim - 1 - array.axis, array.shape[array.axis], math.prod(array.shape)
+            if array.access == "stream":
                 spans[axis] = min(spans[axis], max(MOST_UNPACKED / size, 2 / layers))
-            elif size > MOST_READ and volume.access == "parts":
+            elif size > MOST_READ and array.access == "parts":
                 counts[axis] = min(counts[axis], max(MOST_READ * layers // size, FEWEST_LAYERS))
-        fractions = [span * (np.arange(count) + 0.5) / count for count, span in zip(counts, spans, strict=True)]
+        positions = [span * (np.arange(count) + 0.5) / count for count, span in zip(counts, spans, strict=True)]
         inside = [
-            _sampled(volumes[it], it, fractions) if it.file else sample_solid(domain, it, fractions, None)
+            _sampled(arrays[it], it, positions) if it.file else sample_solid(domain, it, positions, None)
             for it in solids
         ]
     is_fluid = ~functools.reduce(np.logical_or, inside)
@@ -61,9 +61,9 @@ def _mean_chord(domain: Domain, solids: tuple[Solid, ...], stamps: tuple[int, ..
     return float(min(chords, default=math.inf))
 
 
-def _sampled(volume: Volume, solid: Solid, fractions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
-    asked = [np.unique(indices, return_inverse=True) for indices in voxels_at(volume.shape, fractions)]
-    values = np.concatenate([piece for _, piece in volume.pieces([indices for indices, _ in asked])], volume.axis)
-    levels = Levels(solid, volume.is_bits)
+def _sampled(array: VoxelArray, solid: Solid, positions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
+    asked = [np.unique(indices, return_inverse=True) for indices in voxels_at(array.shape, positions)]
+    values = np.concatenate([piece for _, piece in array.pieces([indices for indices, _ in asked])], array.axis)
+    levels = GreyLevels(solid, array.is_bits)
     levels.add(values)
-    return levels.marking()(values)[np.ix_(*(order for _, order in asked))]
+    return levels.segmentation()(values)[np.ix_(*(order for _, order in asked))]

@@ -34,9 +34,9 @@ def first_hits(case: Setting, shape: Formula, starts: Array, axis: int, sign: in
             break
         width /= 2
         rays, lows = np.repeat(rays, 2), np.add.outer(lows, [0.0, width]).ravel()
-        middles = starts[:, rays]
-        middles[axis] += sign * (lows + width / 2)
-        points = _positions(case, list(middles))
+        centres = starts[:, rays]
+        centres[axis] += sign * (lows + width / 2)
+        points = _positions(case, list(centres))
         inside = shape(*points) > 0.0
         np.minimum.at(hits, rays[inside], lows[inside] + width / 2)
         is_left = may_meet(shape, points, axis, width / 2 * case.domain.spacing[axis]) & (lows < hits[rays])
@@ -46,7 +46,7 @@ def first_hits(case: Setting, shape: Formula, starts: Array, axis: int, sign: in
     return hits
 
 
-def clear_ways(case: Setting, shape: Formula, cells: Sequence[Array]) -> Array:
+def clear_segments(case: Setting, shape: Formula, cells: Sequence[Array]) -> Array:
     """For consecutive cells along each axis, indexed [row, z, y, x].
 
     A row for each axis tells if the way to a cell's centre from the one below is clear, and the last if that centre is.
@@ -65,12 +65,14 @@ def clear_ways(case: Setting, shape: Formula, cells: Sequence[Array]) -> Array:
     return clear
 
 
-def fluid_share(case: Setting, shapes: Sequence[Formula], middles: Array, axes: Sequence[int], count: int) -> Array:
+def sample_fluid_fraction(
+    case: Setting, shapes: Sequence[Formula], centres: Array, axes: Sequence[int], count: int
+) -> Array:
     """Of cells or faces that extend along these axes, by so many points along each."""
     along = (np.arange(count) + 0.5) / count - 0.5
-    offsets = np.meshgrid(*(along if axis in axes else [0.0] for axis in range(len(middles))))
+    offsets = np.meshgrid(*(along if axis in axes else [0.0] for axis in range(len(centres))))
     points = _positions(
-        case, [np.add.outer(*pair).reshape(-1, pair[1].size) for pair in zip(middles, offsets, strict=True)]
+        case, [np.add.outer(*pair).reshape(-1, pair[1].size) for pair in zip(centres, offsets, strict=True)]
     )
     is_fluid = np.ones(points[0].shape, dtype=bool)
     for shape in shapes:

@@ -18,16 +18,16 @@ def lattice(domain: Domain) -> list[NDArray[np.float64]]:
     return [(np.arange(count) + 0.5) / count for count in counts]
 
 
-def voxels_at(shape: Sequence[int], fractions: Sequence[NDArray[np.float64]]) -> list[NDArray[np.int64]]:
-    return [(part * count).astype(int) for part, count in zip(fractions[::-1], shape, strict=True)]
+def voxels_at(shape: Sequence[int], positions: Sequence[NDArray[np.float64]]) -> list[NDArray[np.int64]]:
+    return [(part * count).astype(int) for part, count in zip(positions[::-1], shape, strict=True)]
 
 
 def sample_solid(
-    domain: Domain, solid: Solid, fractions: Sequence[NDArray[np.float64]], image: Image | None
+    domain: Domain, solid: Solid, positions: Sequence[NDArray[np.float64]], image: Image | None
 ) -> NDArray[np.bool_]:
     """At fractions of the box along each axis, indexed [z, y, x]. `image` is that of a solid from a file."""
     if solid.shape is not None:
-        lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, fractions, strict=True)]
+        lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, positions, strict=True)]
         return solid.shape(*np.ix_(*lines[::-1])[::-1]) > 0.0
     assert image is not None
-    return image.voxels(voxels_at(image.shape, fractions))
+    return image.voxels(voxels_at(image.shape, positions))

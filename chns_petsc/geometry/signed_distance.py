@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.formula_distance import NEAR, Array, formula_distance
-from chns_petsc.geometry.images.connectivity import voxel_links
+from chns_petsc.geometry.images.connectivity import voxel_connectivity
 from chns_petsc.geometry.images.distance import signed_distance
 from chns_petsc.geometry.images.voxels import Image, open_image
 from chns_petsc.geometry.periodic_shapes import periodic_shape
@@ -59,8 +59,8 @@ class SolidReader:
         snap = SNAP if solid.shape else IMAGE_SNAP
         return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
 
-    def links(self, solid: Solid, cells: Indices) -> NDArray[np.uint8]:
-        return voxel_links(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
+    def connectivity(self, solid: Solid, cells: Indices) -> NDArray[np.uint8]:
+        return voxel_connectivity(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
 
 
 def open_solid(case: Setting, solid: Solid) -> Image:

@@ -52,7 +52,7 @@ class GivenForcing(Process):
         if cuts := grid.geometry.solids:
             for row, source in self._values.items():
                 # A closed face ignores its force, but the fluid beside it passes that on to the solid.
-                is_void = cuts.fluid == 0.0 if row == self._phi else ~(cuts.is_open[row] | np.isfinite(source))
+                is_void = ~(cuts.volume_fraction > 0.0 if row == self._phi else cuts.is_open[row] | np.isfinite(source))
                 np.copyto(source, 0.0, where=is_void)
 
     def add_phi_source(self, step: Step, out: Array) -> None:

@@ -131,7 +131,7 @@ class Grid:
         space = Space(self.unknowns.all, packing, size, np.concatenate(fixed), np.concatenate(halved), tuple(pieces))
         if cuts := self.geometry.solids:
             for row, field in enumerate(self.unknowns.fields):
-                is_free = cuts.has_pressure if field.name == "p" else cuts.fluid > 0.0
+                is_free = cuts.has_pressure if field.name == "p" else cuts.volume_fraction > 0.0
                 fixed.append(
                     self.entries(space, row)[~block.owned(is_free if field.axis is None else cuts.is_open[row])]
                 )

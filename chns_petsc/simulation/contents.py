@@ -17,7 +17,7 @@ def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) 
     lines = [line for name, image in images.items() for line in image.describe(name, "solid")]
     domain = case.domain
     if grid and grid.geometry.solids:
-        solid = (1.0 - grid.block.owned(grid.geometry.solids.fluid)) * domain.girth(grid.coordinates()[0])
+        solid = (1.0 - grid.block.owned(grid.geometry.solids.volume_fraction)) * domain.girth(grid.coordinates()[0])
         volume = grid.comm.allreduce(solid.sum()) * math.prod(domain.spacing)
         return [f"Solids fill {percent(round(volume / domain.volume, 9))} of the box", *lines]
     if any(solid.file and solid.name not in images for solid in case.solids):

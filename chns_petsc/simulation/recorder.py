@@ -179,7 +179,7 @@ class FolderRecorder(Recorder):
             if DROPS_VERSION in self._status:
                 self._drops = DropsWriter(folder, self._block.comm, row_step)
             grid = self._stepper.grid
-            solid = 1.0 - grid.block.owned(grid.geometry.solids.fluid) if grid.geometry.solids else None
+            solid = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction) if grid.geometry.solids else None
             self._files = FieldWriter(folder, self._case, self._block, frame_step, solid), rows
             if self._files[0].warning:
                 self._reporter.warn(self._files[0].warning)

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import has_one_fluid
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.distance import folded
+from chns_petsc.geometry.images.distance import fold_cells
 from chns_petsc.geometry.images.voxels import Image
 from chns_petsc.geometry.rays import fold_corners
 from chns_petsc.geometry.signed_distance import SolidReader, open_solid
@@ -117,7 +117,7 @@ class SolidSource(SolidReader):
         """A resume that had to read the images again must find the solids of its frames."""
         if self._resumed is None or self._stored or grid.geometry.solids is None:
             return
-        shares, error = 1.0 - grid.block.owned(grid.geometry.solids.fluid), 0.0
+        shares, error = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction), 0.0
         with suppress(InputError):  # the run may have no frame yet, and damage to the file is reported later
             stored = read_from(self._resumed / FIELDS, lambda file: file[SOLID][self._block.slices])
             error = abs(stored - shares).max() if stored.shape == shares.shape else 0.0
@@ -148,18 +148,18 @@ class SolidSource(SolidReader):
             self._keep(solid, DISTANCE, distances, corners)
         return distances
 
-    def links(self, solid: Solid, cells: Sequence[np.ndarray]) -> np.ndarray:
+    def connectivity(self, solid: Solid, cells: Sequence[np.ndarray]) -> np.ndarray:
         names = link_names(len(cells))
         if self._stored:
             faces = fold_corners(self.case, cells)
-            inside = list(map(folded, cells, self.case.domain.cells, self.case.boundary.periodic))
+            inside = list(map(fold_cells, cells, self.case.domain.cells, self.case.boundary.periodic))
             read = partial(read_part, self._stored, self._block.comm, solid.name)
             rows = [
                 read(name, [*inside[:row], *faces[row : row + 1], *inside[row + 1 :]]) for row, name in enumerate(names)
             ]
             links = np.array(rows)
         else:
-            links = super().links(solid, cells)
+            links = super().connectivity(solid, cells)
         for name, row in zip(names, links, strict=True):
             self._keep(solid, name, row, cells)
         return links

@@ -6,11 +6,11 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
-from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.mesh.block import Block
 
 
-def probe_warnings(case: Case, block: Block, cuts: Cuts) -> list[str]:
+def probe_warnings(case: Case, block: Block, cuts: CutCells) -> list[str]:
     """Collective. A probe on a wall is sound, so its whole cell must lie in the solid."""
     probes, domain = case.output.probes, case.domain
     buried = np.zeros(len(probes), dtype=np.int32)

@@ -152,7 +152,7 @@ def _without_gaps(stored_phi: Array, grid: Grid) -> Array:
 
 def holds_fluid(grid: Grid) -> np.ndarray:
     solids = grid.geometry.solids
-    return grid.block.owned(solids.fluid) > 0.0 if solids else np.ones(grid.count[::-1], dtype=bool)
+    return grid.block.owned(solids.volume_fraction) > 0.0 if solids else np.ones(grid.count[::-1], dtype=bool)
 
 
 def _fill(key: str, values: Any, grid: Grid) -> Array:

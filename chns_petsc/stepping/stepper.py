@@ -66,7 +66,7 @@ class Stepper:
         self.newton = Newton(self.equations, options, case.solver.tolerance)
         self._constraints = Constraints(self.equations, self.newton.tree)
         self._measurements = Measurements(case, grid, self._step, *map(len, budget_names(self._processes)))
-        self.coverage = self._measurements.coverage
+        self.fluid_domain = self._measurements.fluid_domain
         self._budget = EnergyBudget(self._processes, self._measurements.reduction, grid.geometry.unit_volume)
         self._event = PETSc.Log.Event("CHNSDiagnostics")
         self._progress = Progress()

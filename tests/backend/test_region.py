@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from chns_petsc.diagnostics.regions.tiling import Region, Tiling
+from chns_petsc.diagnostics.regions.dual_mesh import DualMesh, Region
 
 
 def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=None, axisymmetric=False, planes=()):
@@ -29,12 +29,12 @@ def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=N
     for block in itertools.product(*map(itertools.pairwise, edges)):
         start, count = tuple(a for a, _ in block), tuple(b - a for a, b in block)
         own = state[:, *(slice(a, b + 2) for a, b in reversed(block))].reshape(len(state), -1).copy()
-        tiling = Tiling(cells, start, count, spacing, origin, periodic, axisymmetric, planes=planes)
-        for side in tiling.sides:
-            ones = np.ones(tiling.corners_in(*side).shape)
-            tiling.cover(*side, ones * (side not in planes), ones * (side in planes))
-        sums, peaks, given = np.empty(tiling.sum_count), np.empty(tiling.peak_count), own.copy()
-        region = Region(tiling, len(state) - 1, len(state) - 1, sums, peaks)
+        dual_mesh = DualMesh(cells, start, count, spacing, origin, periodic, axisymmetric, planes=planes)
+        for side in dual_mesh.sides:
+            ones = np.ones(dual_mesh.corners_in(*side).shape)
+            dual_mesh.set_side(*side, ones * (side not in planes), ones * (side in planes))
+        sums, peaks, given = np.empty(dual_mesh.sum_count), np.empty(dual_mesh.peak_count), own.copy()
+        region = Region(dual_mesh, len(state) - 1, len(state) - 1, sums, peaks)
         region.measure(own)
         assert np.array_equal(own, given)
         total, highest = total + sums, np.maximum(highest, peaks)

@@ -47,7 +47,7 @@ def assert_holds(image, expected):
     box = [np.random.default_rng(n).integers(n, size=9) for n in expected.shape]
     np.testing.assert_array_equal(image.voxels(), expected)
     np.testing.assert_array_equal(image.voxels(box), expected[np.ix_(*box)])
-    assert image.share == expected.mean()
+    assert image.marked_fraction == expected.mean()
 
 
 def needs_codecs(options):

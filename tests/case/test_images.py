@@ -70,7 +70,9 @@ def test_any_part_of_a_volume_is_read(tmp_path, monkeypatch, name):
     image, box = open_image(tmp_path / name, 3), [np.array([4, 0, 1, 2, 4]), np.array([6, 6, 2]), np.arange(3, 9)]
     assert np.array_equal(image.voxels(), DEEP) and np.array_equal(image.voxels(box), DEEP[np.ix_(*box)])
     fine = DEEP.repeat(2, 0).repeat(3, 1).repeat(4, 2).reshape(2, 5, 3, 7, 4, 10).mean(axis=(1, 3, 5))
-    assert image.shares((2, 3, 4), [np.arange(2), np.arange(1, 3), np.arange(4)]) == pytest.approx(fine[:, 1:])
+    assert image.volume_fractions((2, 3, 4), [np.arange(2), np.arange(1, 3), np.arange(4)]) == pytest.approx(
+        fine[:, 1:]
+    )
 
 
 def test_the_digest_is_of_the_values(tmp_path):

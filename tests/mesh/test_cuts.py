@@ -8,9 +8,9 @@ import pytest
 from mpi4py import MPI
 
 from chns_petsc.case import Case
-from chns_petsc.geometry.cut_cells.cuts import Cuts
-from chns_petsc.geometry.cut_cells.fractions import fluid_shares
-from chns_petsc.geometry.cut_cells.wall_quadrature import find_wetted_cells
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
+from chns_petsc.geometry.cut_cells.fractions import fluid_fractions
+from chns_petsc.geometry.cut_cells.wall_quadrature import wall_quadrature
 from chns_petsc.geometry.pore_width import pore_width
 from chns_petsc.geometry.signed_distance import SolidReader, corner_distances
 from chns_petsc.mesh.block import Block
@@ -33,12 +33,12 @@ def box(cells, *shapes, **sides):
 def cut(case):
     domain = case.domain
     block = Block(MPI.COMM_SELF, Partition.even(domain.cells, 1), case.boundary.periodic, domain.axes, 2)
-    return block, Cuts(block, SolidReader(case), math.prod(domain.spacing))
+    return block, CutCells(block, SolidReader(case), math.prod(domain.spacing))
 
 
 def measures(case):
     block, cuts = cut(case)
-    return block.owned(1 - cuts.fluid).sum() * math.prod(block.spacing), block.owned(cuts.wall_area).sum()
+    return block.owned(1 - cuts.volume_fraction).sum() * math.prod(block.spacing), block.owned(cuts.wall_area).sum()
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -54,7 +54,7 @@ def test_solids_that_abut_cut_the_cells_as_one_does(body, side, dim):
     cells = (24, 22, 4)[:dim]
     block, whole = cut(box(cells, body))
     _, parts = cut(box(cells, f"min({body}, {side})", f"min({body}, -({side}))"))
-    assert abs(block.owned(parts.fluid - whole.fluid)).max() < 0.04
+    assert abs(block.owned(parts.volume_fraction - whole.volume_fraction)).max() < 0.04
     assert set(block.owned(parts.owner)[block.owned(parts.wall_area) > 0]) == {0, 1}
 
 
@@ -67,7 +67,7 @@ def test_a_plane_leaves_a_box_the_volume_of_the_known_formula(dim):
         heights = level - corners @ normal
         exact = (-1.0) ** corners.sum(axis=1) @ np.maximum(heights, 0) ** dim / (math.factorial(dim) * normal.prod())
         flipped = np.flip(-heights.reshape([2] * dim), np.flatnonzero(random.random(dim) < 0.5))
-        assert fluid_shares(flipped, range(dim)) == pytest.approx([exact], abs=1e-12)
+        assert fluid_fractions(flipped, range(dim)) == pytest.approx([exact], abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_solids_overlap_and_continue_across_a_periodic_side():
 def test_the_walls_are_shared_out_whole_at_half_a_cell_from_them(cells):
     case = box(cells, "0.33 - hypot(x - 0.1, y - 0.52)")
     block, cuts = cut(case)
-    wetted = find_wetted_cells(case, block, cuts, [np.zeros(1)] * len(cells), block.zeros(dtype=bool))
+    wetted = wall_quadrature(block, cuts, block.zeros(dtype=bool))
     assert wetted.areas.sum() == pytest.approx(block.owned(cuts.wall_area).sum(), rel=1e-9)
     assert 0.4 < -wetted.areas @ cuts.distance[wetted.cells] / wetted.areas.sum() / block.spacing[0] < 0.7
 

@@ -19,7 +19,12 @@ def survey(case):
     """By cell: its pore for φ, its pore for the flow, its fluid, and the volume that φ has there."""
     grid = Grid(case, MPI.COMM_SELF)
     geometry, passages = grid.geometry, grid.passages
-    fields = passages.of_mass.labels, passages.of_flow.labels, geometry.solids.fluid, geometry.cut_metrics.volume
+    fields = (
+        passages.of_mass.labels,
+        passages.of_flow.labels,
+        geometry.solids.volume_fraction,
+        geometry.cut_metrics.volume,
+    )
     grid.destroy()
     return [grid.block.owned(field) for field in fields]
 

@@ -117,7 +117,7 @@ def test_no_sliver_between_spheres_answers_for_more_wall_than_its_volume_bears(s
     x, y, z = np.random.default_rng(seed).uniform(0, 0.2, 3)
     spheres = f"0.135 - sqrt(((x + {x}) % 0.21 - 0.105)^2 + ((y + {y}) % 0.23 - 0.115)^2 + ((z + {z}) % 0.22 - 0.11)^2)"
     grid = Grid(box({"shape": spheres}, None, (17, 14, 13)), MPI.COMM_SELF)
-    geometry, wetted = grid.geometry, grid.geometry.wetted
+    geometry, wetted = grid.geometry, grid.geometry.wall_quadrature
     assert geometry.volumes(wetted.cells).min() < 1e-3 * 0.05**3
     assert (wetted.areas * 0.05 / geometry.volumes(wetted.cells)).max() < 8
     grid.destroy()

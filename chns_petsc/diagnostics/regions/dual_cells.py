@@ -15,7 +15,7 @@ from chns_petsc.mesh.stencil import Array, at, pick
 COUNT, FIRST_LAYER, FIRST_PEAK, SEAM, PATCHES, SLOTS, PATCH_STRIDE = 0, 1, 2, 3, 4, 6, 8
 
 
-class Duals(NamedTuple):
+class DualCells(NamedTuple):
     """The dual cells of one rank. Positions count from the middle of the box."""
 
     first: int  # the index of the lowest corner
@@ -26,12 +26,12 @@ class Duals(NamedTuple):
     nodes: Array  # by axis, the corners' positions
     slabs: Array  # by axis, what each dual cell adds to the place of its slab
     patches: Array  # for each dual cell's face in a side: the share that is a wall, and the share for the side's slot
-    walls: Array  # for each corner in a side: its index, the cell inside, and the next one
+    ghosts: Array  # for each corner in a side: its index, the cell inside, and the next one
     size: tuple[float, ...]
     radius: float  # of the box's middle about an axis, or else 0
 
 
-class Parts(NamedTuple):
+class Components(NamedTuple):
     """Connected regions, as `grid/labelling.py` gives them."""
 
     pieces: Array
@@ -40,31 +40,31 @@ class Parts(NamedTuple):
 
 
 @inline
-def extend_to_walls(walls: Array, state: Array, phi: int, saved: Array) -> None:
+def extrapolate_to_sides(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
     """Lend each ghost the value on its wall, by extrapolation.
 
     A mirrored value would turn the interface square to the wall, an error of first order in its area.
     """
-    for n in range(len(walls)):
-        saved[n] = state[phi, walls[n, 0]]
-        state[phi, walls[n, 0]] = 1.5 * state[phi, walls[n, 1]] - 0.5 * state[phi, walls[n, 2]]
+    for n in range(len(ghosts)):
+        saved[n] = state[phi, ghosts[n, 0]]
+        state[phi, ghosts[n, 0]] = 1.5 * state[phi, ghosts[n, 1]] - 0.5 * state[phi, ghosts[n, 2]]
 
 
 @inline
-def restore_ghosts(walls: Array, state: Array, phi: int, saved: Array) -> None:
-    for n in range(len(walls) - 1, -1, -1):
-        state[phi, walls[n, 0]] = saved[n]
+def restore_ghosts(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
+    for n in range(len(ghosts) - 1, -1, -1):
+        state[phi, ghosts[n, 0]] = saved[n]
 
 
 @kernel
-def mark_members(walls: Array, fluid: Any, saved: Array, state: Array, phi: int, sign: float, member: Array) -> None:
+def mark_members(ghosts: Array, fluid: Any, saved: Array, state: Array, phi: int, sign: float, member: Array) -> None:
     """The cells that hold a part of the region: those whose centre is in it, or whose face in a side is."""
-    extend_to_walls(walls, state, phi, saved)
+    extrapolate_to_sides(ghosts, state, phi, saved)
     for c in range(np.uint64(member.size)):
         member[c] = (sign * state[phi, c] > 0) & (at(fluid, c) > 0)
-    for n in range(len(walls) - 1, -1, -1):
-        member[walls[n, 1]] |= member[walls[n, 0]]
-    restore_ghosts(walls, state, phi, saved)
+    for n in range(len(ghosts) - 1, -1, -1):
+        member[ghosts[n, 1]] |= member[ghosts[n, 0]]
+    restore_ghosts(ghosts, state, phi, saved)
 
 
 @inline
@@ -77,9 +77,9 @@ def corner_at(strides: tuple[int, ...], c: int, corner: int) -> Any:
 @inline
 def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Array, owners: Array) -> float:
     """A solid corner takes the mean of the nearest fluid ones, and goes with the highest. Returns the fluid's share."""
-    corners, share = 1 << len(strides), 0.0
+    corners, fraction = 1 << len(strides), 0.0
     for corner in range(corners):
-        share += fluid[corner_at(strides, c, corner)]
+        fraction += fluid[corner_at(strides, c, corner)]
         nearest, total, count = 4, 0.0, 0
         for other in range(0 if fluid[corner_at(strides, c, corner)] > 0 else corners):
             apart = corner ^ other
@@ -89,22 +89,26 @@ def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Arr
                     owners[corner] = other
                 total, count = (total + values[other], count + 1) if steps == nearest else (values[other], 1)
                 nearest, values[corner] = steps, total / count
-    return share / corners
+    return fraction / corners
 
 
 @inline
-def part_of(duals: Duals, parts: Parts, c: int, low: tuple[int, int, int], corner: int, periods: Array) -> int:
+def component_of(
+    duals: DualCells, components: Components, c: int, low: tuple[int, int, int], corner: int, periods: Array
+) -> int:
     """The region of a corner, with the `periods` that move this dual cell to where that region is in one piece."""
-    piece = parts.pieces[corner_at(duals.strides, c, corner)]
+    piece = components.pieces[corner_at(duals.strides, c, corner)]
     for a in range(len(duals.strides)):
-        periods[a] = parts.shifts[piece, a] + (duals.table[a, SEAM] if pick(low, a) + (corner >> a & 1) == 0 else 0)
-    return int(parts.region[piece])
+        periods[a] = components.shifts[piece, a] + (
+            duals.table[a, SEAM] if pick(low, a) + (corner >> a & 1) == 0 else 0
+        )
+    return int(components.region[piece])
 
 
 @inline
-def next_part(
-    duals: Duals,
-    parts: Parts,
+def next_component(
+    duals: DualCells,
+    components: Components,
     c: int,
     low: tuple[int, int, int],
     left: int,
@@ -116,7 +120,7 @@ def next_part(
     mask = region = 0
     for corner in range(1 << len(duals.strides)):
         if left >> corner & 1:
-            other = part_of(duals, parts, c, low, owners[corner], others if mask else periods)
+            other = component_of(duals, components, c, low, owners[corner], others if mask else periods)
             region, same = region if mask else other, other == region
             for a in range(len(duals.strides)):
                 same &= others[a] == periods[a]
@@ -125,7 +129,7 @@ def next_part(
 
 
 @inline
-def reach(strides: tuple[int, ...], distance: Any, c: int, values: Array, axis: int) -> tuple[float, float]:
+def extent(strides: tuple[int, ...], distance: Any, c: int, values: Array, axis: int) -> tuple[float, float]:
     """How far the region reaches along an axis in a cut cell, as shares of its width."""
     least, most = 1.0, 0.0
     for low in range(1 << len(strides)):

@@ -20,14 +20,14 @@ from chns_petsc.diagnostics.regions.dual_cells import (
     PATCH_STRIDE,
     PATCHES,
     SLOTS,
-    Duals,
-    Parts,
+    Components,
+    DualCells,
+    component_of,
     corner_at,
-    extend_to_walls,
+    extent,
+    extrapolate_to_sides,
     fill_solid_corners,
-    next_part,
-    part_of,
-    reach,
+    next_component,
     restore_ghosts,
 )
 from chns_petsc.mesh.stencil import Array, at, pick
@@ -51,36 +51,36 @@ def _mean_velocity(state: Array, axis: int, c: int, cells: int, strides: tuple[i
 
 
 @inline
-def _fluids_meet(strides: tuple[int, ...], links: Array, c: int, values: Array) -> bool:
+def _fluids_meet(strides: tuple[int, ...], connectivity: Array, c: int, values: Array) -> bool:
     """Whether φ changes sign across an open face in a dual cell. If not, only a plate lies between the two fluids."""
     meet = False
     for corner in range(1 << len(strides)):
         for axis in range(len(strides)):
-            if corner >> axis & 1 and links[axis, corner_at(strides, c, corner)]:
+            if corner >> axis & 1 and connectivity[axis, corner_at(strides, c, corner)]:
                 meet |= (values[corner] > 0) != (values[corner ^ 1 << axis] > 0)
     return meet
 
 
 @kernel
 def integrate(
-    duals: Duals,
+    duals: DualCells,
     fluid: Any,
     distance: Any,
-    links: Any,
+    connectivity: Any,
     velocities: int,
     scores: Array,
     work: Array,
     saved: Array,
     phi: int,
     sign: float,
-    parts: Parts | None,
+    components: Components | None,
     sums: Array,
     peaks: Array,
     state: Array,
 ) -> None:
     """Write the sums of the region sign φ > 0, and in `peaks` minus its least and its greatest coordinates by layer.
 
-    With `parts`, there is a row of sums for each, and no peaks. The ghosts of φ change during the call.
+    With `components`, there is a row of sums for each, and no peaks. The ghosts of φ change during the call.
     """
     strides, table, nodes = duals.strides, duals.table, duals.nodes
     dim, everything = len(strides), (1 << (1 << len(strides))) - 1
@@ -99,7 +99,7 @@ def integrate(
             sums[region, n] = 0.0
     for n in range(peaks.size):
         peaks[n] = NO_PEAK
-    extend_to_walls(duals.walls, state, phi, saved)
+    extrapolate_to_sides(duals.ghosts, state, phi, saved)
     for k in range(table[2, COUNT]):
         for j in range(table[1, COUNT]):
             # A corner in the region scores 1, or 2 if it is all fluid.
@@ -124,13 +124,13 @@ def integrate(
                 score = scores[np.uint64(i)] + scores[np.uint64(end)]
                 if score == 0:
                     continue
-                c, share, left, is_full, fluids_meet = row + i, 1.0, everything, score == 2 << dim, True
+                c, fraction, left, is_full, fluids_meet = row + i, 1.0, everything, score == 2 << dim, True
                 if not is_full:
                     for corner in range(1 << dim):
                         values[corner], owners[corner] = sign * state[phi, corner_at(strides, c, corner)], corner
                     if fluid is not None:
-                        share = fill_solid_corners(strides, fluid, c, values, owners)
-                        fluids_meet = _fluids_meet(strides, links, c, values)
+                        fraction = fill_solid_corners(strides, fluid, c, values, owners)
+                        fluids_meet = _fluids_meet(strides, connectivity, c, values)
                     for corner in range(1 << dim):
                         left ^= (values[corner] <= 0) << corner
                 elif i > 0 and not (duals.radius or in_side):  # rings, and the cells in sides, are runs of their own
@@ -141,10 +141,10 @@ def integrate(
                     width[a] = nodes[a, high[a]] - nodes[a, low[a]]
                 while left:
                     mask, region = left, 0
-                    if parts is not None and is_full:
-                        region = part_of(duals, parts, c, low, (1 << dim) - 1, periods)
-                    elif parts is not None:
-                        mask, region = next_part(duals, parts, c, low, left, owners, periods, others)
+                    if components is not None and is_full:
+                        region = component_of(duals, components, c, low, (1 << dim) - 1, periods)
+                    elif components is not None:
+                        mask, region = next_component(duals, components, c, low, left, owners, periods, others)
                     left ^= mask
 
                     volume, interface, middle = 1.0, 0.0, 0.0
@@ -172,23 +172,23 @@ def integrate(
                             centroid[0] += width[0] * width[0] / (12 * ring)
                     for a in range(dim if velocities else 0):  # u is zero in solids, so it needs no share
                         sums[region, VELOCITY + a] += volume * _mean_velocity(state, a, c, end - i, strides)
-                    volume *= share
-                    sums[region, AREA] += share * interface * fluids_meet
+                    volume *= fraction
+                    sums[region, AREA] += fraction * interface * fluids_meet
                     sums[region, VOLUME] += volume
                     for a in range(dim):
-                        centroid[a] += nodes[a, low[a]] + (0.0 if parts is None else periods[a] * duals.size[a])
+                        centroid[a] += nodes[a, low[a]] + (0.0 if components is None else periods[a] * duals.size[a])
                         sums[region, FIRST + a] += volume * centroid[a]
                         for b in range(a + 1):
                             spread = width[a] * width[a] / 12 if a == b else 0.0
                             sums[region, SECOND + 3 * a + b] += volume * (centroid[a] * centroid[b] + spread)
-                    if parts is None:
+                    if components is None:
                         _add_to_layers(duals, distance, c, low, high, is_full, values, volume, centroid, sums, peaks)
-    restore_ghosts(duals.walls, state, phi, saved)
+    restore_ghosts(duals.ghosts, state, phi, saved)
 
 
 @inline
 def _add_to_layers(
-    duals: Duals,
+    duals: DualCells,
     distance: Any,
     c: int,
     low: tuple[int, int, int],
@@ -210,7 +210,7 @@ def _add_to_layers(
             begin, end = duals.nodes[a, n], duals.nodes[a, n + 1 if layer else high[a]]
             place = peak + 2 * n if layer else peak
             if -begin > peaks[place] or end > peaks[place + 1]:
-                least, most = (0.0, 1.0) if is_full else reach(duals.strides, distance, c, values, a)
+                least, most = (0.0, 1.0) if is_full else extent(duals.strides, distance, c, values, a)
                 if least <= most:
                     peaks[place] = max(peaks[place], -begin - least * (end - begin))
                     peaks[place + 1] = max(peaks[place + 1], begin + most * (end - begin))

@@ -65,7 +65,7 @@ def _cut(sums: Array, first: int, count: int, dim: int, axis: int, size: float) 
 
 
 @kernel
-def unroll(box: Box, work: Array, sums: Array, peaks: Array, offsets: Array) -> None:
+def unwrap(box: Box, work: Array, sums: Array, peaks: Array, offsets: Array) -> None:
     """Make the moments, and the first pair of peaks of each axis, those of the region in one piece.
 
     `offsets` gets how far the centroid is from the first moment's. `work` has a row for each axis, a slab an entry.

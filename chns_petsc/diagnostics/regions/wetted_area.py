@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from chns_petsc.backend.compile import kernel
-from chns_petsc.diagnostics.regions.dual_cells import Parts
+from chns_petsc.diagnostics.regions.dual_cells import Components
 from chns_petsc.diagnostics.regions.integrals import WETTED
 from chns_petsc.mesh.operators import inverse_width
 from chns_petsc.mesh.stencil import Array, Mesh
@@ -22,14 +22,20 @@ class SolidWalls(NamedTuple):
 
 @kernel
 def add_wetted_area(
-    mesh: Mesh, walls: SolidWalls, links: Array, phi: Array, sign: float, parts: Parts | None, sums: Array
+    mesh: Mesh,
+    walls: SolidWalls,
+    connectivity: Array,
+    phi: Array,
+    sign: float,
+    components: Components | None,
+    sums: Array,
 ) -> None:
     """φ is taken as linear in each cell, with its slopes from the neighbours that the fluid reaches."""
     for n in range(walls.cells.size):
         c = highest = walls.cells[n]
         normal_slope = slope2 = 0.0
         for a in range(len(mesh.strides)):
-            has_lower, has_upper = links[a, c], links[a, c + mesh.strides[a]]
+            has_lower, has_upper = connectivity[a, c], connectivity[a, c + mesh.strides[a]]
             below, above = c - mesh.strides[a] if has_lower else c, c + mesh.strides[a] if has_upper else c
             slope = sign * (phi[above] - phi[below]) * inverse_width(mesh, a, c) / (2 if has_lower and has_upper else 1)
             normal_slope, slope2 = normal_slope + slope * walls.normals[n, a], slope2 + slope * slope
@@ -39,5 +45,7 @@ def add_wetted_area(
         if sign * phi[highest] > 0:
             on_wall = sign * phi[c] + normal_slope * walls.away[n]
             spread = walls.breadth[n] * math.sqrt(max(slope2 - normal_slope**2, 1e-200))
-            share = min(max(0.5 + on_wall / spread, 0.0), 1.0)
-            sums[0 if parts is None else parts.region[parts.pieces[highest]], WETTED] += share * walls.areas[n]
+            fraction = min(max(0.5 + on_wall / spread, 0.0), 1.0)
+            sums[0 if components is None else components.region[components.pieces[highest]], WETTED] += (
+                fraction * walls.areas[n]
+            )

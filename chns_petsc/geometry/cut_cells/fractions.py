@@ -13,14 +13,18 @@ def shifted(field: Array, offset: int) -> Array:
     return np.roll(field, -offset)
 
 
-class Shares:
+class CutFractions:
     """Flat fields over the cells between some corners, with a row for each axis where they lie on lower faces."""
 
     def __init__(self, corners: Array) -> None:
         axes = range(corners.ndim)
         across = [[other for other in axes if other != axis] for axis in axes]
-        self.corners, self.distance, self.fluid = corners, centre_values(corners, axes), fluid_shares(corners, axes)
-        self.open_share = np.array([fluid_shares(corners, others) for others in across])
+        self.corners, self.distance, self.volume_fraction = (
+            corners,
+            centre_values(corners, axes),
+            fluid_fractions(corners, axes),
+        )
+        self.aperture = np.array([fluid_fractions(corners, others) for others in across])
         self.face_distance = np.array([centre_values(corners, others).astype(np.float32) for others in across])
         self.is_open = self.face_distance < 0.0
 
@@ -49,15 +53,15 @@ def centre_slopes(corners: Array) -> Array:
     return np.array(rises).reshape(dim, -1) / 2 ** (dim - 1)
 
 
-def fluid_shares(corners: Array, axes: Sequence[int]) -> Array:
+def fluid_fractions(corners: Array, axes: Sequence[int]) -> Array:
     """The same for the share in which the distance is negative."""
     views = _corner_views(corners, axes)
     wet = sum((view < 0.0).astype(np.int8) for view in views)
-    shares, cut = np.asarray(wet == len(views), dtype=np.float64), (wet > 0) & (wet < len(views))
-    shares[cut] = _share(
+    fractions, cut = np.asarray(wet == len(views), dtype=np.float64), (wet > 0) & (wet < len(views))
+    fractions[cut] = _share(
         np.array([view[cut] for view in views], dtype=np.float64).reshape(*[2] * len(axes), np.count_nonzero(cut))
     )
-    return shares.ravel()
+    return fractions.ravel()
 
 
 def _share(values: Array) -> Array:

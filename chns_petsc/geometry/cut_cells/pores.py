@@ -15,9 +15,9 @@ class Pores:
     Making them and their sums are collective.
     """
 
-    def __init__(self, block: Block, member: Array, links: Array, volumes: Array) -> None:
+    def __init__(self, block: Block, member: Array, connectivity: Array, volumes: Array) -> None:
         self._comm = block.comm
-        found = Labeller(block)(member, links)
+        found = Labeller(block)(member, connectivity)
         self.labels, self.count, self.first_cells = found.field, found.count, found.first_cells
         self._sum = bind(sum_by_label, block.mesh, self.labels, volumes)
         self.volumes = self.total(self.integrals(np.ones(block.size)))
@@ -32,8 +32,8 @@ class Pores:
         """This rank's sums, by pore, of values at some cells."""
         return np.bincount(self.labels[cells], values, self.count + 1).astype(np.float64)
 
-    def total(self, shares: Array) -> Array:
-        self._comm.Allreduce(np.ascontiguousarray(shares), sums := np.empty(shares.shape, shares.dtype))
+    def total(self, cut: Array) -> Array:
+        self._comm.Allreduce(np.ascontiguousarray(cut), sums := np.empty(cut.shape, cut.dtype))
         return sums
 
     def spread(self, amounts: Array, field: Array) -> None:

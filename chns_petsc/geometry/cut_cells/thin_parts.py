@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.fractions import Shares, corner_values, shifted
-from chns_petsc.geometry.images.connectivity import SMOOTH, WHOLE
-from chns_petsc.geometry.images.distance import folded
-from chns_petsc.geometry.rays import clear_ways, first_hits, fluid_share
+from chns_petsc.geometry.cut_cells.fractions import CutFractions, corner_values, shifted
+from chns_petsc.geometry.images.connectivity import ALL_PORE, BY_SURFACE
+from chns_petsc.geometry.images.distance import fold_cells
+from chns_petsc.geometry.rays import clear_segments, first_hits, sample_fluid_fraction
 from chns_petsc.geometry.signed_distance import SolidReader
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
@@ -28,105 +28,109 @@ BESIDE_PLATE = 1.0 - 1e-6  # the most fluid in a cell with a plate for a wall, s
 
 
 class ThinParts:
-    """Making one corrects the `shares`, and the `owner` of the cells beside the faces that it closes."""
+    """Making one corrects the `cut`, and the `owner` of the cells beside the faces that it closes."""
 
-    def __init__(self, block: Block, reader: SolidReader, shares: Shares, owner: Array) -> None:
-        self._block, self._reader, self._shares, self._h = block, reader, shares, min(block.spacing)
+    def __init__(self, block: Block, reader: SolidReader, cut: CutFractions, owner: Array) -> None:
+        self._block, self._reader, self._cut, self._h = block, reader, cut, min(block.spacing)
         self._inner = block.zeros(dtype=bool)
         ghosts = block.ghosts - MARGIN
         block.window(self._inner, [ghosts] * block.dim, [ghosts + 1] * block.dim)[...] = True
         self._cells = [s + np.arange(n) - block.ghosts for s, n in zip(block.start, block.padded, strict=True)]
         self._shapes = [reader.shape(solid) for solid in reader.case.solids if solid.shape]
-        self._links, culprits = self._find_links()
+        self._connectivity, closers = self._find_connectivity()
         self.throats = [self._open_throats(axis) for axis in range(block.dim)]  # the faces, and their areas
         self.closed = self._faces_to_close()
-        self.culprits = np.unique(culprits[self.closed])  # the numbers of the solids that close any
+        self.closers = np.unique(closers[self.closed])  # the numbers of the solids that close any
 
-        shares.open_share[self.closed], shares.is_open[self.closed] = 0.0, False
+        cut.aperture[self.closed], cut.is_open[self.closed] = 0.0, False
         is_walled = self._beside(self.closed)
-        np.minimum(shares.fluid, BESIDE_PLATE, out=shares.fluid, where=is_walled)
-        shares.fluid[is_walled & ~self._beside(shares.open_share > 0.0)] = 0.0
+        np.minimum(cut.volume_fraction, BESIDE_PLATE, out=cut.volume_fraction, where=is_walled)
+        cut.volume_fraction[is_walled & ~self._beside(cut.aperture > 0.0)] = 0.0
         self.in_throat = block.zeros(dtype=bool)
-        for closed, culprit, (faces, _), stride in zip(self.closed, culprits, self.throats, block.strides, strict=True):
-            owner[closed] = owner[shifted(closed, stride)] = culprit[closed]
+        for closed, closer, (faces, _), stride in zip(self.closed, closers, self.throats, block.strides, strict=True):
+            owner[closed] = owner[shifted(closed, stride)] = closer[closed]
             self.in_throat[faces] = self.in_throat[faces - stride] = True
         self.changed = is_walled | self.in_throat
         # The corners' distances say nothing of these walls.
-        is_clear = self.changed & (self._links[-1] > 0)
-        shares.distance[is_clear] = np.clip(shares.distance[is_clear], -0.5 * self._h, -SHALLOW * self._h)
-        is_lost = is_walled & (shares.fluid == 0.0)
-        shares.distance[is_lost] = np.maximum(shares.distance[is_lost], 0.5 * self._h)
+        is_clear = self.changed & (self._connectivity[-1] > 0)
+        cut.distance[is_clear] = np.clip(cut.distance[is_clear], -0.5 * self._h, -SHALLOW * self._h)
+        is_lost = is_walled & (cut.volume_fraction == 0.0)
+        cut.distance[is_lost] = np.maximum(cut.distance[is_lost], 0.5 * self._h)
 
     def hits(self, i: int, faces: Array, j: int, sign: int) -> Array:
         """How many cells it is along j from the centres of faces along i to a shape; infinite if over one."""
-        starts = self._middles(faces, i)
+        starts = self._centres(faces, i)
         found = (first_hits(self._reader.case, shape, starts, j, sign) for shape in self._shapes)
         return functools.reduce(np.minimum, found, np.full(faces.size, np.inf))
 
-    def _middles(self, cells: Array, face_axis: int | None = None) -> Array:
+    def _centres(self, cells: Array, face_axis: int | None = None) -> Array:
         places = enumerate(np.unravel_index(cells, self._block.padded, order="F"))
         return np.array([self._cells[axis][index] + 0.5 * (axis != face_axis) for axis, index in places])
 
-    def _true_share(self, cells: Array, face_axis: int | None = None) -> Array:
+    def _sampled_fraction(self, cells: Array, face_axis: int | None = None) -> Array:
         """The fluid's, of some cells or of their lower faces."""
         axes = [axis for axis in range(self._block.dim) if axis != face_axis]
-        share = self._links[-1 if face_axis is None else face_axis, cells] / WHOLE
+        fraction = self._connectivity[-1 if face_axis is None else face_axis, cells] / ALL_PORE
         if not self._shapes:
-            return share
-        middles = self._middles(cells, face_axis)
-        return share * fluid_share(self._reader.case, self._shapes, middles, axes, SAMPLES[len(axes)])
+            return fraction
+        centres = self._centres(cells, face_axis)
+        return fraction * sample_fluid_fraction(self._reader.case, self._shapes, centres, axes, SAMPLES[len(axes)])
 
     def _beside(self, faces: Array) -> Array:
         """The cells that have any of the marked faces."""
         return np.any([row | shifted(row, s) for row, s in zip(faces, self._block.strides, strict=True)], axis=0)
 
-    def _find_links(self) -> tuple[Array, Array]:
-        """Those of all solids together, as `voxel_links` gives them; and by face, the solid that cuts its way."""
+    def _find_connectivity(self) -> tuple[Array, Array]:
+        """That of all solids together, laid out as by `voxel_connectivity`; and by face, the solid that blocks it."""
         block, reader = self._block, self._reader
-        links = np.full((block.dim + 1, block.size), WHOLE, dtype=np.uint8)
-        culprits = block.zeros(block.dim, dtype=np.min_scalar_type(len(reader.case.solids)).type)
+        connectivity = np.full((block.dim + 1, block.size), ALL_PORE, dtype=np.uint8)
+        closers = block.zeros(block.dim, dtype=np.min_scalar_type(len(reader.case.solids)).type)
         for number, solid in enumerate(reader.case.solids):
             if solid.shape:
-                own = np.uint8(WHOLE) * clear_ways(reader.case, reader.shape(solid), self._cells).reshape(links.shape)
+                own = np.uint8(ALL_PORE) * clear_segments(reader.case, reader.shape(solid), self._cells).reshape(
+                    connectivity.shape
+                )
             else:
-                own = reader.links(solid, self._cells).reshape(links.shape)
-                is_clear = (own[-1] > SMOOTH) | (own[-1] == SMOOTH) & (self._shares.distance < 0.0)
+                own = reader.connectivity(solid, self._cells).reshape(connectivity.shape)
+                is_clear = (own[-1] > BY_SURFACE) | (own[-1] == BY_SURFACE) & (self._cut.distance < 0.0)
                 own = own * np.array([*(is_clear & shifted(is_clear, -s) for s in block.strides), is_clear])
-            culprits[(own[:-1] == 0) & (links[:-1] > 0)] = number
-            np.minimum(links, own, out=links)
-        return links, culprits
+            closers[(own[:-1] == 0) & (connectivity[:-1] > 0)] = number
+            np.minimum(connectivity, own, out=connectivity)
+        return connectivity, closers
 
     def _open_throats(self, i: int) -> tuple[Array, Array]:
         """Faces with a clear way, that the corners all but close along with those beside them."""
-        block, shares, across = self._block, self._shares, [j for j in range(self._block.dim) if j != i]
-        distance = shares.face_distance[i]
-        faces = np.flatnonzero(self._inner & (self._links[i] >= LEAST_THROAT * WHOLE) & (distance > -SHALLOW * self._h))
+        block, cut, across = self._block, self._cut, [j for j in range(self._block.dim) if j != i]
+        distance = cut.face_distance[i]
+        faces = np.flatnonzero(
+            self._inner & (self._connectivity[i] >= LEAST_THROAT * ALL_PORE) & (distance > -SHALLOW * self._h)
+        )
         for j, sign in itertools.product(across, (-1, 1)):
             faces = faces[distance[faces + sign * block.strides[j]] > -DEEP * self._h]
-        share = self._true_share(faces, i)
-        area = share.copy()  # with what the throat has beyond the face's edges
+        fraction = self._sampled_fraction(faces, i)
+        area = fraction.copy()  # with what the throat has beyond the face's edges
         for j in across:
             sides = np.array([self.hits(i, faces, j, sign) for sign in (-1, 1)])
             area *= np.where(np.isinf(sides).any(axis=0), 1.0, sides.sum(axis=0) / np.minimum(sides, 0.5).sum(axis=0))
-        faces, share, area = (values[area >= LEAST_THROAT] for values in (faces, share, area))
-        shares.is_open[i, faces], shares.open_share[i, faces] = True, np.maximum(shares.open_share[i, faces], share)
+        faces, fraction, area = (values[area >= LEAST_THROAT] for values in (faces, fraction, area))
+        cut.is_open[i, faces], cut.aperture[i, faces] = True, np.maximum(cut.aperture[i, faces], fraction)
         for cells in (faces, faces - block.strides[i]):
-            shares.fluid[cells] = np.clip(self._true_share(cells), 1.0 / WHOLE, BESIDE_PLATE)
+            cut.volume_fraction[cells] = np.clip(self._sampled_fraction(cells), 1.0 / ALL_PORE, BESIDE_PLATE)
         return faces, area
 
     def _faces_to_close(self) -> Array:
-        block, shares, has_anchor = self._block, self._shares, self._links[-1] > 0
-        in_body = shares.distance > DEEP * self._h
+        block, cut, has_anchor = self._block, self._cut, self._connectivity[-1] > 0
+        in_body = cut.distance > DEEP * self._h
         for stride in block.strides:
             in_body = in_body | shifted(in_body, stride) | shifted(in_body, -stride)
-        is_grain = ~has_anchor & ~in_body & (shares.distance < SHALLOW * self._h)
-        anchors, is_adrift = self._anchors()
-        closed = self._inner & (shares.open_share > 0.0) & (self._links[:-1] == 0)
+        is_grain = ~has_anchor & ~in_body & (cut.distance < SHALLOW * self._h)
+        anchors, lacks_anchor = self._anchors()
+        closed = self._inner & (cut.aperture > 0.0) & (self._connectivity[:-1] == 0)
         for axis, stride in enumerate(block.strides):
             faces = np.flatnonzero(closed[axis])
             pair = np.array([faces - stride, faces])
-            is_plate = has_anchor[pair].all(axis=0) & (shares.face_distance[axis, faces] < -CLEAR * self._h)
-            is_solid = is_plate | (is_grain[pair] | is_adrift[pair]).any(axis=0)
+            is_plate = has_anchor[pair].all(axis=0) & (cut.face_distance[axis, faces] < -CLEAR * self._h)
+            is_solid = is_plate | (is_grain[pair] | lacks_anchor[pair]).any(axis=0)
             closed[axis, faces] = is_solid | ~self._are_joined(axis, faces, anchors[:, pair])
         return np.asarray(closed)
 
@@ -135,12 +139,12 @@ class ThinParts:
 
         A cell whose centre is in a solid takes the nearest neighbour at its corner that is furthest in the fluid.
         """
-        block, shares, has_anchor = self._block, self._shares, self._links[-1] > 0
+        block, cut, has_anchor = self._block, self._cut, self._connectivity[-1] > 0
         cells = np.flatnonzero((self._inner | shifted(self._inner, sum(block.strides))) & ~has_anchor)
-        cells = cells[shares.fluid[cells] > 0.0]
-        corners = corner_values(shares.corners, cells) / self._h
+        cells = cells[cut.volume_fraction[cells] > 0.0]
+        corners = corner_values(cut.corners, cells) / self._h
         # Ties go by the place in the box, so that a mirrored ghost chooses as its original does.
-        lines = [folded(*each) for each in zip(self._cells, block.cells, block.periodic, strict=True)]
+        lines = [fold_cells(*each) for each in zip(self._cells, block.cells, block.periodic, strict=True)]
         places = np.unravel_index(cells, block.padded, order="F")
         anchors, best = block.zeros(block.dim, dtype=np.int8), np.full(cells.size, np.inf)
         for step in itertools.product((-1, 0, 1), repeat=block.dim):
@@ -150,9 +154,9 @@ class ThinParts:
             score = shared + 0.01 * np.count_nonzero(step) + 1e-5 * sum(ties)
             is_better = has_anchor.take(others, mode="clip") & (shared < 0.0) & (score < best)
             best[is_better], anchors[:, cells[is_better]] = score[is_better], np.array(step)[:, None]
-        is_adrift = block.zeros(dtype=bool)
-        is_adrift[cells] = np.isinf(best)
-        return anchors, is_adrift
+        lacks_anchor = block.zeros(dtype=bool)
+        lacks_anchor[cells] = np.isinf(best)
+        return anchors, lacks_anchor
 
     def _are_joined(self, axis: int, faces: Array, anchors: Array) -> Array:
         """Whether clear ways lead from one anchor to the other, through the cells around the two of each face.
@@ -162,15 +166,17 @@ class ThinParts:
         block = self._block
         spans: Sequence[range] = [range(-1 - (other == axis), 2) for other in range(block.dim)]
         shifts = np.cumprod([1, *map(len, spans[:-1])])
-        ways = np.zeros((block.dim, faces.size), dtype=np.int64)
+        segments = np.zeros((block.dim, faces.size), dtype=np.int64)
         for bit, step in enumerate(itertools.product(*spans[::-1])):
             for j in (j for j in range(block.dim) if step[-1 - j] > spans[j].start):
-                ways[j] |= (self._links[j, faces + np.dot(step[::-1], block.strides)] > 0).astype(np.int64) << bit
+                segments[j] |= (self._connectivity[j, faces + np.dot(step[::-1], block.strides)] > 0).astype(
+                    np.int64
+                ) << bit
         bits = np.tensordot(shifts, anchors, 1) + shifts.sum() + np.array([[0], [shifts[axis]]])
         reached, goal = 1 << bits
         while True:
             before = reached
-            for way, shift in zip(ways, shifts, strict=True):
-                reached = reached | (reached << shift) & way | (reached & way) >> shift
+            for segment, shift in zip(segments, shifts, strict=True):
+                reached = reached | (reached << shift) & segment | (reached & segment) >> shift
             if (reached == before).all():
                 return np.asarray(reached & goal > 0)

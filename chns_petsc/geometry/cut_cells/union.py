@@ -18,7 +18,7 @@ REACH = 2  # in cells, how far a corner at a seam looks for the fluid
 class Union(NamedTuple):
     corners: Array  # with those of the ghost cells, indexed [z, y, x]
     owner: Array  # by cell, the nearest solid
-    touches: Array  # by solid, whether it holds any corner here
+    is_present: Array  # by solid, whether it holds any corner here
 
 
 def unite(block: Block, reader: SolidReader) -> Union:
@@ -26,20 +26,22 @@ def unite(block: Block, reader: SolidReader) -> Union:
     extra = REACH * (len(solids) > 1)
     margin, inner = block.ghosts + extra, (slice(extra, -extra or None),) * block.dim
     indices = [start + np.arange(-margin, n + margin + 1) for start, n in zip(block.start, block.count, strict=True)]
-    owner, touches = np.zeros(block.size, np.min_scalar_type(len(solids))), np.zeros(len(solids), dtype=bool)
+    owner, is_present = np.zeros(block.size, np.min_scalar_type(len(solids))), np.zeros(len(solids), dtype=bool)
     first = second = np.full(1, -np.inf, dtype=np.float32)  # the largest two distances
     nearest = np.full(block.size, -np.inf)
     for number, solid in enumerate(solids):
         own = reader.distances(solid, indices)
         at_centres = centre_values(own[inner], range(block.dim))
-        owner[at_centres > nearest], touches[number] = number, (own[inner] >= 0.0).any()
+        owner[at_centres > nearest], is_present[number] = number, (own[inner] >= 0.0).any()
         first, second = np.maximum(first, own), np.maximum(second, np.minimum(first, own))
         nearest = np.maximum(nearest, at_centres)
     width = IMAGE_SEAM_WIDTH if sum(bool(solid.file) for solid in solids) > 1 else SEAM_WIDTH
-    return Union(_weld(first, second, np.array(block.spacing[::-1]), width) if extra else first, owner, touches)
+    return Union(
+        _close_seams(first, second, np.array(block.spacing[::-1]), width) if extra else first, owner, is_present
+    )
 
 
-def _weld(first: Array, second: Array, spacing: Array, width: float) -> Array:
+def _close_seams(first: Array, second: Array, spacing: Array, width: float) -> Array:
     """Beside a seam, the largest distance is that to the seam, which would leave a groove in the common wall.
 
     A corner in the fluid knows its true distance, and the way to it less that distance bounds the depth of another.
@@ -52,7 +54,7 @@ def _weld(first: Array, second: Array, spacing: Array, width: float) -> Array:
     depths = np.full(len(places), REACH * spacing.min())
     for offset in itertools.product(range(-REACH, REACH + 1), repeat=first.ndim):
         depths = np.minimum(depths, np.linalg.norm(offset * spacing) + in_fluid[tuple((places + REACH + offset).T)])
-    welded = first[inner].copy()
+    closed = first[inner].copy()
     depths[abs(depths) < SNAP * spacing.min()] = 0.0
-    welded[at_seam[inner]] = np.maximum(first[inner][at_seam[inner]], depths)
-    return welded
+    closed[at_seam[inner]] = np.maximum(first[inner][at_seam[inner]], depths)
+    return closed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.fractions import Shares, shifted
+from chns_petsc.geometry.cut_cells.fractions import CutFractions, shifted
 from chns_petsc.geometry.cut_cells.thin_parts import ThinParts
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
@@ -15,53 +15,53 @@ NEAREST_WALL = 1e-3  # as a share of the way from an open face to the next
 SLIT_FRICTION, DUCT_FRICTION = 12.0, 28.454  # the fall of pressure, over η U / w²
 
 
-class Arm(NamedTuple):
+class WallFaces(NamedTuple):
     """Open faces that have a wall before their next neighbour along an axis, in one direction."""
 
     axis: int
     faces: Array
     theta: Array  # the share of the way at which it lies
-    grip: Array  # what it adds to their friction, over η
+    wall_drag: Array  # what it adds to their friction, over η
 
 
-def parted_edges(block: Block, is_open: Array, i: int, j: int) -> Array:
+def find_baffle_edges(block: Block, is_open: Array, i: int, j: int) -> Array:
     """The lower (i, j) edges at which a wall with no thickness runs between two open faces along i."""
     both_open = is_open[i] & shifted(is_open[i], -block.strides[j])
     return np.asarray(both_open & ~is_open[j] & ~shifted(is_open[j], -block.strides[i]))
 
 
-def find_arms(
-    block: Block, shares: Shares, thin: ThinParts | None, of_image: Array, wanted: Array, i: int
-) -> Iterator[Arm]:
+def find_wall_faces(
+    block: Block, cut: CutFractions, thin: ThinParts | None, of_image: Array, wanted: Array, i: int
+) -> Iterator[WallFaces]:
     """Those of the `wanted` faces along i. The grip (1 / θ − 1) / h² moves the zero of the velocity to the wall.
 
     No friction acts across a parted edge, so there it is 1 / (θ h²). `of_image` marks the cells nearest to an image.
     """
-    is_open, distance, is_plain = shares.is_open[i], shares.face_distance[i], wanted & shares.is_open[i]
+    is_open, distance, is_plain = cut.is_open[i], cut.face_distance[i], wanted & cut.is_open[i]
     throats, areas = thin.throats[i] if thin else (np.zeros(0, dtype=int), np.zeros(0))
     throats, areas = throats[wanted[throats]], areas[wanted[throats]]
     is_plain[throats], throat_walls = False, []
     for j, sign in itertools.product(range(block.dim), (-1, 1)):
-        step, is_parted = sign * block.strides[j], block.zeros(dtype=bool)
+        step, is_baffle = sign * block.strides[j], block.zeros(dtype=bool)
         if thin and j != i:
-            is_parted = shifted(parted_edges(block, shares.is_open, i, j), max(step, 0))
-        has_wall = is_parted | ~shifted(is_open, step)
+            is_baffle = shifted(find_baffle_edges(block, cut.is_open, i, j), max(step, 0))
+        has_wall = is_baffle | ~shifted(is_open, step)
         faces = np.flatnonzero(is_plain & has_wall)
         here, beyond = distance[faces].astype(np.float64), distance[faces + step]
         # Where the corners miss it, a wall of voxels lies in the cell's side, and any other in the next face.
-        theta = np.where(of_image[faces] & (j != i) | is_parted[faces], 0.5, 1.0)
+        theta = np.where(of_image[faces] & (j != i) | is_baffle[faces], 0.5, 1.0)
         np.divide(here, here - beyond, out=theta, where=beyond >= 0.0)
         if thin:
             is_thin = (beyond < 0.0) | is_open[faces + 2 * step]
             hits = thin.hits(i, faces[is_thin], j, sign)
             theta[is_thin] = np.where(np.isinf(hits), theta[is_thin], hits)
         theta = np.maximum(theta, NEAREST_WALL)
-        yield Arm(j, faces, theta, (1.0 / theta - ~is_parted[faces]) / block.spacing[j] ** 2)
+        yield WallFaces(j, faces, theta, (1.0 / theta - ~is_baffle[faces]) / block.spacing[j] ** 2)
         if j != i:
-            throat_walls.append((j, has_wall[throats], is_parted[throats]))
+            throat_walls.append((j, has_wall[throats], is_baffle[throats]))
     # A throat has one face across it, and takes the friction of Poiseuille's flow in a slit or a square duct.
     count = np.sum([walls for _, walls, _ in throat_walls], axis=0)
     friction = np.where(count == 4, DUCT_FRICTION / 4, SLIT_FRICTION / 2) * areas ** (1.0 - 4.0 / np.maximum(count, 2))
-    for j, walls, is_parted in throat_walls:
-        grip = (friction - ~is_parted)[walls] / block.spacing[j] ** 2
-        yield Arm(j, throats[walls], np.full(grip.size, 0.5), grip)
+    for j, walls, is_baffle in throat_walls:
+        wall_drag = (friction - ~is_baffle)[walls] / block.spacing[j] ** 2
+        yield WallFaces(j, throats[walls], np.full(wall_drag.size, 0.5), wall_drag)

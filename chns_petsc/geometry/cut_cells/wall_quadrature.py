@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.geometry.cut_cells.fractions import wall_centres
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
 
-FULL_SHARE = 0.25  # the volume, over a whole cell's, from which one takes all that is offered to it
+FULL_WEIGHT = 0.25  # the volume, over a whole cell's, from which one takes all that is offered to it
 
 
-class WettedCells(NamedTuple):
+class WallQuadrature(NamedTuple):
     """The owned cells that solids cut, that answer for a share of their walls, or that lend volume to slivers."""
 
     cells: Array
@@ -25,13 +25,13 @@ class WettedCells(NamedTuple):
     moments: Array  # the same times its depth in the fluid
 
 
-def find_wetted_cells(block: Block, cuts: Cuts, lends: Array) -> WettedCells:
-    cells, (areas, moments) = block.indices(block.lines()), _share_out_walls(block, cuts)
-    is_wetted = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.fluid[cells] > 0.0)) | lends[cells]
-    return WettedCells(cells[is_wetted], areas[cells[is_wetted]], moments[cells[is_wetted]])
+def wall_quadrature(block: Block, cuts: CutCells, is_donor: Array) -> WallQuadrature:
+    cells, (areas, moments) = block.indices(block.lines()), _distribute_walls(block, cuts)
+    is_node = (areas[cells] > 0.0) | (~cuts.uncut[cells] & (cuts.volume_fraction[cells] > 0.0)) | is_donor[cells]
+    return WallQuadrature(cells[is_node], areas[cells[is_node]], moments[cells[is_node]])
 
 
-def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
+def _distribute_walls(block: Block, cuts: CutCells) -> tuple[Array, Array]:
     """Padded fields, valid in the owned cells: the area of wall that each answers for, and that times its depth.
 
     The depth has two parts: that of the point, and the spread of the cells that share it.
@@ -44,10 +44,12 @@ def _share_out_walls(block: Block, cuts: Cuts) -> tuple[Array, Array]:
     below = np.clip(np.floor(point), -1, 0)
     ends = np.array(list(itertools.product((0, 1), repeat=block.dim)))[:, :, None]
     cells = pieces + np.tensordot(block.strides, (below + ends).astype(int), (0, 1))
-    weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.fluid[cells] > 0.0) + 1e-12 * (cells == pieces)
+    weights = (1.0 - abs(point - below - ends)).prod(axis=1) * (cuts.volume_fraction[cells] > 0.0) + 1e-12 * (
+        cells == pieces
+    )
     weights /= weights.sum(axis=0)
     # A sliver in a crevice can't take on another cell's wall: over its volume, that would be huge.
-    weights *= np.minimum(np.maximum(cuts.fluid, cuts.least_volume)[cells] / FULL_SHARE, 1.0)
+    weights *= np.minimum(np.maximum(cuts.volume_fraction, cuts.least_fraction)[cells] / FULL_WEIGHT, 1.0)
     weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
     depths = -cuts.distance[cells]
     spread = 0.5 * sum(

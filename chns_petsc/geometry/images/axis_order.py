@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats import open_stored
 from chns_petsc.geometry.images.formats.pictures import BITS
-from chns_petsc.geometry.images.formats.stored import PIECE, Access, Indices, Stored
+from chns_petsc.geometry.images.formats.stored import PIECE, Access, Indices, StoredImage
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.image import ImageKeys
 
 FITS = 1.1  # a voxel's longest side over its shortest, up to which it counts as a cube
 
 
-class Volume(NamedTuple):
+class VoxelArray(NamedTuple):
     """The values of an open file, indexed [z, y, x]."""
 
     shape: tuple[int, ...]
@@ -45,7 +45,7 @@ class Volume(NamedTuple):
 
 
 @contextmanager
-def open_volume(path: Path, keys: ImageKeys, dim: int) -> Iterator[Volume]:
+def open_voxels(path: Path, keys: ImageKeys, dim: int) -> Iterator[VoxelArray]:
     with open_stored(path, keys) as stored:
         names = _names(stored, keys.axes, dim)
         counts, wanted = dict(zip(names[::-1], (*stored.shape[::-1], 1), strict=False)), "zyx"[-dim:]
@@ -62,10 +62,10 @@ def open_volume(path: Path, keys: ImageKeys, dim: int) -> Iterator[Volume]:
 
         axis = next(wanted.index(name) for name in names if name in wanted)
         shape = tuple(counts[name] for name in wanted)
-        yield Volume(shape, axis, read, stored.access, stored.kind.startswith(BITS), stored.notes, stored.verify)
+        yield VoxelArray(shape, axis, read, stored.access, stored.kind.startswith(BITS), stored.notes, stored.verify)
 
 
-def _names(stored: Stored, axes: str | None, dim: int) -> str:
+def _names(stored: StoredImage, axes: str | None, dim: int) -> str:
     """The axes that the pages, rows and columns run along. A 2D case also takes a single layer of a 3D array."""
     step = -1 if stored.is_fortran else 1
     shape = stored.shape[::step]

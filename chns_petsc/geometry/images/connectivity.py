@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chns_petsc.geometry.images.distance import folded
+from chns_petsc.geometry.images.distance import fold_cells
 from chns_petsc.geometry.images.voxels import Image, Indices
 
-WHOLE = 255  # the share of a face or a cell that is all pore
-SMOOTH = 1  # in place of that in a coarse image, where the smoothed surface says what is pore
+ALL_PORE = 255  # the share of a face or a cell that is all pore
+BY_SURFACE = 1  # in place of that in a coarse image, where the smoothed surface says what is pore
 _BATCH = 2**23  # voxels that are worked on at once
 
 
-def voxel_links(
+def voxel_connectivity(
     image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
 ) -> NDArray[np.uint8]:
     """For consecutive cells along each axis, of a grid with these `counts`. The result is indexed [row, z, y, x].
@@ -23,23 +23,25 @@ def voxel_links(
     the pore of the cell below, and the last row has its share of the cell.
     """
     if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
-        return np.array([SMOOTH * ~_in_thin_wall(image, counts, periodic, cells)] * (len(cells) + 1), dtype=np.uint8)
+        return np.array(
+            [BY_SURFACE * ~_in_thin_wall(image, counts, periodic, cells)] * (len(cells) + 1), dtype=np.uint8
+        )
     dim, lines = len(counts), []
     for voxels, count, wraps, index in zip(image.shape, counts[::-1], periodic[::-1], cells[::-1], strict=True):
         parts = math.ceil(voxels / count)  # so no voxel is passed over
         samples = np.add.outer(np.r_[index[0] - 1, index] * parts, np.arange(parts))
-        lines.append((2 * folded(samples, count * parts, wraps) + 1) * voxels // (2 * count * parts))
-    links = np.empty((dim + 1, *map(len, cells[::-1])), dtype=np.uint8)
+        lines.append((2 * fold_cells(samples, count * parts, wraps) + 1) * voxels // (2 * count * parts))
+    connectivity = np.empty((dim + 1, *map(len, cells[::-1])), dtype=np.uint8)
     step = max(_BATCH // (lines[0].shape[1] * math.prod(line.size for line in lines[1:])), 1)
     within, rest = tuple(range(1, 2 * dim, 2)), (slice(1, None),) * dim
-    for start in range(0, links.shape[1], step):
+    for start in range(0, connectivity.shape[1], step):
         pores, out = _largest_pores(image, [lines[0][start : start + step + 1], *lines[1:]]), slice(start, start + step)
-        shares = pores.mean(axis=within)[rest]
-        links[dim, out] = np.maximum(np.rint(WHOLE * shares), (SMOOTH + 1) * (shares > 0.0))
+        fractions = pores.mean(axis=within)[rest]
+        connectivity[dim, out] = np.maximum(np.rint(ALL_PORE * fractions), (BY_SURFACE + 1) * (fractions > 0.0))
         for axis, along in enumerate(within[::-1]):
             joined = pores.take([0], along) & np.roll(pores.take([-1], along), 1, along - 1)
-            links[axis, out] = np.ceil(WHOLE * joined.mean(axis=within))[rest]
-    return links
+            connectivity[axis, out] = np.ceil(ALL_PORE * joined.mean(axis=within))[rest]
+    return connectivity
 
 
 def _in_thin_wall(
@@ -50,8 +52,8 @@ def _in_thin_wall(
 
     dim, lines, orders = len(cells), [], []
     for voxels, count, wraps, index in zip(image.shape, counts[::-1], periodic[::-1], cells[::-1], strict=True):
-        held, order = np.unique((2 * folded(index, count, wraps) + 1) * voxels // (2 * count), return_inverse=True)
-        lines.append(folded(np.add.outer(held, [-1, 0, 1]), voxels, wraps))
+        held, order = np.unique((2 * fold_cells(index, count, wraps) + 1) * voxels // (2 * count), return_inverse=True)
+        lines.append(fold_cells(np.add.outer(held, [-1, 0, 1]), voxels, wraps))
         orders.append(order)
     around = image.voxels([line.ravel() for line in lines]).reshape([n for line in lines for n in line.shape])
     around = around.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2)).reshape(*map(len, lines), 3**dim)

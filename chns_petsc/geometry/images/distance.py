@@ -47,7 +47,9 @@ def signed_distance(
     margins = np.minimum(np.ceil(reach / voxel), shape).astype(int) + 1
     spans = [(math.floor(p[0]) - margin, math.ceil(p[-1]) + margin) for p, margin in zip(places, margins, strict=True)]
     box = [np.arange(low - 1 - REACH, high + 3 + REACH) for low, high in spans]
-    level = smooth_level(image.shares(shape, [folded(*each) for each in zip(box, shape, wraps, strict=True)]))
+    level = smooth_level(
+        image.volume_fractions(shape, [fold_cells(*each) for each in zip(box, shape, wraps, strict=True)])
+    )
     first = np.array([low - 1 for low, _ in spans])
     places = [place - start for place, start in zip(places, first, strict=True)]
     surface = _Surface(level, voxel, parts, first, shape)
@@ -102,10 +104,10 @@ class _Surface:
         for axis in range(value.ndim):
             lower = np.nonzero(np.diff(value > 0, axis=axis))
             upper = tuple(index + (other == axis) for other, index in enumerate(lower))
-            share = value[lower] / (value[lower] - value[upper])
+            fraction = value[lower] / (value[lower] - value[upper])
             points.append(np.stack([line[index] for line, index in zip(lines, lower, strict=True)], axis=1))
-            points[-1][:, axis] += _snapped(share / parts[axis])
-            normal = slopes[lower] + share[:, None] * (slopes[upper] - slopes[lower])
+            points[-1][:, axis] += _snapped(fraction / parts[axis])
+            normal = slopes[lower] + fraction[:, None] * (slopes[upper] - slopes[lower])
             normal[~normal.any(axis=1), axis] = 1
             normals.append(normal / np.sqrt((normal**2).sum(axis=1, keepdims=True)))
         return np.concatenate(points), np.concatenate(normals)
@@ -136,7 +138,7 @@ def _snapped(places: Array) -> Array:
     return np.rint(places * 2**20) / 2**20
 
 
-def folded(indices: Indices, count: int, wraps: bool) -> Indices:
+def fold_cells(indices: Indices, count: int, wraps: bool) -> Indices:
     """The voxels or cells in the box that some stand for: across a periodic side, or mirrored in any other."""
     if wraps:
         return indices % count

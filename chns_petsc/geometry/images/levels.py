@@ -13,7 +13,7 @@ from chns_petsc.schema.sections.image import ImageKeys
 MOST_LISTED = 8
 
 
-class Marking(NamedTuple):
+class Segmentation(NamedTuple):
     threshold: float | None  # the values above it are marked,
     labels: tuple[float, ...]  # or else these,
     invert: bool  # or else all the others
@@ -28,12 +28,12 @@ class Marking(NamedTuple):
         return f"{'all but ' * self.invert}the value{'s' * (len(self.labels) > 1)} {_listed(self.labels)}"
 
 
-class Levels:
+class GreyLevels:
     """What the values of an image are, gathered a piece at a time. A 1-bit picture's label 1 is its value 255."""
 
     def __init__(self, keys: ImageKeys, is_bits: bool) -> None:
         labels = tuple(255.0 if is_bits and label == 1 else label for label in keys.labels or ())
-        self._given, self._unseen = Marking(keys.threshold, labels, keys.invert), set(labels)
+        self._given, self._unseen = Segmentation(keys.threshold, labels, keys.invert), set(labels)
         self._has_key = keys.threshold is not None or bool(labels)
         self._low, self._high, self._total, self._marked = math.inf, -math.inf, 0, 0
         self._counts = Counter[float]()  # by level, until there are too many to list
@@ -51,7 +51,7 @@ class Levels:
             self._counts[float(rest[0])] += rest.size - others.size
             rest = others
 
-    def marking(self) -> Marking:
+    def segmentation(self) -> Segmentation:
         """With no key there must be at most two levels. The one that is not zero is marked, or else the higher."""
         if self._has_key:
             return self._given
@@ -65,10 +65,10 @@ class Levels:
             return self._given._replace(threshold=0.0)
         return self._given._replace(labels=(self._high or self._low,))
 
-    def share(self, marking: Marking) -> float:
+    def marked_fraction(self, segmentation: Segmentation) -> float:
         if self._has_key:
             return self._marked / self._total
-        return int(np.dot(marking(np.array(list(self._counts))), list(self._counts.values()))) / self._total
+        return int(np.dot(segmentation(np.array(list(self._counts))), list(self._counts.values()))) / self._total
 
     def check(self) -> tuple[str, ...]:
         """Once all is added. Refuse a key that picks nothing out, and note labels that are missing."""

@@ -43,15 +43,15 @@ _CLEARANCE = 0.02  # of every centre from the final surface
 REACH = _DEPTH + max(blur.reach for blur in _BLURS)
 
 
-def smooth_level(shares: Values) -> Values:
+def smooth_level(fractions: Values) -> Values:
     """From the marked share of each voxel, a function that is positive there, and near its zeros about a distance.
 
     The result is smaller by REACH at each end of each axis.
     """
-    stepped, result = _stepped_distance(shares), _trim(shares, REACH)
-    level = _like(_with_volume(_like(stepped, result, _BLURS[0].reach), shares, _BLURS[0])[0], result).copy()
+    stepped, result = _stepped_distance(fractions), _trim(fractions, REACH)
+    level = _like(_conserve_volume(_like(stepped, result, _BLURS[0].reach), fractions, _BLURS[0])[0], result).copy()
     for blur in _BLURS:
-        blurred, slope, rate = _with_volume(blur(_like(stepped, result, blur.reach)), shares, blur)
+        blurred, slope, rate = _conserve_volume(blur(_like(stepped, result, blur.reach)), fractions, blur)
         steps = _like(stepped, blurred)
         near = (abs(steps) <= 0.5) | (steps * blurred < 0)
         excess = np.where(steps > 0, -blurred, blurred) + abs(steps) - np.float32(0.5)
@@ -72,11 +72,13 @@ def _like(values: Values, other: Values, margin: int = 0) -> Values:
     return _trim(values, (len(values) - len(other)) // 2 - margin)
 
 
-def _stepped_distance(shares: Values) -> Values:
-    inside = shares > 0.5
+def _stepped_distance(fractions: Values) -> Values:
+    inside = fractions > 0.5
     depth = np.sqrt(_squared_distance(~inside) + _squared_distance(inside), dtype=np.float32) - np.float32(0.5)
-    shares = _trim(shares, _DEPTH)
-    return np.where((shares > 0) & (shares < 1), shares - np.float32(0.5), np.where(shares > 0.5, depth, -depth))
+    fractions = _trim(fractions, _DEPTH)
+    return np.where(
+        (fractions > 0) & (fractions < 1), fractions - np.float32(0.5), np.where(fractions > 0.5, depth, -depth)
+    )
 
 
 def _squared_distance(target: NDArray[np.bool_]) -> NDArray[np.uint8]:
@@ -92,13 +94,13 @@ def _squared_distance(target: NDArray[np.bool_]) -> NDArray[np.uint8]:
     return squares
 
 
-def _with_volume(level: Values, shares: Values, blur: _Blur) -> tuple[Values, Values, Values]:
+def _conserve_volume(level: Values, fractions: Values, blur: _Blur) -> tuple[Values, Values, Values]:
     """Newton's method for the shift that gives the voxels' volume. Also the slope, and the volume's rate of change."""
     for _ in range(blur.rounds):
         slope = _slope(level)
         distance: Any = _trim(level, 2) / slope
         rate = blur(np.clip(1 - abs(distance), 0, 1) / slope) + np.float32(1e-3)
-        shift = blur(_like(shares, distance) - np.clip(distance + np.float32(0.5), 0, 1)) / rate
+        shift = blur(_like(fractions, distance) - np.clip(distance + np.float32(0.5), 0, 1)) / rate
         level = _like(level, shift) + np.clip(shift, -1, 1)
     return level, slope, rate
 

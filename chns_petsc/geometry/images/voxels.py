@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.axis_order import Volume, check_order, open_volume
-from chns_petsc.geometry.images.levels import Levels, Marking
+from chns_petsc.geometry.images.axis_order import VoxelArray, check_order, open_voxels
+from chns_petsc.geometry.images.levels import GreyLevels, Segmentation
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.image import ImageKeys
 
@@ -28,17 +28,17 @@ class Image:
     path: Path
     keys: ImageKeys
     shape: tuple[int, ...]
-    marking: Marking
+    segmentation: Segmentation
     digest: str  # of the shape and the values, whatever their type and the file's format; not of the marking
-    share: float  # of the voxels, that are marked
+    marked_fraction: float  # of the voxels, that are marked
     notes: tuple[str, ...]
     # Of a file that can't be read in parts: an axis, and the compressed bits of each layer along it.
     packed: tuple[int, tuple[bytes, ...]] | None = field(default=None, repr=False)
 
     def describe(self, name: str, marked: str) -> list[str]:
         """Lines for the header of a run."""
-        size, share = " x ".join(map(str, self.shape[::-1])), percent(self.share)
-        first = f"{name}: {self.path.name} has {size} voxels, and {share} are {marked} ({self.marking})"
+        size, marked_fraction = " x ".join(map(str, self.shape[::-1])), percent(self.marked_fraction)
+        first = f"{name}: {self.path.name} has {size} voxels, and {marked_fraction} are {marked} ({self.segmentation})"
         return [first, *(f"  {note}" for note in self.notes)]
 
     def voxels(self, box: Sequence[slice | Indices] | None = None) -> NDArray[np.bool_]:
@@ -50,7 +50,7 @@ class Image:
             marked[place] = piece
         return marked[np.ix_(*(order for _, order in asked))]
 
-    def shares(self, shape: Sequence[int], box: Sequence[Indices]) -> NDArray[np.float32]:
+    def volume_fractions(self, shape: Sequence[int], box: Sequence[Indices]) -> NDArray[np.float32]:
         """The marked share of some cells of a lattice of this shape, which spans the image and is no finer than it."""
         if tuple(shape) == self.shape:
             return self.voxels(box).astype(np.float32)
@@ -73,13 +73,13 @@ class Image:
     def _pieces(self, box: Sequence[Indices]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool_]]]:
         """Parts of a box of rising indices, each with its place in that box."""
         if self.packed:
-            yield from Volume(self.shape, self.packed[0], self._unpacked).pieces(box)
+            yield from VoxelArray(self.shape, self.packed[0], self._unpacked).pieces(box)
             return
-        with open_volume(self.path, self.keys, len(self.shape)) as volume:
-            if volume.shape != self.shape:
+        with open_voxels(self.path, self.keys, len(self.shape)) as array:
+            if array.shape != self.shape:
                 raise InputError("has changed while it was being read")
-            for place, values in volume.pieces(box):
-                yield place, self.marking(values)
+            for place, values in array.pieces(box):
+                yield place, self.segmentation(values)
 
     def _unpacked(self, box: Sequence[Indices]) -> NDArray[np.bool_]:
         assert self.packed is not None
@@ -95,25 +95,29 @@ def open_image(path: str | os.PathLike[str], dim: int, domain: Domain | None = N
     The image is to span `domain`, if that is given. The message of an InputError starts with the path.
     """
     path, keys = Path(path), ImageKeys(**options)
-    with open_volume(path, keys, dim) as volume:
-        notes = volume.notes + (check_order(volume.shape, keys, domain) if domain else ())
-        volume.verify()
-        digest, levels = hashlib.sha256(repr((volume.shape, volume.axis)).encode()), Levels(keys, volume.is_bits)
-        for values in volume.layers():
+    with open_voxels(path, keys, dim) as array:
+        notes = array.notes + (check_order(array.shape, keys, domain) if domain else ())
+        array.verify()
+        digest, levels = hashlib.sha256(repr((array.shape, array.axis)).encode()), GreyLevels(keys, array.is_bits)
+        for values in array.layers():
             digest.update((values := np.ascontiguousarray(values, dtype="<f8")).data)
             levels.add(values)
-        marking = levels.marking()
-        share, notes = levels.share(marking), notes + levels.check()
-        image = Image(path, keys, volume.shape, marking, digest.hexdigest(), share, notes)
-        if volume.access == "parts":
+        segmentation = levels.segmentation()
+        marked_fraction, notes = levels.marked_fraction(segmentation), notes + levels.check()
+        image = Image(path, keys, array.shape, segmentation, digest.hexdigest(), marked_fraction, notes)
+        if array.access == "parts":
             return image
-        bits = (zlib.compress(np.packbits(layer).data) for values in volume.layers() for layer in marking(values))
-        return replace(image, packed=(volume.axis, tuple(bits)))
+        bits = (zlib.compress(np.packbits(layer).data) for values in array.layers() for layer in segmentation(values))
+        return replace(image, packed=(array.axis, tuple(bits)))
 
 
-def percent(share: float) -> str:
+def percent(marked_fraction: float) -> str:
     """With enough digits to tell a little from none, and nearly all from all."""
-    return f"{100 * share:.3g}%" if share < 0.999 or share == 1 else f"{100 * share:.6g}%"
+    return (
+        f"{100 * marked_fraction:.3g}%"
+        if marked_fraction < 0.999 or marked_fraction == 1
+        else f"{100 * marked_fraction:.6g}%"
+    )
 
 
 def _overlaps(voxels: int, cells: int, wanted: Indices) -> Any:

@@ -40,7 +40,7 @@ class BoundaryTerms(Process):
         for side in self._boundaries.open:
             side.set_advected(step.coeffs)
         if step.tau:
-            areas, epsilon2 = self._grid.geometry.wet_areas, self._physics.epsilon**2
+            areas, epsilon2 = self._grid.geometry.fluid_areas, self._physics.epsilon**2
             self._acting = [potential for potential in self._potentials if potential.acts]
             self._outflows = [
                 (it.cells, epsilon2 * areas(it.faces, it.axis) * it.steepening / (it.held_to * step.tau))

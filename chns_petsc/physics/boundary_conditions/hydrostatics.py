@@ -100,7 +100,8 @@ class Hydrostatics:
             values = phi[cells]
         else:
             return None
-        line, fluid = self._gather(lines, across, values, solids.fluid[cells] if solids else np.ones(cells.size))
+        fractions = solids.volume_fraction[cells] if solids else np.ones(cells.size)
+        line, fluid = self._gather(lines, across, values, fractions)
         line = line.clip(*_at_ends(line, fluid > 0.0, axis)).clip(-1.0, 1.0).ravel()
         return [float(line.mean()), float(line[-top])] if fluid.any() and np.isfinite(line).all() else None
 

@@ -5,7 +5,7 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import INTERFACE_WIDTH
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.cut_cells.cuts import Cuts, Extension
+from chns_petsc.geometry.cut_cells.cut_cells import ConstantExtension, CutCells
 from chns_petsc.geometry.cut_cells.pores import Pores
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.mesh.block import Block
@@ -18,22 +18,22 @@ MOST_SHUT = 0.1  # of an inflow may meet dead ends, as on the face of a rock. Mo
 class Passages:
     """Mass passes through any open share of a face, and pressure through the open faces. Making one is collective."""
 
-    def __init__(self, case: Case, block: Block, geometry: Geometry, cuts: Cuts, boundaries: Boundaries) -> None:
+    def __init__(self, case: Case, block: Block, geometry: Geometry, cuts: CutCells, boundaries: Boundaries) -> None:
         volumes = geometry.cut_metrics.volume
-        self.of_mass = Pores(block, cuts.fluid > 0.0, cuts.open_share > 0.0, volumes)
+        self.of_mass = Pores(block, cuts.volume_fraction > 0.0, cuts.aperture > 0.0, volumes)
         self.of_flow = Pores(block, cuts.has_pressure, cuts.is_open, volumes)
         self.extend_phase, self.extend_pressure = (
-            Extension(block, cuts.fluid > 0.0),
-            Extension(block, cuts.has_pressure),
+            ConstantExtension(block, cuts.volume_fraction > 0.0),
+            ConstantExtension(block, cuts.has_pressure),
         )
-        touching = block.comm.allreduce(cuts.touches.astype(int))
+        touching = block.comm.allreduce(cuts.is_present.astype(int))
         self.warnings = [
             f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or too small a grain"
             + ("; a shape is positive inside" if solid.shape else "")
             for solid, touches in zip(case.solids, touching, strict=True)
             if not touches
         ]
-        narrows, walls = block.comm.allreduce(np.array(cuts.count_narrows(INTERFACE_WIDTH * case.physics.epsilon)))
+        narrows, walls = block.comm.allreduce(np.array(cuts.count_narrow_gaps(INTERFACE_WIDTH * case.physics.epsilon)))
         self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
         wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * block.widest
         self.depth = (

@@ -38,7 +38,8 @@ def _pull(width: float, epsilon: float, weights: Any) -> tuple[Array, Array]:
 class SidePotential:
     def __init__(self, case: Case, side: PressureSide, geometry: Geometry) -> None:
         epsilon = case.physics.epsilon
-        self._side, self._areas, self._slope = side, geometry.wet_areas(side.faces, side.axis), epsilon / math.sqrt(2.0)
+        self._side, self._areas = side, geometry.fluid_areas(side.faces, side.axis)
+        self._slope = epsilon / math.sqrt(2.0)
         weights = stencil_weights(side.width, epsilon) if case.scheme.high_resolution else ()
         self._phi, self._force = _pull(side.width, epsilon, weights)
         self._rise = np.r_[0.0, np.diff(self._force) / np.diff(self._phi), 0.0]

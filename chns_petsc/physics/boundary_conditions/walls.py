@@ -105,7 +105,7 @@ class NoSlipWall(FreeSlipWall):
             if block.touches(i, end) and not side.is_open:
                 np.moveaxis(free, -1 - i, 0)[1 + end * block.count[i]] = False
         weights = np.zeros(edges.size)
-        weights[np.searchsorted(edges, block.indices(owned))] = geometry.shares(owned, i)
+        weights[np.searchsorted(edges, block.indices(owned))] = geometry.weights(owned, i)
         inside, points = edges - self.end * block.strides[self.axis], geometry.coordinates(lines, i, self.axis)
         free &= geometry.is_open(inside, i).reshape(free.shape)
         stress = bind(shear, geometry.points(owned, i), i, self.axis)

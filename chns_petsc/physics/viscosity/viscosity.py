@@ -47,7 +47,7 @@ class Viscosity(Process):
             block.face_mesh, geometry.whole_metrics, coeffs.mix, *self._rule, self._normal, coeffs.viscosity
         )
         if geometry.solids:
-            coeffs.viscosity.put(geometry.solids.parted, 0.0)
+            coeffs.viscosity.put(geometry.solids.baffle_edges, 0.0)
 
     def add_known_terms(self, step: Step) -> None:
         if isinstance(step.coeffs.drag, np.ndarray):
@@ -60,7 +60,7 @@ class Viscosity(Process):
 
 def _drag_factors(case: Case, grid: Grid) -> Array | None:
     """By axis, the drag over η: that of the solids' walls, and about an axis the hoop stress 2 η u / x²."""
-    of_walls = grid.geometry.solids.grip if grid.geometry.solids else None
+    of_walls = grid.geometry.solids.wall_drag if grid.geometry.solids else None
     if not case.domain.axisymmetric:
         return of_walls
     hoop, radii = grid.block.zeros(2), grid.geometry.radii(on_faces=True)

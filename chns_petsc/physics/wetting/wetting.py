@@ -29,19 +29,19 @@ from chns_petsc.schema.formula import sample
 class Wetting(Process):
     def __init__(self, case: Case, grid: Grid) -> None:
         geometry, epsilon, self._phi = grid.geometry, case.physics.epsilon, grid.unknowns.rows.phi
-        cells, strengths = [geometry.wetted.cells], [_of_solids(geometry, solid_cosines(case, grid))]
+        cells, strengths = [geometry.wall_quadrature.cells], [_of_solids(geometry, solid_cosines(case, grid))]
         for side in grid.boundaries:
             if side.given.contact_angle != 90.0:
                 cosines = np.cos(np.radians(side.on_faces(side.given.contact_angle)))
                 cells.append(side.cells)
-                strengths.append(np.outer(cosines * geometry.wet_areas(side.faces, side.axis), (1.0, 0.0)))
+                strengths.append(np.outer(cosines * geometry.fluid_areas(side.faces, side.axis), (1.0, 0.0)))
         every = np.concatenate(strengths) * (-math.sqrt(2.0) / 6.0 * epsilon, 1.0)
         acts = every.any(axis=1)
         wetted, place = np.unique(np.concatenate(cells)[acts], return_inverse=True)  # a corner has several walls
         summed = np.zeros((wetted.size, 2))
         np.add.at(summed, place, every[acts])
         self._acts = bool(wetted.size)
-        limits = np.where(np.isin(wetted, geometry.wetted.cells), 1.0, 1e30)
+        limits = np.where(np.isin(wetted, geometry.wall_quadrature.cells), 1.0, 1e30)
         by_volume = np.column_stack([summed / geometry.volumes(wetted)[:, None], limits])
         self._add_potential = bind(add_wetting, wetted.astype(np.uint64), by_volume)
         self._energy = bind(
@@ -62,7 +62,7 @@ class Wetting(Process):
 
 def solid_cosines(case: Case, grid: Grid) -> Array:
     """Collective. cos θ in the cells that feel a solid's wall."""
-    cells, cuts = grid.geometry.wetted.cells, grid.geometry.solids
+    cells, cuts = grid.geometry.wall_quadrature.cells, grid.geometry.solids
     if cuts is None:
         return np.zeros(0)
     places = np.unravel_index(cells, grid.block.padded[::-1])[::-1]
@@ -81,8 +81,8 @@ def solid_cosines(case: Case, grid: Grid) -> Array:
 
 def _of_solids(geometry: Geometry, cosines: Array) -> Array:
     """For each cell with a wall, cos θ times its area, and the factor of F."""
-    cuts, (cells, areas, moments) = geometry.solids, geometry.wetted
+    cuts, (cells, areas, moments) = geometry.solids, geometry.wall_quadrature
     if cuts is None:
         return np.zeros((0, 2))
-    weight = cuts.fluid[cells] * geometry.whole_volumes(cells) - cosines**2 * moments
+    weight = cuts.volume_fraction[cells] * geometry.whole_volumes(cells) - cosines**2 * moments
     return np.column_stack([cosines * areas, np.maximum(weight, 0.0) - geometry.volumes(cells)])

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from chns_petsc.backend.compile import bind
-from chns_petsc.geometry.cut_cells.cuts import Cuts
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.mesh.stencil import Array, Mesh, Packing, in_single_precision, plain_packing
 from chns_petsc.physics.coefficients import Coefficients
 from chns_petsc.physics.grid import Space
@@ -24,7 +24,7 @@ BEST_REDUCTION = 0.02  # about what the phase's cycle leaves anyway
 class InnerIteration:
     """`flow` holds each equation's right-hand side, integrated over cells. `terms` are in single precision."""
 
-    def __init__(self, system: System, cuts: Cuts, space: Space, flow: Array) -> None:
+    def __init__(self, system: System, cuts: CutCells, space: Space, flow: Array) -> None:
         grid, coeffs, block = system.grid, system.coeffs, system.grid.block
         self._grid, self._space, self._flow = grid, space, flow
         self._directions = block.zeros(MOST_STEPS, len(flow), dtype=np.float32)

@@ -8,14 +8,14 @@ from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats.arrays import open_npy, open_npz, open_raw
 from chns_petsc.geometry.images.formats.pictures import open_picture
 from chns_petsc.geometry.images.formats.slices import open_slices
-from chns_petsc.geometry.images.formats.stored import Stored
+from chns_petsc.geometry.images.formats.stored import StoredImage
 from chns_petsc.geometry.images.formats.tiff import open_tiff
 from chns_petsc.schema.sections.image import ImageKeys
 from chns_petsc.schema.spelling import quote, shorten
 
 
 @contextmanager
-def open_stored(path: Path, keys: ImageKeys, is_slice: bool = False) -> Iterator[Stored]:
+def open_stored(path: Path, keys: ImageKeys, is_slice: bool = False) -> Iterator[StoredImage]:
     """The content decides on the format. Any failure to read, inside the block too, is an InputError."""
     name = f"has a slice {path.name} that" if is_slice else path
     try:
@@ -34,7 +34,7 @@ def open_stored(path: Path, keys: ImageKeys, is_slice: bool = False) -> Iterator
         raise InputError(f"{name} is damaged or cut short ({shorten(str(error).strip(), 120)})") from None
 
 
-def _open_file(stack: ExitStack, path: Path, keys: ImageKeys, is_slice: bool) -> Stored:
+def _open_file(stack: ExitStack, path: Path, keys: ImageKeys, is_slice: bool) -> StoredImage:
     if path.exists() and not path.is_file():
         raise InputError("is not a file")
     # A small buffer, since each page of a TIFF has a header far from the next.

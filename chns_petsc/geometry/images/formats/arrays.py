@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import Indices, Stored, read_exactly, read_rows
+from chns_petsc.geometry.images.formats.stored import Indices, StoredImage, read_exactly, read_rows
 from chns_petsc.schema.spelling import quote, shorten
 
 _SAMPLE, _PLACES = 2**14, 8  # values, and where, by which a raw file's layout is judged
 
 
-def _flat(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Stored:
+def _flat(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredImage:
     def read(page: int, rows: Indices) -> NDArray[Any]:
         return read_rows(file, offset, shape[-1], dtype, page * shape[-2] + rows)
 
-    return Stored(shape, read, dtype.name)
+    return StoredImage(shape, read, dtype.name)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -29,7 +29,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return formats.read_array_header_1_0(file) if is_first else formats.read_array_header_2_0(file)
 
 
-def open_npy(file: IO[bytes], end: int) -> Stored:
+def open_npy(file: IO[bytes], end: int) -> StoredImage:
     """From the file's position up to `end`."""
     shape, is_fortran, dtype = _header(file)
     if dtype.kind not in "biuf":
@@ -39,7 +39,7 @@ def open_npy(file: IO[bytes], end: int) -> Stored:
     return _flat(file, file.tell(), shape[::-1] if is_fortran else shape, dtype)._replace(is_fortran=is_fortran)
 
 
-def open_npz(stack: ExitStack, file: IO[bytes], name: str | None) -> Stored:
+def open_npz(stack: ExitStack, file: IO[bytes], name: str | None) -> StoredImage:
     """Numbers and notes that are stored beside the one image need no name to tell them from it."""
     archive = stack.enter_context(zipfile.ZipFile(file))
     shapes = {}
@@ -69,7 +69,7 @@ def open_npz(stack: ExitStack, file: IO[bytes], name: str | None) -> Stored:
     return open_npy(file, start + entry.file_size)._replace(verify=verify)
 
 
-def open_raw(file: IO[bytes], size: int, shape: tuple[int, ...], name: str) -> Stored:
+def open_raw(file: IO[bytes], size: int, shape: tuple[int, ...], name: str) -> StoredImage:
     """Nothing in the file confirms the keys, so its size must, and the likeness of neighbouring values."""
     has_order, count = name[0] in "<>", math.prod(shape)
     dtype = np.dtype(name) if has_order else np.dtype(name).newbyteorder("<")

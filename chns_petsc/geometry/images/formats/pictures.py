@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import PIECE, Indices, Rows, Stored
+from chns_petsc.geometry.images.formats.stored import PIECE, Indices, Rows, StoredImage
 
 _FORMATS = ("PNG", "BMP", "GIF", "JPEG", "PPM")  # some of Pillow's other formats start programs
 _GREY = ("1", "L", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
@@ -18,7 +18,7 @@ BY_INDEX = "its values are the indices of its palette"
 BY_PALETTE = "its values are the brightness of its palette; `labels` would pick by the stored indices"
 
 
-def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> Stored:
+def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> StoredImage:
     """`by_index` takes a palette's indices in place of its colours."""
     from PIL import Image, ImageOps
 
@@ -62,7 +62,9 @@ def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> Stored:
     else:
         values, more = shades(in_mode("RGBA"), height, width)
         notes += more or (BY_PALETTE,) * (picture.mode == "P")
-    return Stored((height, width), lambda _, rows: values(rows), kind, is_picture=True, access="whole", notes=notes)
+    return StoredImage(
+        (height, width), lambda _, rows: values(rows), kind, is_picture=True, access="whole", notes=notes
+    )
 
 
 def brightness(colours: NDArray[Any], alpha: Any = 255) -> NDArray[Any]:

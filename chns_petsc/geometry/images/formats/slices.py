@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import Indices, Stored
+from chns_petsc.geometry.images.formats.stored import Indices, StoredImage
 from chns_petsc.schema.spelling import shorten
 
 _SLICE = re.compile(r"\.(tiff?|png|bmp|gif|jpe?g|p[bgpn]m|np[yz]|raw)$", re.IGNORECASE)
 
 
-def open_slices(folder: Path, open_slice: Callable[[Path], AbstractContextManager[Stored]]) -> Stored:
+def open_slices(folder: Path, open_slice: Callable[[Path], AbstractContextManager[StoredImage]]) -> StoredImage:
     """A slice is opened when it is read, and must then be like the first."""
     listed = sorted(name for name in os.listdir(folder) if not name.startswith("."))
     names, notes = _ordered([name for name in listed if _SLICE.search(name)])
@@ -36,16 +36,16 @@ def open_slices(folder: Path, open_slice: Callable[[Path], AbstractContextManage
             one.verify()
             return one.read(0, np.arange(one.shape[0])).T[rows] if one.is_fortran else one.read(0, rows)
 
-    return Stored(
+    return StoredImage(
         (len(names), *_shape(first)), read, first.kind, is_picture=first.is_picture, notes=notes + first.notes
     )
 
 
-def _shape(stored: Stored) -> tuple[int, ...]:
+def _shape(stored: StoredImage) -> tuple[int, ...]:
     return stored.shape[::-1] if stored.is_fortran else stored.shape
 
 
-def _described(stored: Stored) -> str:
+def _described(stored: StoredImage) -> str:
     return f"{' x '.join(map(str, _shape(stored)[::-1]))} values of {shorten(stored.kind, 40)}"
 
 

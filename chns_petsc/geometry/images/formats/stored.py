@@ -14,7 +14,7 @@ Rows = Callable[[Indices], NDArray[Any]]
 PIECE = 2**21  # values that are held at once, unless one layer has more
 
 
-class Stored(NamedTuple):
+class StoredImage(NamedTuple):
     shape: tuple[int, ...]  # ((pages,) rows, columns)
     read: Callable[[int, Indices], NDArray[Any]]  # some rising rows of one page
     kind: str  # of its values. The slices of a folder must agree in it

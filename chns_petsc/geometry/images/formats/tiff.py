@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats.pictures import BITS, BY_INDEX, BY_PALETTE, brightness, shades
-from chns_petsc.geometry.images.formats.stored import Indices, Rows, Stored, read_exactly, read_rows
+from chns_petsc.geometry.images.formats.stored import Indices, Rows, StoredImage, read_exactly, read_rows
 from chns_petsc.schema.sections.image import ImageKeys
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
@@ -49,7 +49,7 @@ def _strictly() -> Iterator[None]:
         raise ValueError(complaints.found[0])
 
 
-def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool) -> Stored:
+def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool) -> StoredImage:
     import tifffile
 
     with _strictly():
@@ -104,7 +104,7 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
         return _values(page, functools.partial(samples, layer), shape, keys.labels is not None)
 
     is_page_whole = turn > 1 or _unpacks_whole(first) or first.extrasamples
-    return Stored(
+    return StoredImage(
         (depth, *shape) if depth > 1 else shape,
         lambda layer, rows: values_of(layer)[0](rows),
         _kind(first),

@@ -7,28 +7,30 @@ import itertools
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.fractions import Shares, centre_slopes, shifted
+from chns_petsc.geometry.cut_cells.fractions import CutFractions, centre_slopes, shifted
 from chns_petsc.geometry.cut_cells.thin_parts import MARGIN, ThinParts
 from chns_petsc.geometry.cut_cells.union import unite
-from chns_petsc.geometry.cut_cells.wall_distances import Arm, find_arms, parted_edges
+from chns_petsc.geometry.cut_cells.wall_distances import WallFaces, find_baffle_edges, find_wall_faces
 from chns_petsc.geometry.signed_distance import SolidReader
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.labelling import Labeller
 from chns_petsc.mesh.stencil import Array
 
-NECK_GRIP = 2.0  # times a plain face's friction, which makes a neck about as hard to pass as a gap of one cell
-LEAST_LENDER = 0.5  # of a cell, the volume that one keeps when it lends to slivers
+NECK_DRAG = 2.0  # times a plain face's friction, which makes a neck about as hard to pass as a gap of one cell
+LEAST_DONOR = 0.5  # of a cell, the volume that one keeps when it lends to slivers
 
 
-def _wall_vectors(block: Block, open_share: Array, fluid: Array) -> Array:
-    rows = zip(open_share, block.strides, block.spacing, strict=True)
-    return np.array([(share - shifted(share, stride)) / h for share, stride, h in rows]) * (fluid > 0.0)
+def _wall_vectors(block: Block, aperture: Array, volume_fraction: Array) -> Array:
+    rows = zip(aperture, block.strides, block.spacing, strict=True)
+    return np.array([(fraction - shifted(fraction, stride)) / h for fraction, stride, h in rows]) * (
+        volume_fraction > 0.0
+    )
 
 
-class Cuts:
+class CutCells:
     """Its arrays are padded fields, ghosts included, with a row for each axis where they lie on lower faces.
 
-    `fluid` and `open_share` are shares of whole cells and faces, `wall_area` is an area, and `distance` is at centres.
+    `volume_fraction` and `aperture` are the fluid's part of each cell and face. `distance` is at cell centres.
     """
 
     def __init__(self, block: Block, reader: SolidReader, volumes: Array | float) -> None:
@@ -37,51 +39,57 @@ class Cuts:
         kept = wide.indices([np.arange(n) - block.ghosts for n in block.padded])
         is_kept = wide.zeros(dtype=bool)
         is_kept[kept] = True
-        corners, owner, self.touches = unite(wide, reader)
-        shares = Shares(corners)
-        thin = None if self.corners_only else ThinParts(wide, reader, shares, owner)
+        corners, owner, self.is_present = unite(wide, reader)
+        cut = CutFractions(corners)
+        thin = None if self.corners_only else ThinParts(wide, reader, cut, owner)
 
         self.corners, self.owner = corners[(slice(MARGIN, -MARGIN),) * block.dim].copy(), owner[kept]
-        self.distance, self.fluid = shares.distance[kept], shares.fluid[kept]
-        self.open_share = shares.open_share.take(kept, axis=1)
-        self.is_open = shares.is_open.take(kept, axis=1)  # the faces that fluid crosses
-        has_pressure = np.any([row | shifted(row, s) for row, s in zip(shares.is_open, wide.strides, strict=True)], 0)
+        self.distance, self.volume_fraction = cut.distance[kept], cut.volume_fraction[kept]
+        self.aperture = cut.aperture.take(kept, axis=1)
+        self.is_open = cut.is_open.take(kept, axis=1)  # the faces that fluid crosses
+        has_pressure = np.any([row | shifted(row, s) for row, s in zip(cut.is_open, wide.strides, strict=True)], 0)
         self.has_pressure = has_pressure[kept]
         # As a share, half a cell's depth over the wall. With less volume, slivers would make steps stiff.
-        depth = np.linalg.norm(_wall_vectors(wide, shares.open_share, shares.fluid) * np.c_[list(wide.spacing)], axis=0)
-        self.least_volume = np.minimum(np.maximum(0.5 * depth, 0.25 * has_pressure), 1.0)[kept]
+        depth = np.linalg.norm(
+            _wall_vectors(wide, cut.aperture, cut.volume_fraction) * np.c_[list(wide.spacing)], axis=0
+        )
+        self.least_fraction = np.minimum(np.maximum(0.5 * depth, 0.25 * has_pressure), 1.0)[kept]
         self.at_thin_part, self._in_throat = block.zeros(2, dtype=bool)
         self._throats = [(np.zeros(0, dtype=int), np.zeros(0))] * block.dim
-        self.parted = block.zeros(0, dtype=int)  # where in the viscosities those edges are that no friction crosses
+        self.baffle_edges = block.zeros(
+            0, dtype=int
+        )  # where in the viscosities those edges are that no friction crosses
         if thin:
-            self.touches[thin.culprits], self.at_thin_part, self._in_throat = (
+            self.is_present[thin.closers], self.at_thin_part, self._in_throat = (
                 True,
                 thin.changed[kept],
                 thin.in_throat[kept],
             )
             self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in thin.throats]
-            edges = ((i + j, parted_edges(wide, shares.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
-            self.parted = np.concatenate([row * block.size + np.flatnonzero(marked[kept]) for row, marked in edges])
+            edges = ((i + j, find_baffle_edges(wide, cut.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
+            self.baffle_edges = np.concatenate(
+                [row * block.size + np.flatnonzero(marked[kept]) for row, marked in edges]
+            )
 
         walls = np.linalg.norm(self.wall_vectors(), axis=0) + self._facing_walls()
-        self.uncut = (self.fluid > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
+        self.uncut = (self.volume_fraction > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
-        self._plain_friction = sum(2.0 / h**2 for h in block.spacing)
+        self._viscous_diagonal = sum(2.0 / h**2 for h in block.spacing)
         of_image = np.array([solid.shape is None for solid in reader.case.solids])[owner]
-        self._arms: list[list[Arm]] = [[] for _ in axes]
-        self.grip = block.zeros(block.dim, dtype=np.float32)
+        self._wall_faces: list[list[WallFaces]] = [[] for _ in axes]
+        self.wall_drag = block.zeros(block.dim, dtype=np.float32)
         for i in axes:
-            for arm in find_arms(wide, shares, thin, of_image, is_kept, i):
-                self._arms[i].append(arm._replace(faces=(faces := kept.searchsorted(arm.faces))))
-                self.grip[i, faces] += arm.grip
+            for group in find_wall_faces(wide, cut, thin, of_image, is_kept, i):
+                self._wall_faces[i].append(group._replace(faces=(faces := kept.searchsorted(group.faces))))
+                self.wall_drag[i, faces] += group.wall_drag
 
-    def ease_necks(self) -> None:
+    def limit_neck_drag(self) -> None:
         """Collective. Limit the grip of nearly closed faces, where no others join the fluid on their two sides.
 
         The pressure behind them would be a huge drag times a tiny velocity, which a solve all but leaves to chance.
         """
-        block, most = self._block, NECK_GRIP * self._plain_friction
-        is_tight = self.grip > most
+        block, most = self._block, NECK_DRAG * self._viscous_diagonal
+        is_tight = self.wall_drag > most
         for row, (faces, _) in zip(is_tight, self._throats, strict=True):
             row[faces] = False
         pockets = Labeller(block)(self.has_pressure, self.is_open & ~is_tight).field
@@ -90,77 +98,81 @@ class Cuts:
             for end in (end for end in (0, 1) if block.touches(i, end)):  # a face in a side goes by the next one in
                 face = end * block.count[i]
                 block.plane(parts, i, face)[...] = block.plane(parts, i, face + 1 - 2 * end)
-            self.grip[i, is_tight[i] & parts] = most
+            self.wall_drag[i, is_tight[i] & parts] = most
 
     def wall_vectors(self) -> Array:
         """The wall's area over the whole cell's volume, times its normal into the solid: what the faces leave over."""
-        return _wall_vectors(self._block, self.open_share, self.fluid)
+        return _wall_vectors(self._block, self.aperture, self.volume_fraction)
 
     def _facing_walls(self) -> Array:
         """The same area for walls on both sides of one cell, which cancel in that vector."""
         cells, walls = np.flatnonzero(self.at_thin_part), self._block.zeros()
-        for share, stride, h in zip(self.open_share, self._block.strides, self._block.spacing, strict=True):
-            wider = np.maximum(share[cells], share.take(cells + stride, mode="clip"))
-            walls[cells] += 2.0 * np.maximum(self.fluid[cells] - wider, 0.0) / h
+        for fraction, stride, h in zip(self.aperture, self._block.strides, self._block.spacing, strict=True):
+            wider = np.maximum(fraction[cells], fraction.take(cells + stride, mode="clip"))
+            walls[cells] += 2.0 * np.maximum(self.volume_fraction[cells] - wider, 0.0) / h
         return walls
 
     def volumes(self, whole: Array | float) -> Array:
         """Those of φ, valid in the owned cells. What a sliver has beyond its fluid, the cells around it lend."""
-        volumes = whole * np.maximum(self.fluid, self.least_volume)
+        volumes = whole * np.maximum(self.volume_fraction, self.least_fraction)
         if self.corners_only:
             return volumes
-        spare = whole * ~self.at_thin_part * np.maximum(self.fluid - np.maximum(self.least_volume, LEAST_LENDER), 0.0)
+        spare = (
+            whole
+            * ~self.at_thin_part
+            * np.maximum(self.volume_fraction - np.maximum(self.least_fraction, LEAST_DONOR), 0.0)
+        )
 
         def around(field: Array) -> Array:
             for stride in self._block.strides:
                 field = 4.0 * field + (shifted(field, stride) + shifted(field, -stride))
             return field
 
-        wanted = (volumes - whole * self.fluid) / np.maximum(around(spare), 1e-30)
+        wanted = (volumes - whole * self.volume_fraction) / np.maximum(around(spare), 1e-30)
         return np.asarray(volumes - spare * np.minimum(around(wanted), 1.0))
 
-    def count_narrows(self, width: float) -> tuple[int, int]:
+    def count_narrow_gaps(self, width: float) -> tuple[int, int]:
         """How many of this rank's cells lie in the middle of a gap narrower than `width`, and how many have a wall.
 
         There the distance has a ridge, with opposite slopes on its sides. It is known only two cells deep.
         """
         block, cells = self._block, self._block.indices(self._block.lines())
         depth = min(0.5 * width, 2.0 * max(block.spacing))
-        shallow = cells[(self.distance[cells] > -depth) & (self.fluid[cells] > 0.0)]
+        shallow = cells[(self.distance[cells] > -depth) & (self.volume_fraction[cells] > 0.0)]
         slopes = centre_slopes(self.corners) / np.array(block.spacing, dtype=np.float32)[:, None]
         sides = ((slopes[:, shallow - stride], slopes[:, shallow + stride]) for stride in block.strides)
         is_ridge = [((low * high).sum(axis=0) < -0.7) & (high[i] > low[i]) for i, (low, high) in enumerate(sides)]
         narrows = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
         return narrows.size, int(np.count_nonzero(self.wall_area[cells]))
 
-    def flow_shares(self, i: int, is_given: Array) -> Array:
+    def flow_apertures(self, i: int, is_given: Array) -> Array:
         """The areas for which the faces along i stand, over whole ones.
 
         Beside a wall, (1 + θ) / 2 + 1 / (24 θ) makes Poiseuille's flow exact to second order in any gap, where whole
         faces overrate that of a gap four cells wide by a tenth. Where the velocity `is_given`, it is the true ½ + θ.
         """
-        shares = np.ones(self._block.size)
-        for _, faces, theta, _ in (arm for arm in self._arms[i] if arm.axis != i):
+        apertures = np.ones(self._block.size)
+        for _, faces, theta, _ in (group for group in self._wall_faces[i] if group.axis != i):
             developed = 0.5 * (1.0 + theta) + np.minimum(1.0 / (24.0 * theta), 0.5)
-            shares[faces] *= np.where(is_given[faces], 0.5 + theta, developed)
-        shares[self._throats[i][0]] = self._throats[i][1]
-        return shares
+            apertures[faces] *= np.where(is_given[faces], 0.5 + theta, developed)
+        apertures[self._throats[i][0]] = self._throats[i][1]
+        return apertures
 
     def confinement(self) -> Array:
         """How much harder it is for friction to let a cell swell than in the open, by the diagonals of its faces."""
-        block, plain = self._block, self._plain_friction
-        yields = np.zeros(block.size)
+        block, plain = self._block, self._viscous_diagonal
+        compliance = np.zeros(block.size)
         for i, (stride, h) in enumerate(zip(block.strides, block.spacing, strict=True)):
             face = (
                 self.is_open[i]
-                * self.flow_shares(i, np.zeros(block.size, dtype=bool)) ** 2
-                / (h**2 * (plain + self.grip[i]))
+                * self.flow_apertures(i, np.zeros(block.size, dtype=bool)) ** 2
+                / (h**2 * (plain + self.wall_drag[i]))
             )
-            yields += face + shifted(face, stride)
-        return np.divide(1.0, yields, out=np.ones(block.size), where=yields > 0.0)
+            compliance += face + shifted(face, stride)
+        return np.divide(1.0, compliance, out=np.ones(block.size), where=compliance > 0.0)
 
 
-class Extension:
+class ConstantExtension:
     """Continues a field in cells one layer into where it has no value, and makes it zero beyond."""
 
     def __init__(self, block: Block, has_value: Array) -> None:

@@ -17,11 +17,11 @@ AXES = "xyz"
 SLABS = {2: 16, 3: 8}  # along each periodic axis, by dimension
 
 
-class Tiling:
+class DualMesh:
     """Of a block of `count` cells from `start`, whose states have `ghosts` layers. Tuples are in x, y, z order.
 
     `planes` has the (axis, end) of the planes of symmetry. With solids, `fluid` and `distance` are padded fields,
-    and `links` marks the open lower faces.
+    and `connectivity` marks the open lower faces.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Tiling:
         planes: Collection[tuple[int, int]] = (),
         fluid: Array | None = None,
         distance: Array | None = None,
-        links: Array | None = None,
+        connectivity: Array | None = None,
     ) -> None:
         dim = self.dim = len(cells)
         size = tuple(float(n * h) for n, h in zip(cells, spacing, strict=True))
@@ -67,13 +67,13 @@ class Tiling:
             self.sum_count += wraps * n * (1 + dim)
             self.peak_count += 2 * n if wraps else 2
 
-        walls, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
+        ghosts_in_sides, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
         for axis, end in sides:
             ghost = self.corners_in(axis, end).ravel()
             inside, further = (ghost + steps * (1 - 2 * end) * strides[axis] for steps in (1, 2))
             if fluid is not None:
                 further = np.where(fluid[further] > 0, further, inside)
-            walls.append(np.column_stack([ghost, inside, further]))
+            ghosts_in_sides.append(np.column_stack([ghost, inside, further]))
             table[axis, dual_cells.PATCHES + end] = patch_count
             table[axis, dual_cells.SLOTS + end] = (
                 integrals.PLANES + 2 * axis + end if (axis, end) in planes else integrals.OPEN
@@ -81,10 +81,10 @@ class Tiling:
             table[axis, dual_cells.PATCH_STRIDE] = table[int(axis == 0), dual_cells.COUNT]
             patch_count += table[:, dual_cells.COUNT].prod() // table[axis, dual_cells.COUNT]
         first, radius = int(sum(line[0] for line in self._corners)), middle[0] if axisymmetric else 0.0
-        patches, all_walls = np.zeros((patch_count, 2)), np.concatenate(walls).astype(np.uint64)
-        self.duals = dual_cells.Duals(first, strides, table, nodes, slab_offsets, patches, all_walls, size, radius)
+        patches, all_walls = np.zeros((patch_count, 2)), np.concatenate(ghosts_in_sides).astype(np.uint64)
+        self.duals = dual_cells.DualCells(first, strides, table, nodes, slab_offsets, patches, all_walls, size, radius)
         self.box, self.sides = moments.Box(np.array(size), np.array(middle), layers, axisymmetric), sides
-        self._solids, self._saved = (fluid, distance, links), np.zeros(len(all_walls))
+        self._solids, self._saved = (fluid, distance, connectivity), np.zeros(len(all_walls))
         self._scratch = np.zeros(count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
 
     def corners_in(self, axis: int, end: int) -> Array:
@@ -92,13 +92,13 @@ class Tiling:
         lines = [line[-end] if other == axis else line for other, line in enumerate(self._corners)]
         return functools.reduce(lambda fast, slow: np.add.outer(slow, fast), lines)
 
-    def cover(self, axis: int, end: int, wall: Array, rest: Array) -> None:
+    def set_side(self, axis: int, end: int, wall: Array, rest: Array) -> None:
         """Give the share of a side that is a wall, and that which is open or a mirror, at `corners_in` it."""
-        shares = np.stack([wall, rest], axis=-1)
+        weights = np.stack([wall, rest], axis=-1)
         for along in range(self.dim - 1):
-            shares = 0.5 * (np.delete(shares, 0, along) + np.delete(shares, -1, along))
+            weights = 0.5 * (np.delete(weights, 0, along) + np.delete(weights, -1, along))
         first = self.duals.table[axis, dual_cells.PATCHES + end]
-        self.duals.patches[first : first + shares.size // 2] = shares.reshape(-1, 2)
+        self.duals.patches[first : first + weights.size // 2] = weights.reshape(-1, 2)
 
     def integrator(self, velocities: int, phi: int, sign: float, *results: Any) -> Any:
         """`integrals.integrate`, with all its arguments up to these."""
@@ -106,7 +106,7 @@ class Tiling:
 
     def mark_members(self, state: Array, phi: int, sign: float) -> Array:
         member = np.empty(state.shape[1], dtype=bool)
-        dual_cells.mark_members(self.duals.walls, self._solids[0], self._saved, state, phi, sign, member)
+        dual_cells.mark_members(self.duals.ghosts, self._solids[0], self._saved, state, phi, sign, member)
         return member
 
     def describe(self, sums: Array) -> Array:
@@ -119,13 +119,15 @@ class Tiling:
 class Region:
     """Measures φ > 0 as a whole. `measure(state)` writes this rank's `sums` and `peaks`, which the caller combines."""
 
-    def __init__(self, tiling: Tiling, velocities: int, phi: int, sums: Array, peaks: Array) -> None:
-        dim, sums, offsets = tiling.dim, sums.reshape(1, -1), np.zeros(3)
-        self.sums, self.measure = sums, tiling.integrator(velocities, phi, 1.0, None, sums, peaks)
-        figures, self._unroll = np.empty((1, moments.FIGURES)), None
-        self._describe = bind(moments.describe, tiling.box, np.zeros((3, 3)), offsets, math.nan, sums, peaks, figures)
-        if tiling.box.layers[:, moments.LAYERS].any():
-            self._unroll = bind(moments.unroll, tiling.box, np.zeros((dim + 1, SLABS[dim])), sums, peaks, offsets)
+    def __init__(self, dual_mesh: DualMesh, velocities: int, phi: int, sums: Array, peaks: Array) -> None:
+        dim, sums, offsets = dual_mesh.dim, sums.reshape(1, -1), np.zeros(3)
+        self.sums, self.measure = sums, dual_mesh.integrator(velocities, phi, 1.0, None, sums, peaks)
+        figures, self._unwrap = np.empty((1, moments.FIGURES)), None
+        self._describe = bind(
+            moments.describe, dual_mesh.box, np.zeros((3, 3)), offsets, math.nan, sums, peaks, figures
+        )
+        if dual_mesh.box.layers[:, moments.LAYERS].any():
+            self._unwrap = bind(moments.unwrap, dual_mesh.box, np.zeros((dim + 1, SLABS[dim])), sums, peaks, offsets)
         pairs = itertools.combinations_with_replacement(range(dim), 2)
         ends = ("min", moments.LEAST), ("max", moments.MOST)
         places = {
@@ -143,7 +145,7 @@ class Region:
 
     def columns(self) -> dict[str, float]:
         """The measurements, from the combined sums and peaks, which it uses up. What an empty region lacks is NaN."""
-        if self._unroll:
-            self._unroll()
+        if self._unwrap:
+            self._unwrap()
         self._describe()
         return dict(zip(self._names, self._pick(self._figures), strict=True))
