@@ -12,7 +12,7 @@ from support.launch import run_cli, run_script
 from chns_petsc.cli import verify
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.verification import manufactured
-from chns_petsc.verification.catalogue import CHECKS, OF_THE_SCHEME
+from chns_petsc.verification.catalogue import CHECKS
 from chns_petsc.verification.check import Request
 
 
@@ -29,8 +29,8 @@ def test_alone_it_lists_every_check_with_its_cost(capsys):
 
 
 def test_the_manual_has_every_check():
-    manual = (Path(__file__).parents[2] / "docs" / "verification.md").read_text()
-    assert [check.name for check in OF_THE_SCHEME if f"`{check.name}`" not in manual] == []
+    manual = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+    assert [name for name in CHECKS if f"`{name}`" not in manual] == []
 
 
 def test_three_ranks_give_the_errors_of_one(tmp_path):

@@ -1,4 +1,4 @@
-"""What the high-resolution scheme and the options add to `reference.py`, as docs/scheme.md defines it.
+"""What the high-resolution scheme and the options add to `reference.py`, as docs/method.md defines it.
 
 Only the calibrated numbers come from the package, and tests/model/test_calibration.py checks those.
 """

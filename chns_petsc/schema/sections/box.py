@@ -77,7 +77,7 @@ class Domain(Section, on_resume="grid"):
 
 
 class Side(Section):
-    type: str = declare("The kind of side", Table.choice, _SIDE_TYPES, unset="no-slip")
+    type: str = declare("The kind of boundary condition", Table.choice, _SIDE_TYPES, unset="no-slip")
     velocity: tuple[Given, ...] = declare(
         "The velocity of a no-slip wall or an inflow",
         Table.by_axis,
@@ -87,8 +87,8 @@ class Side(Section):
     )
     contact_angle: Given = declare("In degrees, measured through the φ = +1 fluid", Table.varying, "xyz", unset=90.0)
     slip_length: Given = declare("Navier's slip on a no-slip wall", Table.varying, unset=0.0)
-    phi: Given | None = declare("The fluid outside an open side", Table.varying, unset=None)
-    pressure: Given | None = declare("What a gauge reads at an outflow or a pressure side", Table.varying, unset=None)
+    phi: Given | None = declare("The fluid outside an open boundary", Table.varying, unset=None)
+    pressure: Given | None = declare("The static pressure", Table.varying, unset=None)
     exit_speed: Given | None = declare("The speed at which drops leave through an outflow", Table.varying, unset=None)
 
     @property

@@ -116,7 +116,7 @@ class Physics(Section):
     mobility: float = declare("M, a diffusivity", Table.positive_or_auto, check=_auto_mobility_needs_flow)
     mobility_model: str = declare("How M depends on φ", Table.choice, ("constant", "degenerate"), unset="constant")
     mobility_floor: float = declare(
-        "The share of a degenerate M that the pure fluids keep", Table.nonnegative, unset=0.0, check=_floor_suits
+        "The fraction of a degenerate M that remains", Table.nonnegative, unset=0.0, check=_floor_suits
     )
     surface_tension: float = declare("σ", _read_surface_tension, group="tension")
     capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
@@ -167,7 +167,7 @@ class Initial(Section):
     image: InitialImage | None = declare("A picture or an array", read_image, group="phi", unset=None)
     file: Path | None = declare("The last frame of a run", Table.file, group="phi", unset=None, replaces=("velocity",))
     velocity: Formulas | None = declare("Formulas by axis", _read_velocity, unset=None)
-    saturate: bool = declare("Starts both fluids at the φ that the curvature asks for", Table.flag, False, unset=False)
+    saturate: bool = declare("Applies the Gibbs-Thomson shift", Table.flag, False, unset=False)
     noise: float = declare("Adds noise to φ", Table.nonnegative, default=0.0)
     seed: int = declare("Chooses the noise and the random drops", Table.whole, 0, 2**63 - 1, default=0)
     mean: float | None = declare("Shifts φ, noise included, to this mean", Table.real, unset=None)
