@@ -1,46 +1,147 @@
-"""Draw the README's picture from finished 2D runs: python scripts/gallery.py docs/gallery.png FOLDER[@SHARE] ...
+"""Run the built-in cases and draw the manual's pictures of them: docs/gallery/NAME.png, and the README's strip.
 
-SHARE picks the frame, from 0 for the first to 1 for the last.
+A run that is already in the folder of runs is resumed, so a finished one is only drawn again.
 """
 
+import argparse
+import io
+import subprocess
 import sys
+from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.colors import LightSource
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from PIL import Image
+from skimage.measure import marching_cubes
 
 from chns_petsc import Results
 
+# By case: the axes whose lower side is a mirror, and the times of the frames to show.
+VIEWS = {
+    "rising-bubble-auto": ("x", [0, 1, 2, 3]),
+    "rising-bubble": ("x", [0, 1, 2, 3]),
+    "rising-bubble-light": ("x", [0, 1, 2, 3]),
+    "rising-bubble-3d": ("xy", [0, 1, 2, 3]),
+    "air-bubble": ("x", [0, 0.009, 0.015, 0.021]),
+    "air-bubble-auto": ("x", [0, 0.016, 0.028, 0.04]),
+    "coalescence": ("", [0, 0.2, 10]),
+    "coalescence-3d": ("", [0, 0.5, 2]),
+    "oscillating-drop": ("xy", [0, 0.0025, 0.005]),
+    "drop-in-shear": ("", [0, 3]),
+    "emulsion": ("", [0, 5]),
+    "capillary-wave": ("x", [0, 0.3, 0.6]),
+    "rayleigh-taylor": ("x", [0, 1.2, 1.8, 2.4, 3.2]),
+    "cavity": ("", [500]),
+    "sessile-drop": ("x", [0, 1000]),
+    "sessile-drop-3d": ("xy", [0, 1000]),
+    "meniscus": ("", [0, 1, 12]),
+    "drop-impact": ("x", [0, 0.0015, 0.003, 0.007, 0.016]),
+    "dripping-tap": ("x", [0, 0.3, 0.4, 0.43, 0.45, 0.475]),
+    "jet-breakup": ("x", [0.001, 0.002, 0.003, 0.004]),
+    "taylor-bubble": ("x", [0, 0.1, 0.2, 0.35]),
+    "t-junction": ("", [0.1, 0.14]),
+    "drainage": ("", [0.03, 0.065]),
+    "drop-on-fibre": ("xz", [0, 0.003, 0.006, 0.012]),
+    "spinodal": ("", [0.3, 0.8, 2]),
+    "spinodal-3d": ("", [0.4, 1]),
+    "pfhub-1b": ("", [30, 1000, 10000]),
+}
+STRIP = {"dripping-tap": 0.45, "jet-breakup": 0.004, "taylor-bubble": 0.35, "emulsion": 5, "drainage": 0.065}
+FLAT = {"capillary-wave": 0.04}  # only this part of the height is shown, around the middle
+HEIGHT, WIDEST = 2.6, 8.0  # inches
+RED, GREY = "#d6604d", "0.6"
 
-def picture(argument):
-    """The case's name, φ and the solids' share, with the other half of a body of revolution, and upright."""
-    folder, _, share = argument.partition("@")
-    results = Results(folder)
-    phi = results.field("phi", round(float(share or 1) * (len(results.times) - 1)))
-    fields = [phi, np.zeros(phi.shape) if results.solid is None else results.solid]
-    domain = results.case.domain
-    if domain.axisymmetric:
-        fields = [np.hstack([field[:, ::-1], field]) for field in fields]
-    width, height = domain.size[0] * (1 + domain.axisymmetric), domain.size[1]
-    if width > 2 * height:
-        return results.case.name, height / width, *(np.rot90(field, -1) for field in fields)
-    return results.case.name, width / height, *fields
+
+def whole(results, values):
+    """With its mirror images."""
+    for axis in VIEWS[results.case.name][0]:
+        index = -1 - "xyz".index(axis)
+        values = np.concatenate([np.flip(values, index), values], index)
+    return values
 
 
-def main(path, *arguments):
-    pictures = [picture(argument) for argument in arguments]
-    widths = [width for _, width, *_ in pictures]
-    figure, panels = plt.subplots(
-        1, len(widths), width_ratios=widths, figsize=(2.6 * sum(widths) + 1, 2.9), layout="constrained"
-    )
-    for panel, (name, width, phi, solid) in zip(panels, pictures, strict=True):
-        where = {"origin": "lower", "extent": (0, width, 0, 1)}
-        panel.imshow(phi, cmap="RdBu_r", vmin=-1.6, vmax=1.6, interpolation="bicubic", **where)
-        if solid.any():
-            panel.contourf(solid, [0.5, 2], colors="0.6", **where)
-        panel.set_title(name.replace("-", "-\n"), fontsize=8)
-        panel.set_axis_off()
-    figure.savefig(path, dpi=110)
+def whole_size(results):
+    mirrored = VIEWS[results.case.name][0]
+    return np.array([length * (1 + ("xyz"[axis] in mirrored)) for axis, length in enumerate(results.case.domain.size)])
+
+
+def draw_plane(axes, results, time):
+    width, height = whole_size(results)
+    where = {"origin": "lower", "extent": (0, width, 0, height)}
+    phi = whole(results, results.field("phi", time=time))
+    if phi.max() < 0:  # one fluid
+        u, v, _ = np.moveaxis(results.velocity(time=time), -1, 0)
+        axes.imshow(np.hypot(u, v), cmap="Blues", **where)
+        axes.streamplot(*results.coordinates(), u, v, color="0.2", linewidth=0.5, arrowsize=0.5)
+    else:
+        axes.imshow(phi, cmap="RdBu_r", vmin=-1.6, vmax=1.6, interpolation="bicubic", **where)
+    if results.solid is not None:
+        axes.contourf(whole(results, results.solid), [0.5, 2], colors=GREY, **where)
+    axes.set(xlim=(0, width), ylim=(0, height))
+    if part := FLAT.get(results.case.name):
+        axes.set(ylim=(height * (1 - part) / 2, height * (1 + part) / 2), aspect=1 / part)
+
+
+def draw_space(axes, results, time):
+    """The body of φ > 0 and the solids, with gravity downwards."""
+    gravity = np.abs(results.case.physics.gravity)
+    order = np.roll([0, 1, 2], 2 - gravity.argmax()) if gravity.any() else [0, 1, 2]
+    size = whole_size(results)
+    solid = np.zeros(results.case.domain.cells[::-1]) if results.solid is None else results.solid
+    triangles, colours = [], []
+    for level, colour in ((np.minimum(results.field("phi", time=time), 0.5 - solid), RED), (solid - 0.5, GREY)):
+        if level.max() > 0:
+            values = whole(results, level).T
+            vertices, faces, _, _ = marching_cubes(np.pad(values, 1, constant_values=-1e3), 0)
+            triangles.append(((vertices - 0.5) * size / values.shape)[:, order][faces[:, ::-1]])
+            colours += [colour] * len(faces)
+    # In one collection, the triangles of both are sorted by depth together.
+    look = {"shade": True, "lightsource": LightSource(120, 50), "antialiased": False}
+    axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), facecolors=colours, **look))
+    corners = np.array(list(np.ndindex(2, 2, 2)))
+    for first, second in zip(*np.nonzero(np.triu(abs(corners[:, None] - corners).sum(axis=2) == 1)), strict=True):
+        axes.plot(*(corners[[first, second]] * size[order]).T, color=GREY, linewidth=0.4)
+    axes.set(**{f"{axis}lim": (0, length) for axis, length in zip("xyz", size[order], strict=True)})
+    axes.set_box_aspect(size[order], zoom=1.05)
+    axes.view_init(18, -60)
+
+
+def draw(path, panels):
+    """A row of panels, each given by a run, a time and a title."""
+    widths = [size[0] / size[1] if len(size := whole_size(results)) == 2 else 1.0 for results, _, _ in panels]
+    height = min(HEIGHT, WIDEST / sum(widths))
+    widths = [max(width * height, 0.65) for width in widths]  # room for the title
+    figure = Figure((sum(widths) + 0.1 * len(widths), height + 0.3), layout="constrained")
+    places = figure.add_gridspec(1, len(panels), width_ratios=widths)
+    for index, (results, time, title) in enumerate(panels):
+        is_3d = results.case.domain.dim == 3
+        axes = figure.add_subplot(places[index], projection="3d" if is_3d else None)
+        (draw_space if is_3d else draw_plane)(axes, results, time)
+        axes.set_title(title, fontsize=8)
+        axes.set_axis_off()
+    figure.savefig(buffer := io.BytesIO(), dpi=220)
+    Image.open(buffer).convert("RGB").reduce(2).quantize(96).save(path, optimize=True)
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(VIEWS), help="the cases; by default, all")
+    parser.add_argument("--runs", type=Path, default=Path("results/gallery"), help="the folder of runs")
+    parser.add_argument("--pictures", type=Path, default=Path(__file__).parents[1] / "docs/gallery")
+    options = parser.parse_args(arguments)
+    options.pictures.mkdir(parents=True, exist_ok=True)
+    for name in options.names:
+        folder = options.runs / name
+        subprocess.run([sys.executable, "-m", "chns_petsc", "run", name, "--resume", "--output", folder], check=True)
+        results = Results(folder)
+        times = [results.times[abs(results.times - time).argmin()] for time in VIEWS[name][1]]
+        draw(options.pictures / f"{name}.png", [(results, time, f"t = {time:.5g}") for time in times])
+    if set(STRIP) <= set(options.names):
+        panels = [(Results(options.runs / name), time, name.replace("-", "-\n")) for name, time in STRIP.items()]
+        draw(options.pictures / "strip.png", panels)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

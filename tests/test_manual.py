@@ -1,6 +1,7 @@
 """The manual's links lead somewhere, and its examples run, on tiny grids."""
 
 import re
+import runpy
 import shlex
 import shutil
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from PIL import Image
 from support.small_runs import oval, run
 
 from chns_petsc import Case, Results
@@ -122,28 +124,29 @@ def test_the_tutorial(type_commands, capsys):
         assert Path("results", picture).exists()
 
 
+WITH_OWN_TESTS = {"tutorial.md", "gallery.md", "drops.md", "results.md", "solids.md"}
+
+
 @pytest.mark.parametrize(
-    "name",
-    [
-        *("README.md", "install.md", "choosing-parameters.md", "command-line.md"),
-        *("long-jobs.md", "studies.md", "tuning.md", "verification.md"),
-    ],
+    "name", [name for name in PAGES if COMMAND.search(text_of(name)) and name not in WITH_OWN_TESTS]
 )
 def test_commands(type_commands, name):
     Path("my.toml").write_text(blocks("case-file.md", "toml")[0], encoding="utf-8")
-    Path("my-study.toml").write_text(blocks("studies.md", "toml")[1], encoding="utf-8")
+    Path("my-study.toml").write_text(blocks("studies.md", "toml")[0], encoding="utf-8")
     type_commands(name)
 
 
-def test_the_examples_of_geometry():
-    jet, *parts = map(tomllib.loads, blocks("geometry.md", "toml"))
-    cases = [Case.from_dict(jet).replace({"domain.cells": [8, 24], "time.end": 0.02})]
+def assert_it_runs(case):
+    summary = run(case)
+    assert summary.status == "finished" and summary.energy_residual < case.solver.tolerance
+
+
+def test_the_examples_of_boundary_conditions():
+    *parts, jet = map(tomllib.loads, blocks("boundary-conditions.md", "toml"))
+    assert_it_runs(Case.from_dict(jet).replace({"domain.cells": [8, 24], "time.end": 0.02}))
     for part in parts:
         changes = {f"{name}.{key}": value for name, table in part.items() for key, value in table.items()}
-        cases.append(oval({"domain.size": [1.5, 1.0], "domain.cells": [9, 6], "time.end": 0.02}, changes))
-    for case in cases:
-        summary = run(case)
-        assert summary.status == "finished" and summary.energy_residual < case.solver.tolerance
+        assert_it_runs(oval({"domain.size": [1.5, 1.0], "domain.cells": [9, 6], "time.end": 0.02}, changes))
 
 
 def test_the_emulsion_leads_to_a_plot_of_sizes(type_commands, monkeypatch):
@@ -157,9 +160,9 @@ def test_the_emulsion_leads_to_a_plot_of_sizes(type_commands, monkeypatch):
 def test_examples_that_read_runs(type_commands):
     for name in ("drops", "coarse", "fine"):
         run(oval({"time.end": 0.02}), f"results/{name}")
-    type_commands("plots.md")
-    type_commands("frames.md")
-    exec(*blocks("frames.md", "python"), {})
+    type_commands("results.md")
+    for script in blocks("results.md", "python"):
+        exec(script, {})
     (script,) = blocks("output.md", "python")
     exec(script, names := {})
     assert names["phi"].shape == (len(names["y"]), len(names["x"]))
@@ -171,8 +174,34 @@ def test_examples_that_read_runs(type_commands):
     assert Results(run(Case.from_dict(tables), "small").folder).field("phi").dtype == np.float32
 
 
-def test_the_cases_for_a_scan_are_valid(type_commands):
-    np.save("part.npy", np.ones((4, 4, 4), dtype=bool).cumsum(axis=0) > 2)
-    for text in blocks("rock.md", "toml"):
-        Path("rock.toml").write_text(text, encoding="utf-8")
-        assert run_command.main(["rock.toml", "--set", "parameters.n=8", "--dry-run"], []) == 0
+def test_the_examples_of_solids(type_commands):
+    post, scan, permeability, drainage = blocks("solids.md", "toml")
+    assert_it_runs(Case.from_dict(tomllib.loads(post)).replace({"domain.cells": [24, 8], "time.end": 0.01}))
+
+    Image.fromarray(np.uint8([[40, 200, 200, 200]] * 3)).save("scan.tif")
+    run(oval({"time.end": 0}, tomllib.loads(scan)), "scan")
+    assert Results("scan").solid.mean() == pytest.approx(0.25, abs=0.01)
+
+    np.save("part.npy", np.ones((4, 4, 4), dtype=bool).cumsum(axis=0) > 2)  # the upper half is a duct
+    Path("drainage.toml").write_text(drainage, encoding="utf-8")
+    assert run_command.main(["drainage.toml", "--set", "parameters.n=8", "--dry-run"], []) == 0
+    Path("permeability.toml").write_text(permeability, encoding="utf-8")
+    type_commands("solids.md")
+    exec(*blocks("solids.md", "python"), names := {})
+    # A duct with the sides a and 2a passes 0.114 a⁴ Δp / (η L), and the whole face is 4a². Three cells span a.
+    assert names["millidarcy"] * 9.869233e-16 == pytest.approx(0.114 * (50 * 5.345e-6) ** 2 / 4, rel=0.3)
+
+
+def test_the_gallery_shows_every_case(tmp_path):
+    gallery = runpy.run_path(str(ROOT / "scripts/gallery.py"))
+    names = sorted(path.stem for path in ROOT.glob("chns_petsc/cases/*.toml"))
+    entry = rf"^### (\S+)\n\n.*\(gallery/\1\.png\)\n\n    {PROGRAM} run \1 +# (.*) cells"
+    entries = dict(re.findall(entry, text_of("gallery.md"), re.MULTILINE))
+    assert sorted(gallery["VIEWS"]) == names
+    assert entries == {name: " x ".join(map(str, Case.load(name).domain.cells)) for name in names}
+
+    for name, cells in ("drop-impact", [20, 44]), ("coalescence-3d", [15, 12, 12]):
+        run(Case.load(name, {"domain.cells": cells, "time.end": 0}), tmp_path / name)
+        gallery["draw"](tmp_path / "picture.png", [(Results(tmp_path / name), 0, name)])
+        red, _, blue = np.asarray(Image.open(tmp_path / "picture.png").convert("RGB"), dtype=int).T
+        assert (red > blue + 50).mean() > 0.02

@@ -17,7 +17,7 @@ from chns_petsc.schema.sections.box import Side
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.table import Table
 
-IMAGES = (Path(__file__).parents[2] / "docs" / "initial-data.md").read_text(encoding="utf-8")
+IMAGES = (Path(__file__).parents[2] / "docs" / "solids.md").read_text(encoding="utf-8")
 PAGE = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")
 
 

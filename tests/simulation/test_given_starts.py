@@ -137,7 +137,8 @@ def test_the_mean_is_that_of_the_fluids_and_solids_need_no_values():
 
 
 def test_the_examples_of_the_manual():
-    page = (Path(__file__).parents[2] / "docs/initial-data.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/drops.md").read_text(encoding="utf-8")
     tables = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
-    thrown, random, plain, full = (oval(each).initial for each in tables)
+    pair, layer, thrown, random, plain, full = (oval(each).initial for each in tables if "initial" in each)
+    assert len(pair.drops) == 2 and layer.phi(0.0, 0.0) > 0.99
     assert thrown.throwing_speed == 1 and random.random_drops.count == 200 and full.image.invert > plain.image.invert

@@ -175,7 +175,7 @@ def test_the_manual_names_every_key_and_option_and_its_examples_load(tmp_path):
     options = [option for option in make_parser()._option_string_actions if option not in ("-h", "--help")]
     assert [option for option in options if f"`{option}" not in manual] == []
     examples = re.findall(r"```toml\n(.*?)```", manual, re.S)
-    for example, count in zip(examples, [12, 3, 8], strict=True):
+    for example, count in zip(examples, [6, 12, 3, 8], strict=True):
         (tmp_path / "example.toml").write_text(example, encoding="utf-8")
         assert len(read_study(tmp_path / "example.toml").members) == count
 
