@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 
 from chns_petsc.case.pulses import refuse_short_pulses
 from chns_petsc.physics.grid import Grid
@@ -122,7 +123,8 @@ class Startup:
         self._reporter.say(run_header(loop.case, self._comm.size, folder, self._contents))
         for warning in disk_warnings({folder: loop.case}) if folder and self._comm.rank == 0 else ():
             self._reporter.warn(warning)
-        for caution in cautions(self._stored_case, loop.control.final_time()) + self._warnings:
+        case = replace(self._stored_case, automatic=loop.case.automatic)  # the stored case has numbers in their place
+        for caution in cautions(case, loop.control.final_time()) + self._warnings:
             self._reporter.warn(caution)
         if note := self._timeline.note:
             self._reporter.warn(note, "note")

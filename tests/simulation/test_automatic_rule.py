@@ -111,6 +111,12 @@ def test_a_light_bubble_that_is_right_draws_no_warning(caplog):
     assert rows["phi_max"].min() < 0.999 and caplog.text == ""
 
 
+def test_a_run_itself_warns_of_a_coarse_drop(tmp_path):
+    run(bubble({"time.end": 0}), tmp_path)
+    (warning,) = status_of(tmp_path)["segments"][0]["warnings"]
+    assert "over 6 cells in its radius" in warning
+
+
 def test_a_convergence_study_lets_epsilon_and_the_steps_follow_the_cells(tmp_path):
     (tmp_path / "study.toml").write_text('case = "rising-bubble-auto"\n[convergence]\n')
     cases = [member.case for member in read_study(tmp_path / "study.toml").members]
