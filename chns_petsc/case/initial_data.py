@@ -6,20 +6,19 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.case.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.distance import signed_distance
+from chns_petsc.geometry.images.distance import image_distance
 from chns_petsc.geometry.images.voxels import Image, open_image
 from chns_petsc.geometry.packing import random_drops
 from chns_petsc.geometry.randomness import uniform
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.bodies import Drop
 from chns_petsc.schema.spelling import quote
 
-Array = NDArray[np.float64]
 Bodies = Image | Sequence[Sequence[Drop]]
 
 # How far a profile is followed, in ε: until it is −1 to the last bit, within 5e-9 of it, and within 3e-5.
@@ -43,7 +42,7 @@ def sample_phi(case: Case, coordinates: Sequence[Array], bodies: Bodies | None =
         return case.initial.phi(*coordinates)
     bodies, epsilon = bodies or find_bodies(case), case.physics.epsilon
     if isinstance(bodies, Image):
-        depth = signed_distance(bodies, case.domain, case.boundary.periodic, coordinates, IMAGE_TAIL * epsilon)
+        depth = image_distance(bodies, case.domain, case.boundary.periodic, coordinates, IMAGE_TAIL * epsilon)
         return np.tanh(depth / (math.sqrt(2) * epsilon)) / math.tanh(IMAGE_TAIL / math.sqrt(2))
     if not bodies:
         raise InputError("the case has neither initial.phi nor initial.drops")
@@ -84,7 +83,7 @@ def _shape(coordinates: Sequence[Array]) -> tuple[int, ...]:
 
 def _depth(
     case: Case, coordinates: Sequence[Array], body: Sequence[Drop], tail: float
-) -> tuple[tuple[NDArray[np.intp], ...], Array]:
+) -> tuple[tuple[Array, ...], Array]:
     """The part of the lattice that lies within `tail` times ε of some drops, and there the depth in their union."""
     near = []
     for axis, line in enumerate(coordinates):

@@ -1,8 +1,8 @@
 """The force of the fluids on each solid, from the momentum balance of a layer of fluid on it.
 
-Pressure and friction act on the faces that the solid closes. Surface tension is not taken at the wall, where the angle
-of a pinned or moving contact line is unknown. It is the pull of the interface where that leaves the layer, less what
-the scheme spends of it on the fluid within.
+Pressure and viscous stress act on the faces that the solid closes. Surface tension is not taken at the wall, where the
+angle of a pinned or moving contact line is unknown. It is the pull of the interface where that leaves the layer, less
+the scheme's capillary force on the fluid within.
 """
 
 import numpy as np
@@ -12,13 +12,13 @@ from chns_petsc.case import Case
 from chns_petsc.diagnostics import stresses
 from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.geometry.cut_cells.fractions import shifted
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Step
 from chns_petsc.schema.fields import FIELDS
 from chns_petsc.schema.keys import AXES
 
-TAPER = (1.0, 1.0, 2 / 3, 1 / 3)  # the weights of the cells beyond those that feel the wall
+TAPER = (1.0, 1.0, 2 / 3, 1 / 3)  # ψ in the layers of cells beyond the wall quadrature's
 
 
 class SolidForces:
@@ -37,15 +37,14 @@ class SolidForces:
         cells = cells[layers.weight[cells] == 1.0]
         lower, upper = (_pressed_areas(grid, cuts, layers, cells, end) / self._unit for end in (0, 1))
         fluid = cuts.volume_fraction[cells] * geometry.whole_volumes(cells) / self._unit
-        missed = fluid[:, None] - 0.5 * (lower + upper) * np.transpose(
-            [block.widths(axis, cells) for axis in range(grid.dim)]
-        )
+        faces = [0.5 * areas * block.widths(axis, cells) for axis, areas in enumerate((lower + upper).T)]
+        missed = fluid[:, None] - np.transpose(faces)
         kept = (lower != upper).any(axis=1) | (abs(missed) > 1e-12).any(axis=1)
         self._cells = _places(cells[kept], cuts.owner[cells[kept]])
         self._walls, self._missed = (lower - upper)[kept], missed[kept]
 
     def sums(self, step: Step, state: Array) -> Array:
-        """This rank's share, solid by solid. On a body of revolution, the radial force cancels."""
+        """This rank's part, solid by solid. On a body of revolution, the radial force cancels."""
         coeffs, beta, forces = step.coeffs, step.beta, np.zeros(self._shape)
         self._capillarity(coeffs, beta, state, forces)
         self._stresses(coeffs, step.equations.mass_flow, state, *self._faces, forces)
@@ -65,7 +64,7 @@ class SolidForces:
 
 
 def _control_volumes(grid: Grid, cuts: CutCells, epsilon: float) -> stresses.ControlVolumes:
-    """They grow from the walls, and meet halfway between two solids."""
+    """Layers of fluid, which grow from the walls and meet halfway between two solids."""
     block, fill = grid.block, grid.boundaries.halo([FIELDS["mu"]] * 2)
     offsets, is_fluid = [sign * stride for stride in block.strides for sign in (-1, 1)], cuts.volume_fraction > 0.0
     weight, owner = fields = block.zeros(2, dtype=np.float32)
@@ -101,7 +100,7 @@ def _places(*columns: Array) -> Array:
 
 
 def _faces_at_walls(grid: Grid, cuts: CutCells) -> tuple[Array, Array]:
-    """The closed faces that feel a stress, and the open ones with a drag."""
+    """The closed faces that feel a stress, and the open ones with a wall drag."""
     block, places, weights = grid.block, [], []
     for i, across in enumerate(block.strides):
         read = [(i, sign * along) for along in block.strides for sign in (-1, 1)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
 
 
 @dataclass

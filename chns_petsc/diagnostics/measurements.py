@@ -52,7 +52,7 @@ class Measurements:
         return state[self._row["p"], cells] + excess[:, 0]
 
     def measure(self, state: Array, time: float) -> None:
-        """Write this rank's share of the measurements into the reduction."""
+        """Write this rank's part of the measurements into the reduction."""
         grid = self._grid
         if grid.boundaries.open:
             self.fluid_domain.advance(time)
@@ -72,7 +72,7 @@ class Measurements:
         return float(self._crossing[0])
 
     def _integrate(self, state: Array, time: float) -> list[float]:
-        """This rank's share of `output.integrals`, by the midpoint rule."""
+        """This rank's part of `output.integrals`, by the midpoint rule."""
         if not self._integrals:
             return []
         used = {step for _, formula in self._integrals for step in formula.program}
@@ -107,11 +107,6 @@ class Measurements:
             pressure = self._step.gauge_pressure(state, block.mesh).reshape(grid.count[::-1])
             return np.add(pressure, block.owned(state[self._row["p"]]), out=pressure)
         velocity = np.zeros((*grid.count[::-1], 3))
-        for axis, shift in enumerate(np.eye(grid.dim, dtype=int)):
-            np.add(
-                block.owned(state[axis]),
-                block.window(state[axis], (-shift).tolist(), shift.tolist()),
-                out=velocity[..., axis],
-            )
-        velocity *= 0.5
+        for axis, component in enumerate("uvw"[: grid.dim]):
+            velocity[..., axis] = self._centred(state, component)
         return velocity

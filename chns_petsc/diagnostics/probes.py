@@ -1,14 +1,13 @@
 """Interpolation to a point: multilinear, with a ghost value beyond each wall."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from chns_petsc.case import Case
-from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.block import Block, outer_product, outer_sum
 from chns_petsc.schema.fields import face_axis
 
 # A ghost value from the nearest one, two or three cells: mirrored, on their line, or on their parabola.
@@ -17,15 +16,14 @@ _GHOST = {1: (1.0,), 2: (2.0, -1.0), 3: (3.0, -3.0, 1.0)}
 
 def interpolation(case: Case, block: Block, position: Sequence[float], name: str) -> tuple[Array, Array]:
     """This rank's cells and weights in the value of a field at a point."""
-    corners = list(itertools.product(*(_along(case, block, axis, position[axis], name) for axis in range(block.dim))))
-    indices = np.array([sum(offset for offset, _ in corner) for corner in corners], dtype=np.uint64)
-    return indices, np.array([math.prod(weight for _, weight in corner) for corner in corners])
+    offsets, weights = zip(*(_along(case, block, axis, x, name) for axis, x in enumerate(position)), strict=True)
+    return outer_sum(offsets).astype(np.uint64), outer_product(weights)
 
 
-def _along(case: Case, block: Block, axis: int, coordinate: float, name: str) -> list[tuple[int, float]]:
+def _along(case: Case, block: Block, axis: int, coordinate: float, name: str) -> tuple[Array, Array]:
     """This rank's offsets and weights along one axis."""
     cells = block.cells[axis]
-    place = (coordinate - case.domain.position(axis, 0, face_axis(name) == axis)) / block.spacing[axis]
+    place = block.axes[axis].locate(coordinate) - 0.5 * (face_axis(name) != axis)
     below = min(math.floor(place), cells - 1)
     coeffs = []
     for cell, weight in ((below, below + 1 - place), (below + 1, place - below)):
@@ -39,8 +37,6 @@ def _along(case: Case, block: Block, axis: int, coordinate: float, name: str) ->
             mirrored = side.is_mirror and name != "pressure"
             weights = _GHOST[1 if mirrored else min(cells, 3)]
             coeffs += [(cell + inwards * depth, weight * fraction) for depth, fraction in enumerate(weights, 1)]
-    return [
-        (block.offsets(axis, cell - block.start[axis]), weight)
-        for cell, weight in coeffs
-        if 0 <= min(max(cell, 0), cells - 1) - block.start[axis] < block.count[axis]
-    ]
+    index, factors = map(np.array, zip(*coeffs, strict=True))
+    is_mine = (index.clip(0, cells - 1) - block.start[axis]) // block.count[axis] == 0
+    return block.offsets(axis, index[is_mine] - block.start[axis]), factors[is_mine]

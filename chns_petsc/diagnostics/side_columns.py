@@ -22,7 +22,7 @@ class SideColumns:
         self._mesh = grid.block.mesh._replace(rows=self._cells.astype(np.uint64), width=ONE)
 
     def sums(self, state: Array) -> list[float]:
-        """This rank's share."""
+        """This rank's part."""
         flows = self._side.flows(state)
         flow, advected = self._unit_area * flows.sum(), self._unit_area * (flows @ self._side.advected)
         excess = self._step.gauge_pressure(state, self._mesh)[:, 0]

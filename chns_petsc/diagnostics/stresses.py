@@ -1,4 +1,4 @@
-"""The force of the fluids on solids, in units of a plain cell's volume. `out` has a row for each solid."""
+"""The force of the fluids on solids, over `Geometry.unit_volume`. `out` has a row for each solid."""
 
 from typing import NamedTuple
 
@@ -34,8 +34,8 @@ def add_stresses(
 ) -> None:
     """`places` has the axis, the index and the solid of faces.
 
-    `weights` has, for a closed one, its share of the box, which takes what its momentum equation leaves over. For an
-    open one, it has the drag over η.
+    For a closed face, `weights` has the trapezoidal weight of its momentum residual. For an open one, it has the wall
+    drag over η.
     """
     for n in range(places.shape[0]):
         i, c = np.int64(places[n, 0]), np.uint64(places[n, 1])
@@ -101,13 +101,8 @@ def add_capillarity(
                 face, other = (c + along, c + along) if upper else (c, c - along)
                 inverse = inverse_distance(mesh, j, face)
                 if weight[other] >= 0.0 and layers.is_open[j, face]:
-                    force = capillary_force(mesh, coeffs, x, j, face)
-                    force -= (
-                        coeffs.capillarity
-                        * beta
-                        * (inline_smooth_step(phi[face]) - inline_smooth_step(phi[face - along]))
-                        * inverse
-                    )
+                    jump = inline_smooth_step(phi[face]) - inline_smooth_step(phi[face - along])
+                    force = capillary_force(mesh, coeffs, x, j, face) - coeffs.capillarity * beta * jump * inverse
                     out[own, j] += 0.5 * weight[c] * at(coeffs.metrics.face_volume, (j, face)) * force
                 outward = (upper - 0.5) * at(coeffs.cut.face_volume, (j, face)) * inverse * coeffs.capillarity
                 for i in range(len(mesh.strides)):

@@ -6,39 +6,31 @@ the sign alone.
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from chns_petsc.mesh.arrays import Array
+
 LevelSet = Callable[[Array], Array]  # of points, given as a row for each axis
 PRECISION = 1e-5  # of a distance, in the widest cell
 NEAR = 2  # the points this many cells or fewer from a change of sign get their true distance
 
 
-def formula_distance(level: LevelSet, lines: Sequence[Array], values: Array, spacing: Array, band: float) -> Array:
+def formula_distance(level: LevelSet, lines: Sequence[Array], values: Array, widest: float, band: float) -> Array:
     """At a lattice of points, where the formula has these `values`. It is positive inside, and at most `band`."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
     inside = values > 0.0
-    near = np.nonzero(_spread(inside) & _spread(~inside))
+    near = np.nonzero(maximum_filter(inside, 2 * NEAR + 1) != minimum_filter(inside, 2 * NEAR + 1))
     points = np.array([line[index] for line, index in zip(lines, near[::-1], strict=True)])
-    step = PRECISION * spacing.max()
+    step = PRECISION * widest
     with np.errstate(all="ignore"):
         found = _along_gradient(level, points, values[near], step)
         lost = ~(found < band)
-        found[lost] = _along_rays(level, points[:, lost], inside[near][lost], spacing, band)
+        found[lost] = _along_rays(level, points[:, lost], inside[near][lost], widest, band)
     distance = np.full(values.shape, band)
     distance[near] = found
     return np.where(inside, distance, -distance)
-
-
-def _spread(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    marked = marked.copy()
-    for axis, _ in itertools.product(range(marked.ndim), range(NEAR)):
-        layers = np.moveaxis(marked, axis, 0)
-        layers[1:] |= layers[:-1].copy()
-        layers[:-1] |= layers[1:].copy()
-    return marked
 
 
 def _along_gradient(level: LevelSet, points: Array, values: Array, step: float) -> Array:
@@ -59,13 +51,13 @@ def _along_gradient(level: LevelSet, points: Array, values: Array, step: float) 
     return np.where((before == inside) & (beyond != inside) & (length > -step), abs(length), np.nan)
 
 
-def _along_rays(level: LevelSet, points: Array, inside: Array, spacing: Array, band: float) -> Array:
+def _along_rays(level: LevelSet, points: Array, inside: Array, widest: float, band: float) -> Array:
     """The nearest change of sign: along the grid's lines and diagonals, and then by turning the best ray."""
     dim, nearest, best = len(points), np.full(inside.size, band), np.ones(points.shape)
 
     def try_ray(ray: Array) -> None:
         ray = np.broadcast_to(ray / np.sqrt((ray**2).sum(axis=0)), points.shape)
-        found = _first_crossing(level, points, inside, ray, nearest, spacing)
+        found = _first_crossing(level, points, inside, ray, nearest, widest)
         best[:, found < nearest] = ray[:, found < nearest]
         np.minimum(nearest, found, out=nearest)
 
@@ -76,9 +68,9 @@ def _along_rays(level: LevelSet, points: Array, inside: Array, spacing: Array, b
     return nearest
 
 
-def _first_crossing(level: LevelSet, points: Array, inside: Array, ray: Array, reach: Array, spacing: Array) -> Array:
+def _first_crossing(level: LevelSet, points: Array, inside: Array, ray: Array, reach: Array, widest: float) -> Array:
     """Infinite where there is none within `reach`."""
-    low, high, stride = np.zeros(inside.size), np.full(inside.size, np.inf), 0.5 * spacing.max()
+    low, high, stride = np.zeros(inside.size), np.full(inside.size, np.inf), 0.5 * widest
 
     def crossed(chosen: Array, length: Array) -> Array:
         values = level(points[:, chosen] + length * ray[:, chosen])

@@ -9,16 +9,17 @@ from chns_petsc.errors import InputError
 from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.geometry.cut_cells.wall_quadrature import WallQuadrature, wall_quadrature
 from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.axes import fold_edges
 from chns_petsc.mesh.block import Block, outer_product
 from chns_petsc.mesh.halo import GhostRule, Halo
 from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, Points, total
-from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import together
 from chns_petsc.schema.imposed import Setting
 
 
 class Geometry:
-    """Kernels count volumes and areas in those of a plain cell, and `unit_volume` turns their sums into integrals."""
+    """The metrics are volumes over `unit_volume`, the mean cell's, which turns the kernels' sums into integrals."""
 
     def __init__(self, case: Setting, block: Block, reader: SolidReader) -> None:
         """Collective if there are solids. `volume` is that of the fluids."""
@@ -30,7 +31,7 @@ class Geometry:
         if domain.axisymmetric:  # volumes gain the factor x at their own centres, over that of the box's
             volumes = np.array([self.radii(True), self.radii(False)]) / (domain.origin[0] + domain.size[0] / 2)
             self.metrics = Metrics(volumes[1], volumes)
-        # Solids change the flow's `metrics` and those of φ and μ, but friction acts between whole cells.
+        # Solids change the flow's `metrics` and those of φ and μ, but the viscous term acts between whole cells.
         self.whole_metrics = self.cut_metrics = self.metrics
         self.solids: CutCells | None = None
         self.wall_quadrature = WallQuadrature(np.zeros(0, dtype=int), *np.zeros((2, 0)))
@@ -47,7 +48,7 @@ class Geometry:
         """About an axis, x in each cell or on its lower face, as a padded field. Ghosts are mirrored."""
         block, axis = self._block, self._block.axes[0]
         index = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts) + (0.0 if on_faces else 0.5)
-        return np.tile(axis.edges(axis.cells - abs(index % (2 * axis.cells) - axis.cells)), block.padded[1])
+        return np.tile(axis.edges(fold_edges(index, axis.cells, False)), block.padded[1])
 
     def _cut(self, case: Setting, reader: SolidReader) -> CutCells:
         block, (volume, area, _) = self._block, self.metrics
@@ -72,7 +73,7 @@ class Geometry:
 
     @property
     def advective_metrics(self) -> Metrics:
-        """The flow carries φ through its own faces, into cut cells."""
+        """φ is advected through the flow's faces, into cut cells."""
         return Metrics(self.cut_metrics.volume, self.metrics.face_volume)
 
     def coordinates(self, lines: Sequence[Array], *face_axes: int | None) -> tuple[Array, ...]:
@@ -88,11 +89,11 @@ class Geometry:
         return np.ix_(*along[::-1])[::-1]
 
     def integral(self, fields: Array, row: int) -> float:
-        """This rank's share of the integral of a field in cells."""
+        """This rank's part of the integral of a field in cells."""
         return self.unit_volume * total(self._block.mesh, self.cut_metrics.volume, fields, row)
 
     def inner(self, first: Array, second: Array, face_axis: int | None = None) -> float:
-        """This rank's share of the inner product of two fields, in units of a plain cell's volume."""
+        """This rank's part of the inner product of two fields, over `unit_volume`."""
         if face_axis not in self._weights:
             lines = self._block.lines(face_axis)
             indices, self._weights[face_axis] = self._block.indices(lines), self._block.zeros()
@@ -101,9 +102,8 @@ class Geometry:
 
     def volumes(self, indices: Array, face_axis: int | None = None) -> Array:
         """Those that φ has in some cells, or of the whole control volumes of their lower faces."""
-        return self._measure(
-            self.cut_metrics.volume if face_axis is None else self.metrics.face_volume, face_axis, indices
-        )
+        metric = self.cut_metrics.volume if face_axis is None else self.metrics.face_volume
+        return self._measure(metric, face_axis, indices)
 
     def whole_volumes(self, indices: Array) -> Array:
         return self._measure(self.metrics.volume, None, indices)
@@ -112,7 +112,7 @@ class Geometry:
         return self.volumes(indices, axis) / self._block.distances(axis, indices)
 
     def fluid_areas(self, indices: Array, axis: int) -> Array:
-        """What solids leave of some faces."""
+        """The areas of some faces, times their apertures."""
         return self._measure(self.cut_metrics.face_volume, axis, indices) / self._block.distances(axis, indices)
 
     def _measure(self, metric: Array | None, axis: int | None, indices: Array) -> Array:
@@ -130,7 +130,7 @@ class Geometry:
         return [np.where(it & (a in face_axes and not block.periodic[a]), 0.5, 1.0) for a, it in enumerate(in_side)]
 
     def weights(self, lines: Sequence[Array], *face_axes: int | None) -> Array:
-        """How much of the control volume of each face or edge is in the box: half for each side in which it lies."""
+        """Trapezoidal weights of faces or edges: a half for each side of the box in which one lies."""
         return outer_product(self._weights_by_axis(lines, *face_axes))
 
     def points(self, lines: Sequence[Array], *face_axes: int) -> Points:

@@ -1,22 +1,19 @@
 """Where `initial.random_drops` go.
 
-Drops are thrown in at random, again and again until each has found a free place. That fills about half of a plane or a
-third of a space. Those that are left are then squeezed in, and all move apart as soft balls would.
+Random sequential addition fills about half of a plane or a third of a space. The drops that are left are then squeezed
+in, and all relax as soft spheres.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.packing_region import PackingRegion
 from chns_petsc.geometry.randomness import uniform
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.bodies import Drop, RandomDrops
-
-Array = NDArray[np.float64]
-Pairs = NDArray[np.int64]
 
 ATTEMPTS = 24
 MOST_MOVES, PATIENCE = 3000, 40  # the overlap must fall by a tenth in so many moves
@@ -75,7 +72,7 @@ def _pack(region: PackingRegion, radii: Array, seed: int) -> Array | None:
     return _relax(region, centers, radii)
 
 
-def _overlaps(region: PackingRegion, centers: Array, balls: Array, pairs: Pairs) -> tuple[Array, Array]:
+def _overlaps(region: PackingRegion, centers: Array, balls: Array, pairs: Array) -> tuple[Array, Array]:
     """How deep each pair overlaps, and the unit vector from its second ball to its first."""
     offsets = region.shortest(centers[pairs[0]] - centers[pairs[1]])
     distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
@@ -105,9 +102,7 @@ def _relax(region: PackingRegion, centers: Array, radii: Array) -> Array | None:
             force[:, axis] += np.bincount(pairs[0], push, len(balls)) - np.bincount(pairs[1], push, len(balls))
         # A large ball among small ones has many contacts, and would overshoot.
         contacts = np.bincount(pairs[:, depths > 0].ravel(), minlength=len(balls))
-        motion = (
-            MOMENTUM * motion * ((motion * force).sum() > 0)
-            + (STEP_SIZE / np.maximum(contacts / 6, 1))[:, None] * force
-        )
+        motion *= MOMENTUM * ((motion * force).sum() > 0)
+        motion += (STEP_SIZE / np.maximum(contacts / 6, 1))[:, None] * force
         centers = region.confine(centers + motion, radii)
     return None

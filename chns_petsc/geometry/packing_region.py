@@ -5,20 +5,18 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from chns_petsc.geometry.signed_distance import corner_distances
+from chns_petsc.geometry.signed_distance import SolidReader
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.bodies import RandomDrops
 
-Array = NDArray[np.float64]
-
-DENSEST = {1: 1.0, 2: 0.92, 3: 0.75}  # the share of space beyond which no random packing is tried
+DENSEST = {1: 1.0, 2: 0.92, 3: 0.75}  # the packing fraction beyond which no random packing is tried
 MOST_CELLS = {2: 2048, 3: 128}  # along each side of a square or a cube, on which one rank looks for the solids
 
 
 class PackingRegion:
-    """Points are measured from the box's lowest corner. About an axis, the room is that line alone."""
+    """Points are measured from the box's lowest corner. About an axis, the region is that line alone."""
 
     def __init__(self, case: Setting, request: RandomDrops) -> None:
         self._domain, self.gap = case.domain, request.gap
@@ -76,7 +74,7 @@ class PackingRegion:
     def shortest(self, offsets: Array) -> Array:
         return offsets - self._period * np.rint(offsets / self._period) if self._periodic.any() else offsets
 
-    def pairs(self, centers: Array, distance: float) -> NDArray[np.int64]:
+    def pairs(self, centers: Array, distance: float) -> Array:
         """Two rows of indices, in an order that doesn't depend on the tree."""
         from scipy.spatial import cKDTree
 
@@ -112,16 +110,14 @@ def _clearance(case: Setting, reach: float) -> Array:
     thinning = max(math.prod(domain.cells) ** (1 / domain.dim) / MOST_CELLS[domain.dim], 1.0)
     domain = replace(domain, cells=tuple(max(round(count / thinning), 2) for count in domain.cells))
     corners = [np.arange(count + 1) for count in domain.cells]
-    depth = reduce(np.maximum, (corner_distances(replace(case, domain=domain), it, corners) for it in case.solids)).T
+    reader = SolidReader(replace(case, domain=domain))
+    depth = reduce(np.maximum, (reader.distances(solid, corners) for solid in case.solids)).T
     if (depth < 0).all():
         return np.full(depth.shape, sum(domain.size))
-    axes = zip(domain.cells, domain.spacing, periodic, strict=True)
-    beyond = [min(math.ceil(reach / h) + 1, count) * wraps for count, h, wraps in axes]
-    lines = [
-        np.arange(-more, count + more + 1) % (count + (not more))
-        for count, more in zip(domain.cells, beyond, strict=True)
-    ]
+    steps = np.divide(domain.size, domain.cells)  # the distance transform needs a uniform lattice
+    beyond = np.minimum(np.ceil(reach / steps).astype(int) + 1, domain.cells) * periodic
+    lines = (np.arange(-more, n + more + 1) % (n + (not more)) for n, more in zip(domain.cells, beyond, strict=True))
     depth = depth[np.ix_(*lines)]
-    distance, nearest = distance_transform_edt(depth < 0, domain.spacing, return_indices=True)
-    clearance = distance - depth[tuple(nearest)] - 0.5 * max(domain.spacing)
+    distance, nearest = distance_transform_edt(depth < 0, steps, return_indices=True)
+    clearance = distance - depth[tuple(nearest)] - 0.5 * domain.widest
     return clearance[tuple(slice(more, more + count + 1) for count, more in zip(domain.cells, beyond, strict=True))]

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.geometry.formula_distance import Array
 from chns_petsc.geometry.rays import HALVINGS, may_meet
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.box import Domain

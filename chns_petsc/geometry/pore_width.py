@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.axis_order import VoxelArray, open_voxels
 from chns_petsc.geometry.images.levels import GreyLevels
 from chns_petsc.geometry.sampling import lattice, sample_solid, voxels_at
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.solids import Solid
 
@@ -61,7 +61,7 @@ def _mean_chord(domain: Domain, solids: tuple[Solid, ...], stamps: tuple[int, ..
     return float(min(chords, default=math.inf))
 
 
-def _sampled(array: VoxelArray, solid: Solid, positions: Sequence[NDArray[np.float64]]) -> NDArray[np.bool_]:
+def _sampled(array: VoxelArray, solid: Solid, positions: Sequence[Array]) -> Array:
     asked = [np.unique(indices, return_inverse=True) for indices in voxels_at(array.shape, positions)]
     values = np.concatenate([piece for _, piece in array.pieces([indices for indices, _ in asked])], array.axis)
     levels = GreyLevels(solid, array.is_bits)

@@ -3,28 +3,26 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.geometry.images.voxels import Image
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.solids import Solid
 
 SAMPLES = {2: 512, 3: 96}  # the most along an axis
 
 
-def lattice(domain: Domain) -> list[NDArray[np.float64]]:
+def lattice(domain: Domain) -> list[Array]:
     """The centres of the cells, or of fewer, as fractions of the box along each axis."""
     counts = [min(cells, SAMPLES[domain.dim]) for cells in domain.cells]
     return [(np.arange(count) + 0.5) / count for count in counts]
 
 
-def voxels_at(shape: Sequence[int], positions: Sequence[NDArray[np.float64]]) -> list[NDArray[np.int64]]:
+def voxels_at(shape: Sequence[int], positions: Sequence[Array]) -> list[Array]:
     return [(part * count).astype(int) for part, count in zip(positions[::-1], shape, strict=True)]
 
 
-def sample_solid(
-    domain: Domain, solid: Solid, positions: Sequence[NDArray[np.float64]], image: Image | None
-) -> NDArray[np.bool_]:
+def sample_solid(domain: Domain, solid: Solid, positions: Sequence[Array], image: Image | None) -> Array:
     """At fractions of the box along each axis, indexed [z, y, x]. `image` is that of a solid from a file."""
     if solid.shape is not None:
         lines = [low + length * part for low, length, part in zip(domain.origin, domain.size, positions, strict=True)]

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.formula_distance import NEAR, Array, formula_distance
+from chns_petsc.geometry.formula_distance import NEAR, formula_distance
 from chns_petsc.geometry.images.connectivity import voxel_connectivity
-from chns_petsc.geometry.images.distance import signed_distance
+from chns_petsc.geometry.images.distance import image_distance
 from chns_petsc.geometry.images.voxels import Image, open_image
 from chns_petsc.geometry.periodic_shapes import periodic_shape
-from chns_petsc.geometry.rays import fold_corners
+from chns_petsc.geometry.rays import positions
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.keys import AXES
@@ -19,13 +19,12 @@ from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.spelling import quote
 
 BAND = 3.5  # the largest distance, in the widest cell
-SNAP = 1e-3  # in the narrowest cell. A surface this near a corner goes through it, and leaves no sliver
+SNAP = 1e-3  # in the narrowest cell. A surface this near a corner goes through it, and leaves no tiny cut cell
 IMAGE_SNAP = 0.01  # the same for an image. Smoothing thins a plate of one voxel by less, so its corners hold
 FULL_BOX = (
     "solids: they fill the box, and leave no cell any fluid. A shape is positive inside the solid, and a file that "
     "marks the pores needs invert = true. Pores narrower than a cell need more cells"
 )
-Indices = Sequence[NDArray[np.int_]]
 
 
 class SolidReader:
@@ -48,18 +47,18 @@ class SolidReader:
         others = tuple(other.shape for other in case.solids if other.shape and other is not solid)
         return periodic_shape(solid.shape, others, case.domain, tuple(case.boundary.periodic))
 
-    def distances(self, solid: Solid, corners: Indices) -> NDArray[np.float32]:
+    def distances(self, solid: Solid, corners: Sequence[Array]) -> Array:
         """Indexed [z, y, x]. Only near the surface are they true distances; elsewhere they are ± BAND cells."""
-        case, domain, spacing = self.case, self.case.domain, self.case.domain.spacing
+        case, domain, band = self.case, self.case.domain, BAND * self.case.domain.widest
         if solid.shape is None:
-            lines = [domain.position(axis, index, True) for axis, index in enumerate(corners)]
-            distance = signed_distance(self.image(solid), domain, case.boundary.periodic, lines, BAND * max(spacing))
+            lines = [axis.edges(index) for axis, index in zip(domain.axes, corners, strict=True)]
+            distance = image_distance(self.image(solid), domain, case.boundary.periodic, lines, band)
         else:
-            distance = _of_shape(case, solid, self.shape(solid), corners, BAND * max(spacing))
+            distance = _of_shape(case, solid, self.shape(solid), corners, band)
         snap = SNAP if solid.shape else IMAGE_SNAP
-        return np.where(abs(distance) < snap * min(spacing), 0.0, distance).astype(np.float32)
+        return np.where(abs(distance) < snap * domain.finest, 0.0, distance).astype(np.float32)
 
-    def connectivity(self, solid: Solid, cells: Indices) -> NDArray[np.uint8]:
+    def connectivity(self, solid: Solid, cells: Sequence[Array]) -> Array:
         return voxel_connectivity(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
 
 
@@ -72,20 +71,12 @@ def open_solid(case: Setting, solid: Solid) -> Image:
         raise InputError(f"solids[{case.solids.index(solid)}].file: {error}") from None
 
 
-def corner_distances(case: Setting, solid: Solid, indices: Indices) -> NDArray[np.float32]:
-    return SolidReader(case).distances(solid, indices)
-
-
-def _of_shape(case: Setting, solid: Solid, shape: Formula, indices: Indices, band: float) -> Array:
-    domain = case.domain
-    wider = fold_corners(case, [np.arange(index[0] - NEAR, index[-1] + NEAR + 1) for index in indices])
-    lines = [domain.position(axis, index, True) for axis, index in enumerate(wider)]
+def _of_shape(case: Setting, solid: Solid, shape: Formula, indices: Sequence[Array], band: float) -> Array:
+    lines = positions(case, [np.arange(index[0] - NEAR, index[-1] + NEAR + 1) for index in indices])
     values = shape(*np.ix_(*lines[::-1])[::-1])
     if np.isnan(values).any():
         first = np.argwhere(np.isnan(values))[0][::-1]
         place = ", ".join(f"{name} = {line[n]:g}" for name, line, n in zip(AXES, lines, first, strict=False))
         raise InputError(f"solids[{case.solids.index(solid)}].shape: {quote(shape.text)} is not a number at {place}")
-
-    return formula_distance(lambda points: shape(*points), lines, values, np.array(domain.spacing), band)[
-        (slice(NEAR, -NEAR),) * domain.dim
-    ]
+    distance = formula_distance(lambda points: shape(*points), lines, values, case.domain.widest, band)
+    return distance[(slice(NEAR, -NEAR),) * len(lines)]

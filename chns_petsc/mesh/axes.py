@@ -39,3 +39,12 @@ class Axis:
     def locate(self, position: Any) -> Any:
         """The inverse of `edges`, as a fractional index."""
         return (position - self.origin) / self.finest
+
+
+def fold_edges(index: Any, cells: int, periodic: bool) -> Any:
+    """Map fractional edge indices into the box: across a periodic side, or mirrored in any other."""
+    return index % cells if periodic else cells - abs(index % (2 * cells) - cells)
+
+
+def fold_cells(index: Any, cells: int, periodic: bool) -> Any:
+    return fold_edges(2 * index + 1, 2 * cells, periodic) // 2

@@ -53,7 +53,7 @@ class TimeLoop:
         )
         self._frames = Callback(self._write_frame, schedule.frame_times(case))
         self._checkpoints = Callback(self._ask_checkpoint, schedule.every(case.output.checkpoint_every), at_start=False)
-        self._drops, self._own_columns = Drops(case, stepper), services.columns
+        self._drops, self._own_columns = Drops(case, stepper.grid, stepper.fluid_domain), services.columns
         self._lists = Callback(self._list_drops, schedule.every(case.output.drops_every))
         self.row: dict[str, Any] = {}
         self.totals, self._round_off = Totals(), energy_round_off(case)
@@ -80,7 +80,7 @@ class TimeLoop:
             self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
         self._advice.restore(scalars)
-        self._drops.import_state(scalars.get("drops", {}))
+        self._drops.import_state(self.stepper.state, scalars.get("drops", {}))
         self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
         self._tally = QualityIndicators(
             **scalars.get("tally") or {name: self.row[name] for name in ("phi_min", "phi_max")}
@@ -118,7 +118,7 @@ class TimeLoop:
         is_due = schedule.reached(time, min(self._frames.next_time, self._lists.next_time))
         self._frames.call_if_due(step, time)
         if self._drops.are_followed:
-            row = {**row, "drop_count": self._drops.follow()}
+            row = {**row, "drop_count": self._drops.follow(self.stepper.state)}
             self._lists.call_if_due(step, time)
         now = monotonic()
         self.row = {**row, **vars(work), "step_seconds": now - self._step_ended}
@@ -208,7 +208,7 @@ class TimeLoop:
 
     def _list_drops(self) -> None:
         if self._drops.listed_step != self.stepper.step:
-            table = self._drops.table()
+            table = self._drops.table(self.stepper.state, self.stepper.step, self.stepper.time)
             with self._stages("output"):
                 self.recorder.write_drops(table)
 

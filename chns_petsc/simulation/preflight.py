@@ -17,7 +17,7 @@ from chns_petsc.case.initial_data import find_bodies, formula_faults
 from chns_petsc.case.pulses import refuse_short_pulses
 from chns_petsc.case.start import judge_samples, largest_size
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.signed_distance import FULL_BOX, corner_distances
+from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.parallel import on_root
 from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.storage.collective import OwnedBlock
@@ -64,7 +64,7 @@ def check_solids(case: Case, most: int) -> None:
     """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
     coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
     corners = [np.arange(n + 1) for n in coarse.domain.cells]
-    distances = (corner_distances(coarse, solid, corners) for solid in case.solids)
+    distances = (SolidReader(coarse).distances(solid, corners) for solid in case.solids)
     depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
     if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
         raise InputError(FULL_BOX)

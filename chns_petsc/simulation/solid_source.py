@@ -12,10 +12,9 @@ from mpi4py import MPI
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import has_one_fluid
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.distance import fold_cells
 from chns_petsc.geometry.images.voxels import Image
-from chns_petsc.geometry.rays import fold_corners
 from chns_petsc.geometry.signed_distance import SolidReader, open_solid
+from chns_petsc.mesh.axes import fold_cells, fold_edges
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
@@ -139,9 +138,8 @@ class SolidSource(SolidReader):
 
     def distances(self, solid: Solid, corners: Sequence[np.ndarray]) -> np.ndarray:
         if solid.file and self._stored:
-            distances = read_part(
-                self._stored, self._block.comm, solid.name, DISTANCE, fold_corners(self.case, corners)
-            )
+            inside = list(map(fold_edges, corners, self.case.domain.cells, self.case.boundary.periodic))
+            distances = read_part(self._stored, self._block.comm, solid.name, DISTANCE, inside)
         else:
             distances = super().distances(solid, corners)
         if solid.file:
@@ -151,7 +149,7 @@ class SolidSource(SolidReader):
     def connectivity(self, solid: Solid, cells: Sequence[np.ndarray]) -> np.ndarray:
         names = link_names(len(cells))
         if self._stored:
-            faces = fold_corners(self.case, cells)
+            faces = list(map(fold_edges, cells, self.case.domain.cells, self.case.boundary.periodic))
             inside = list(map(fold_cells, cells, self.case.domain.cells, self.case.boundary.periodic))
             read = partial(read_part, self._stored, self._block.comm, solid.name)
             rows = [

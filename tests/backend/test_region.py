@@ -2,11 +2,15 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from chns_petsc.diagnostics.regions.dual_mesh import DualMesh, Region
+from chns_petsc.mesh.axes import Axis
+from chns_petsc.mesh.block import Block
+from chns_petsc.mesh.partition import Partition
 
 
 def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=None, axisymmetric=False, planes=()):
@@ -26,10 +30,12 @@ def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=N
     state = np.array([*(component(*points(a)) for a, component in enumerate(velocity or ())), field])
     edges = [np.linspace(0, n, parts + 1).astype(int) for n, parts in zip(cells, split or (1,) * dim, strict=True)]
     total, highest = 0, -np.inf
-    for block in itertools.product(*map(itertools.pairwise, edges)):
-        start, count = tuple(a for a, _ in block), tuple(b - a for a, b in block)
-        own = state[:, *(slice(a, b + 2) for a, b in reversed(block))].reshape(len(state), -1).copy()
-        dual_mesh = DualMesh(cells, start, count, spacing, origin, periodic, axisymmetric, planes=planes)
+    ranks = np.arange(math.prod(split or ())).reshape(split or (1,) * dim)
+    partition, axes = Partition(tuple(edges), ranks), list(map(Axis, origin, size, cells))
+    for rank, box in enumerate(itertools.product(*map(itertools.pairwise, edges))):
+        own = state[:, *(slice(a, b + 2) for a, b in reversed(box))].reshape(len(state), -1).copy()
+        block = Block(SimpleNamespace(rank=rank), partition, periodic, axes)
+        dual_mesh = DualMesh(block, axisymmetric, planes, (None, None, None))
         for side in dual_mesh.sides:
             ones = np.ones(dual_mesh.corners_in(*side).shape)
             dual_mesh.set_side(*side, ones * (side not in planes), ones * (side in planes))

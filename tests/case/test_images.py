@@ -8,7 +8,7 @@ from PIL import Image as Picture
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images import axis_order
-from chns_petsc.geometry.images.distance import signed_distance
+from chns_petsc.geometry.images.distance import image_distance
 from chns_petsc.geometry.images.voxels import open_image
 from chns_petsc.schema.sections.box import Domain
 
@@ -137,9 +137,9 @@ def test_a_large_image_is_never_held(tmp_path, monkeypatch):
     monkeypatch.setattr(axis_order, "PIECE", 2**15)
     np.savez_compressed(tmp_path / "a.npz", np.tri(2000, dtype=bool))
     domain, points = Domain((1.0, 1.0), (16, 16), (0.0, 0.0)), [np.linspace(0.3, 0.7, 5)] * 2
-    signed_distance(stored(tmp_path, np.tri(40)), domain, (False, False), points, 0.2)  # which imports
+    image_distance(stored(tmp_path, np.tri(40)), domain, (False, False), points, 0.2)  # which imports
     tracemalloc.start()
-    distance = signed_distance(open_image(tmp_path / "a.npz", 2), domain, (False, False), points, 0.2)
+    distance = image_distance(open_image(tmp_path / "a.npz", 2), domain, (False, False), points, 0.2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000**2 / 2
@@ -163,7 +163,7 @@ def test_steps_are_removed(tmp_path, shape, voxels, cells):
     exact = SHAPES[shape](x, y[:, None])
     if shape == "disc":  # the voxels have an area of their own, which is the one to keep
         exact += np.sqrt(1.5 * image.voxels().mean() / np.pi) - 0.31
-    error = signed_distance(image, domain, (False, False), (x, y), 0.1) - np.clip(exact, -0.1, 0.1)
+    error = image_distance(image, domain, (False, False), (x, y), 0.1) - np.clip(exact, -0.1, 0.1)
     error = error[abs(exact) < 0.12] / max(*coarse.spacing, max(domain.spacing) / 2)
     assert abs(error.mean()) < 0.03 and error.std() < 0.12 and abs(error).max() < 0.35
 
@@ -173,7 +173,7 @@ def test_a_throat_keeps_its_width(tmp_path, width):
     solid = np.ones((20, 8), dtype=bool)
     solid[7 : 7 + width] = False
     y = np.linspace(0, 20, 2001)
-    distance = signed_distance(stored(tmp_path, solid), Domain((8, 20), (8, 20), (0, 0)), (True, False), ([3], y), 2)
+    distance = image_distance(stored(tmp_path, solid), Domain((8, 20), (8, 20), (0, 0)), (True, False), ([3], y), 2)
     assert (distance < 0).sum() * 0.01 == pytest.approx(width, abs=0.06)
 
 
@@ -182,8 +182,8 @@ def test_a_rough_medium_keeps_its_voxels_and_its_porosity(tmp_path):
 
     pores = gaussian_filter(np.random.default_rng(3).normal(size=(60, 80)), 1.5) > 0.12
     image, domain = stored(tmp_path, pores), Domain((80, 60), (80, 60), (0, 0))
-    centres = signed_distance(image, domain, (False, True), (np.arange(80) + 0.5, np.arange(60) + 0.5), 2)
-    fine = signed_distance(image, domain, (False, True), (np.arange(0.1, 80, 0.2), np.arange(0.1, 60, 0.2)), 2)
+    centres = image_distance(image, domain, (False, True), (np.arange(80) + 0.5, np.arange(60) + 0.5), 2)
+    fine = image_distance(image, domain, (False, True), (np.arange(0.1, 80, 0.2), np.arange(0.1, 60, 0.2)), 2)
     assert np.array_equal(centres > 0, pores) and (fine > 0).mean() == pytest.approx(pores.mean(), rel=0.015)
 
 
@@ -195,10 +195,10 @@ def test_no_split_changes_a_bit_and_ghosts_repeat_the_box(tmp_path, voxels, cell
     image = stored(tmp_path, gaussian_filter(random.normal(size=voxels), voxels[0] / 15), threshold=0.0)
     domain, periodic = Domain((1.3, 0.7, 0.9)[:dim], cells, (0.1, -3.0, 0.0)[:dim]), (True, False, False)[:dim]
     corners = [domain.position(axis, np.arange(-3, count + 4), True) for axis, count in enumerate(cells)]
-    whole = signed_distance(image, domain, periodic, corners, 0.15)
+    whole = image_distance(image, domain, periodic, corners, 0.15)
     assert whole.min() < 0 < whole.max()
     assert np.array_equal(whole[..., :7], whole[..., -7:]) and np.array_equal(whole[..., :3, :], whole[..., 6:3:-1, :])
     for _ in range(6 if dim == 2 else 1):
         box = [slice(start := random.integers(count), start + random.integers(1, 9)) for count in cells]
-        part = signed_distance(image, domain, periodic, [a[b] for a, b in zip(corners, box, strict=True)], 0.15)
+        part = image_distance(image, domain, periodic, [a[b] for a, b in zip(corners, box, strict=True)], 0.15)
         assert np.array_equal(part, whole[tuple(box[::-1])])

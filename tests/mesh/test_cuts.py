@@ -12,7 +12,7 @@ from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.geometry.cut_cells.fractions import fluid_fractions
 from chns_petsc.geometry.cut_cells.wall_quadrature import wall_quadrature
 from chns_petsc.geometry.pore_width import pore_width
-from chns_petsc.geometry.signed_distance import SolidReader, corner_distances
+from chns_petsc.geometry.signed_distance import SolidReader
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.partition import Partition
 
@@ -38,7 +38,9 @@ def cut(case):
 
 def measures(case):
     block, cuts = cut(case)
-    return block.owned(1 - cuts.volume_fraction).sum() * math.prod(block.spacing), block.owned(cuts.wall_area).sum()
+    return block.owned(1 - cuts.volume_fraction).sum() * math.prod(case.domain.spacing), block.owned(
+        cuts.wall_area
+    ).sum()
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -67,7 +69,9 @@ def test_a_plane_leaves_a_box_the_volume_of_the_known_formula(dim):
         heights = level - corners @ normal
         exact = (-1.0) ** corners.sum(axis=1) @ np.maximum(heights, 0) ** dim / (math.factorial(dim) * normal.prod())
         flipped = np.flip(-heights.reshape([2] * dim), np.flatnonzero(random.random(dim) < 0.5))
-        assert fluid_fractions(flipped, range(dim)) == pytest.approx([exact], abs=1e-12)
+        as_lower_face = np.array([flipped, -flipped])
+        for values in {1: [as_lower_face], 2: [flipped, as_lower_face], 3: [flipped]}[dim]:
+            assert fluid_fractions(values, range(dim)) == pytest.approx([exact], abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +97,7 @@ def test_a_shape_need_not_be_a_distance_or_smooth(shape, allowed):
     case = box((31, 40), shape)
     x, y = np.linspace(0, 1, 32), np.linspace(0, 1.1, 41)[:, None]
     exact = 0.3 - np.hypot(x - 0.47, y - 0.52)
-    found = corner_distances(case, case.solids[0], [np.arange(32), np.arange(41)])
+    found = SolidReader(case).distances(case.solids[0], [np.arange(32), np.arange(41)])
     assert ((found > 0) == (exact > 1e-4)).all()
     assert abs(found - exact)[(abs(exact) < 1 / 31) & (abs(exact) > 1e-4)].max() * 31 < allowed
 
@@ -116,7 +120,7 @@ def test_the_walls_are_shared_out_whole_at_half_a_cell_from_them(cells):
     block, cuts = cut(case)
     wetted = wall_quadrature(block, cuts, block.zeros(dtype=bool))
     assert wetted.areas.sum() == pytest.approx(block.owned(cuts.wall_area).sum(), rel=1e-9)
-    assert 0.4 < -wetted.areas @ cuts.distance[wetted.cells] / wetted.areas.sum() / block.spacing[0] < 0.7
+    assert 0.4 < -wetted.areas @ cuts.distance[wetted.cells] / wetted.areas.sum() / block.widths(0) < 0.7
 
 
 def test_the_width_of_pores_is_that_of_a_slit():

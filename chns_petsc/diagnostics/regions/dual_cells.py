@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.diagnostics.regions.clipping import positive_span
+from chns_petsc.geometry.clipping import positive_span
 from chns_petsc.mesh.stencil import Array, at, pick
 
-# The columns of `Duals.table`, which has a row for each axis
+# The columns of `DualCells.table`, which has a row for each axis
 COUNT, FIRST_LAYER, FIRST_PEAK, SEAM, PATCHES, SLOTS, PATCH_STRIDE = 0, 1, 2, 3, 4, 6, 8
+Place = tuple[int, int, int]  # of a dual cell
 
 
 class DualCells(NamedTuple):
@@ -25,14 +26,14 @@ class DualCells(NamedTuple):
     table: Array
     nodes: Array  # by axis, the corners' positions
     slabs: Array  # by axis, what each dual cell adds to the place of its slab
-    patches: Array  # for each dual cell's face in a side: the share that is a wall, and the share for the side's slot
+    patches: Array  # for each dual cell's face in a side: the fraction that is a wall, and that for the side's slot
     ghosts: Array  # for each corner in a side: its index, the cell inside, and the next one
     size: tuple[float, ...]
     radius: float  # of the box's middle about an axis, or else 0
 
 
 class Components(NamedTuple):
-    """Connected regions, as `grid/labelling.py` gives them."""
+    """Connected components, as `mesh/labelling.py` gives them."""
 
     pieces: Array
     region: Array
@@ -41,7 +42,7 @@ class Components(NamedTuple):
 
 @inline
 def extrapolate_to_sides(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
-    """Lend each ghost the value on its wall, by extrapolation.
+    """Overwrite each ghost with the value on the boundary, by linear extrapolation.
 
     A mirrored value would turn the interface square to the wall, an error of first order in its area.
     """
@@ -76,7 +77,7 @@ def corner_at(strides: tuple[int, ...], c: int, corner: int) -> Any:
 
 @inline
 def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Array, owners: Array) -> float:
-    """A solid corner takes the mean of the nearest fluid ones, and goes with the highest. Returns the fluid's share."""
+    """A solid corner takes the mean of the nearest fluid ones, and the highest's label. Returns the volume fraction."""
     corners, fraction = 1 << len(strides), 0.0
     for corner in range(corners):
         fraction += fluid[corner_at(strides, c, corner)]
@@ -93,30 +94,24 @@ def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Arr
 
 
 @inline
-def component_of(
-    duals: DualCells, components: Components, c: int, low: tuple[int, int, int], corner: int, periods: Array
-) -> int:
+def component_of(duals: DualCells, components: Components, c: int, low: Place, corner: int, periods: Array) -> int:
     """The region of a corner, with the `periods` that move this dual cell to where that region is in one piece."""
     piece = components.pieces[corner_at(duals.strides, c, corner)]
     for a in range(len(duals.strides)):
-        periods[a] = components.shifts[piece, a] + (
-            duals.table[a, SEAM] if pick(low, a) + (corner >> a & 1) == 0 else 0
-        )
+        is_lowest = pick(low, a) + (corner >> a & 1) == 0
+        periods[a] = components.shifts[piece, a] + is_lowest * duals.table[a, SEAM]
     return int(components.region[piece])
 
 
 @inline
 def next_component(
-    duals: DualCells,
-    components: Components,
-    c: int,
-    low: tuple[int, int, int],
-    left: int,
-    owners: Array,
-    periods: Array,
-    others: Array,
+    duals: DualCells, components: Components, c: int, low: Place, left: int, owners: Array, periods: Array
 ) -> tuple[int, int]:
-    """Of the corners that are `left`, the mask of those that go with the first, and their region."""
+    """Of the corners that are `left`, the mask of those in the first one's component, and its number.
+
+    `periods` gets that corner's in its first half. The second half is work space.
+    """
+    others = periods[4:]
     mask = region = 0
     for corner in range(1 << len(duals.strides)):
         if left >> corner & 1:
@@ -130,15 +125,14 @@ def next_component(
 
 @inline
 def extent(strides: tuple[int, ...], distance: Any, c: int, values: Array, axis: int) -> tuple[float, float]:
-    """How far the region reaches along an axis in a cut cell, as shares of its width."""
+    """How far the region reaches along an axis in a clipped cell, as fractions of its width."""
     least, most = 1.0, 0.0
     for low in range(1 << len(strides)):
         if not low >> axis & 1:
-            begin, end = positive_span(values[low], values[low | 1 << axis])
+            high = low | 1 << axis
+            begin, end = positive_span(values[low], values[high])
             if distance is not None:
-                wet = positive_span(
-                    -distance[corner_at(strides, c, low)], -distance[corner_at(strides, c, low | 1 << axis)]
-                )
+                wet = positive_span(-distance[corner_at(strides, c, low)], -distance[corner_at(strides, c, high)])
                 begin, end = max(begin, wet[0]), min(end, wet[1])
             if begin <= end:
                 least, most = min(least, begin), max(most, end)

@@ -5,87 +5,68 @@ import itertools
 import math
 import operator
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.diagnostics.regions import dual_cells, integrals, moments
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.block import Block
+from chns_petsc.schema.keys import AXES
 
-AXES = "xyz"
-SLABS = {2: 16, 3: 8}  # along each periodic axis, by dimension
+MOST_SLABS = {2: 16, 3: 8}  # along each periodic axis, by dimension
 
 
 class DualMesh:
-    """Of a block of `count` cells from `start`, whose states have `ghosts` layers. Tuples are in x, y, z order.
+    """`planes` has the (axis, end) of the planes of symmetry.
 
-    `planes` has the (axis, end) of the planes of symmetry. With solids, `fluid` and `distance` are padded fields,
-    and `connectivity` marks the open lower faces.
+    `solids` has the padded volume fractions, the signed distances, and whether each lower face joins its two cells.
     """
 
-    def __init__(
-        self,
-        cells: tuple[int, ...],
-        start: tuple[int, ...],
-        count: tuple[int, ...],
-        spacing: tuple[float, ...],
-        origin: tuple[float, ...],
-        periodic: tuple[bool, ...],
-        axisymmetric: bool = False,
-        ghosts: int = 1,
-        planes: Collection[tuple[int, int]] = (),
-        fluid: Array | None = None,
-        distance: Array | None = None,
-        connectivity: Array | None = None,
-    ) -> None:
-        dim = self.dim = len(cells)
-        size = tuple(float(n * h) for n, h in zip(cells, spacing, strict=True))
-        middle = tuple(corner + length / 2 for corner, length in zip(origin, size, strict=True))
-        strides = tuple(math.prod(n + 2 * ghosts for n in count[:axis]) for axis in range(dim))
+    def __init__(self, block: Block, revolved: bool, planes: Collection[tuple[int, int]], solids: Any) -> None:
+        dim = self.dim = block.dim
+        size = tuple(float(axis.length) for axis in block.axes)
+        middle = np.array([axis.origin + axis.length / 2 for axis in block.axes])
         table, layers = np.zeros((3, dual_cells.PATCH_STRIDE + 1), dtype=np.int64), np.zeros((3, 4), dtype=np.int64)
         table[:, dual_cells.COUNT] = layers[:, moments.SLABS] = 1
-        layers[:dim, moments.SLABS] = np.where(periodic, np.minimum(SLABS[dim], cells), 1)
-        nodes, slab_offsets = np.zeros((dim, max(count) + 2)), np.zeros((dim, max(count) + 1), dtype=np.int64)
+        layers[:dim, moments.SLABS] = np.where(block.periodic, np.minimum(MOST_SLABS[dim], block.cells), 1)
+        nodes, slabs = (np.zeros((dim, max(block.count) + 2), dtype) for dtype in (np.float64, np.int64))
         self.sum_count, self.peak_count = integrals.SLAB + int(layers[:, moments.SLABS].prod()), 0
-        self._corners, sides = [], []
-        for axis, (n, h, wraps) in enumerate(zip(cells, spacing, periodic, strict=True)):
+        self._corners = []
+        for a, (axis, start, wraps) in enumerate(zip(block.axes, block.start, block.periodic, strict=True)):
             # A rank has the dual cells below its own cell centres, and the one above the last at a wall.
-            touches = [not wraps and start[axis] + end * count[axis] == end * n for end in (0, 1)]
-            sides += [(axis, end) for end in (0, 1) if touches[end]]
-            index, slabs = start[axis] + np.arange(count[axis] + touches[1] + 1), layers[axis, moments.SLABS]
-            self._corners.append((index - start[axis] + ghosts - 1) * strides[axis])
-            nodes[axis, : index.size] = (index - 0.5 if wraps else np.clip(index - 0.5, 0, n)) * h - size[axis] / 2
-            slab = np.minimum(index[:-1] * slabs // n, slabs - 1)
-            slab_offsets[axis, : slab.size] = slab * layers[:axis, moments.SLABS].prod()
-            layers[axis, :3] = wraps * n, self.sum_count, self.peak_count
-            first_layer, first_peak = (
-                self.sum_count + start[axis] * (1 + dim),
-                self.peak_count + wraps * 2 * start[axis],
-            )
-            table[axis, :6] = slab.size, wraps * first_layer, first_peak, wraps and start[axis] == 0, -1, -1
+            corners, n = np.arange(-1, block.count[a] + block.touches(a, 1)), axis.cells
+            self._corners.append(block.offsets(a, corners))
+            centres = replace(axis, origin=-size[a] / 2).centres(start + corners)
+            nodes[a, : corners.size] = centres if wraps else np.clip(centres, -size[a] / 2, size[a] / 2)
+            slab = np.minimum(start + corners[1:], n - 1) * layers[a, moments.SLABS] // n
+            slabs[a, : slab.size] = slab * layers[:a, moments.SLABS].prod()
+            layers[a, :3] = wraps * n, self.sum_count, self.peak_count
+            first_layer, first_peak = self.sum_count + start * (1 + dim), self.peak_count + wraps * 2 * start
+            table[a, :6] = slab.size, wraps * first_layer, first_peak, wraps and start == 0, -1, -1
             self.sum_count += wraps * n * (1 + dim)
             self.peak_count += 2 * n if wraps else 2
 
-        ghosts_in_sides, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
-        for axis, end in sides:
-            ghost = self.corners_in(axis, end).ravel()
-            inside, further = (ghost + steps * (1 - 2 * end) * strides[axis] for steps in (1, 2))
-            if fluid is not None:
-                further = np.where(fluid[further] > 0, further, inside)
-            ghosts_in_sides.append(np.column_stack([ghost, inside, further]))
-            table[axis, dual_cells.PATCHES + end] = patch_count
-            table[axis, dual_cells.SLOTS + end] = (
-                integrals.PLANES + 2 * axis + end if (axis, end) in planes else integrals.OPEN
-            )
-            table[axis, dual_cells.PATCH_STRIDE] = table[int(axis == 0), dual_cells.COUNT]
-            patch_count += table[:, dual_cells.COUNT].prod() // table[axis, dual_cells.COUNT]
-        first, radius = int(sum(line[0] for line in self._corners)), middle[0] if axisymmetric else 0.0
-        patches, all_walls = np.zeros((patch_count, 2)), np.concatenate(ghosts_in_sides).astype(np.uint64)
-        self.duals = dual_cells.DualCells(first, strides, table, nodes, slab_offsets, patches, all_walls, size, radius)
-        self.box, self.sides = moments.Box(np.array(size), np.array(middle), layers, axisymmetric), sides
-        self._solids, self._saved = (fluid, distance, connectivity), np.zeros(len(all_walls))
-        self._scratch = np.zeros(count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
+        self.sides = [side for side in itertools.product(range(dim), (0, 1)) if block.touches(*side)]
+        rows, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
+        for a, end in self.sides:
+            ghost = self.corners_in(a, end).ravel()
+            inside, further = (ghost + steps * (1 - 2 * end) * block.strides[a] for steps in (1, 2))
+            if solids[0] is not None:
+                further = np.where(solids[0][further] > 0, further, inside)
+            rows.append(np.column_stack([ghost, inside, further]))
+            table[a, dual_cells.PATCHES + end] = patch_count
+            table[a, dual_cells.SLOTS + end] = integrals.PLANES + 2 * a + end if (a, end) in planes else integrals.OPEN
+            table[a, dual_cells.PATCH_STRIDE] = table[int(a == 0), dual_cells.COUNT]
+            patch_count += table[:, dual_cells.COUNT].prod() // table[a, dual_cells.COUNT]
+        first, radius = int(sum(line[0] for line in self._corners)), middle[0] if revolved else 0.0
+        patches, ghosts = np.zeros((patch_count, 2)), np.concatenate(rows).astype(np.uint64)
+        self.duals = dual_cells.DualCells(first, block.strides, table, nodes, slabs, patches, ghosts, size, radius)
+        self.box = moments.Box(np.array(size), middle, layers, revolved)
+        self._solids, self._saved = solids, np.zeros(len(ghosts))
+        self._scratch = np.zeros(block.count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
 
     def corners_in(self, axis: int, end: int) -> Array:
         """The indices of the dual cells' corners in a side, which are ghosts; indexed like a field, less that axis."""
@@ -93,7 +74,7 @@ class DualMesh:
         return functools.reduce(lambda fast, slow: np.add.outer(slow, fast), lines)
 
     def set_side(self, axis: int, end: int, wall: Array, rest: Array) -> None:
-        """Give the share of a side that is a wall, and that which is open or a mirror, at `corners_in` it."""
+        """Give the fraction of a side that is a wall, and that which is open or a mirror, at `corners_in` it."""
         weights = np.stack([wall, rest], axis=-1)
         for along in range(self.dim - 1):
             weights = 0.5 * (np.delete(weights, 0, along) + np.delete(weights, -1, along))
@@ -127,7 +108,9 @@ class Region:
             moments.describe, dual_mesh.box, np.zeros((3, 3)), offsets, math.nan, sums, peaks, figures
         )
         if dual_mesh.box.layers[:, moments.LAYERS].any():
-            self._unwrap = bind(moments.unwrap, dual_mesh.box, np.zeros((dim + 1, SLABS[dim])), sums, peaks, offsets)
+            self._unwrap = bind(
+                moments.unwrap, dual_mesh.box, np.zeros((dim + 1, MOST_SLABS[dim])), sums, peaks, offsets
+            )
         pairs = itertools.combinations_with_replacement(range(dim), 2)
         ends = ("min", moments.LEAST), ("max", moments.MOST)
         places = {

@@ -1,4 +1,4 @@
-"""What of the box holds fluid, and which parts of its sides are walls, for the measurements of a region."""
+"""The fluid's part of the box, and the kinds of its boundary, for the measurements of a region."""
 
 from functools import cached_property
 
@@ -7,9 +7,11 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.regions.dual_cells import Components
 from chns_petsc.diagnostics.regions.dual_mesh import DualMesh
+from chns_petsc.diagnostics.regions.integrals import SLAB
 from chns_petsc.diagnostics.regions.wetted_area import SolidWalls, add_wetted_area
 from chns_petsc.geometry.cut_cells.cut_cells import CutCells
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.labelling import Labels
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula, sample
 
@@ -20,17 +22,10 @@ class FluidDomain:
         mirrors = [(it.axis, it.end) for it in grid.boundaries if it.given.is_mirror]
         # A cylinder about the axis is no wall if it is free-slip, but neither has it an image.
         self._planes = [(axis, end) for axis, end in mirrors if axis or not domain.axisymmetric]
-        box = grid.cells, grid.start, grid.count, domain.spacing, domain.origin, block.periodic, domain.axisymmetric
         cuts = grid.geometry.solids
-        self.connectivity = (
-            cuts.aperture > 0.0 if cuts else None
-        )  # whether a cell's lower faces join it to its neighbours
-        self.dual_mesh = DualMesh(
-            *box,
-            block.ghosts,
-            self._planes,
-            *((cuts.volume_fraction, cuts.distance, self.connectivity) if cuts else ()),
-        )
+        self.connectivity = cuts.aperture > 0.0 if cuts else None  # whether a face joins its two cells
+        solids = (cuts.volume_fraction, cuts.distance, self.connectivity) if cuts else (None, None, None)
+        self.dual_mesh = DualMesh(block, domain.axisymmetric, self._planes, solids)
         self._solid_walls = _solid_walls(grid, cuts) if cuts else None
         self._changing = []
         for axis, end in self.dual_mesh.sides:
@@ -61,9 +56,9 @@ class FluidDomain:
         return buried, beside
 
     def members(self, state: Array, sign: float) -> Array:
-        """The cells to label for the parts of the region sign φ > 0.
+        """The cells to label for the connected components of the region sign φ > 0.
 
-        Along a slanted wall, slivers at a drop's rim touch it only by an edge. The cells between join them to it.
+        Along a slanted wall, small cells at a drop's rim touch it only by an edge. The cells between join them to it.
         """
         member = self.dual_mesh.mark_members(state, self._grid.unknowns.rows.phi, sign)
         if self.connectivity is not None:
@@ -71,8 +66,17 @@ class FluidDomain:
             member[beside[member[buried]]] = True
         return member
 
+    def integrate_components(self, state: Array, sign: float, labels: Labels) -> Array:
+        """This rank's sums, with a row for each connected component of the region sign φ > 0."""
+        sums, components = np.empty((1 + labels.count, SLAB)), Components(labels.pieces, labels.region, labels.shifts)
+        velocities, phi = len(self._grid.unknowns.velocity), self._grid.unknowns.rows.phi
+        self.dual_mesh.integrator(velocities, phi, sign, components)(sums, np.zeros(0), state)
+        if self._solid_walls:
+            self.add_wetted_solids(state, sign, components, sums)
+        return sums[1:]
+
     def add_wetted_solids(self, state: Array, sign: float, components: Components | None, sums: Array) -> None:
-        """Add this rank's area of solids under sign φ > 0 to the sums of the region, or of its parts."""
+        """Add this rank's area of solids under sign φ > 0 to the sums of the region, or of its components."""
         mesh, phi = self._grid.block.mesh, state[self._grid.unknowns.rows.phi]
         add_wetted_area(mesh, self._solid_walls, self.connectivity, phi, sign, components, sums)
 
@@ -92,7 +96,7 @@ class FluidDomain:
         self.dual_mesh.set_side(axis, end, aperture * wall, aperture * rest)
 
     def _faces(self, axis: int, end: int) -> list[Array]:
-        """The side's face at each of the tiling's corners in it, along each axis."""
+        """The side's face at each of the dual mesh's corners in it, along each axis."""
         block, lines = self._grid.block, []
         for other, count in enumerate(block.count):
             line = np.arange(-1, count + block.touches(other, 1)).clip(-1 + block.touches(other, 0), count - 1)
@@ -101,10 +105,12 @@ class FluidDomain:
 
 
 def _solid_walls(grid: Grid, cuts: CutCells) -> SolidWalls:
-    cells = grid.geometry.wall_quadrature.cells[cuts.wall_area[grid.geometry.wall_quadrature.cells] > 0.0]
-    vectors, reach = cuts.wall_vectors()[:, cells].T, 0.5 * np.linalg.norm(grid.block.spacing)
+    block, nodes = grid.block, grid.geometry.wall_quadrature.cells
+    cells = nodes[cuts.wall_area[nodes] > 0.0]
+    widths = np.broadcast_arrays(*(block.widths(axis, cells) for axis in range(block.dim)))
+    vectors, reach = cuts.wall_vectors()[:, cells].T, 0.5 * np.linalg.norm(widths, axis=0)
     density = np.linalg.norm(vectors, axis=1)  # the wall's area over the cell's volume
-    np.maximum(density, 1.0 / max(grid.block.spacing), out=density, where=cuts.at_thin_part[cells])  # walls may cancel
-    breadth = (density * np.prod(grid.block.spacing)) ** (1 / (grid.dim - 1))
+    np.maximum(density, 1.0 / np.max(widths, axis=0), out=density, where=cuts.at_thin_part[cells])  # walls may cancel
+    breadth = (density * np.prod(widths, axis=0)) ** (1 / (block.dim - 1))
     normals, away = np.ascontiguousarray(vectors / density[:, None]), np.clip(-cuts.distance[cells], -reach, reach)
     return SolidWalls(cells.astype(np.uint64), cuts.wall_area[cells], normals, away, breadth)

@@ -1,9 +1,8 @@
-"""Integrals over the region φ > 0, or over each of its connected parts.
+"""Integrals over the region φ > 0, or over each of its connected components.
 
-Runs of the cells of `dual_cells.py` that lie inside the region are integrated exactly as boxes, and the others as in
-`cut_cells.py`. About an axis, each dual cell sweeps a ring, and Pappus's rules give its volume and its areas. Among
-solids, a dual cell counts by the mean fluid share of its corners, so that the shares add up to the volume that the
-solids leave.
+Runs of dual cells that lie inside the region are integrated exactly as boxes, and the others by `geometry/clipping.py`.
+About an axis, each dual cell sweeps a ring, and Pappus's rules give its volume and its areas. Among solids, a dual
+cell counts by the mean volume fraction of its corners, so that all add up to the volume of the fluids.
 """
 
 import math
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.diagnostics.regions.clipping import cut_cell
 from chns_petsc.diagnostics.regions.dual_cells import (
     COUNT,
     FIRST_LAYER,
@@ -22,6 +20,7 @@ from chns_petsc.diagnostics.regions.dual_cells import (
     SLOTS,
     Components,
     DualCells,
+    Place,
     component_of,
     corner_at,
     extent,
@@ -30,10 +29,11 @@ from chns_petsc.diagnostics.regions.dual_cells import (
     next_component,
     restore_ghosts,
 )
+from chns_petsc.geometry.clipping import clip_cell
 from chns_petsc.mesh.stencil import Array, at, pick
 
 # A row of sums: the interface's area, ∫u, the volume, the first and second moments, and the areas on walls, on open
-# sides and on each plane of symmetry. That of the whole region goes on with slabs and layers; see `shapes.py`.
+# sides and on each plane of symmetry. That of the whole region goes on with slabs and layers; see `moments.py`.
 AREA, VELOCITY, VOLUME, FIRST, SECOND, WETTED, OPEN, PLANES, SLAB = 0, 1, 4, 5, 8, 17, 18, 19, 25
 NO_PEAK = -1e300
 
@@ -84,15 +84,7 @@ def integrate(
     """
     strides, table, nodes = duals.strides, duals.table, duals.nodes
     dim, everything = len(strides), (1 << (1 << len(strides))) - 1
-    values, width, apex, centroid, periods, others, sides = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6:],
-    )
+    values, width, apex, centroid, periods, sides = work[0], work[1], work[2], work[3], work[4], work[6:]
     owners, length = scores[-8:], table[0, COUNT]
     for region in range(sums.shape[0]):
         for n in range(sums.shape[1]):
@@ -108,16 +100,14 @@ def integrate(
                 score = np.int32(0)
                 for corner in range(0, 1 << dim, 2):
                     node = corner_at(strides, row, corner) + n
-                    score = np.int32(
-                        score + (sign * state[phi, node] > 0) * ((at(fluid, node) > 0) + (at(fluid, node) >= 1))
-                    )
+                    weight = (at(fluid, node) > 0) + (at(fluid, node) >= 1)
+                    score = np.int32(score + (sign * state[phi, node] > 0) * weight)
                 scores[n], found = score, np.int32(found | score)
             in_side = False
             for a in range(1, dim):
                 place = j if a == 1 else k
-                in_side |= (place == 0 and table[a, PATCHES] >= 0) or (
-                    place == table[a, COUNT] - 1 and table[a, PATCHES + 1] >= 0
-                )
+                in_side |= place == 0 and table[a, PATCHES] >= 0
+                in_side |= place == table[a, COUNT] - 1 and table[a, PATCHES + 1] >= 0
             end = 0 if found else length
             while end < length:
                 i, end = end, end + 1
@@ -144,15 +134,15 @@ def integrate(
                     if components is not None and is_full:
                         region = component_of(duals, components, c, low, (1 << dim) - 1, periods)
                     elif components is not None:
-                        mask, region = next_component(duals, components, c, low, left, owners, periods, others)
+                        mask, region = next_component(duals, components, c, low, left, owners, periods)
                     left ^= mask
 
-                    volume, interface, middle = 1.0, 0.0, 0.0
+                    volume, interface = 1.0, 0.0
                     if mask == everything:
                         for a in range(dim):
                             volume, centroid[a] = volume * width[a], 0.5 * width[a]
                     else:
-                        volume, interface, middle = cut_cell(strides, values, mask, width, apex, centroid, sides)
+                        volume, interface = clip_cell(dim, values, mask, width, apex, centroid, sides)
                     inner = duals.radius + nodes[0, i]
                     for side in range(2 * dim if in_side or i == 0 or end == length else 0):
                         a, upper = side >> 1, side & 1
@@ -167,10 +157,10 @@ def integrate(
                             sums[region, table[a, SLOTS + upper]] += area * duals.patches[patch, 1]
                     if dim == 2 and duals.radius:
                         ring = inner + centroid[0]
-                        volume, interface = volume * 2 * math.pi * ring, interface * 2 * math.pi * (inner + middle)
+                        volume, interface = volume * 2 * math.pi * ring, interface * 2 * math.pi * (inner + apex[0])
                         if mask == everything:  # the outer half of a ring is the larger
                             centroid[0] += width[0] * width[0] / (12 * ring)
-                    for a in range(dim if velocities else 0):  # u is zero in solids, so it needs no share
+                    for a in range(dim if velocities else 0):  # u is zero in solids, so it needs no fraction
                         sums[region, VELOCITY + a] += volume * _mean_velocity(state, a, c, end - i, strides)
                     volume *= fraction
                     sums[region, AREA] += fraction * interface * fluids_meet
@@ -191,8 +181,8 @@ def _add_to_layers(
     duals: DualCells,
     distance: Any,
     c: int,
-    low: tuple[int, int, int],
-    high: tuple[int, int, int],
+    low: Place,
+    high: Place,
     is_full: bool,
     values: Array,
     volume: float,

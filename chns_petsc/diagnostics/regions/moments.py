@@ -21,7 +21,7 @@ from chns_petsc.diagnostics.regions.integrals import (
     VOLUME,
     WETTED,
 )
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.arrays import Array
 
 # Where `describe` writes. A vector has room for three axes, and the moment ab is at MOMENT + 3 a + b.
 PLAIN = {"volume": 0, "area": 1, "wetted_area": 2, "open_area": 3, "deformation": 4, "symmetry_planes": 5}
@@ -40,7 +40,7 @@ class Box(NamedTuple):
 
 @inline
 def _cut(sums: Array, first: int, count: int, dim: int, axis: int, size: float) -> tuple[int, bool, float]:
-    """The layer from which a periodic axis is unrolled, whether the region has a gap, and if not, its centroid.
+    """The layer from which a periodic axis is unwrapped, whether the region has a gap, and if not, its centroid.
 
     The cut is in the widest gap. A region with no gap is cut opposite its circular mean.
     """

@@ -1,36 +1,37 @@
-"""What the solids cut from one rank's block: by their signed distance at the cells' corners, and by their thin parts.
+"""The cut cells of one rank's block, from the signed distance at their corners and from the solids' thin parts.
 
-The flow sees faces that are open or closed, and a drag that puts the wall in its true place. φ and μ see cut cells.
+The flow sees faces that are open or closed, and a wall drag that puts the no-slip condition in its true place. φ and μ
+see volume fractions and apertures.
 """
 
 import itertools
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.fractions import CutFractions, centre_slopes, shifted
+from chns_petsc.geometry.cut_cells.fractions import CutFractions, cells_beside, corner_values, shifted
 from chns_petsc.geometry.cut_cells.thin_parts import MARGIN, ThinParts
 from chns_petsc.geometry.cut_cells.union import unite
 from chns_petsc.geometry.cut_cells.wall_distances import WallFaces, find_baffle_edges, find_wall_faces
 from chns_petsc.geometry.signed_distance import SolidReader
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.labelling import Labeller
-from chns_petsc.mesh.stencil import Array
 
-NECK_DRAG = 2.0  # times a plain face's friction, which makes a neck about as hard to pass as a gap of one cell
-LEAST_DONOR = 0.5  # of a cell, the volume that one keeps when it lends to slivers
+NECK_DRAG = 2.0  # times the viscous diagonal, which makes a neck about as hard to pass as a gap of one cell
+LEAST_DONOR = 0.5  # the volume fraction that a cell keeps when it gives volume to small cells
 
 
-def _wall_vectors(block: Block, aperture: Array, volume_fraction: Array) -> Array:
-    rows = zip(aperture, block.strides, block.spacing, strict=True)
-    return np.array([(fraction - shifted(fraction, stride)) / h for fraction, stride, h in rows]) * (
-        volume_fraction > 0.0
-    )
+def aperture_jumps(block: Block, cut: "CutFractions | CutCells") -> Array:
+    """By axis, the lower aperture less the upper. In a unit cell, that is the wall's area times its normal."""
+    jumps = [row - shifted(row, stride) for row, stride in zip(cut.aperture, block.strides, strict=True)]
+    return np.array(jumps) * (cut.volume_fraction > 0.0)
 
 
 class CutCells:
     """Its arrays are padded fields, ghosts included, with a row for each axis where they lie on lower faces.
 
     `volume_fraction` and `aperture` are the fluid's part of each cell and face. `distance` is at cell centres.
+    `baffle_edges` has the flat indices, among the viscosities, of the edges that no shear stress crosses.
     """
 
     def __init__(self, block: Block, reader: SolidReader, volumes: Array | float) -> None:
@@ -40,51 +41,38 @@ class CutCells:
         is_kept = wide.zeros(dtype=bool)
         is_kept[kept] = True
         corners, owner, self.is_present = unite(wide, reader)
-        cut = CutFractions(corners)
-        thin = None if self.corners_only else ThinParts(wide, reader, cut, owner)
+        cut, thin, self.baffle_edges = CutFractions(corners), None, np.zeros(0, dtype=int)
+        if not self.corners_only:
+            thin = ThinParts(wide, reader, cut, owner)
+            self.is_present[thin.closers] = True
+            edges = ((i + j, find_baffle_edges(wide, cut.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
+            self.baffle_edges = np.concatenate([row * block.size + np.flatnonzero(it[kept]) for row, it in edges])
 
         self.corners, self.owner = corners[(slice(MARGIN, -MARGIN),) * block.dim].copy(), owner[kept]
         self.distance, self.volume_fraction = cut.distance[kept], cut.volume_fraction[kept]
         self.aperture = cut.aperture.take(kept, axis=1)
         self.is_open = cut.is_open.take(kept, axis=1)  # the faces that fluid crosses
-        has_pressure = np.any([row | shifted(row, s) for row, s in zip(cut.is_open, wide.strides, strict=True)], 0)
-        self.has_pressure = has_pressure[kept]
-        # As a share, half a cell's depth over the wall. With less volume, slivers would make steps stiff.
-        depth = np.linalg.norm(
-            _wall_vectors(wide, cut.aperture, cut.volume_fraction) * np.c_[list(wide.spacing)], axis=0
-        )
-        self.least_fraction = np.minimum(np.maximum(0.5 * depth, 0.25 * has_pressure), 1.0)[kept]
-        self.at_thin_part, self._in_throat = block.zeros(2, dtype=bool)
-        self._throats = [(np.zeros(0, dtype=int), np.zeros(0))] * block.dim
-        self.baffle_edges = block.zeros(
-            0, dtype=int
-        )  # where in the viscosities those edges are that no friction crosses
-        if thin:
-            self.is_present[thin.closers], self.at_thin_part, self._in_throat = (
-                True,
-                thin.changed[kept],
-                thin.in_throat[kept],
-            )
-            self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in thin.throats]
-            edges = ((i + j, find_baffle_edges(wide, cut.is_open, i, j)) for i, j in itertools.permutations(axes, 2))
-            self.baffle_edges = np.concatenate(
-                [row * block.size + np.flatnonzero(marked[kept]) for row, marked in edges]
-            )
+        self.has_pressure = cells_beside(cut.is_open, wide.strides)[kept]
+        self.at_thin_part, self._in_throat = cut.at_thin_part[kept], cut.in_throat[kept]
+        self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in cut.throats]
+        # A layer half a cell deep on the wall. With less volume, small cells would make steps stiff.
+        layer = 0.5 * np.linalg.norm(aperture_jumps(wide, cut), axis=0)[kept]
+        self.least_fraction = np.clip(layer, 0.25 * self.has_pressure, 1.0)
 
         walls = np.linalg.norm(self.wall_vectors(), axis=0) + self._facing_walls()
-        self.uncut = (self.volume_fraction > 1.0 - 1e-12) & (walls * min(block.spacing) < 1e-12)
+        self.uncut = (self.volume_fraction > 1.0 - 1e-12) & (walls * block.finest < 1e-12)
         self.wall_area = np.where(self.uncut, 0.0, walls * volumes)
-        self._viscous_diagonal = sum(2.0 / h**2 for h in block.spacing)
+        self._viscous_diagonal = sum(2.0 / block.widths(axis) ** 2 for axis in axes)
         of_image = np.array([solid.shape is None for solid in reader.case.solids])[owner]
         self._wall_faces: list[list[WallFaces]] = [[] for _ in axes]
         self.wall_drag = block.zeros(block.dim, dtype=np.float32)
         for i in axes:
             for group in find_wall_faces(wide, cut, thin, of_image, is_kept, i):
                 self._wall_faces[i].append(group._replace(faces=(faces := kept.searchsorted(group.faces))))
-                self.wall_drag[i, faces] += group.wall_drag
+                self.wall_drag[i, faces] += group.drag
 
     def limit_neck_drag(self) -> None:
-        """Collective. Limit the grip of nearly closed faces, where no others join the fluid on their two sides.
+        """Collective. Limit the drag of nearly closed faces, where no others join the fluid on their two sides.
 
         The pressure behind them would be a huge drag times a tiny velocity, which a solve all but leaves to chance.
         """
@@ -94,34 +82,31 @@ class CutCells:
             row[faces] = False
         pockets = Labeller(block)(self.has_pressure, self.is_open & ~is_tight).field
         for i, stride in enumerate(block.strides):
-            parts = pockets != shifted(pockets, -stride)
-            for end in (end for end in (0, 1) if block.touches(i, end)):  # a face in a side goes by the next one in
+            is_neck = pockets != shifted(pockets, -stride)
+            for end in (end for end in (0, 1) if block.touches(i, end)):  # a boundary face goes by the next one in
                 face = end * block.count[i]
-                block.plane(parts, i, face)[...] = block.plane(parts, i, face + 1 - 2 * end)
-            self.wall_drag[i, is_tight[i] & parts] = most
+                block.plane(is_neck, i, face)[...] = block.plane(is_neck, i, face + 1 - 2 * end)
+            np.copyto(self.wall_drag[i], most, where=is_tight[i] & is_neck)
 
     def wall_vectors(self) -> Array:
-        """The wall's area over the whole cell's volume, times its normal into the solid: what the faces leave over."""
-        return _wall_vectors(self._block, self.aperture, self.volume_fraction)
+        """The wall's area over the whole cell's volume, times its normal into the solid, by the divergence theorem."""
+        return np.array([row / self._block.widths(a) for a, row in enumerate(aperture_jumps(self._block, self))])
 
     def _facing_walls(self) -> Array:
         """The same area for walls on both sides of one cell, which cancel in that vector."""
-        cells, walls = np.flatnonzero(self.at_thin_part), self._block.zeros()
-        for fraction, stride, h in zip(self.aperture, self._block.strides, self._block.spacing, strict=True):
-            wider = np.maximum(fraction[cells], fraction.take(cells + stride, mode="clip"))
-            walls[cells] += 2.0 * np.maximum(self.volume_fraction[cells] - wider, 0.0) / h
+        block, cells, walls = self._block, np.flatnonzero(self.at_thin_part), self._block.zeros()
+        for axis, aperture in enumerate(self.aperture):
+            wider = np.maximum(aperture[cells], aperture.take(cells + block.strides[axis], mode="clip"))
+            walls[cells] += 2.0 * np.maximum(self.volume_fraction[cells] - wider, 0.0) / block.widths(axis, cells)
         return walls
 
     def volumes(self, whole: Array | float) -> Array:
-        """Those of φ, valid in the owned cells. What a sliver has beyond its fluid, the cells around it lend."""
+        """Those of φ, valid in the owned cells. Small cells are enlarged, at the cost of the cells around them."""
         volumes = whole * np.maximum(self.volume_fraction, self.least_fraction)
         if self.corners_only:
             return volumes
-        spare = (
-            whole
-            * ~self.at_thin_part
-            * np.maximum(self.volume_fraction - np.maximum(self.least_fraction, LEAST_DONOR), 0.0)
-        )
+        excess = np.maximum(self.volume_fraction - np.maximum(self.least_fraction, LEAST_DONOR), 0.0)
+        spare = whole * ~self.at_thin_part * excess
 
         def around(field: Array) -> Array:
             for stride in self._block.strides:
@@ -137,16 +122,20 @@ class CutCells:
         There the distance has a ridge, with opposite slopes on its sides. It is known only two cells deep.
         """
         block, cells = self._block, self._block.indices(self._block.lines())
-        depth = min(0.5 * width, 2.0 * max(block.spacing))
+        depth = min(0.5 * width, 2.0 * block.widest)
         shallow = cells[(self.distance[cells] > -depth) & (self.volume_fraction[cells] > 0.0)]
-        slopes = centre_slopes(self.corners) / np.array(block.spacing, dtype=np.float32)[:, None]
-        sides = ((slopes[:, shallow - stride], slopes[:, shallow + stride]) for stride in block.strides)
+
+        def gradient(cells: Array) -> Array:
+            values, axes = corner_values(self.corners, cells), tuple(range(block.dim))
+            return np.array([np.diff(values, axis=a).mean(axis=axes) / block.widths(a, cells) for a in axes])
+
+        sides = ((gradient(shallow - stride), gradient(shallow + stride)) for stride in block.strides)
         is_ridge = [((low * high).sum(axis=0) < -0.7) & (high[i] > low[i]) for i, (low, high) in enumerate(sides)]
-        narrows = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
-        return narrows.size, int(np.count_nonzero(self.wall_area[cells]))
+        narrow = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
+        return narrow.size, int(np.count_nonzero(self.wall_area[cells]))
 
     def flow_apertures(self, i: int, is_given: Array) -> Array:
-        """The areas for which the faces along i stand, over whole ones.
+        """The effective apertures of the faces along i, by which their velocities count in a flow rate.
 
         Beside a wall, (1 + θ) / 2 + 1 / (24 θ) makes Poiseuille's flow exact to second order in any gap, where whole
         faces overrate that of a gap four cells wide by a tenth. Where the velocity `is_given`, it is the true ½ + θ.
@@ -159,15 +148,11 @@ class CutCells:
         return apertures
 
     def confinement(self) -> Array:
-        """How much harder it is for friction to let a cell swell than in the open, by the diagonals of its faces."""
-        block, plain = self._block, self._viscous_diagonal
-        compliance = np.zeros(block.size)
-        for i, (stride, h) in enumerate(zip(block.strides, block.spacing, strict=True)):
-            face = (
-                self.is_open[i]
-                * self.flow_apertures(i, np.zeros(block.size, dtype=bool)) ** 2
-                / (h**2 * (plain + self.wall_drag[i]))
-            )
+        """1 / diag(d diag(K)⁻¹ D), for the viscous operator K over η. It is 1 in the open, and more between walls."""
+        block, compliance = self._block, self._block.zeros()
+        for i, stride in enumerate(block.strides):
+            aperture = self.is_open[i] * self.flow_apertures(i, block.zeros(dtype=bool))
+            face = aperture**2 / (block.distances(i) ** 2 * (self._viscous_diagonal + self.wall_drag[i]))
             compliance += face + shifted(face, stride)
         return np.divide(1.0, compliance, out=np.ones(block.size), where=compliance > 0.0)
 

@@ -1,4 +1,4 @@
-"""Sums over labelled cells, and the entries of arrays that solids hold still."""
+"""Kernels that sum over labelled cells, and that mask the entries of arrays in solids."""
 
 from typing import Any
 
@@ -18,12 +18,6 @@ def sum_by_label(mesh: Mesh, labels: Array, volume: Array, field: Array, sums: A
                 label, run = labels[c], 0.0
             run += volume[c] * field[c]
         sums[label] += run
-
-
-@kernel
-def add_by_label(labels: Array, values: Array, field: Array) -> None:
-    for c in range(np.uint64(field.size)):
-        field[c] += values[np.uint64(labels[c])]
 
 
 @kernel

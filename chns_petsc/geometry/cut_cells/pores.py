@@ -3,10 +3,10 @@
 import numpy as np
 
 from chns_petsc.backend.compile import bind
-from chns_petsc.geometry.cut_cells.pore_sums import add_by_label, sum_by_label
+from chns_petsc.geometry.cut_cells.pore_sums import sum_by_label
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.labelling import Labeller
-from chns_petsc.mesh.stencil import Array
 
 
 class Pores:
@@ -23,7 +23,7 @@ class Pores:
         self.volumes = self.total(self.integrals(np.ones(block.size)))
 
     def integrals(self, field: Array) -> Array:
-        """This rank's share, by pore, in units of a plain cell's volume."""
+        """This rank's part, by pore, over `Geometry.unit_volume`."""
         sums = np.zeros(self.count + 1)
         self._sum(field, sums)
         return sums
@@ -32,12 +32,12 @@ class Pores:
         """This rank's sums, by pore, of values at some cells."""
         return np.bincount(self.labels[cells], values, self.count + 1).astype(np.float64)
 
-    def total(self, cut: Array) -> Array:
-        self._comm.Allreduce(np.ascontiguousarray(cut), sums := np.empty(cut.shape, cut.dtype))
+    def total(self, local: Array) -> Array:
+        self._comm.Allreduce(np.ascontiguousarray(local), sums := np.empty(local.shape, local.dtype))
         return sums
 
     def spread(self, amounts: Array, field: Array) -> None:
         """Raise a field evenly in each pore, so that its integral there gains that amount."""
         rises = amounts / np.maximum(self.volumes, 1e-300)
         rises[0] = 0.0
-        add_by_label(self.labels, rises, field)
+        field += rises.take(self.labels)

@@ -1,58 +1,56 @@
-"""What is too thin for the corners of cells: plates and grains, which close faces, and throats, which open them.
+"""Sub-cell features that the corners miss: plates and grains, which close faces, and throats, which open them.
 
-Each cell with fluid has an anchor in the true fluid: its own centre or pore, or else a neighbour's. A face stays open
-only if clear ways join the anchors on its two sides nearby. So no chain of open faces leads through a solid.
+Each cell with fluid has an anchor, a point in the true fluid: its own centre or pore, or else a neighbour's. A face
+stays open only if a short path through the fluid joins the anchors on its two sides. So nothing leaks through a solid.
 """
 
 import functools
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 
-from chns_petsc.geometry.cut_cells.fractions import CutFractions, corner_values, shifted
+from chns_petsc.geometry.cut_cells.fractions import CutFractions, cells_beside, corner_values, shifted
 from chns_petsc.geometry.images.connectivity import ALL_PORE, BY_SURFACE
-from chns_petsc.geometry.images.distance import fold_cells
 from chns_petsc.geometry.rays import clear_segments, first_hits, sample_fluid_fraction
 from chns_petsc.geometry.signed_distance import SolidReader
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.axes import fold_cells
 from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.stencil import Array
 
 MARGIN = 2  # the outer ghost layers of its block, which it only reads
 # In cells, by the corners' distances. At a wall that they resolve, what is this SHALLOW has a DEEP neighbour.
 SHALLOW, DEEP = 0.15, 0.5
-CLEAR = 0.25  # in cells. No wall that the corners resolve cuts the way through a face this far from it
+CLEAR = 0.25  # in cells. No wall that the corners resolve blocks a face this far from it
 LEAST_THROAT = 0.5  # of a face
 SAMPLES = {1: 64, 2: 16, 3: 6}  # along each axis of a throat's face or cell, by its dimension
 BESIDE_PLATE = 1.0 - 1e-6  # the most fluid in a cell with a plate for a wall, so that it counts as cut
 
 
 class ThinParts:
-    """Making one corrects the `cut`, and the `owner` of the cells beside the faces that it closes."""
+    """Making one corrects the fractions in `cut`, and the `owner` of the cells beside the faces that it closes."""
 
     def __init__(self, block: Block, reader: SolidReader, cut: CutFractions, owner: Array) -> None:
-        self._block, self._reader, self._cut, self._h = block, reader, cut, min(block.spacing)
+        self._block, self._reader, self._cut, self._h = block, reader, cut, block.finest
         self._inner = block.zeros(dtype=bool)
         ghosts = block.ghosts - MARGIN
         block.window(self._inner, [ghosts] * block.dim, [ghosts + 1] * block.dim)[...] = True
         self._cells = [s + np.arange(n) - block.ghosts for s, n in zip(block.start, block.padded, strict=True)]
         self._shapes = [reader.shape(solid) for solid in reader.case.solids if solid.shape]
         self._connectivity, closers = self._find_connectivity()
-        self.throats = [self._open_throats(axis) for axis in range(block.dim)]  # the faces, and their areas
-        self.closed = self._faces_to_close()
-        self.closers = np.unique(closers[self.closed])  # the numbers of the solids that close any
+        cut.throats = [self._open_throats(axis) for axis in range(block.dim)]
+        closed = self._faces_to_close()
+        self.closers = np.unique(closers[closed])  # the numbers of the solids that close any face
 
-        cut.aperture[self.closed], cut.is_open[self.closed] = 0.0, False
-        is_walled = self._beside(self.closed)
+        cut.aperture[closed], cut.is_open[closed] = 0.0, False
+        is_walled = cells_beside(closed, block.strides)
         np.minimum(cut.volume_fraction, BESIDE_PLATE, out=cut.volume_fraction, where=is_walled)
-        cut.volume_fraction[is_walled & ~self._beside(cut.aperture > 0.0)] = 0.0
-        self.in_throat = block.zeros(dtype=bool)
-        for closed, closer, (faces, _), stride in zip(self.closed, closers, self.throats, block.strides, strict=True):
-            owner[closed] = owner[shifted(closed, stride)] = closer[closed]
-            self.in_throat[faces] = self.in_throat[faces - stride] = True
-        self.changed = is_walled | self.in_throat
+        cut.volume_fraction[is_walled & ~cells_beside(cut.aperture > 0.0, block.strides)] = 0.0
+        for row, closer, (faces, _), stride in zip(closed, closers, cut.throats, block.strides, strict=True):
+            owner[row] = owner[shifted(row, stride)] = closer[row]
+            cut.in_throat[faces] = cut.in_throat[faces - stride] = True
+        cut.at_thin_part = is_walled | cut.in_throat
         # The corners' distances say nothing of these walls.
-        is_clear = self.changed & (self._connectivity[-1] > 0)
+        is_clear = cut.at_thin_part & (self._connectivity[-1] > 0)
         cut.distance[is_clear] = np.clip(cut.distance[is_clear], -0.5 * self._h, -SHALLOW * self._h)
         is_lost = is_walled & (cut.volume_fraction == 0.0)
         cut.distance[is_lost] = np.maximum(cut.distance[is_lost], 0.5 * self._h)
@@ -68,17 +66,13 @@ class ThinParts:
         return np.array([self._cells[axis][index] + 0.5 * (axis != face_axis) for axis, index in places])
 
     def _sampled_fraction(self, cells: Array, face_axis: int | None = None) -> Array:
-        """The fluid's, of some cells or of their lower faces."""
+        """The volume fractions of some cells, or the apertures of their lower faces, by point sampling."""
         axes = [axis for axis in range(self._block.dim) if axis != face_axis]
         fraction = self._connectivity[-1 if face_axis is None else face_axis, cells] / ALL_PORE
         if not self._shapes:
             return fraction
         centres = self._centres(cells, face_axis)
         return fraction * sample_fluid_fraction(self._reader.case, self._shapes, centres, axes, SAMPLES[len(axes)])
-
-    def _beside(self, faces: Array) -> Array:
-        """The cells that have any of the marked faces."""
-        return np.any([row | shifted(row, s) for row, s in zip(faces, self._block.strides, strict=True)], axis=0)
 
     def _find_connectivity(self) -> tuple[Array, Array]:
         """That of all solids together, laid out as by `voxel_connectivity`; and by face, the solid that blocks it."""
@@ -87,9 +81,8 @@ class ThinParts:
         closers = block.zeros(block.dim, dtype=np.min_scalar_type(len(reader.case.solids)).type)
         for number, solid in enumerate(reader.case.solids):
             if solid.shape:
-                own = np.uint8(ALL_PORE) * clear_segments(reader.case, reader.shape(solid), self._cells).reshape(
-                    connectivity.shape
-                )
+                is_clear = clear_segments(reader.case, reader.shape(solid), self._cells)
+                own = np.uint8(ALL_PORE) * is_clear.reshape(connectivity.shape)
             else:
                 own = reader.connectivity(solid, self._cells).reshape(connectivity.shape)
                 is_clear = (own[-1] > BY_SURFACE) | (own[-1] == BY_SURFACE) & (self._cut.distance < 0.0)
@@ -99,12 +92,11 @@ class ThinParts:
         return connectivity, closers
 
     def _open_throats(self, i: int) -> tuple[Array, Array]:
-        """Faces with a clear way, that the corners all but close along with those beside them."""
+        """Open the faces that are clear of solids, but that the corners all but close along with those beside them."""
         block, cut, across = self._block, self._cut, [j for j in range(self._block.dim) if j != i]
         distance = cut.face_distance[i]
-        faces = np.flatnonzero(
-            self._inner & (self._connectivity[i] >= LEAST_THROAT * ALL_PORE) & (distance > -SHALLOW * self._h)
-        )
+        is_clear = self._inner & (self._connectivity[i] >= LEAST_THROAT * ALL_PORE)
+        faces = np.flatnonzero(is_clear & (distance > -SHALLOW * self._h))
         for j, sign in itertools.product(across, (-1, 1)):
             faces = faces[distance[faces + sign * block.strides[j]] > -DEEP * self._h]
         fraction = self._sampled_fraction(faces, i)
@@ -144,7 +136,7 @@ class ThinParts:
         cells = cells[cut.volume_fraction[cells] > 0.0]
         corners = corner_values(cut.corners, cells) / self._h
         # Ties go by the place in the box, so that a mirrored ghost chooses as its original does.
-        lines = [fold_cells(*each) for each in zip(self._cells, block.cells, block.periodic, strict=True)]
+        lines = list(map(fold_cells, self._cells, block.cells, block.periodic))
         places = np.unravel_index(cells, block.padded, order="F")
         anchors, best = block.zeros(block.dim, dtype=np.int8), np.full(cells.size, np.inf)
         for step in itertools.product((-1, 0, 1), repeat=block.dim):
@@ -159,19 +151,18 @@ class ThinParts:
         return anchors, lacks_anchor
 
     def _are_joined(self, axis: int, faces: Array, anchors: Array) -> Array:
-        """Whether clear ways lead from one anchor to the other, through the cells around the two of each face.
+        """Whether clear segments lead from one anchor to the other, through the cells around the two of each face.
 
         Those are the bits of one number for each face, in which the cells that are reached spread by shifts.
         """
         block = self._block
-        spans: Sequence[range] = [range(-1 - (other == axis), 2) for other in range(block.dim)]
+        spans = [range(-1 - (other == axis), 2) for other in range(block.dim)]
         shifts = np.cumprod([1, *map(len, spans[:-1])])
         segments = np.zeros((block.dim, faces.size), dtype=np.int64)
         for bit, step in enumerate(itertools.product(*spans[::-1])):
             for j in (j for j in range(block.dim) if step[-1 - j] > spans[j].start):
-                segments[j] |= (self._connectivity[j, faces + np.dot(step[::-1], block.strides)] > 0).astype(
-                    np.int64
-                ) << bit
+                is_clear = self._connectivity[j, faces + np.dot(step[::-1], block.strides)] > 0
+                segments[j] |= is_clear.astype(np.int64) << bit
         bits = np.tensordot(shifts, anchors, 1) + shifts.sum() + np.array([[0], [shifts[axis]]])
         reached, goal = 1 << bits
         while True:

@@ -1,4 +1,4 @@
-"""How far the walls are from the open faces, and the drag and the areas that follow for the flow."""
+"""The distances from open faces to walls, and the wall drag that imposes no slip there by linear extrapolation."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ import numpy as np
 
 from chns_petsc.geometry.cut_cells.fractions import CutFractions, shifted
 from chns_petsc.geometry.cut_cells.thin_parts import ThinParts
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.stencil import Array
 
-NEAREST_WALL = 1e-3  # as a share of the way from an open face to the next
-SLIT_FRICTION, DUCT_FRICTION = 12.0, 28.454  # the fall of pressure, over η U / w²
+NEAREST_WALL = 1e-3  # the least θ
+SLIT_FRICTION, DUCT_FRICTION = 12.0, 28.454  # Poiseuille's pressure gradient, over η U / w²
 
 
 class WallFaces(NamedTuple):
@@ -20,12 +20,12 @@ class WallFaces(NamedTuple):
 
     axis: int
     faces: Array
-    theta: Array  # the share of the way at which it lies
-    wall_drag: Array  # what it adds to their friction, over η
+    theta: Array  # the distance to the wall, over that to the neighbour
+    drag: Array  # what the wall adds to the diagonal of their viscous term, over η
 
 
 def find_baffle_edges(block: Block, is_open: Array, i: int, j: int) -> Array:
-    """The lower (i, j) edges at which a wall with no thickness runs between two open faces along i."""
+    """The lower (i, j) edges at which a baffle, a wall with no thickness, runs between two open faces along i."""
     both_open = is_open[i] & shifted(is_open[i], -block.strides[j])
     return np.asarray(both_open & ~is_open[j] & ~shifted(is_open[j], -block.strides[i]))
 
@@ -33,12 +33,12 @@ def find_baffle_edges(block: Block, is_open: Array, i: int, j: int) -> Array:
 def find_wall_faces(
     block: Block, cut: CutFractions, thin: ThinParts | None, of_image: Array, wanted: Array, i: int
 ) -> Iterator[WallFaces]:
-    """Those of the `wanted` faces along i. The grip (1 / θ − 1) / h² moves the zero of the velocity to the wall.
+    """Those of the `wanted` faces along i. The drag (1 / θ − 1) / h² moves the zero of the velocity to the wall.
 
-    No friction acts across a parted edge, so there it is 1 / (θ h²). `of_image` marks the cells nearest to an image.
+    No shear crosses a baffle, so there it is 1 / (θ h²). `of_image` marks the cells nearest to an image.
     """
     is_open, distance, is_plain = cut.is_open[i], cut.face_distance[i], wanted & cut.is_open[i]
-    throats, areas = thin.throats[i] if thin else (np.zeros(0, dtype=int), np.zeros(0))
+    throats, areas = cut.throats[i]
     throats, areas = throats[wanted[throats]], areas[wanted[throats]]
     is_plain[throats], throat_walls = False, []
     for j, sign in itertools.product(range(block.dim), (-1, 1)):
@@ -56,12 +56,13 @@ def find_wall_faces(
             hits = thin.hits(i, faces[is_thin], j, sign)
             theta[is_thin] = np.where(np.isinf(hits), theta[is_thin], hits)
         theta = np.maximum(theta, NEAREST_WALL)
-        yield WallFaces(j, faces, theta, (1.0 / theta - ~is_baffle[faces]) / block.spacing[j] ** 2)
+        h = block.widths(j, faces + min(step, 0)) if j == i else block.distances(j, faces + max(step, 0))
+        yield WallFaces(j, faces, theta, (1.0 / theta - ~is_baffle[faces]) / h**2)
         if j != i:
             throat_walls.append((j, has_wall[throats], is_baffle[throats]))
     # A throat has one face across it, and takes the friction of Poiseuille's flow in a slit or a square duct.
     count = np.sum([walls for _, walls, _ in throat_walls], axis=0)
     friction = np.where(count == 4, DUCT_FRICTION / 4, SLIT_FRICTION / 2) * areas ** (1.0 - 4.0 / np.maximum(count, 2))
     for j, walls, is_baffle in throat_walls:
-        wall_drag = (friction - ~is_baffle)[walls] / block.spacing[j] ** 2
-        yield WallFaces(j, throats[walls], np.full(wall_drag.size, 0.5), wall_drag)
+        drag = (friction - ~is_baffle)[walls] / block.widths(j, throats[walls]) ** 2
+        yield WallFaces(j, throats[walls], np.full(drag.size, 0.5), drag)

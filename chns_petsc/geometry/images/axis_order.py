@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import permutations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats import open_stored
 from chns_petsc.geometry.images.formats.pictures import BITS
-from chns_petsc.geometry.images.formats.stored import PIECE, Access, Indices, StoredImage
+from chns_petsc.geometry.images.formats.stored import PIECE, Access, StoredImage
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.image import ImageKeys
 
@@ -25,20 +25,20 @@ class VoxelArray(NamedTuple):
 
     shape: tuple[int, ...]
     axis: int  # along which its layers are stored
-    read: Callable[[Sequence[Indices]], NDArray[Any]]  # at rising indices along each axis
+    read: Callable[[Sequence[Array]], Array]  # at rising indices along each axis
     access: Access = "parts"
     is_bits: bool = False
     notes: tuple[str, ...] = ()
     verify: Callable[[], None] = lambda: None
 
-    def pieces(self, box: Sequence[Indices]) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
+    def pieces(self, box: Sequence[Array]) -> Iterator[tuple[tuple[slice, ...], Array]]:
         """Parts of a box that are small enough to hold, each with its place in that box."""
         most = max(PIECE * self.shape[self.axis] // math.prod(self.shape), 1)
         for start in range(0, len(box[self.axis]) * all(map(len, box)), most):
             place = tuple(slice(start, start + most) if axis == self.axis else slice(None) for axis in range(len(box)))
             yield place, self.read([indices[part] for indices, part in zip(box, place, strict=True)])
 
-    def layers(self) -> Iterator[NDArray[Any]]:
+    def layers(self) -> Iterator[Array]:
         """All of it, a few layers at a time, with their axis first."""
         for _, values in self.pieces([np.arange(count) for count in self.shape]):
             yield np.moveaxis(values, self.axis, 0)
@@ -50,7 +50,7 @@ def open_voxels(path: Path, keys: ImageKeys, dim: int) -> Iterator[VoxelArray]:
         names = _names(stored, keys.axes, dim)
         counts, wanted = dict(zip(names[::-1], (*stored.shape[::-1], 1), strict=False)), "zyx"[-dim:]
 
-        def read(box: Sequence[Indices]) -> NDArray[Any]:
+        def read(box: Sequence[Array]) -> Array:
             indices = {"z": np.zeros(1, dtype=int)} | dict(zip(wanted, box, strict=True))
             if stored.is_picture:
                 indices["y"] = counts["y"] - 1 - indices["y"][::-1]

@@ -4,23 +4,21 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from chns_petsc.geometry.images.distance import fold_cells
-from chns_petsc.geometry.images.voxels import Image, Indices
+from chns_petsc.geometry.images.voxels import Image
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.axes import fold_cells
 
-ALL_PORE = 255  # the share of a face or a cell that is all pore
+ALL_PORE = 255  # an aperture or a volume fraction of 1
 BY_SURFACE = 1  # in place of that in a coarse image, where the smoothed surface says what is pore
 _BATCH = 2**23  # voxels that are worked on at once
 
 
-def voxel_connectivity(
-    image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
-) -> NDArray[np.uint8]:
+def voxel_connectivity(image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Array]) -> Array:
     """For consecutive cells along each axis, of a grid with these `counts`. The result is indexed [row, z, y, x].
 
-    A cell stands for the largest pore in it. A row for each axis has the share of the lower face by which that joins
-    the pore of the cell below, and the last row has its share of the cell.
+    A cell stands for the largest pore in it. A row for each axis has the aperture of the lower face by which that joins
+    the pore of the cell below, and the last row has its volume fraction.
     """
     if all(count >= 2 * voxels for count, voxels in zip(counts, image.shape[::-1], strict=True)):
         return np.array(
@@ -44,9 +42,7 @@ def voxel_connectivity(
     return connectivity
 
 
-def _in_thin_wall(
-    image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Indices]
-) -> NDArray[np.bool_]:
+def _in_thin_wall(image: Image, counts: Sequence[int], periodic: Sequence[bool], cells: Sequence[Array]) -> Array:
     """The cells in voxels that have two separate pores on their faces. Smoothing may pierce such a wall."""
     from scipy.ndimage import generate_binary_structure, label
 
@@ -66,7 +62,7 @@ def _in_thin_wall(
     return np.asarray(is_thin[np.ix_(*orders)])
 
 
-def _largest_pores(image: Image, lines: Sequence[Indices]) -> NDArray[np.bool_]:
+def _largest_pores(image: Image, lines: Sequence[Array]) -> Array:
     """`lines` has the voxels by cell and part of it. The result has those two indices for each axis."""
     from scipy.ndimage import label
 

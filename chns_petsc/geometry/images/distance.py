@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from chns_petsc.geometry.images.smoothing import REACH, Values, smooth_level
-from chns_petsc.geometry.images.voxels import Image, Indices
+from chns_petsc.geometry.images.smoothing import REACH, smooth_level
+from chns_petsc.geometry.images.voxels import Image
+from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.axes import fold_cells, fold_edges
 from chns_petsc.schema.sections.box import Domain
-
-Array = NDArray[np.float64]
 
 _FINEST = 2  # voxels to a cell's length. A finer image is averaged down to that
 _MOST_PARTS = 8  # into which a voxel's length is cut, to find the surface in a coarse image
 _BATCH = 2**18  # points that are worked on at once
 
 
-def signed_distance(
+def image_distance(
     image: Image, domain: Domain, periodic: Sequence[bool], coordinates: Sequence[ArrayLike], band: float
 ) -> Array:
     """The distance to the smoothed surface, positive in the marked voxels and clipped to ±band, in the box's units.
@@ -34,22 +34,20 @@ def signed_distance(
         coordinates[::-1], domain.origin[::-1], voxel, shape, wraps, strict=True
     ):
         place = _snapped((np.ravel(along) - origin) / length)
-        place, order = np.unique(place if wrap else count - abs(place % (2 * count) - count), return_inverse=True)
+        place, order = np.unique(place if wrap else fold_edges(place, count, False), return_inverse=True)
         places.append(place - 0.5)  # the centres of voxels are at whole numbers
         orders.append(order)
     if not all(map(len, places)):
         return np.empty([len(order) for order in orders])
 
-    parts = 2 ** np.ceil(np.log2(np.clip(voxel / min(domain.spacing), 1, _MOST_PARTS)) - 1e-9)
+    parts = 2 ** np.ceil(np.log2(np.clip(voxel / domain.finest, 1, _MOST_PARTS)) - 1e-9)
     patch = 0.5 * math.hypot(*(voxel / parts))  # every point of the surface lies this close to one that is found
     reach = max(band, 2 * patch) + patch
     # The nearest surface is never further along an axis than the image is long.
     margins = np.minimum(np.ceil(reach / voxel), shape).astype(int) + 1
     spans = [(math.floor(p[0]) - margin, math.ceil(p[-1]) + margin) for p, margin in zip(places, margins, strict=True)]
     box = [np.arange(low - 1 - REACH, high + 3 + REACH) for low, high in spans]
-    level = smooth_level(
-        image.volume_fractions(shape, [fold_cells(*each) for each in zip(box, shape, wraps, strict=True)])
-    )
+    level = smooth_level(image.volume_fractions(shape, list(map(fold_cells, box, shape, wraps))))
     first = np.array([low - 1 for low, _ in spans])
     places = [place - start for place, start in zip(places, first, strict=True)]
     surface = _Surface(level, voxel, parts, first, shape)
@@ -65,7 +63,7 @@ def signed_distance(
 class _Surface:
     """The zeros of a level's cubic interpolant, as the points where they cross the lines of a lattice, with normals."""
 
-    def __init__(self, level: Values, voxel: Array, parts: Array, first: Indices, shape: Sequence[int]) -> None:
+    def __init__(self, level: Array, voxel: Array, parts: Array, first: Array, shape: Sequence[int]) -> None:
         from scipy.spatial import cKDTree
 
         self.level, self.voxel = level, voxel
@@ -128,7 +126,7 @@ class _Surface:
         return value, np.stack(slopes, axis=-1)
 
 
-def _combined(values: Array, axis: int, below: Indices, weights: Sequence[Array]) -> Array:
+def _combined(values: Array, axis: int, below: Array, weights: Sequence[Array]) -> Array:
     a, b, c, d = (weight * values.take(below + shift, axis) for shift, weight in enumerate(weights, -1))
     return (a + d) + (b + c)
 
@@ -136,10 +134,3 @@ def _combined(values: Array, axis: int, below: Indices, weights: Sequence[Array]
 def _snapped(places: Array) -> Array:
     """To multiples of a power of two, with which a shift by whole voxels is exact."""
     return np.rint(places * 2**20) / 2**20
-
-
-def fold_cells(indices: Indices, count: int, wraps: bool) -> Indices:
-    """The voxels or cells in the box that some stand for: across a periodic side, or mirrored in any other."""
-    if wraps:
-        return indices % count
-    return np.minimum(indices % (2 * count), (-1 - indices) % (2 * count))

@@ -1,13 +1,13 @@
-"""Which of an image's values are marked."""
+"""Segmentation: which of an image's values are marked, by a threshold or by labels."""
 
 import math
 from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.image import ImageKeys
 
 MOST_LISTED = 8
@@ -18,7 +18,7 @@ class Segmentation(NamedTuple):
     labels: tuple[float, ...]  # or else these,
     invert: bool  # or else all the others
 
-    def __call__(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+    def __call__(self, values: Array) -> Array:
         values = values.astype(np.float64, copy=False)
         return (np.isin(values, self.labels) if self.threshold is None else values > self.threshold) != self.invert
 
@@ -38,7 +38,7 @@ class GreyLevels:
         self._low, self._high, self._total, self._marked = math.inf, -math.inf, 0, 0
         self._counts = Counter[float]()  # by level, until there are too many to list
 
-    def add(self, values: NDArray[Any]) -> None:
+    def add(self, values: Array) -> None:
         low, high = float(values.min()), float(values.max())
         if not math.isfinite(low) or not math.isfinite(high):
             raise InputError("holds values that are NaN or infinite; replace them, as numpy.nan_to_num does")

@@ -1,16 +1,15 @@
-"""A smooth surface through the steps of an image. Lengths are in voxels.
+"""A smooth level set through the staircase of an image. Lengths are in voxels.
 
 Blurring removes steps, but also shrinks what is curved and erases what is thin. So each blurred surface is moved back
-until it holds the voxels' volume locally, and is believed only where it leaves their centres on their own sides. The
-widest blur that is believed wins. Every operation has a finite reach, so a part gives the same bits as the whole.
+until it holds the voxels' volume locally, and is accepted only where it leaves their centres on their own sides. The
+widest blur that is accepted wins. Every operation has a finite reach, so a part gives the same bits as the whole.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Values = NDArray[np.float32]
+from chns_petsc.mesh.arrays import Array
 
 
 class _Blur(NamedTuple):
@@ -18,14 +17,14 @@ class _Blur(NamedTuple):
 
     width: float
     radius: int
-    rounds: int  # in which the volume is put right
-    least_slope: float  # a flatter level is not believed: the blur feels a second surface
+    rounds: int  # of the volume correction
+    least_slope: float  # a flatter level is not accepted: the blur reaches a second surface
 
     @property
     def reach(self) -> int:
         return 2 * self.radius + self.rounds * (self.radius + 2)
 
-    def __call__(self, values: Values) -> Values:
+    def __call__(self, values: Array) -> Array:
         """The result is smaller by the radius at each end."""
         from scipy.ndimage import correlate1d
 
@@ -43,8 +42,8 @@ _CLEARANCE = 0.02  # of every centre from the final surface
 REACH = _DEPTH + max(blur.reach for blur in _BLURS)
 
 
-def smooth_level(fractions: Values) -> Values:
-    """From the marked share of each voxel, a function that is positive there, and near its zeros about a distance.
+def smooth_level(fractions: Array) -> Array:
+    """From the volume fraction of each voxel, a function that is positive there, and near its zeros about a distance.
 
     The result is smaller by REACH at each end of each axis.
     """
@@ -63,16 +62,16 @@ def smooth_level(fractions: Values) -> Values:
     return np.minimum(level, -_CLEARANCE, out=level, where=result == 0)
 
 
-def _trim(values: Values, width: int) -> Values:
+def _trim(values: Array, width: int) -> Array:
     return values[tuple(slice(width, length - width) for length in values.shape)]
 
 
-def _like(values: Values, other: Values, margin: int = 0) -> Values:
+def _like(values: Array, other: Array, margin: int = 0) -> Array:
     """The middle part that matches a smaller array, with a margin around it."""
     return _trim(values, (len(values) - len(other)) // 2 - margin)
 
 
-def _stepped_distance(fractions: Values) -> Values:
+def _stepped_distance(fractions: Array) -> Array:
     inside = fractions > 0.5
     depth = np.sqrt(_squared_distance(~inside) + _squared_distance(inside), dtype=np.float32) - np.float32(0.5)
     fractions = _trim(fractions, _DEPTH)
@@ -81,7 +80,7 @@ def _stepped_distance(fractions: Values) -> Values:
     )
 
 
-def _squared_distance(target: NDArray[np.bool_]) -> NDArray[np.uint8]:
+def _squared_distance(target: Array) -> Array:
     """To the nearest voxel of the target, up to _DEPTH. In bytes, it takes far less memory than a full transform."""
     squares: Any = np.where(target, np.uint8(0), np.uint8(_DEPTH**2))
     for axis in range(target.ndim):
@@ -94,7 +93,7 @@ def _squared_distance(target: NDArray[np.bool_]) -> NDArray[np.uint8]:
     return squares
 
 
-def _conserve_volume(level: Values, fractions: Values, blur: _Blur) -> tuple[Values, Values, Values]:
+def _conserve_volume(level: Array, fractions: Array, blur: _Blur) -> tuple[Array, Array, Array]:
     """Newton's method for the shift that gives the voxels' volume. Also the slope, and the volume's rate of change."""
     for _ in range(blur.rounds):
         slope = _slope(level)
@@ -105,7 +104,7 @@ def _conserve_volume(level: Values, fractions: Values, blur: _Blur) -> tuple[Val
     return level, slope, rate
 
 
-def _slope(level: Values) -> Values:
+def _slope(level: Array) -> Array:
     """Of the cubic interpolant, from each centre to the faces that lie towards zero. It doesn't vanish in a throat."""
     middle = _trim(level, 2)
     sign, squares = np.copysign(np.float32(1), middle), np.full_like(middle, 1e-2)

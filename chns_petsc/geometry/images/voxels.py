@@ -10,15 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.axis_order import VoxelArray, check_order, open_voxels
 from chns_petsc.geometry.images.levels import GreyLevels, Segmentation
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.image import ImageKeys
-
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -29,19 +27,19 @@ class Image:
     keys: ImageKeys
     shape: tuple[int, ...]
     segmentation: Segmentation
-    digest: str  # of the shape and the values, whatever their type and the file's format; not of the marking
-    marked_fraction: float  # of the voxels, that are marked
+    digest: str  # of the shape and the values, whatever their type and the file's format; not of the keys
+    marked_fraction: float  # of the voxels
     notes: tuple[str, ...]
     # Of a file that can't be read in parts: an axis, and the compressed bits of each layer along it.
     packed: tuple[int, tuple[bytes, ...]] | None = field(default=None, repr=False)
 
     def describe(self, name: str, marked: str) -> list[str]:
         """Lines for the header of a run."""
-        size, marked_fraction = " x ".join(map(str, self.shape[::-1])), percent(self.marked_fraction)
-        first = f"{name}: {self.path.name} has {size} voxels, and {marked_fraction} are {marked} ({self.segmentation})"
+        size, part = " x ".join(map(str, self.shape[::-1])), percent(self.marked_fraction)
+        first = f"{name}: {self.path.name} has {size} voxels, and {part} are {marked} ({self.segmentation})"
         return [first, *(f"  {note}" for note in self.notes)]
 
-    def voxels(self, box: Sequence[slice | Indices] | None = None) -> NDArray[np.bool_]:
+    def voxels(self, box: Sequence[slice | Array] | None = None) -> Array:
         """Which voxels are marked, in a box of slices or of any indices along each axis."""
         box = box or [slice(None)] * len(self.shape)
         asked = [np.unique(np.arange(n)[part], return_inverse=True) for n, part in zip(self.shape, box, strict=True)]
@@ -50,8 +48,8 @@ class Image:
             marked[place] = piece
         return marked[np.ix_(*(order for _, order in asked))]
 
-    def volume_fractions(self, shape: Sequence[int], box: Sequence[Indices]) -> NDArray[np.float32]:
-        """The marked share of some cells of a lattice of this shape, which spans the image and is no finer than it."""
+    def volume_fractions(self, shape: Sequence[int], box: Sequence[Array]) -> Array:
+        """The marked part of some cells of a lattice of this shape, which spans the image and is no finer than it."""
         if tuple(shape) == self.shape:
             return self.voxels(box).astype(np.float32)
         asked = [np.unique(part, return_inverse=True) for part in box]
@@ -70,7 +68,7 @@ class Image:
             total[np.ix_(*reached)] += summed
         return (total / math.prod(self.shape)).astype(np.float32)[np.ix_(*(order for _, order in asked))]
 
-    def _pieces(self, box: Sequence[Indices]) -> Iterator[tuple[tuple[slice, ...], NDArray[np.bool_]]]:
+    def _pieces(self, box: Sequence[Array]) -> Iterator[tuple[tuple[slice, ...], Array]]:
         """Parts of a box of rising indices, each with its place in that box."""
         if self.packed:
             yield from VoxelArray(self.shape, self.packed[0], self._unpacked).pieces(box)
@@ -81,7 +79,7 @@ class Image:
             for place, values in array.pieces(box):
                 yield place, self.segmentation(values)
 
-    def _unpacked(self, box: Sequence[Indices]) -> NDArray[np.bool_]:
+    def _unpacked(self, box: Sequence[Array]) -> Array:
         assert self.packed is not None
         axis, layers = self.packed
         shape, within = np.delete(self.shape, axis), np.ix_(*box[:axis], *box[axis + 1 :])
@@ -111,16 +109,12 @@ def open_image(path: str | os.PathLike[str], dim: int, domain: Domain | None = N
         return replace(image, packed=(array.axis, tuple(bits)))
 
 
-def percent(marked_fraction: float) -> str:
+def percent(part: float) -> str:
     """With enough digits to tell a little from none, and nearly all from all."""
-    return (
-        f"{100 * marked_fraction:.3g}%"
-        if marked_fraction < 0.999 or marked_fraction == 1
-        else f"{100 * marked_fraction:.6g}%"
-    )
+    return f"{100 * part:.3g}%" if part < 0.999 or part == 1 else f"{100 * part:.6g}%"
 
 
-def _overlaps(voxels: int, cells: int, wanted: Indices) -> Any:
+def _overlaps(voxels: int, cells: int, wanted: Array) -> Any:
     """A sparse matrix of the lengths that some cells share with each voxel, on a line of length voxels × cells."""
     from scipy.sparse import csr_matrix
 

@@ -7,17 +7,17 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import Indices, StoredImage, read_exactly, read_rows
+from chns_petsc.geometry.images.formats.stored import StoredImage, read_exactly, read_rows
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.spelling import quote, shorten
 
 _SAMPLE, _PLACES = 2**14, 8  # values, and where, by which a raw file's layout is judged
 
 
 def _flat(file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> StoredImage:
-    def read(page: int, rows: Indices) -> NDArray[Any]:
+    def read(page: int, rows: Array) -> Array:
         return read_rows(file, offset, shape[-1], dtype, page * shape[-2] + rows)
 
     return StoredImage(shape, read, dtype.name)
@@ -82,9 +82,8 @@ def open_raw(file: IO[bytes], size: int, shape: tuple[int, ...], name: str) -> S
     length = min(_SAMPLE + 2 * max(shape), count)
     starts = np.unique(np.linspace(0, count - length, _PLACES).astype(int)).tolist()
     content = b"".join(read_exactly(file, start * dtype.itemsize, length * dtype.itemsize) for start in starts)
-    words = np.frombuffer(content, f"{dtype.str[0]}{'i' if dtype.kind == 'i' else 'u'}{dtype.itemsize}").reshape(
-        -1, length
-    )
+    integer = f"{dtype.str[0]}{'i' if dtype.kind == 'i' else 'u'}{dtype.itemsize}"
+    words = np.frombuffer(content, integer).reshape(-1, length)
     if not has_order and _looks_swapped(words, dtype):
         raise InputError(
             f'looks big-endian. Give dtype = ">{dtype.str[1:]}" if it is, and "<{dtype.str[1:]}" if it is not'
@@ -100,7 +99,7 @@ def open_raw(file: IO[bytes], size: int, shape: tuple[int, ...], name: str) -> S
     return _flat(file, 0, shape, dtype)
 
 
-def _looks_swapped(words: NDArray[Any], dtype: np.dtype[Any]) -> bool:
+def _looks_swapped(words: Array, dtype: np.dtype[Any]) -> bool:
     """Shades would be smoother in the other byte order, and labels would be small whole numbers."""
     if len(levels := np.unique(words)) > 16:
         return _roughness(words.byteswap(), 1) < 0.7 * _roughness(words, 1)
@@ -108,7 +107,7 @@ def _looks_swapped(words: NDArray[Any], dtype: np.dtype[Any]) -> bool:
     return bool(swapped and not own and len(levels) > 2)
 
 
-def _roughness(words: NDArray[Any], shift: int) -> float:
+def _roughness(words: Array, shift: int) -> float:
     """The mean difference of values so far apart, over their spread."""
     values = words.astype(float)
     differences = abs(values[:, shift:] - values[:, : values.shape[1] - shift])

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import PIECE, Indices, Rows, StoredImage
+from chns_petsc.geometry.images.formats.stored import PIECE, Rows, StoredImage
+from chns_petsc.mesh.arrays import Array
 
 _FORMATS = ("PNG", "BMP", "GIF", "JPEG", "PPM")  # some of Pillow's other formats start programs
 _GREY = ("1", "L", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
@@ -45,7 +45,7 @@ def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> StoredIma
     (width, height), kind = picture.size, BITS if picture.mode == "1" else f"mode {picture.mode}"
 
     def in_mode(mode: str) -> Rows:
-        def read(rows: Indices) -> NDArray[Any]:
+        def read(rows: Array) -> Array:
             runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
             with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
                 parts = [picture.crop((0, int(run[0]), width, int(run[-1]) + 1)) for run in runs]
@@ -67,7 +67,7 @@ def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> StoredIma
     )
 
 
-def brightness(colours: NDArray[Any], alpha: Any = 255) -> NDArray[Any]:
+def brightness(colours: Array, alpha: Any = 255) -> Array:
     """The luma of ITU-R BT.601."""
     red, green, blue = (colours[..., channel].astype(float) for channel in range(3))
     return (299 * red + 587 * green + 114 * blue) * alpha / 255_000
@@ -82,7 +82,7 @@ def shades(rgba: Rows, height: int, width: int) -> tuple[Rows, tuple[str, ...]]:
         clear, is_opaque = clear + int(np.count_nonzero(alpha == 0)), is_opaque and alpha.min() == 255
         lightest, darkest = luma.max(where=alpha > 0, initial=lightest), luma.min(where=alpha > 127, initial=darkest)
 
-    def by_brightness(rows: Indices) -> NDArray[Any]:
+    def by_brightness(rows: Array) -> Array:
         return brightness(colours := rgba(rows), colours[..., 3])
 
     if is_opaque or (lightest > 0 and (darkest >= _DARK or not clear)):

@@ -7,13 +7,12 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import Indices, StoredImage
+from chns_petsc.geometry.images.formats.stored import StoredImage
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.spelling import shorten
 
 _SLICE = re.compile(r"\.(tiff?|png|bmp|gif|jpe?g|p[bgpn]m|np[yz]|raw)$", re.IGNORECASE)
@@ -29,7 +28,7 @@ def open_slices(folder: Path, open_slice: Callable[[Path], AbstractContextManage
         if len(first.shape) != 2:
             raise InputError(f"is not 2D, but of shape {_shape(first)}")
 
-    def read(page: int, rows: Indices) -> NDArray[Any]:
+    def read(page: int, rows: Array) -> Array:
         with open_slice(folder / names[page]) as one:
             if (_shape(one), one.kind) != (_shape(first), first.kind):
                 raise InputError(f"has {_described(one)}, but {names[0]} has {_described(first)}")

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Indices = NDArray[np.int64]
+from chns_petsc.mesh.arrays import Array
+
 # What reading a part takes: that part alone, all that comes before it, or the whole.
 Access = Literal["parts", "stream", "whole"]
-Rows = Callable[[Indices], NDArray[Any]]
+Rows = Callable[[Array], Array]
 
 PIECE = 2**21  # values that are held at once, unless one layer has more
 
 
 class StoredImage(NamedTuple):
     shape: tuple[int, ...]  # ((pages,) rows, columns)
-    read: Callable[[int, Indices], NDArray[Any]]  # some rising rows of one page
+    read: Callable[[int, Array], Array]  # some rising rows of one page
     kind: str  # of its values. The slices of a folder must agree in it
     is_fortran: bool = False  # the array's axes are the reverse of these
     is_picture: bool = False  # y runs downwards
@@ -32,7 +32,7 @@ def read_exactly(file: IO[bytes], offset: int, size: int) -> bytes:
     return content
 
 
-def read_rows(file: IO[bytes], offset: int, width: int, dtype: np.dtype[Any], rows: Indices) -> NDArray[Any]:
+def read_rows(file: IO[bytes], offset: int, width: int, dtype: np.dtype[Any], rows: Array) -> Array:
     """Of values that lie one after another, with one read for each run of neighbours."""
     size = width * dtype.itemsize
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)

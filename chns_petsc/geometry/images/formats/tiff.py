@@ -4,16 +4,18 @@ import functools
 import logging
 import math
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from logging.handlers import BufferingHandler
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats.pictures import BITS, BY_INDEX, BY_PALETTE, brightness, shades
-from chns_petsc.geometry.images.formats.stored import Indices, Rows, StoredImage, read_exactly, read_rows
+from chns_petsc.geometry.images.formats.stored import Rows, StoredImage, read_exactly, read_rows
+from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.image import ImageKeys
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
@@ -22,31 +24,21 @@ _INVERTED = "its values are taken as stored, though a viewer shows them inverted
 _AXES = {"C": "channels", "T": "times", "Z": "slices"}
 
 
-class _Complaints(logging.Handler):
-    """tifffile only logs that pages are lost, and goes on with the rest."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.found: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if "TiffTag" not in (message := record.getMessage()):
-            self.found.append(re.sub(r"<tifffile[^>]*> ", "", message))
-
-
 @contextmanager
 def _strictly() -> Iterator[None]:
-    logger, complaints = logging.getLogger("tifffile"), _Complaints()
+    """tifffile only logs that pages are lost, and goes on with the rest."""
+    logger, warnings = logging.getLogger("tifffile"), BufferingHandler(sys.maxsize)
     level = logger.level  # which a script may have raised
     logger.setLevel(logging.WARNING)
-    logger.addHandler(complaints)
+    logger.addHandler(warnings)
     try:
         yield
     finally:
-        logger.removeHandler(complaints)
+        logger.removeHandler(warnings)
         logger.setLevel(level)
-    if complaints.found:
-        raise ValueError(complaints.found[0])
+    for record in warnings.buffer:
+        if record.levelno >= logging.WARNING and "TiffTag" not in record.getMessage():
+            raise ValueError(re.sub(r"<tifffile[^>]*> ", "", record.getMessage()))
 
 
 def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool) -> StoredImage:
@@ -69,7 +61,7 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
         turn = 1
 
     @functools.lru_cache(maxsize=1)
-    def whole(number: int) -> NDArray[Any]:
+    def whole(number: int) -> Array:
         page = first if is_truncated else pages[number]
         if page.keyframe.is_final:
             offset = page.dataoffsets[0] + is_truncated * number * first.nbytes
@@ -82,7 +74,7 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
         values = values.swapaxes(1, 2) if turn > 4 else values
         return values[:, :: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
 
-    def samples(layer: int, rows: Indices) -> NDArray[Any]:
+    def samples(layer: int, rows: Array) -> Array:
         page = first if is_truncated else pages[layer // layers]
         with _strictly(), _decoding(page.keyframe):
             if turn > 1 or _unpacks_whole(page.keyframe):
@@ -176,7 +168,7 @@ def _decoding(page: Any) -> Iterator[None]:
         ) from None
 
 
-def _from_segments(file: IO[bytes], page: Any, rows: Indices) -> NDArray[Any]:
+def _from_segments(file: IO[bytes], page: Any, rows: Array) -> Array:
     key = page.keyframe
     height, across = (key.tilelength, -(-key.imagewidth // key.tilewidth)) if key.is_tiled else (key.rowsperstrip, 1)
     if len(page.dataoffsets) != across * -(-key.imagelength // height):
@@ -217,7 +209,7 @@ def _values(page: Any, samples: Rows, shape: tuple[int, int], by_index: bool) ->
         raise InputError('is stored as colours, as tifffile stores 4 slices without photometric="minisblack"')
     full = 1 if page.dtype.kind == "f" else 2**page.bitspersample - 1
 
-    def rgba(rows: Indices) -> NDArray[Any]:
+    def rgba(rows: Array) -> Array:
         values = samples(rows) * 255.0 / full
         colours = values[..., [0, 1, 2] if channels > 1 else [0, 0, 0]]
         if model == _CMYK:

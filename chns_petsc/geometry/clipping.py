@@ -1,14 +1,16 @@
-"""The part of one dual cell in which a field is positive.
+"""The volume, centroid and iso-surface of the part of one cell in which a field is positive.
 
 The field is linear along each edge, and its zero set is a fan from the mean of the crossings: marching squares or
 cubes, but with no tables and no favoured direction. Corner k lies at the upper end of axis a if k has bit a. A `mask`
-has the bits of the positive corners whose share is wanted; the shares of different corners add up to the whole.
+has the bits of the positive corners whose part is wanted; the parts of different corners add up to the whole.
 """
 
 import math
 
-from chns_petsc.backend.compile import inline
-from chns_petsc.mesh.stencil import Array
+import numpy as np
+
+from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.mesh.arrays import Array
 
 Pair = tuple[float, float]
 Square = tuple[float, float, float, float]  # the values at (s, t) = (0, 0), (1, 0), (0, 1), (1, 1)
@@ -54,29 +56,25 @@ def _face(values: Array, mask: int, face: int) -> tuple[Square, int, int, int, i
 
 
 @inline
-def cut_cell(
-    strides: tuple[int, ...], values: Array, mask: int, width: Array, apex: Array, centroid: Array, sides: Array
-) -> tuple[float, float, float]:
-    """The wanted volume, the interface around it and, in 2D, that interface's mean x.
+def clip_cell(dim: int, values: Array, mask: int, width: Array, apex: Array, centroid: Array, sides: Array) -> Pair:
+    """The wanted volume, and the area of the iso-surface around it. Positions count from the lowest corner.
 
-    `centroid` gets the volume's centroid. `sides[2 * axis + end]` gets its area on that side of the cell and, in 2D,
-    the middle of that along the side. Positions count from the lowest corner. In 3D the volume is six pyramids, from
-    the wanted parts of the faces to an apex on the interface.
+    `apex` gets the mean of the crossings, and `centroid` that of the volume. `sides[2 * axis + end]` gets its area on
+    that side of the cell and, in 2D, the middle of that along the side. In 3D the volume is six pyramids, from the
+    wanted parts of the faces to the apex.
     """
-    dim = len(strides)
-    count = volume = interface = hub_s = 0.0
+    count = volume = interface = 0.0
     for axis in range(3):
         apex[axis] = centroid[axis] = 0.0
-    if dim == 3:
-        for face in range(6):
-            square, _, s, t, normal = _face(values, mask, face)
-            crossings, sum_s, sum_t = _crossings(square, (width[s], width[t]))
-            count += crossings
-            apex[s] += sum_s
-            apex[t] += sum_t
-            apex[normal] += crossings * (face & 1) * width[normal]
-        for axis in range(3):
-            apex[axis] = apex[axis] / count if count else 0.5 * width[axis]
+    for face in range(1 if dim == 2 else 6):
+        square, _, s, t, normal = _face(values, mask, face)
+        crossings, sum_s, sum_t = _crossings(square, (width[s], width[t]))
+        count += crossings
+        apex[s] += sum_s
+        apex[t] += sum_t
+        apex[normal] += crossings * (face & 1) * width[normal]
+    for axis in range(dim):
+        apex[axis] = apex[axis] / count if count else 0.5 * width[axis]
     lean = 0.0 if dim == 2 else 0.25  # a pyramid's centroid is a quarter of the way to its apex
     for face in range(1 if dim == 2 else 6):
         square, bits, s, t, normal = _face(values, mask, face)
@@ -99,19 +97,36 @@ def cut_cell(
                 sides[edge ^ 2, 0], sides[edge ^ 2, 1] = length, middle
         if dim == 3:
             sides[2 * normal + (face & 1), 0] = area
-        depth = 1.0 if dim == 2 else abs(height) / 3
+        depth = 1.0 if dim == 2 else abs(height)
         volume += depth * area
         centroid[s] += depth * ((1 - lean) * moment_s + lean * area * apex[s])
         centroid[t] += depth * ((1 - lean) * moment_t + lean * area * apex[t])
         centroid[normal] += depth * area * (base + lean * height)
     for axis in range(dim):
         centroid[axis] /= max(volume, 1e-300)
-    return volume, interface, hub_s
+    return volume if dim == 2 else volume / 3, interface
+
+
+@kernel
+def _clip_each(dim: int, values: Array, work: Array, volumes: Array, apexes: Array) -> None:
+    for n in range(len(values)):
+        mask = 0
+        for corner in range(1 << dim):
+            mask |= (values[n, corner] > 0) << corner
+        volumes[n] = min(clip_cell(dim, values[n], mask, work[0], apexes[n], work[1], work[2:])[0], 1.0)
+
+
+def clip_unit_cells(values: Array) -> tuple[Array, Array]:
+    """The positive volumes, and by axis the apexes. `values` has an index for each axis and a last one for the cell."""
+    dim, count = values.ndim - 1, values.shape[-1]
+    volumes, apexes = np.empty(count), np.empty((count, 3))
+    _clip_each(dim, values.T.reshape(count, 2**dim).copy(), np.ones((8, 3)), volumes, apexes)
+    return volumes, apexes.T[:dim]
 
 
 @inline
 def positive_span(first: float, last: float) -> Pair:
-    """From where to where an edge is positive, as shares of it. An empty span ends before it begins."""
+    """From where to where an edge is positive, as fractions of it. An empty span ends before it begins."""
     if (first > 0) == (last > 0):
         return (0.0, 1.0) if first > 0 else (1.0, 0.0)
     root = first / (first - last)
