@@ -17,7 +17,7 @@ from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
 from chns_petsc import Case, Simulation  # noqa: E402
-from chns_petsc.storage.diagnostics import DiagnosticsWriter  # noqa: E402
+from chns_petsc.storage.table_writer import TableWriter  # noqa: E402
 
 WARM_UP_STEPS = 3
 
@@ -48,14 +48,14 @@ def counters() -> dict[str, float]:
 
 def time_rows(spent: list[float]) -> None:
     """Add up what the rows of diagnostics.csv take in the run itself, where the caches are cold."""
-    write = DiagnosticsWriter.write
+    write = TableWriter.write
 
     def timed(*arguments: Any) -> None:
         began = time.perf_counter()
         write(*arguments)
         spent.append(time.perf_counter() - began)
 
-    DiagnosticsWriter.write = timed
+    TableWriter.write = timed
 
 
 def main(request: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from chns_petsc.case.start import Start
 from chns_petsc.geometry.pore_width import pore_width
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema import imposed
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.sections.box import Domain
@@ -34,8 +35,8 @@ def automatic_keys(tables: Mapping[str, Any]) -> frozenset[str]:
 
 
 def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False) -> float:
-    spacing = [length / count for length, count in zip(size, cells, strict=False)] or [math.nan]
-    return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(spacing), axisymmetric * EPSILON_IN_RINGS * spacing[0])
+    finest = [Axis(0.0, length, count).finest for length, count in zip(size, cells, strict=False)] or [math.nan]
+    return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RINGS * finest[0])
 
 
 def choose_mobility(physics: Physics, speed: float) -> float:

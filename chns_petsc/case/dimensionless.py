@@ -89,7 +89,7 @@ def dimensionless_groups(case: Case) -> Groups:
     """The groups as data; `str` of them is a table."""
     physics = case.physics
     length = 2 * (case.initial.largest_radius or _shortest_side(case) / 2)
-    across = INTERFACE_WIDTH * physics.epsilon / max(case.domain.spacing)
+    across = INTERFACE_WIDTH * physics.epsilon / case.domain.widest
     if not physics.flow:
         return Groups(length, across, physics.epsilon / length)
 
@@ -129,18 +129,16 @@ def _widest_cell(case: Case) -> float:
 def lies_along_wide_cells(case: Case) -> bool:
     """Whether cells are wider than ε, but only along an interface that starts nearly flat. The run then watches it."""
     domain, phi = case.domain, case.initial.phi
-    wide = [h > _widest_cell(case) for h in domain.spacing]
+    wide = [axis.widest > _widest_cell(case) for axis in domain.axes]
     if phi is None or "initial.phi" in case.from_python or case.initial.noise or wide.count(False) != 1:
         return False
-    lines = []
-    for start, h, cells, is_wide in zip(domain.origin, domain.spacing, domain.cells, wide, strict=True):
-        count = min(cells - 1, _SAMPLES) if is_wide else min(cells, 4096)
-        lines.append(start + h * np.linspace(0.5, cells - 0.5 - is_wide, count))
-    points = np.ix_(*lines)
-    values = phi(*points)
-    beside = (
-        phi(*(line + domain.spacing[axis] * (other == axis) for other, line in enumerate(points)))
-        for axis in np.flatnonzero(wide)
+    indices = [
+        np.linspace(0, cells - 1 - is_wide, min(cells - 1, _SAMPLES) if is_wide else min(cells, 4096))
+        for cells, is_wide in zip(domain.cells, wide, strict=True)
+    ]
+    values, *beside = (
+        phi(*np.ix_(*(domain.position(axis, line + (axis == shifted)) for axis, line in enumerate(indices))))
+        for shifted in (None, *np.flatnonzero(wide))
     )
     with np.errstate(all="ignore"):
         return all([values.min() < -0.9, values.max() > 0.9, *(abs(it - values).max() < _FLAT for it in beside)])
@@ -157,13 +155,13 @@ def resolution_warnings(case: Case) -> list[str]:
         for count, length in zip(domain.cells, domain.size, strict=True)
     ]
     if tuple(needed) != domain.cells and not lies_along_wide_cells(case):
-        spacing, times = max(domain.spacing), "1.25 times " * case.scheme.high_resolution
+        width, times = domain.widest, "1.25 times " * case.scheme.high_resolution
         warnings.append(
-            f"the cell size {spacing:.4g} is above {times}physics.epsilon = {epsilon:.4g}, so the grid under-resolves "
+            f"the cell size {width:.4g} is above {times}physics.epsilon = {epsilon:.4g}, so the grid under-resolves "
             f"the interface and may pin it; use at least {' x '.join(map(str, needed))} cells, a larger epsilon, "
             'or physics.epsilon = "auto"'
         )
-    radii = [drop.radius / max(domain.spacing) for drop in case.initial.drops]
+    radii = [drop.radius / domain.widest for drop in case.initial.drops]
     if (
         "physics.epsilon" in case.automatic
         and case.physics.flow

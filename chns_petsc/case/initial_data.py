@@ -15,9 +15,8 @@ from chns_petsc.geometry.packing import random_drops
 from chns_petsc.geometry.randomness import uniform
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
-from chns_petsc.schema.keys import AXES
+from chns_petsc.schema.imposed import describe_first
 from chns_petsc.schema.sections.bodies import Drop
-from chns_petsc.schema.spelling import quote
 
 Bodies = Image | Sequence[Sequence[Drop]]
 
@@ -34,6 +33,10 @@ def find_bodies(case: Case) -> Bodies:
         except InputError as error:
             raise InputError(f"initial.image: {error}") from None
     return [[drop] for drop in random_drops(case)] if case.initial.random_drops else _groups(case)
+
+
+def describe_start(bodies: Bodies) -> list[str]:
+    return bodies.describe("initial.image", "at phi = +1") if isinstance(bodies, Image) else []
 
 
 def sample_phi(case: Case, coordinates: Sequence[Array], bodies: Bodies | None = None) -> Array:
@@ -142,12 +145,7 @@ def formula_faults(
             # The side's own faces take no value from a formula.
             bad &= points[face_axis] > case.domain.position(face_axis, 0)
         if bad.any():
-            first = np.unravel_index(bad.argmax(), bad.shape)
-            place = ", ".join(
-                f"{name} = {np.broadcast_to(axis, bad.shape)[first]:g}"
-                for name, axis in zip(AXES, points, strict=False)
-            )
-            faults[key] = f"{key}: must be finite everywhere, but {quote(formula.text)} is {values[first]} at {place}"
+            faults[key] = f"{key}: must be finite everywhere, but {describe_first(formula, points, values, bad)}"
     return faults
 
 

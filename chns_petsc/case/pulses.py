@@ -7,7 +7,7 @@ import numpy as np
 from chns_petsc.case.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.schema.formula import Formula
-from chns_petsc.schema.imposed import Points, named_sides, side_points
+from chns_petsc.schema.imposed import Points, imposed_formulas
 from chns_petsc.schema.intervals import bounds
 
 # Of a formula's range. A bell curve that rises and falls by less within a step is sampled to 0.1% of its integral.
@@ -33,19 +33,12 @@ def refuse_short_pulses(case: Case, now: float = 0.0, replaced: Collection[str] 
 
 
 def _formulas(case: Case) -> Iterator[tuple[str, Formula, Points]]:
-    domain, most = case.domain, round(POINTS ** (1 / case.domain.dim))
-    cells = (np.rint(np.linspace(0, count - 1, min(count, most))) for count in domain.cells)
-    box = np.ix_(*(domain.position(axis, line) for axis, line in enumerate(cells)))
+    box = case.domain.sample_points(POINTS)
     for axis, part in enumerate(case.forcing.velocity or ()):
         yield f"forcing.velocity[{axis}]", part, box
     if case.forcing.phi:
         yield "forcing.phi", case.forcing.phi, box
-    for axis, given in enumerate(case.physics.gravity):
-        if isinstance(given, Formula):
-            yield f"physics.gravity[{axis}]", given, (np.zeros(1),)
-    for key, axis, end, side in named_sides(case):
-        for name, formula in side.formulas.items():
-            yield f"{key}.{name}", formula, side_points(domain, axis, end)
+    yield from imposed_formulas(case)
 
 
 def _find_pulse(formula: Formula, points: Points, now: float, end: float, dt: float) -> float | None:

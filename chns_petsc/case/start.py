@@ -67,21 +67,19 @@ def foresee(case: imposed.Setting, initial: Initial) -> Start:
 
         return judge(case, (-1.0, 1.0), on_side)
 
-    most = round(_SAMPLES ** (1 / domain.dim))
-    cells = [np.rint(np.linspace(0, count - 1, min(count, most))) for count in domain.cells]
     with np.errstate(all="ignore"):  # what is not finite is for the run to refuse
-        values = phi(*np.ix_(*(domain.position(axis, line) for axis, line in enumerate(cells))))
+        values = phi(*domain.sample_points(_SAMPLES))
         values = values + (0.0 if initial.mean is None else initial.mean - values.mean())
     return judge_samples(case, values, initial.noise)
 
 
 def judge_samples(case: imposed.Setting, phi: np.ndarray, noise: float = 0.0) -> Start:
-    """From φ on a lattice that spans the box, indexed [x, y, z]."""
+    """From φ on a lattice that spans the box, indexed [z, y, x]."""
 
     def extremes(part: np.ndarray) -> Extremes:
         return np.nanmin(part, initial=np.inf) - noise, np.nanmax(part, initial=-np.inf) + noise
 
-    return judge(case, extremes(phi), lambda axis, end: extremes(phi.take(-end, axis)))
+    return judge(case, extremes(phi), lambda axis, end: extremes(phi.take(-end, -1 - axis)))
 
 
 def largest_size(components: Iterable[np.ndarray]) -> float:

@@ -8,13 +8,12 @@ from mpi4py import MPI
 
 from chns_petsc.case import Case
 from chns_petsc.case.case import resuming
-from chns_petsc.case.initial_data import find_bodies
+from chns_petsc.case.initial_data import describe_start, find_bodies
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
 from chns_petsc.simulation import preflight
-from chns_petsc.simulation.contents import describe_start
-from chns_petsc.simulation.destination import check_hdf5, check_request, list_changes, protect_source
+from chns_petsc.simulation.destination import check_request, list_changes, protect_source
 from chns_petsc.simulation.disk import describe_output, disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
 from chns_petsc.simulation.requirements import check_build
@@ -52,7 +51,6 @@ def dry_run(case: Case, arguments: Namespace) -> None:
     if arguments.ranks is None:  # otherwise the job is meant for some other machine
         preflight.check_memory(case, comm)
     try:
-        check_hdf5(case, arguments.ranks or comm.size)
         check_build(case, arguments.ranks or comm.size)
     except InputError as error:
         if arguments.ranks is None:

@@ -57,10 +57,10 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     with catching_signals():
         from mpi4py import MPI
 
-        from chns_petsc.studies.workflow import StudyRequest, run_study
+        from chns_petsc.studies.workflow import run_study
 
         arguments.max_wall_time = seconds_left(arguments.max_wall_time, PROCESS_START)
-        status, unfinished_in = run_study(StudyRequest(**vars(arguments), petsc_words=petsc_words), MPI.COMM_WORLD)
+        status, unfinished_in = run_study(Namespace(**vars(arguments), petsc_words=petsc_words), MPI.COMM_WORLD)
     if unfinished_in and arguments.member is None and MPI.COMM_WORLD.rank == 0:
         again = [arguments.file, "--output", str(unfinished_in), "--resume"]
         again += ["--launcher", arguments.launcher] if arguments.launcher else []

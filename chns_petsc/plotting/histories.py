@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units
 from chns_petsc.plotting.panels import FIGURES, Panel
-from chns_petsc.plotting.style import PANEL_INCHES, figure, legend_outside, line_style, plain
+from chns_petsc.plotting.style import line_style, panels_under_legend
 from chns_petsc.storage.results import Results
 
 DASHES = ("-", (0, (4, 2)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
@@ -64,17 +63,10 @@ def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def draw_histories(
-    runs: Mapping[str, Results], folder: Path, prefix: str = "", log_time: bool | None = None
-) -> list[Path]:
-    """Draw each figure that has data, and return the files. With several runs, their keys make the legend.
-
-    By default, time is logarithmic if the runs store their frames by the decade.
-    """
+def draw_histories(runs: Mapping[str, Results], folder: Path, prefix: str = "", log_time: bool = False) -> list[Path]:
+    """Draw each figure that has data, and return the files. With several runs, their keys make the legend."""
     tables = {label: table for label, run in runs.items() if len((table := run.diagnostics).get("step", ()))}
     cases = {label: runs[label].case for label in tables}
-    if log_time is None:
-        log_time = all(case.output.fields_per_decade for case in cases.values())
     written = []
     for name, choose_panels in FIGURES.items():
         panels: dict[str, dict[str, Panel]] = {}
@@ -94,13 +86,8 @@ def _draw(
     path: Path, panels: dict[str, dict[str, Panel]], times: dict[str, np.ndarray], labels: list[str], log_time: bool
 ) -> None:
     overlay = len(labels) > 1
-    rows, columns = (1, len(panels)) if len(panels) < 4 else (math.ceil(len(panels) / 2), 2)
-    legend_columns = max(1, min(len(labels), 45 * columns // (max(map(len, labels)) + 10)))
-    legend_inches = overlay * 0.2 * (1 + math.ceil(len(labels) / legend_columns))
-    size = columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + legend_inches
-    with figure(path, rows, columns, size) as (drawing, all_axes):
-        for axes in all_axes[len(panels) :]:
-            axes.remove()
+    columns = len(panels) if len(panels) < 4 else 2
+    with panels_under_legend(path, len(panels), columns, labels if overlay else ()) as all_axes:
         for axes, (alone, by_run) in zip(all_axes, panels.items(), strict=False):
             for label, panel in by_run.items():
                 for index, (curve, values) in enumerate(list(panel.curves.items())[: 1 if overlay else None]):
@@ -110,7 +97,3 @@ def _draw(
             _finish(axes, panel, alone if overlay else panel.quantity, log_time)
             if not overlay and len(panel.curves) > 1:
                 axes.legend(loc="best" if len(times[label]) < 100_000 else "center right")  # "best" is slow
-        drawing.align_ylabels()
-        if overlay:
-            handles = [Line2D([], [], label=plain(label), **line_style(i)) for i, label in enumerate(labels)]
-            legend_outside(drawing, "upper center", handles=handles, ncols=legend_columns)

@@ -15,7 +15,7 @@ from chns_petsc.schema.fields import face_velocity
 from chns_petsc.storage.files import FIELDS, stored
 from chns_petsc.storage.frames import read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
-from chns_petsc.storage.results import Results, centred_derivative
+from chns_petsc.storage.results import Results, curl
 from chns_petsc.storage.surfaces import without_solids
 
 MOST_POINTS = 1024  # along a side
@@ -157,17 +157,10 @@ class Slicer:
             values, solid = self._read(name, frame, plane.selection()), self.solid(plane)
             periodic = [self.layout.periodic[axis] for axis in plane.axes]
             return values if solid is None else without_solids(values, solid, periodic)
-        velocity, layout = self.velocity(plane, frame), self.layout
+        velocity = self.velocity(plane, frame)
         if name == "speed":
             return np.linalg.norm(velocity, axis=-1)
-
-        def derivative(component: int, axis: int, along: int) -> np.ndarray:
-            stride = plane.stride(axis)
-            wraps = layout.periodic[axis] and layout.cells[axis] % stride == 0
-            return centred_derivative(velocity[..., component], along, layout.spacing[axis] * stride, wraps)
-
-        right, up = plane.axes
-        return derivative(up, right, along=1) - derivative(right, up, along=0)
+        return curl(velocity, self.layout, *plane.axes, {axis: plane.stride(axis) for axis in plane.axes})
 
     def _read(self, name: str, frame: int, selection: tuple[slice | int, ...]) -> np.ndarray:
         return read_from(self._path, lambda file: file[name][frame, *selection]).astype(float)

@@ -53,8 +53,7 @@ def plot_run(
                 f"--times: the frames go from {slicer.times[0]:g} to {slicer.times[-1]:g}, not to {time:g}."
             )
 
-    yield from draw_histories({"": results}, output, log_time=log_time)
-    yield from _populations({"": results}, output, "", times, log_time, structure)
+    yield from _time_series({"": results}, output, "", times, log_time, structure)
     if slicer and scalars:
         suffix = "" if field in (None, "phi") else f"_{field}"
         frames = [int(abs(slicer.times - time).argmin()) for time in times] if times else choose_frames(results, slicer)
@@ -82,11 +81,10 @@ def plot_overlay(
     """Draw the runs over each other, with their keys as the legend, and give each file once it is written."""
     if draw_interfaces(path := output / "overlay_interfaces.png", runs, time, through, mirror):
         yield path
-    yield from draw_histories(runs, output, prefix="overlay_", log_time=log_time)
-    yield from _populations(runs, output, "overlay_", None if time is None else [time], log_time, structure)
+    yield from _time_series(runs, output, "overlay_", None if time is None else [time], log_time, structure)
 
 
-def _populations(
+def _time_series(
     runs: Mapping[str, Results],
     output: Path,
     prefix: str,
@@ -97,6 +95,7 @@ def _populations(
     """S(k) takes whole frames, so by default it is only for runs that are likely to want it."""
     if log_time is None:
         log_time = all(run.case.output.fields_per_decade for run in runs.values())
+    yield from draw_histories(runs, output, prefix, log_time)
     if draw_drops(path := output / f"{prefix}drops.png", runs, times, log_time):
         yield path
     wanted = all(map(is_a_pattern, runs.values())) if structure is None else structure

@@ -1,8 +1,9 @@
 """The look that all figures share. They are drawn without pyplot, so they need no display and leave no global state."""
 
 import logging
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font, get_font_names
+from matplotlib.lines import Line2D
 
 from chns_petsc.storage.files import writing
 
@@ -72,6 +74,25 @@ def figure(
         yield drawing, drawing.subplots(rows, columns, squeeze=False, **subplots).ravel()
         with writing(path) as draft:
             drawing.savefig(draft)
+
+
+@contextmanager
+def panels_under_legend(
+    path: Path, count: int, columns: int, labels: Sequence[str], **marks: Any
+) -> Iterator[np.ndarray]:
+    """`count` panels, under one legend for curves that take the `line_style` of their place in `labels`."""
+    rows = math.ceil(count / columns)
+    across = max(1, min(len(labels), 45 * columns // (max(map(len, labels), default=0) + 10)))
+    legend_inches = 0.2 * (1 + math.ceil(len(labels) / across)) if labels else 0.0
+    size = columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + legend_inches
+    with figure(path, rows, columns, size) as (drawing, axes):
+        for unused in axes[count:]:
+            unused.remove()
+        yield axes[:count]
+        drawing.align_ylabels()
+        if labels:
+            handles = [Line2D([], [], label=plain(name), **marks, **line_style(i)) for i, name in enumerate(labels)]
+            legend_outside(drawing, "upper center", handles=handles, ncols=across)
 
 
 def legend_outside(drawing: Figure, place: str, *entries: Any, **settings: Any) -> None:

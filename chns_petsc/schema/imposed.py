@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,16 @@ def side_points(domain: Domain, axis: int, end: int, *face_axes: int) -> Points:
         index = np.array([end * cells]) if other == axis else np.linspace(0, points - 1, min(points, most))
         lines.append(domain.position(other, index, other in (axis, *face_axes)))
     return np.ix_(*lines[::-1])[::-1]
+
+
+def imposed_formulas(case: Setting) -> Iterator[tuple[str, Formula, Points]]:
+    """Each formula in the gravity or in a boundary condition, with its key and the points at which it acts."""
+    for axis, part in enumerate(case.physics.gravity):
+        if isinstance(part, Formula):
+            yield f"physics.gravity[{axis}]", part, (np.zeros(1),)
+    for key, axis, end, side in named_sides(case):
+        for name, formula in side.formulas.items():
+            yield f"{key}.{name}", formula, side_points(case.domain, axis, end)
 
 
 def sample_times(values: Sequence[Given | None], until: float) -> list[float]:
@@ -157,15 +168,16 @@ def _out_of_range(
             if not isinstance(given, Formula):
                 yield key, f"must be {wanted}, not {given:g}"
                 return
-            first = np.unravel_index(bad.argmax(), bad.shape)
-            place = [
-                f"{name} = {np.broadcast_to(line, bad.shape)[first]:g}"
-                for name, line in zip(AXES, points, strict=False)
-            ]
-            place += [f"t = {time:g}"] * given.depends_on_time
-            found = f"{quote(given.text)} is {values[first]:g} at {', '.join(place)}"
+            found = describe_first(given, points, values, bad, time if given.depends_on_time else None)
             yield key, f"must be {wanted}, but {found}; give it another value there, as with where() or clip()"
             return
+
+
+def describe_first(formula: Formula, points: Sequence[Any], values: Any, bad: Any, time: float | None = None) -> str:
+    """The value of a formula at the first point where it is `bad`, for a message."""
+    named = [*zip(AXES, points, strict=False), *[("t", time)] * (time is not None)]
+    place = ", ".join(f"{name} = {np.broadcast_to(line, bad.shape).flat[bad.argmax()]:g}" for name, line in named)
+    return f"{quote(formula.text)} is {values.flat[bad.argmax()]:g} at {place}"
 
 
 def _outward_flows(domain: Domain, axis: int, end: int, velocity: Given, time: float) -> NDArray[np.float64]:

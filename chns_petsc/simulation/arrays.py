@@ -7,6 +7,7 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.physics.grid import Grid
+from chns_petsc.storage.collective import OwnedBlock
 
 Function = Callable[..., Any]
 
@@ -19,7 +20,7 @@ def field_function(key: str, given: Any, grid: Grid, face_axis: int | None = Non
     if face_axis is not None:
         shapes.append(tuple(count + (axis == face_axis) for axis, count in enumerate(grid.cells))[::-1])
     given = _checked(key, given, shapes)
-    block = _real(key, given[_owned(grid)])
+    block = _real(key, given[owned_block(grid).slices])
     return lambda *_: block
 
 
@@ -37,7 +38,7 @@ def velocity_functions(key: str, given: Any, grid: Grid) -> list[Function]:
 
 
 def _on_faces(key: str, vectors: Any, grid: Grid, axis: int) -> Function:
-    place, along, first = list(_owned(grid)), grid.dim - 1 - axis, grid.start[axis]
+    place, along, first = list(owned_block(grid).slices), grid.dim - 1 - axis, grid.start[axis]
     above = _real(key, vectors[(*place, axis)])
     before = (first - 1) % grid.cells[axis] if first or grid.block.periodic[axis] else 0
     place[along] = slice(before, before + 1)
@@ -46,8 +47,8 @@ def _on_faces(key: str, vectors: Any, grid: Grid, axis: int) -> Function:
     return lambda *_: faces
 
 
-def _owned(grid: Grid) -> tuple[slice, ...]:
-    return tuple(slice(low, low + count) for low, count in zip(grid.start, grid.count, strict=True))[::-1]
+def owned_block(grid: Grid) -> OwnedBlock:
+    return OwnedBlock(grid.comm, grid.cells, grid.start, grid.count)
 
 
 def _checked(key: str, given: Any, shapes: list[tuple[int, ...]]) -> Any:

@@ -11,13 +11,13 @@ from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
 from chns_petsc.stepping.schedule import reached
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
-from chns_petsc.storage.collective import OwnedBlock, require_compression, require_parallel_hdf5
-from chns_petsc.storage.diagnostics import check_rows
-from chns_petsc.storage.drops import check_drops
+from chns_petsc.storage.collective import OwnedBlock
+from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, check_drops
 from chns_petsc.storage.fields import read_resumable
 from chns_petsc.storage.files import CHECKPOINT, FIELDS
 from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
 from chns_petsc.storage.layout import FileLayout
+from chns_petsc.storage.tables import check_table
 
 
 def check_request(path: Path | None, comm: MPI.Intracomm, overwrite: bool, resume: bool) -> bool:
@@ -31,12 +31,6 @@ def check_request(path: Path | None, comm: MPI.Intracomm, overwrite: bool, resum
     if not (overwrite or resume):
         refuse_occupied(path, comm)
     return resume and on_root(comm, f"read {path}", lambda: holds_run(path))
-
-
-def check_hdf5(case: Case, ranks: int) -> None:
-    """Refuse output that this HDF5 can't write."""
-    require_parallel_hdf5()
-    require_compression(case.output.compression, ranks, "output.compression")
 
 
 def protect_source(case: Case, path: Path | None, comm: MPI.Intracomm) -> None:
@@ -72,31 +66,35 @@ def _check_stored_output(case: Case, path: Path, step: int, ranks: int) -> None:
     """Refuse, while no file has changed, frames or rows that a resume can't add to."""
     if (path / FIELDS).exists():
         read_resumable(path / FIELDS, FileLayout.of_case(case), ranks)
-    check_rows(path, step)
+    check_table(path, DIAGNOSTICS_TABLE, step)
     check_drops(path, step)
 
 
 class Destination:
-    """The folder of a run. An earlier run is locked at once, but nothing is made or changed before `claim`."""
+    """The folder of a run, if it `writes`. An earlier run is locked at once, but nothing changes before `claim`."""
 
-    def __init__(self, path: Path | None, comm: MPI.Intracomm, overwrite: bool, resume: bool) -> None:
-        self.path, self._comm, self._overwrite = path, comm, overwrite
+    def __init__(self, output: Any, comm: MPI.Intracomm, overwrite: bool, resume: bool, allow_change: bool) -> None:
+        """`output` is a Path, True for a new folder, or False or None for none."""
+        self.path, self.writes = output if isinstance(output, Path) else None, bool(output)
+        self._comm, self._overwrite, self._allow_change = comm, overwrite, allow_change
+        self.checkpoints: Checkpoints | None = None  # of the run that is resumed
         self.folder: RunFolder | None = None
         self.earlier: Case | None = None
         self.status: dict[str, Any] = {}
-        if check_request(path, comm, overwrite, resume):
-            assert path is not None
-            self.folder = RunFolder(path, comm)
+        if check_request(self.path, comm, overwrite, resume):
+            assert self.path is not None
+            self.folder = RunFolder(self.path, comm)
             try:
                 self.status, self.earlier = self.folder.read_status(), self.folder.read_case()
             except BaseException:
                 self.close()
                 raise
 
-    def changes(self, case: Case, allowed: bool) -> list[str]:
+    def changes(self, case: Case, allowed: bool = False) -> list[str]:
+        allowed = allowed or self._allow_change
         return list_changes(self.earlier, case, self.path, allowed) if self.earlier and self.path else []
 
-    def read_checkpoint(self, case: Case, block: OwnedBlock) -> tuple[Checkpoints, Checkpoint] | None:
+    def read_checkpoint(self, case: Case, block: OwnedBlock) -> Checkpoint | None:
         """Where to go on from, or None for a new run or one that was killed before its first checkpoint."""
         if self.earlier is None or self.folder is None:
             return None
@@ -116,7 +114,8 @@ class Destination:
         if cut_short and reached(row["time"] - row["dt"], case.time.end):
             raise InputError(f"time.end: {path} is already at t = {row['time']:g}, past {case.time.end:g}")
         on_root(self._comm, f"read {path}", lambda: _check_stored_output(case, path, row["step"], self._comm.size))
-        return checkpoints, checkpoint
+        self.checkpoints = checkpoints
+        return checkpoint
 
     def claim(self, case: Case) -> RunFolder:
         """The folder for a run from step 0. If it holds a run already, the new one starts on trial."""

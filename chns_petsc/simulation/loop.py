@@ -1,18 +1,23 @@
 """The time loop: solve, accept, record, call back, and vote on whether to go on."""
 
-from contextlib import suppress
+from array import array
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from time import monotonic
 from typing import Any
+
+import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.drops import Drops
 from chns_petsc.errors import ChnsError, InputError, RunawayError
 from chns_petsc.parallel import Poll, on_root
+from chns_petsc.schema.columns import COUNT_COLUMNS
 from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.simulation.quality import QualityIndicators
-from chns_petsc.simulation.recorder import Recorder
+from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.simulation.run_warnings import RunWarnings
 from chns_petsc.simulation.runtime import Stages
 from chns_petsc.simulation.stopping import StopTests, defer_termination
@@ -35,13 +40,19 @@ class Services:
     stages: Stages
     callbacks: list[Callback]
     columns: OwnColumns
+    cleanup: ExitStack
 
 
 class TimeLoop:
     """All methods are collective."""
 
     def __init__(
-        self, case: Case, stepper: Stepper, timeline: TimeDependence, recorder: Recorder, services: Services
+        self,
+        case: Case,
+        stepper: Stepper,
+        timeline: TimeDependence,
+        recorder: FolderRecorder | None,
+        services: Services,
     ) -> None:
         self.case, self.stepper, self.recorder = case, stepper, recorder
         self._poll, self._reporter, self._stop_tests = services.poll, services.reporter, services.stop_tests
@@ -56,6 +67,7 @@ class TimeLoop:
         self._drops, self._own_columns = Drops(case, stepper.grid, stepper.fluid_domain), services.columns
         self._lists = Callback(self._list_drops, schedule.every(case.output.drops_every))
         self.row: dict[str, Any] = {}
+        self._columns: dict[str, array] = {}  # all rows, if there is no recorder
         self.totals, self._round_off = Totals(), energy_round_off(case)
         self._tally: QualityIndicators | None = None  # from the first row on
         self.status = "stopped"
@@ -68,6 +80,15 @@ class TimeLoop:
         for callback in (self._frames, self._lists, self._checkpoints, *self._callbacks):
             callback.arm(stepper.time)
 
+    @property
+    def path(self) -> Path | None:
+        return self.recorder.path if self.recorder else None
+
+    def diagnostics(self) -> dict[str, np.ndarray]:
+        if self.recorder:
+            return self.recorder.diagnostics()
+        return {name: np.array(values) for name, values in self._columns.items()}
+
     def record_given_level(self, row: dict[str, Any]) -> None:
         defer_termination()
         self._advice.look_at(row)
@@ -75,7 +96,7 @@ class TimeLoop:
         self._end_step(row, Work())
 
     def restore(self, scalars: dict[str, Any], earlier: Case, was_finished: bool) -> None:
-        if folder := self.recorder.path:  # a checkpoint can't hold the time that it took to write
+        if folder := self.path:  # a checkpoint can't hold the time that it took to write
             status = on_root(self.stepper.grid.comm, f"read {folder}", lambda: read_status(folder))
             self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
@@ -127,8 +148,7 @@ class TimeLoop:
         self._tally = self._tally or QualityIndicators(row["phi_min"], row["phi_max"])
         self._tally.add(row)
         failure = self._own_columns.add_to(self.row)  # which must not cost the run its last step
-        with self._stages("output"):
-            self.recorder.write_row(self.row, may_wait=unwatched and not is_due)
+        self._write_row(may_wait=unwatched and not is_due)
         self._row_recorded = True
         if failure:
             raise failure
@@ -140,7 +160,7 @@ class TimeLoop:
         self._reporter.show(self.row)
         self._stop_tests.note_step(self.row["step_seconds"])
         overdue = now - self._checkpointed >= self.case.output.checkpoint_wall_time
-        wanted = overdue or self._checkpoint_asked or self.recorder.has_lost_rows
+        wanted = overdue or self._checkpoint_asked or bool(self.recorder and self.recorder.has_lost_rows)
         reason, checkpoint = self._poll.vote(self._stop_tests.reason(), wanted)
         if reason := self.control.ending or reason:
             self.conclude(reason)
@@ -166,23 +186,25 @@ class TimeLoop:
         self._reporter.end()
         if self.status != "running":
             return ""
-        if isinstance(error, InputError) and self.recorder.untouched:  # bad input changes no stored file
+        if (
+            isinstance(error, InputError) and self.recorder and self.recorder.untouched
+        ):  # bad input changes no stored file
             self.status = "failed"
             return ""
         kept = ""
         with suppress(ChnsError):  # the disk that is full now may well be the cause
             if self._row_recorded and self._opened:
                 self.conclude(None, error)
-                kept = f"The last good state, step {self.stepper.step}, is stored in {self.recorder.path} for --resume."
+                kept = f"The last good state, step {self.stepper.step}, is stored in {self.path} for --resume."
                 if isinstance(error, RunawayError):
-                    kept = f"The last frame in {self.recorder.path} shows where it is fastest."
+                    kept = f"The last frame in {self.path} shows where it is fastest."
         self.status, self.stop_reason = "failed", None
         with suppress(ChnsError):
             self._write_status(error=str(error) or type(error).__name__)
-        return kept if self.recorder.path else ""
+        return kept if self.path else ""
 
     def summary(self) -> Summary:
-        where = (self.status, self.stop_reason, self.stepper.step, self.stepper.time, self.recorder.path)
+        where = (self.status, self.stop_reason, self.stepper.step, self.stepper.time, self.path)
         return Summary(*where, **asdict(self.totals) | self._trust(), seconds=self._stages.seconds())
 
     def _trust(self) -> dict[str, Any]:
@@ -193,8 +215,9 @@ class TimeLoop:
     def _set_running(self) -> None:
         self.status, self.stop_reason, self._opened = "running", None, False
         self._write_status()
-        with self._stages("output"):
-            self.recorder.open()
+        if self.recorder:
+            with self._stages("output"):
+                self.recorder.open()
         self._opened = True
         self._step_ended = monotonic()
 
@@ -202,15 +225,26 @@ class TimeLoop:
         """It is written after the vote, when it is known that no callback has failed and the run goes on."""
         self._checkpoint_asked = True
 
+    def _write_row(self, may_wait: bool) -> None:
+        if self.recorder:
+            with self._stages("output"):
+                return self.recorder.write_row(self.row, may_wait)
+        earlier = len(self._columns.get("step", ()))
+        for name, value in self.row.items():
+            if name not in self._columns:
+                self._columns[name] = array("q" if name in COUNT_COLUMNS else "d", [np.nan] * earlier)
+            self._columns[name].append(value)
+
     def _write_frame(self) -> bool:
         with self._stages("output"):
-            return self.recorder.write_frame()
+            return self.recorder is not None and self.recorder.write_frame()
 
     def _list_drops(self) -> None:
         if self._drops.listed_step != self.stepper.step:
             table = self._drops.table(self.stepper.state, self.stepper.step, self.stepper.time)
-            with self._stages("output"):
-                self.recorder.write_drops(table)
+            if self.recorder:
+                with self._stages("output"):
+                    self.recorder.write_drops(table)
 
     def _write_checkpoint(self) -> None:
         began = monotonic()
@@ -223,12 +257,15 @@ class TimeLoop:
             "drops": self._drops.export_state(),
             "extra_frame": self._extra_frame_step == self.stepper.step,
         }
-        with self._stages("output"):
-            self.recorder.write_checkpoint(scalars)
+        if self.recorder:
+            with self._stages("output"):
+                self.recorder.write_checkpoint(scalars)
         self._checkpoint_asked, self._checkpointed = False, monotonic()
         self._stop_tests.checkpoint_seconds = self._checkpointed - began
 
     def _write_status(self, **extra: str) -> None:
+        if self.recorder is None:
+            return
         step = self.stepper.step
         outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
         status = {**outcome, "step": step, "time": self.stepper.time, "totals": asdict(self.totals)}

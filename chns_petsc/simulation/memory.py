@@ -21,7 +21,7 @@ def memory_needed(case: Case) -> int:
     if case.solids:
         per_cell *= _WITH_SOLIDS
     if case.solids and case.physics.flow:
-        diffusion = max(case.physics.viscosity) / max(case.physics.density) / min(case.domain.spacing) ** 2
+        diffusion = max(case.physics.viscosity) / max(case.physics.density) / case.domain.finest**2
         per_cell += _LONG_SOLVES * (dim + 3) * (diffusion * case.time.dt > _CREEPING)
     if case.solver.preset != "multigrid":
         per_cell *= 6.0

@@ -42,13 +42,7 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
     refuse_short_pulses(case)
     domain = case.domain
     per_axis = round(SAMPLED_POINTS ** (1 / domain.dim))
-    sample = [np.rint(np.linspace(0, cells - 1, min(cells, per_axis))) for cells in domain.cells]
-
-    def coordinates(face_axis: int | None) -> tuple[np.ndarray, ...]:
-        lines = [domain.position(axis, cells, axis == face_axis) for axis, cells in enumerate(sample)]
-        return np.ix_(*lines[::-1])[::-1]
-
-    if faults := formula_faults(case, coordinates):
+    if faults := formula_faults(case, partial(domain.sample_points, SAMPLED_POINTS)):
         raise InputError("\n".join(faults.values()))
     on_root(comm, "read the solids", lambda: check_solids(case, per_axis // 2))
     on_root(comm, "prepare the initial data", lambda: find_bodies(case))
@@ -57,7 +51,7 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
     cells = tuple(min(count, per_axis // 4) for count in domain.cells)
     block = OwnedBlock(MPI.COMM_SELF, cells, (0,) * domain.dim, cells)
     phi, velocity = on_root(comm, "read initial.file", partial(read_initial, case.initial.file, case, block))
-    return starting(case, replace(judge_samples(case, phi.T), speed=largest_size(velocity or ())))
+    return starting(case, replace(judge_samples(case, phi), speed=largest_size(velocity or ())))
 
 
 def check_solids(case: Case, most: int) -> None:
@@ -65,7 +59,7 @@ def check_solids(case: Case, most: int) -> None:
     coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
     corners = [np.arange(n + 1) for n in coarse.domain.cells]
     distances = (SolidReader(coarse).distances(solid, corners) for solid in case.solids)
-    depth = max(coarse.domain.spacing)  # nearer corners may have a throat between them
+    depth = coarse.domain.widest  # nearer corners may have a throat between them
     if case.solids and (reduce(np.maximum, distances) > depth).all() and coarse.domain == case.domain:
         raise InputError(FULL_BOX)
 

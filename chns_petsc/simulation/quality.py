@@ -1,21 +1,15 @@
 """How far a run can be trusted: what it did that fluids with a sharp interface would not do."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from chns_petsc.case import start
-
-Row = Mapping[str, Any]
-
-
-def is_separated(row: Row) -> bool:
-    return start.is_separated(row["phi_min"], row["phi_max"])
+from chns_petsc.case.start import is_separated
+from chns_petsc.stepping.stepper import Row
 
 
 def volume_lost(first: Row, row: Row, box: float) -> tuple[float, str] | None:
     """The share by which the scarcer fluid falls short of what it began with and a source has added; and its φ."""
-    if not is_separated(first):
+    if not is_separated(first["phi_min"], first["phi_max"]):
         return None
     began = first["plus_volume"]
     due, has, fluid = began + (row["mass"] - first["mass"]) / 2, row["plus_volume"], "+1"

@@ -1,7 +1,6 @@
-"""Where a run's frames, rows, checkpoints and status go: to a folder, or nowhere."""
+"""Writing a run's frames, rows, checkpoints and status to its folder."""
 
-import math
-from array import array
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,68 +8,20 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.case import Case
-from chns_petsc.schema.columns import COUNT_COLUMNS
+from chns_petsc.parallel import on_root
+from chns_petsc.simulation.arrays import owned_block
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
-from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.diagnostics import DiagnosticsWriter, read_diagnostics
-from chns_petsc.storage.drops import DropsWriter, make_room_for_drops
+from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, DROPS_TABLE, read_diagnostics
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS, SHAPES, SOLIDS_VERSION
-from chns_petsc.storage.ownership import PYTHON_NOTE
+from chns_petsc.storage.ownership import PYTHON_NOTE, set_aside
+from chns_petsc.storage.table_writer import TableWriter
 
 
-class Recorder:
-    """Writes nothing, and keeps the rows in memory."""
-
-    untouched = False  # whether it holds a resumed run, of which no file has changed yet
-
-    def __init__(self) -> None:
-        self._columns: dict[str, array] = {}
-
-    @property
-    def path(self) -> Path | None:
-        """The folder in which the run can be found."""
-        return None
-
-    def open(self) -> None:
-        """Called before stepping, and again before stepping on after a stop."""
-
-    def write_frame(self) -> bool:
-        """Store the present state, and tell whether that made a new frame."""
-        return False
-
-    def write_row(self, row: dict[str, Any], may_wait: bool) -> None:
-        earlier = len(self._columns.get("step", ()))
-        for name, value in row.items():
-            if name not in self._columns:
-                self._columns[name] = array("q" if name in COUNT_COLUMNS else "d", [math.nan] * earlier)
-            self._columns[name].append(value)
-
-    def write_drops(self, table: dict[str, np.ndarray]) -> None:
-        pass
-
-    @property
-    def has_lost_rows(self) -> bool:
-        """Known to one rank alone, until the next checkpoint raises the cause on all."""
-        return False
-
-    def write_checkpoint(self, scalars: dict[str, Any]) -> None:
-        pass
-
-    def write_status(self, status: dict[str, Any], launch: dict[str, Any]) -> None:
-        pass
-
-    def diagnostics(self) -> dict[str, np.ndarray]:
-        return {name: np.array(values) for name, values in self._columns.items()}
-
-    def close(self) -> None:
-        pass
-
-
-class FolderRecorder(Recorder):
+class FolderRecorder:
     """PETSc judges some options only in the first solve, so a stored run is not changed before that has ended.
 
     A resumed run writes nothing until then. One that replaces another is on trial until it is past `given_steps`.
@@ -81,36 +32,39 @@ class FolderRecorder(Recorder):
         destination: Destination,
         case: Case,
         stepper: Stepper,
-        block: OwnedBlock,
         launch: dict[str, Any],
         reporter: Reporter,
-        resumed: tuple[Checkpoints, Checkpoint] | None,
+        resumed: Checkpoint | None,
         given_steps: int,
         store_solids: Callable[[Path], None],
     ) -> None:
         self._folder = destination.folder if resumed and destination.folder else destination.claim(case)
-        self.location, self.untouched = self._folder.location, resumed is not None
+        self.location, block = self._folder.location, owned_block(stepper.grid)
+        self.untouched = resumed is not None  # until a file of the resumed run has changed
         self._case, self._stepper, self._block, self._launch, self._reporter = case, stepper, block, launch, reporter
         self._earlier_launches, self._given_steps = destination.status.get("segments", []), given_steps
-        self._checkpoints = resumed[0] if resumed else Checkpoints(self._folder.workplace, block)
+        self._checkpoints = destination.checkpoints or Checkpoints(self._folder.workplace, block)
         self._checkpoint_step = stepper.step if resumed else None
         self._status: dict[str, Any] = {}
-        self._files: tuple[FieldWriter, DiagnosticsWriter] | None = None
+        self._files: tuple[FieldWriter, TableWriter] | None = None
         # The last steps to keep a frame and a row of. A frame that only marks a stop is not one of an unbroken run's.
-        self._kept = (stepper.step - resumed[1].scalars["extra_frame"], stepper.step) if resumed else (None, None)
+        self._kept = (stepper.step - resumed.scalars["extra_frame"], stepper.step) if resumed else (None, None)
         self._case_written, self._store_solids = False, store_solids
         self._had_drops = bool(resumed) and DROPS_VERSION in destination.status
-        self._drops: DropsWriter | None = None
+        self._drops: TableWriter | None = None
 
     @property
     def path(self) -> Path | None:
+        """The folder in which the run can be found."""
         return None if self._folder.on_trial else self._folder.path
 
     def open(self) -> None:
+        """Called before stepping, and again before stepping on after a stop."""
         if not self.untouched:
             self._writers()
 
     def write_frame(self) -> bool:
+        """Store the present state, and tell whether that made a new frame."""
         fields, stepper = self._writers()[0], self._stepper
         if is_new := fields.last_step != stepper.step:
             fields.write(stepper.step, stepper.time, stepper.fields(fields.names, upper_faces=True), upper_faces=True)
@@ -128,6 +82,7 @@ class FolderRecorder(Recorder):
 
     @property
     def has_lost_rows(self) -> bool:
+        """Known to one rank alone, until the next checkpoint raises the cause on all."""
         return bool((self._files and self._files[1].failure) or (self._drops and self._drops.failure))
 
     def write_checkpoint(self, scalars: dict[str, Any]) -> None:
@@ -161,23 +116,24 @@ class FolderRecorder(Recorder):
     def _store_status(self) -> None:
         self.untouched = False
         if not self._case_written:
-            if self._case.output.drops_every and not self._had_drops:
-                make_room_for_drops(self._folder.workplace, self._block.comm)
+            if self._case.output.drops_every and not self._had_drops:  # a file of that name is then the user's
+                path = self._folder.workplace / DROPS
+                on_root(self._block.comm, f"write {path}", lambda: set_aside(path) if os.path.lexists(path) else None)
             parts = " and ".join(self._case.from_python)
             note = f"{PYTHON_NOTE} {parts}, so this file alone can't repeat the run." if parts else ""
             self._folder.write_case(self._case, note)
             self._case_written = True
         self._folder.write_status(self._status)
 
-    def _writers(self) -> tuple[FieldWriter, DiagnosticsWriter]:
+    def _writers(self) -> tuple[FieldWriter, TableWriter]:
         if self.untouched:
             self._store_status()
         if self._files is None:
             folder, (frame_step, row_step) = self._folder.workplace, self._kept
             self._store_solids(folder)
-            rows = DiagnosticsWriter(folder, self._block.comm, row_step)
+            rows = TableWriter(DIAGNOSTICS_TABLE, folder, self._block.comm, row_step)
             if DROPS_VERSION in self._status:
-                self._drops = DropsWriter(folder, self._block.comm, row_step)
+                self._drops = TableWriter(DROPS_TABLE, folder, self._block.comm, row_step)
             grid = self._stepper.grid
             solid = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction) if grid.geometry.solids else None
             self._files = FieldWriter(folder, self._case, self._block, frame_step, solid), rows

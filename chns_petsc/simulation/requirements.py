@@ -1,4 +1,4 @@
-"""What a case needs of PETSc's build: external packages, and indices that are wide enough."""
+"""What a case needs of the libraries: parallel HDF5, external packages in PETSc, and indices that are wide enough."""
 
 import math
 
@@ -10,6 +10,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import Unknowns
 from chns_petsc.simulation.runtime import user_options
 from chns_petsc.solvers.options import preset_options
+from chns_petsc.storage.collective import require_compression, require_parallel_hdf5
 
 # By the value of a -pc_type or a -pc_factor_mat_solver_type.
 _PACKAGES = {"hypre": "hypre", "mumps": "MUMPS", "superlu": "SuperLU", "superlu_dist": "SuperLU_DIST"}
@@ -20,8 +21,11 @@ def has_package(name: str) -> bool:
     return bool(PETSc.Sys.hasExternalPackage(name))
 
 
-def check_build(case: Case, ranks: int) -> None:
-    """Raise InputError if this PETSc can't run the case on so many ranks."""
+def check_build(case: Case, ranks: int, writes: bool = True) -> None:
+    """Raise InputError if this PETSc can't run the case on so many ranks, or this HDF5 can't write its output."""
+    if writes:
+        require_parallel_hdf5()
+        require_compression(case.output.compression, ranks, "output.compression")
     _check_indices(case)
     given = case.solver.petsc_options | user_options()
     options = preset_options(case.solver.preset, case.physics.flow) | given

@@ -8,9 +8,10 @@ from chns_petsc.case import Case
 from chns_petsc.case.automatic import AUTOMATIC_KEYS
 from chns_petsc.case.dimensionless import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
 from chns_petsc.case.gibbs_thomson import LOSS_LIMIT, impurity, loss_cure
-from chns_petsc.case.start import LARGEST_PHI, PURE
-from chns_petsc.simulation.quality import Row, is_separated, volume_lost
+from chns_petsc.case.start import LARGEST_PHI, PURE, is_separated
+from chns_petsc.simulation.quality import volume_lost
 from chns_petsc.stepping import courant
+from chns_petsc.stepping.stepper import Row
 
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
 FARTHEST_MOVE = 0.5  # in ε, per step
@@ -86,11 +87,11 @@ class RunWarnings:
     def _courant(self, row: Row) -> str | None:
         if self._is_one_leap and row["phi_max"] - row["phi_min"] < FAINT_RIPPLE:
             return None
-        return courant.warning(self._case, self._crossed, row["step"], row["dt"])
+        return courant.warning(self._case, self._crossed, int(row["step"]), row["dt"])
 
     def _tilt(self, row: Row) -> str | None:
         """A wave that climbs ε / 2 in a wide cell adds about this share to a flat interface's area."""
-        width, epsilon = max(self._case.domain.spacing), self._case.physics.epsilon
+        width, epsilon = self._case.domain.widest, self._case.physics.epsilon
         if row["interface_area"] <= self.first["interface_area"] * (1 + (epsilon / width) ** 2 / 16):
             return None
         return (
@@ -143,7 +144,8 @@ class RunWarnings:
         )
 
     def _impurity(self, row: Row) -> str | None:
-        for fluid, purest in (("minus", row["phi_min"]), ("plus", row["phi_max"])) if is_separated(self.first) else ():
+        began_apart = is_separated(self.first["phi_min"], self.first["phi_max"])
+        for fluid, purest in (("minus", row["phi_min"]), ("plus", row["phi_max"])) if began_apart else ():
             there = purest < -PURE if fluid == "minus" else purest > PURE
             scarce = (self.first["plus_volume"] < self._volume / 2) == (fluid == "plus")
             if (

@@ -16,12 +16,13 @@ from chns_petsc.case import Case
 from chns_petsc.case.case import resuming
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.mesh.partition import split_ranks
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import Poll, abort_on_uncaught_exceptions
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.fields import face_axis, field_names
 from chns_petsc.simulation import preflight, runtime
-from chns_petsc.simulation.arrays import Function
-from chns_petsc.simulation.destination import Destination, check_hdf5, check_request
+from chns_petsc.simulation.arrays import Function, owned_block
+from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.launcher import refuse_separate_runs
 from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.own_columns import OwnColumns
@@ -31,7 +32,7 @@ from chns_petsc.simulation.solid_source import SolidSource
 from chns_petsc.simulation.startup import Startup
 from chns_petsc.simulation.stopping import StopTests, catching_signals
 from chns_petsc.simulation.summary import Summary
-from chns_petsc.simulation.supplied import Array, Supplied
+from chns_petsc.simulation.supplied import Supplied
 from chns_petsc.stepping.schedule import positive, user_callback
 
 # The last simulation to write to each folder, until it is closed. A notebook's cell that is run again takes over.
@@ -72,18 +73,16 @@ class Simulation:
         reporter = Reporter(self.comm.rank == 0, quiet)
         notices.say = reporter.say
         columns = OwnColumns(self.comm, reporter.warn)
-        self._services = Services(Poll(self.comm), reporter, stop_tests, runtime.Stages(), [], columns)
-        self._allow_change = allow_change
         self._cleanup = ExitStack()
+        self._services = Services(Poll(self.comm), reporter, stop_tests, runtime.Stages(), [], columns, self._cleanup)
         self._cleanup.callback(self._services.poll.close)
         self._started: TimeLoop | None = None
         self._closed = self._has_run = self._busy = False
         self._options: dict[str, str | None] = {}
-        self._destination: Destination | None = None
         try:
             with self._services.poll.guard(), self._services.stages("setup"):
-                self._case = self._prepare(case, output, overwrite, resume)
-                resumed, earlier = (it.folder, it.earlier) if (it := self._destination) else (None, None)
+                self._case = self._prepare(case, output, overwrite, resume, allow_change)
+                resumed, earlier = self._destination.folder, self._destination.earlier
                 self._solids = SolidSource(self.case, self.comm, resumed.location if resumed else None, earlier)
                 self._grid = Grid(self.case, self.comm, self._solids)
                 self._cleanup.callback(self._grid.destroy)
@@ -93,33 +92,27 @@ class Simulation:
             raise
         self._supplied = Supplied(self.case, {})
 
-    def _prepare(self, case: Any, output: Any, overwrite: bool, resume: bool) -> Case:
+    def _prepare(self, case: Any, output: Any, overwrite: bool, resume: bool, allow_change: bool) -> Case:
         if case is not None and not isinstance(case, Case):
             case = Case.load(case)
         self._services.poll.vote()
         path = None if output is None or isinstance(output, bool) else Path(output).expanduser()
-        earlier = None
-        if path is None and not output:
-            check_request(None, self.comm, overwrite, resume)
-        else:
-            holder = _holders.get(path.resolve()) if path and (overwrite or resume) else None
-            if holder and holder.comm == self.comm and not holder._busy and holder.summary.status != "running":
-                holder.close()
-            self._destination = Destination(path, self.comm, overwrite, resume)
-            self._cleanup.callback(self._destination.close)
-            earlier = self._destination.earlier
+        holder = _holders.get(path.resolve()) if path and (overwrite or resume) else None
+        if holder and holder.comm == self.comm and not holder._busy and holder.summary.status != "running":
+            holder.close()
+        self._destination = Destination(path or output, self.comm, overwrite, resume, allow_change)
+        self._cleanup.callback(self._destination.close)
+        earlier = self._destination.earlier
         if case is None and earlier is None:
             raise InputError(f"{path} holds no run to resume, and no case is given" if resume else "no case is given")
         if resume and earlier is None:
             self._services.reporter.warn(f"{path} holds no run to resume, so {case.name} starts there", "note")
         case = resuming(case, earlier) if case and earlier else case or earlier
-        if self._destination is not None:
-            check_hdf5(case, self.comm.size)
-            self._destination.changes(case, allowed=True)  # another grid is refused before it is built
+        self._destination.changes(case, allowed=True)  # another grid is refused before it is built
         preflight.check_schedules(case)
         split_ranks(case.domain.cells, self.comm.size)
+        check_build(case, self.comm.size, self._destination.writes)
         preflight.check_memory(case, self.comm)
-        check_build(case, self.comm.size)
         return case
 
     def set_initial(
@@ -180,8 +173,7 @@ class Simulation:
                 "are first called. For a forcing that depends on a field, let a callback keep that field in a variable."
             )
         with self._working("setup"):
-            parts = (self._supplied, self._grid, self._destination, self._allow_change, self._services, self._cleanup)
-            startup = Startup(*parts, self._solids)
+            startup = Startup(self._supplied, self._grid, self._solids, self._destination, self._services)
             self._started, self._options, self._case = startup.loop, startup.options, startup.loop.case
             if self.folder is not None:
                 _holders[key := self.folder.resolve()] = self
@@ -255,7 +247,7 @@ class Simulation:
     @property
     def folder(self) -> Path | None:
         """With `output=True`, it is known once the simulation has started."""
-        return self._destination.path if self._destination else None
+        return self._destination.path
 
     @property
     def time(self) -> float:
@@ -288,7 +280,7 @@ class Simulation:
     @property
     def diagnostics(self) -> dict[str, np.ndarray]:
         """All rows from step 0, by column."""
-        return self._loop.recorder.diagnostics()
+        return self._loop.diagnostics()
 
     @property
     def summary(self) -> Summary:
@@ -297,7 +289,7 @@ class Simulation:
     @property
     def owned(self) -> tuple[slice, ...]:
         """Where this rank's block lies in a whole field, which is indexed [z, y, x]."""
-        return tuple(slice(low, low + n) for low, n in zip(self._grid.start, self._grid.count, strict=True))[::-1]
+        return owned_block(self._grid).slices
 
     def coordinates(self, name: str = "phi") -> tuple[Array, ...]:
         """x, y(, z) of this rank's block of a field, ready to broadcast."""

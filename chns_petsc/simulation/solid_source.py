@@ -20,9 +20,8 @@ from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.wetting.wetting import solid_cosines
 from chns_petsc.schema.sections.solids import Solid
-from chns_petsc.simulation.contents import describe_solids
 from chns_petsc.simulation.run_warnings import throat_warning
-from chns_petsc.simulation.solid_warnings import probe_warnings
+from chns_petsc.simulation.solid_warnings import describe_solids, probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.files import FIELDS, SHAPES, SOLIDS_VERSION
 from chns_petsc.storage.folder import read_status
@@ -49,10 +48,8 @@ def try_solids(
         source.confirm(grid)
         solid_cosines(case, grid)  # which checks them
         assert grid.passages is not None
-        narrow_share = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
-        return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow_share)] * bool(
-            narrow_share
-        )
+        narrow = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
+        return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow)] * bool(narrow)
     finally:
         grid.destroy()
 

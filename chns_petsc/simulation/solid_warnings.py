@@ -1,13 +1,35 @@
-"""The warning of a probe that lies in a solid."""
+"""What a run reports of its solids. A solid fraction far from the expected one exposes a misread image."""
 
 import math
+from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
 from chns_petsc.geometry.cut_cells.cut_cells import CutCells
+from chns_petsc.geometry.images.voxels import Image, percent
+from chns_petsc.geometry.sampling import lattice, sample_solid
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
+from chns_petsc.physics.grid import Grid
+
+
+def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) -> list[str]:
+    """Collective on a grid. With none, a lattice of points gives the solid fraction, if the images are at hand."""
+    lines = [line for name, image in images.items() for line in image.describe(name, "solid")]
+    domain = case.domain
+    if grid and grid.geometry.solids:
+        solid = (1.0 - grid.block.owned(grid.geometry.solids.volume_fraction)) * domain.volumes(grid.start, grid.count)
+        volume = grid.comm.allreduce(solid.sum())
+        return [f"Solids fill {percent(round(volume / domain.volume, 9))} of the box", *lines]
+    if any(solid.file and solid.name not in images for solid in case.solids):
+        return lines
+    points = lattice(domain)
+    inside = reduce(np.logical_or, (sample_solid(domain, it, points, images.get(it.name)) for it in case.solids))
+    girths = np.broadcast_to(domain.girth(domain.origin[0] + domain.size[0] * points[0]), inside.shape)
+    return [f"Solids fill about {np.average(inside, weights=girths):.0%} of the box", *lines]
 
 
 def probe_warnings(case: Case, block: Block, cuts: CutCells) -> list[str]:
@@ -15,11 +37,12 @@ def probe_warnings(case: Case, block: Block, cuts: CutCells) -> list[str]:
     probes, domain = case.output.probes, case.domain
     buried = np.zeros(len(probes), dtype=np.int32)
     for number, probe in enumerate(probes):
-        cell = np.floor(np.subtract(probe.position, domain.origin) / domain.spacing).astype(int)
-        cell = np.clip(cell, 0, np.subtract(domain.cells, 1)) - block.start
+        located = np.floor(list(map(Axis.locate, domain.axes, probe.position))).astype(int)
+        located = np.clip(located, 0, np.subtract(domain.cells, 1))
+        cell = located - block.start
         if ((cell >= 0) & (cell < block.count)).all():
             (index,) = block.indices(list(cell[:, None]))
-            buried[number] = cuts.distance[index] > 0.51 * math.hypot(*domain.spacing)
+            buried[number] = cuts.distance[index] > 0.51 * math.hypot(*map(Axis.widths, domain.axes, located))
     block.comm.Allreduce(MPI.IN_PLACE, buried, MPI.MAX)
     return [
         f"the probe {probe.name} lies inside a solid, where its values mean nothing"

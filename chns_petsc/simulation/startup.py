@@ -1,43 +1,33 @@
 """From a case to a loop that is ready to step. All input is checked before the first file is touched."""
 
 import math
-from contextlib import ExitStack
 from dataclasses import replace
 
 from chns_petsc.case.pulses import refuse_short_pulses
 from chns_petsc.physics.grid import Grid
 from chns_petsc.simulation import runtime
+from chns_petsc.simulation.arrays import owned_block
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.disk import disk_warnings
 from chns_petsc.simulation.header import cautions, run_header
 from chns_petsc.simulation.loop import Services, TimeLoop
-from chns_petsc.simulation.recorder import FolderRecorder, Recorder
+from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.simulation.solid_source import SolidSource
 from chns_petsc.simulation.supplied import Supplied, TimeLevel
 from chns_petsc.simulation.survey import surveyed
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.stepping.time_dependence import TimeDependence
-from chns_petsc.storage.collective import OwnedBlock
 
 
 class Startup:
     """Making one builds the model and gives it its state. `release` then lets the loop record and call back."""
 
     def __init__(
-        self,
-        supplied: Supplied,
-        grid: Grid,
-        destination: Destination | None,
-        allow_change: bool,
-        services: Services,
-        cleanup: ExitStack,
-        solids: SolidSource,
+        self, supplied: Supplied, grid: Grid, solids: SolidSource, destination: Destination, services: Services
     ) -> None:
         self._destination, self._reporter, self._comm = destination, services.reporter, grid.comm
-        block = OwnedBlock(grid.comm, grid.cells, grid.start, grid.count)
         case = supplied.case
-        resumed = destination.read_checkpoint(case, block) if destination else None
-        self._checkpoint = resumed[1] if resumed else None
+        self._checkpoint = resumed = destination.read_checkpoint(case, owned_block(grid))
         given_options = runtime.user_options()
         self.options = case.solver.petsc_options | given_options
         python_parts = self._python_parts(supplied)
@@ -48,14 +38,14 @@ class Startup:
         supplied.check_forcing(grid, now + case.time.dt)
         refuse_short_pulses(case, now, supplied.keys)
         services.poll.vote()
-        self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, block, services.poll.vote)
+        self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, services.poll.vote)
         case, self._warnings = surveyed(supplied, grid, self._levels[0]) if self._levels else (case, [])
         stored = case.settled().replace({"from_python": python_parts}) if python_parts else case.settled()
         self._stored_case = runtime.with_options(stored, given_options)
-        self._changes = destination.changes(self._stored_case, allow_change) if destination else []
+        self._changes = destination.changes(self._stored_case)
         with runtime.blaming_options(self.options):
             stepper = Stepper(case, grid, supplied.forcing())
-            cleanup.callback(stepper.destroy)
+            services.cleanup.callback(stepper.destroy)
             if self._checkpoint is not None:
                 stepper.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
                 self._checkpoint.arrays.clear()
@@ -64,22 +54,21 @@ class Startup:
 
         self._warnings += solids.warnings_on(grid)
         self._contents = [*solids.describe(grid), *supplied.description]
-        recorder = Recorder()
-        if destination is not None:
+        recorder = None
+        if destination.writes:
             launch = runtime.describe_launch(grid.comm, self.options) | {"changes": self._changes}
-            parts = (destination, self._stored_case, stepper, block, launch, self._reporter, resumed)
+            parts = (destination, self._stored_case, stepper, launch, self._reporter, resumed)
             recorder = FolderRecorder(*parts, given_steps=len(self._levels), store_solids=solids.store)
+            services.cleanup.callback(recorder.close)
             if grid.comm.rank == 0:
                 services.stop_tests.watch(recorder.location, math.prod(grid.cells))
-        cleanup.callback(recorder.close)
         self._timeline = TimeDependence(case, grid, supplied.forcing())
         self.loop = TimeLoop(case, stepper, self._timeline, recorder, services)
 
     def _python_parts(self, supplied: Supplied) -> list[str]:
         """The keys that the case can't hold. Behind a checkpoint, initial data need not be given again."""
         case, parts = supplied.case, set(supplied.keys)
-        earlier = self._destination.earlier if self._destination else None
-        if earlier is not None:
+        if earlier := self._destination.earlier:
             initial_parts = {key for key in earlier.from_python if key.startswith("initial.")}
             if self._checkpoint is not None:
                 parts |= initial_parts
@@ -91,13 +80,13 @@ class Startup:
     def release(self) -> None:
         loop, destination = self.loop, self._destination
         if self._checkpoint is not None:
-            assert destination is not None and destination.earlier is not None
+            assert destination.earlier is not None
             if self._checkpoint.warning:
                 self._reporter.warn(self._checkpoint.warning)
             loop.restore(self._checkpoint.scalars, destination.earlier, destination.status.get("status") == "finished")
             self._announce_resume()
             return
-        if destination is not None and destination.earlier is not None:
+        if destination.earlier is not None:
             self._reporter.warn(f"{destination.path} has no checkpoint yet, so its run starts again", "note")
         self._announce()
         loop.record_given_level(self._first_row)
@@ -106,7 +95,7 @@ class Startup:
 
     def _announce_resume(self) -> None:
         loop, warn = self.loop, self._reporter.warn
-        where = f"{loop.recorder.path} at step {loop.stepper.step}, t = {loop.stepper.time:.10g}"
+        where = f"{loop.path} at step {loop.stepper.step}, t = {loop.stepper.time:.10g}"
         if loop.stop_reason == "stop_file":
             warn(f"the file STOP holds {where}; delete it to resume", "note")
         elif loop.status == "finished":
@@ -118,8 +107,7 @@ class Startup:
                 warn(f"from here on, {change}", "note")
 
     def _announce(self) -> None:
-        loop = self.loop
-        folder = self._destination.path if self._destination else None
+        loop, folder = self.loop, self._destination.path
         self._reporter.say(run_header(loop.case, self._comm.size, folder, self._contents))
         for warning in disk_warnings({folder: loop.case}) if folder and self._comm.rank == 0 else ():
             self._reporter.warn(warning)

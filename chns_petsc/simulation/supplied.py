@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.case import Case
-from chns_petsc.case.initial_data import Array, find_bodies, formula_faults, noise, sample_phi, thrown
+from chns_petsc.case.initial_data import Array, describe_start, find_bodies, formula_faults, noise, sample_phi, thrown
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
-from chns_petsc.simulation.arrays import Function, field_function, velocity_functions
-from chns_petsc.simulation.contents import describe_start
-from chns_petsc.storage.collective import OwnedBlock
+from chns_petsc.simulation.arrays import Function, field_function, owned_block, velocity_functions
 from chns_petsc.storage.regrid import read_initial
 
 TimeLevel = tuple[Array, tuple[Array, ...] | None]  # owned blocks of φ and of the velocity
@@ -77,12 +75,12 @@ class Supplied:
                 with np.errstate(all="ignore"):  # what is not finite is for the step to report
                     _fill(key, _timed(function)(*grid.coordinates(face_axis), t=next_time), grid)
 
-    def levels(self, grid: Grid, block: OwnedBlock, vote: Callable[[], object]) -> list[TimeLevel]:
+    def levels(self, grid: Grid, vote: Callable[[], object]) -> list[TimeLevel]:
         """Level 0, and level 1 if it is given. `vote` lets the ranks hear of each other's failures."""
         initial = self.case.initial
         stored_phi, stored_velocity = None, None
         if initial.file is not None and "initial.phi" not in self.parts:
-            stored_phi, stored_velocity = read_initial(initial.file, self.case, block)
+            stored_phi, stored_velocity = read_initial(initial.file, self.case, owned_block(grid))
         if "initial.phi" in self.parts:
             phi = _sample("initial.phi", self.parts["initial.phi"], grid)
         elif stored_phi is not None:
@@ -102,12 +100,10 @@ class Supplied:
 
         offset = noise(self.case, grid.start, grid.count) if initial.noise else 0.0
         if initial.mean is not None:
-            domain = self.case.domain
-            volumes = domain.girth(grid.coordinates()[0]) / domain.girth(domain.origin[0] + domain.size[0] / 2)
+            volumes = self.case.domain.volumes(grid.start, grid.count)
             if grid.geometry.solids:
                 volumes = grid.block.owned(grid.geometry.cut_metrics.volume) * holds_fluid(grid)
-                volumes = volumes / _mean(volumes, grid)
-            offset = offset + (initial.mean - _mean((phi + offset) * volumes, grid))
+            offset = offset + (initial.mean - _mean((phi + offset) * (volumes / _mean(volumes, grid)), grid))
         return [(phi + offset, velocity) for phi, velocity in levels]
 
     def inertia(self, grid: Grid) -> Array | None:

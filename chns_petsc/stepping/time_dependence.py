@@ -12,7 +12,7 @@ from chns_petsc.case import Case
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
-from chns_petsc.schema.imposed import named_sides, side_points
+from chns_petsc.schema.imposed import imposed_formulas
 from chns_petsc.schema.intervals import Span, bounds
 
 HALVINGS = 5  # of a span, to tell a real excursion from bounds that are too wide
@@ -51,19 +51,16 @@ def inputs(case: Case, grid: Grid, forcing: Sources) -> Iterator[Input]:
         yield Input(f"forcing.velocity[{axis}]", force, grid.coordinates(axis), lambda dt, u: dt / (lightest * u))
     if forcing.phi is not None:
         yield Input("forcing.phi", forcing.phi, grid.coordinates(), lambda dt, u: dt)
-    for axis, part in enumerate(case.physics.gravity):
-        if isinstance(part, Formula):
-            yield Input(f"physics.gravity[{axis}]", part, (np.zeros(1),), lambda dt, u: dt / u)
     shortest = min(case.domain.size)
     effects: dict[str, Callable[[float, float], float]] = {
         "phi": lambda dt, u: 1.0,
         "pressure": lambda dt, u: dt / (lightest * shortest * u),
         "slip_length": lambda dt, u: 1.0 / shortest,
+        "gravity": lambda dt, u: dt / u,
     }
-    for key, axis, end, side in named_sides(case):
-        for name, formula in side.formulas.items():
-            effect = effects.get(name, lambda dt, u: 1.0 / u)  # of a speed
-            yield Input(f"{key}.{name}", formula, side_points(case.domain, axis, end), effect)
+    for key, formula, points in imposed_formulas(case):
+        name = key.rpartition(".")[2].partition("[")[0]
+        yield Input(key, formula, points, effects.get(name, lambda dt, u: 1.0 / u))  # the rest are speeds
 
 
 class TimeDependence:

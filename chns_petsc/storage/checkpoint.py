@@ -1,12 +1,9 @@
 """Checkpoints: named fields and a few scalars, which any number of ranks can read back."""
 
 import functools
-import io
 import json
-import math
 import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,24 +14,8 @@ import numpy as np
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.geometry.randomness import mix
 from chns_petsc.parallel import on_root
-from chns_petsc.storage.collective import (
-    OwnedBlock,
-    open_together,
-    read_boxes,
-    reading_together,
-    write_boxes,
-    writing_together,
-)
-from chns_petsc.storage.files import (
-    CHECKPOINT,
-    FORMAT_VERSIONS,
-    PREVIOUS_CHECKPOINT,
-    NewerFormatError,
-    draft_of,
-    open_to_read,
-    reserve,
-    sync,
-)
+from chns_petsc.storage.collective import OwnedBlock, read_boxes, reading_together, write_draft
+from chns_petsc.storage.files import CHECKPOINT, PREVIOUS_CHECKPOINT, NewerFormatError, open_to_read, sync
 
 
 @dataclass(frozen=True)
@@ -67,21 +48,6 @@ def checksums(arrays: Mapping[str, np.ndarray], block: OwnedBlock, face_axes: Ma
     return dict(zip(arrays, total.tolist(), strict=True))
 
 
-def _start_file(path: Path, manifest: dict[str, Any]) -> None:
-    """Write all but the fields, and reserve their space."""
-    text = json.dumps(manifest).encode()
-    image = io.BytesIO()
-    with h5py.File(image, "w", libver=("v108", "v108")) as file:  # from 1.8 on, HDF5 checksums its own structures
-        file.attrs["format_version"] = FORMAT_VERSIONS[CHECKPOINT]
-        file["manifest"] = np.bytes_(text)
-        file["manifest"].attrs["crc32"] = zlib.crc32(text)
-        file.create_group("arrays")
-    path.write_bytes(image.getvalue())
-    reserve(
-        path, 8 * math.prod(n + bool(manifest["face_axes"]) for n in manifest["cells"]) * len(manifest["checksums"])
-    )
-
-
 class Checkpoints:
     """The newest checkpoint in a folder and the one before it. All methods are collective."""
 
@@ -97,24 +63,21 @@ class Checkpoints:
 
         The fields in `face_axes` have the upper faces along that axis too.
         """
-        comm, draft, action = self._block.comm, draft_of(self._newest), f"write {self._newest}"
         face_axes = {name: axis for name, axis in (face_axes or {}).items() if name in arrays}
         sums = checksums(arrays, self._block, face_axes)
         manifest = {"cells": list(self._block.cells), "checksums": sums, "face_axes": face_axes, "scalars": scalars}
-        try:
-            on_root(comm, action, lambda: _start_file(draft, manifest))
-            with writing_together(file := open_together(draft, comm), comm, action):
-                for name, values in arrays.items():
-                    own = self._block.with_upper_faces(face_axes.get(name))
-                    write_boxes(file["arrays"].create_dataset(name, own.cells[::-1], dtype="<f8"), values, [own.slices])
-                file.flush()  # under MPI-IO this syncs every rank's writes
-                file.close()
-            on_root(comm, action, lambda: self._promote(draft))
-        except ChnsError:
-            if comm.rank == 0:
-                with suppress(OSError):
-                    draft.unlink()
-            raise
+
+        def describe(file: h5py.File) -> None:
+            file["manifest"] = np.bytes_(text := json.dumps(manifest).encode())
+            file["manifest"].attrs["crc32"] = zlib.crc32(text)
+            file.create_group("arrays")
+
+        datasets = {
+            f"arrays/{name}": (np.asarray(values, dtype=float), self._block.with_upper_faces(face_axes.get(name)))
+            for name, values in arrays.items()
+        }
+        draft = write_draft(self._newest, self._block.comm, datasets, describe)
+        on_root(self._block.comm, f"write {self._newest}", lambda: self._promote(draft))
         self._newest_is_damaged = False
 
     def read(self) -> Checkpoint | None:
@@ -140,7 +103,6 @@ class Checkpoints:
         )
 
     def _promote(self, draft: Path) -> None:
-        sync(draft)
         if self._newest.exists() and not self._newest_is_damaged:
             # A second link, where there are links, so that at no moment the folder lacks a checkpoint.h5.
             self._previous.unlink(missing_ok=True)

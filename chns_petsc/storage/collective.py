@@ -1,7 +1,9 @@
 """Opening, writing and reading an HDF5 file on all ranks at once, each with its own part of the grid."""
 
+import io
+import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +12,8 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
-from chns_petsc.parallel import Comm, together
+from chns_petsc.parallel import Comm, on_root, together
+from chns_petsc.storage.files import FORMAT_VERSIONS, draft_of, reserve, sync
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,39 @@ def writing_together(file: h5py.File, comm: Comm, action: str) -> Iterator[None]
         with suppress(ChnsError), together(comm, action):  # the first failure is the one to report
             file.close()
         raise
+
+
+def write_draft(
+    path: Path, comm: Comm, datasets: Mapping[str, tuple[np.ndarray, OwnedBlock]], describe: Callable[[h5py.File], None]
+) -> Path:
+    """Write each rank's block of some datasets to the draft of `path`, and sync it. A failure leaves no draft.
+
+    Rank 0 first calls `describe` for the groups and attributes, and reserves the space for the rest.
+    """
+    draft, action = draft_of(path), f"write {path}"
+
+    def start() -> None:
+        with h5py.File(image := io.BytesIO(), "w", libver=("v108", "v108")) as file:  # 1.8 checksums its structures
+            file.attrs["format_version"] = FORMAT_VERSIONS[path.name]
+            describe(file)
+        draft.write_bytes(image.getvalue())
+        reserve(draft, sum(values.itemsize * math.prod(block.cells) for values, block in datasets.values()))
+
+    try:
+        on_root(comm, action, start)
+        with writing_together(file := open_together(draft, comm), comm, action):
+            for name, (values, block) in datasets.items():
+                dataset = file.create_dataset(name, block.cells[::-1], values.dtype.newbyteorder("<"))
+                write_boxes(dataset, values, [block.slices])
+            file.flush()  # under MPI-IO this syncs every rank's writes
+            file.close()
+        on_root(comm, action, lambda: sync(draft))
+    except ChnsError:
+        if comm.rank == 0:
+            with suppress(OSError):
+                draft.unlink()
+        raise
+    return draft
 
 
 def write_boxes(dataset: h5py.Dataset, values: np.ndarray, boxes: list[tuple[slice, ...]]) -> None:

@@ -1,17 +1,25 @@
-"""diagnostics.csv: a header, then one row for each step."""
+"""The tables of a run: diagnostics.csv has a row for each step, and drops.csv one for each drop and time."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 
 from chns_petsc.errors import InputError
-from chns_petsc.parallel import Comm
 from chns_petsc.schema.columns import COUNT_COLUMNS, OUR_COLUMNS
-from chns_petsc.storage.files import DIAGNOSTICS, stored
+from chns_petsc.storage.files import DIAGNOSTICS, DROPS, DROPS_VERSION, NewerFormatError, check_version, stored
 from chns_petsc.storage.folder import read_status
-from chns_petsc.storage.table_writer import TableWriter
-from chns_petsc.storage.tables import Columns, TableForm, end_of_step, parse_table, read_bytes
+from chns_petsc.storage.tables import Columns, TableForm, check_table, read_table
 
-FORM = TableForm(OUR_COLUMNS, COUNT_COLUMNS)
+DIAGNOSTICS_TABLE = TableForm(DIAGNOSTICS, OUR_COLUMNS, COUNT_COLUMNS)
+DROPS_TABLE = TableForm(
+    DROPS,
+    re.compile(
+        r"step|time|drop|volume|(wetted_|open_)?area|(centroid|velocity)_[xyz]|deformation|parents|symmetry_planes"
+    ),
+    counts=("step", "drop", "symmetry_planes"),
+    keys=("step", "drop"),
+    lists=("parents",),
+)
 
 
 def read_diagnostics(folder: Path) -> Columns:
@@ -19,24 +27,31 @@ def read_diagnostics(folder: Path) -> Columns:
     checkpoint_step = None
     with suppress(InputError):  # a damaged run.json doesn't spoil the rows
         checkpoint_step = read_status(folder).get("checkpoint_step")
-    return _read(stored(folder, DIAGNOSTICS), -1 if checkpoint_step is None else checkpoint_step)
+    whole_through = -1 if checkpoint_step is None else checkpoint_step
+    return read_table(stored(folder, DIAGNOSTICS), DIAGNOSTICS_TABLE, whole_through)
 
 
-def check_rows(folder: Path, step: int) -> None:
+def _checkpoint_step(folder: Path) -> int | None:
+    """That of run.json, or −1 for none. None if the run has no table of drops."""
+    try:
+        status = read_status(folder)
+    except NewerFormatError:
+        raise
+    except InputError:  # a damaged run.json doesn't spoil the rows
+        return -1
+    if DROPS_VERSION not in status:
+        return None
+    check_version(stored(folder, DROPS), DROPS, status[DROPS_VERSION])
+    return -1 if status.get("checkpoint_step") is None else status["checkpoint_step"]
+
+
+def read_drops(folder: Path) -> Columns:
+    """The whole lists of a finished, live or killed run, by column."""
+    step = _checkpoint_step(folder)
+    return {} if step is None else read_table(stored(folder, DROPS), DROPS_TABLE, step)
+
+
+def check_drops(folder: Path, step: int) -> None:
     """Raise InputError if a resume from this step could not tell which rows to keep."""
-    if end_of_step(folder / DIAGNOSTICS, FORM, step) is None:
-        _read(folder / DIAGNOSTICS, step)
-
-
-def _read(path: Path, whole_through: int) -> Columns:
-    return parse_table(path, read_bytes(path), FORM, whole_through)
-
-
-class DiagnosticsWriter(TableWriter):
-    form = FORM
-
-    def __init__(self, folder: Path, comm: Comm, resume_step: int | None = None) -> None:
-        super().__init__(folder / DIAGNOSTICS, comm, resume_step)
-
-    def _read(self, whole_through: int) -> Columns:
-        return _read(self._path, whole_through)
+    if _checkpoint_step(folder) is not None:
+        check_table(folder, DROPS_TABLE, step)

@@ -121,26 +121,19 @@ class FileLayout:
                     file.create_dataset(label, data=self.coordinates(axis, faces)).make_scale(label)
             if "velocity" in self.names:
                 file.create_dataset("component", data=np.arange(3)).make_scale("component")
-            for name in self.names:
+            for name in self.names + (SOLID,) * self.has_solids:
                 self._create_field(file, name)
-            if self.has_solids:
-                self._create_solid(file)
         return image.getvalue()
 
     def _create_field(self, file: h5py.File, name: str) -> None:
-        chunks = (1, *self.chunks(name))
-        dataset = _create_series(file, name, self.shape(name), chunks, self.dtype, self.compression == "gzip")
-        dataset.attrs["long_name"] = FIELDS[name].description
-        space = [AXES[axis] + "_face" * (axis == face_axis(name)) for axis in reversed(range(self.dim))]
-        for dimension, scale in zip(dataset.dims, ["time", *space, "component"], strict=False):
-            dimension.attach_scale(file[scale])
-
-    def _create_solid(self, file: h5py.File) -> None:
-        """With no values yet, so that the empty file stays small. The first frame brings them."""
-        shape, chunks = self.shape(SOLID), self.chunks(SOLID)
-        dataset = _create_series(file, SOLID, shape[1:], chunks, self.dtype, self.compression == "gzip")
-        dataset.attrs["long_name"] = "solid share of the cell"
-        for dimension, scale in zip(dataset.dims, AXES[self.dim - 1 :: -1], strict=True):
+        """It grows along its first axis. That of the solid is one of space, so that the empty file stays small."""
+        shape, chunks = self.shape(name), self.chunks(name)
+        scales = [AXES[axis] + "_face" * (axis == face_axis(name)) for axis in reversed(range(self.dim))]
+        if name != SOLID:
+            shape, chunks, scales = (0, *shape), (1, *chunks), ["time", *scales, "component"]
+        dataset = _create_series(file, name, shape[1:], chunks, self.dtype, self.compression == "gzip")
+        dataset.attrs["long_name"] = "solid share of the cell" if name == SOLID else FIELDS[name].description
+        for dimension, scale in zip(dataset.dims, scales, strict=False):
             dimension.attach_scale(file[scale])
 
 

@@ -170,7 +170,7 @@ def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray,
     """
     source, stored, frame = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))
     names = _velocity_sources(source, stored, case)
-    radii = (stored.origin[0] / stored.spacing[0], None) if stored.axisymmetric else (None,) * stored.dim
+    radii = (-stored.domain.axes[0].locate(0.0), None) if stored.axisymmetric else (None,) * stored.dim
     sizes = zip(stored.cells, stored.periodic, block.cells, block.start, block.count, radii, strict=True)
     axes = [_Axis(*of_axis) for of_axis in sizes]
 

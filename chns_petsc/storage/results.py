@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +13,27 @@ from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import face_axis, face_velocity
 from chns_petsc.storage import exports, structure, surfaces
-from chns_petsc.storage.diagnostics import read_diagnostics
-from chns_petsc.storage.drops import read_drops
+from chns_petsc.storage.diagnostics import read_diagnostics, read_drops
 from chns_petsc.storage.files import FIELDS, stored
 from chns_petsc.storage.folder import holds_run, read_case, read_status
 from chns_petsc.storage.frames import Contents, read_contents, read_from
-from chns_petsc.storage.layout import SOLID
+from chns_petsc.storage.layout import SOLID, FileLayout
 
 
-def centred_derivative(values: np.ndarray, along: int, spacing: float, periodic: bool) -> np.ndarray:
-    """Second-order differences along an array's axis, one-sided next to a wall."""
-    if periodic:
-        return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * spacing)
-    return np.gradient(values, spacing, axis=along, edge_order=2 if values.shape[along] > 2 else 1)
+def curl(velocity: np.ndarray, layout: FileLayout, right: int, up: int, strides: Mapping[int, int]) -> np.ndarray:
+    """∂u_up/∂x_right − ∂u_right/∂x_up by central differences, which are one-sided next to a wall.
+
+    `strides` lists the grid's axes along which `velocity` is sampled, x first, and the stride in cells along each.
+    """
+
+    def derivative(values: np.ndarray, axis: int) -> np.ndarray:
+        along, stride = -1 - list(strides).index(axis), strides[axis]
+        widths = stride * layout.domain.axes[axis].widths(stride * np.indices(values.shape, sparse=True)[along])
+        if layout.periodic[axis] and layout.cells[axis] % stride == 0:
+            return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * widths)
+        return np.gradient(values, axis=along, edge_order=2 if values.shape[along] > 2 else 1) / widths
+
+    return derivative(velocity[..., up], right) - derivative(velocity[..., right], up)
 
 
 class Results:
@@ -107,13 +116,10 @@ class Results:
     def vorticity(self, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
         """The curl of the velocity at cell centres, to second order: a vector in 3D, and else ∂v/∂x − ∂u/∂y."""
         velocity, layout = self.velocity(frame, time=time), self._contents().layout
-
-        def derivative(component: int, axis: int) -> np.ndarray:
-            return centred_derivative(velocity[..., component], -1 - axis, layout.spacing[axis], layout.periodic[axis])
-
+        strides = dict.fromkeys(range(layout.dim), 1)
         if layout.dim == 2:
-            return derivative(1, 0) - derivative(0, 1)
-        return np.stack([derivative(j, i) - derivative(i, j) for i, j in ((1, 2), (2, 0), (0, 1))], axis=-1)
+            return curl(velocity, layout, 0, 1, strides)
+        return np.stack([curl(velocity, layout, *axes, strides) for axes in ((1, 2), (2, 0), (0, 1))], axis=-1)
 
     @property
     def solid(self) -> np.ndarray | None:

@@ -4,9 +4,7 @@ Each has its signed distances at the cells' corners. From version 2, it also has
 """
 
 import functools
-import io
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -17,15 +15,8 @@ from chns_petsc.errors import InputError
 from chns_petsc.parallel import Comm, on_root
 from chns_petsc.schema.keys import AXES
 from chns_petsc.storage.checkpoint import checksums
-from chns_petsc.storage.collective import (
-    OwnedBlock,
-    open_together,
-    read_boxes,
-    reading_together,
-    write_boxes,
-    writing_together,
-)
-from chns_petsc.storage.files import FORMAT_VERSIONS, SHAPES, NewerFormatError, draft_of, open_to_read, reserve, sync
+from chns_petsc.storage.collective import OwnedBlock, read_boxes, reading_together, write_draft
+from chns_petsc.storage.files import SHAPES, NewerFormatError, open_to_read
 
 DISTANCE = "distance"
 Datasets = Mapping[str, np.ndarray]
@@ -45,32 +36,17 @@ def _checksum(datasets: Datasets, corners: OwnedBlock) -> int:
 
 def write_shapes(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], digests: Mapping[str, str]) -> None:
     """Collective. By solid, the datasets at this rank's `corner_block`, and the digest of the image."""
-    comm, corners, draft, action = block.comm, corner_block(block), draft_of(path), f"write {path}"
+    corners = corner_block(block)
     sums = {name: _checksum(datasets, corners) for name, datasets in solids.items()}
 
-    def start() -> None:
-        image = io.BytesIO()
-        with h5py.File(image, "w", libver=("v108", "v108")) as file:
-            file.attrs["format_version"] = FORMAT_VERSIONS[SHAPES]
-            for name in solids:
-                group = file.create_group(f"solids/{name}")
-                group.attrs["checksum"], group.attrs["image"] = np.uint64(sums[name]), np.bytes_(digests[name])
-        draft.write_bytes(image.getvalue())
-        reserve(draft, 8 * math.prod(corners.cells) * len(solids))
+    def describe(file: h5py.File) -> None:
+        for name in solids:
+            group = file.create_group(f"solids/{name}")
+            group.attrs["checksum"], group.attrs["image"] = np.uint64(sums[name]), np.bytes_(digests[name])
 
-    def finish() -> None:
-        sync(draft)
-        draft.replace(path)
-
-    on_root(comm, action, start)
-    file = open_together(draft, comm)
-    with writing_together(file, comm, action):
-        for name, datasets in solids.items():
-            for key, values in datasets.items():
-                dataset = file["solids"][name].create_dataset(key, corners.cells[::-1], values.dtype.newbyteorder("<"))
-                write_boxes(dataset, values, [corners.slices])
-        file.close()
-    on_root(comm, action, finish)
+    datasets = {f"solids/{name}/{key}": (values, corners) for name in solids for key, values in solids[name].items()}
+    draft = write_draft(path, block.comm, datasets, describe)
+    on_root(block.comm, f"write {path}", lambda: draft.replace(path))
 
 
 def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[dict[str, str], bool]:

@@ -21,9 +21,9 @@ def structure_factor(
     """
     from scipy import fft
 
-    fluid = np.ones(phi.shape[-1]) if solid is None else 1.0 - solid
-    cell_volume = math.prod(domain.spacing) * domain.girth(domain.position(0, np.arange(domain.cells[0])))
-    volumes = np.broadcast_to(fluid * cell_volume, phi.shape)
+    fluid = 1.0 if solid is None else 1.0 - solid
+    cell_volume = domain.volumes((0,) * domain.dim, domain.cells)
+    volumes = fluid * cell_volume
     modes = np.where(volumes > 0, phi, 0.0).astype(float, copy=False)
     modes -= modes.flat[volumes.argmax()]  # so that a uniform field leaves no round-off
     modes -= (modes * volumes).sum(where=volumes > 0) / volumes.sum()
@@ -48,7 +48,7 @@ def structure_factor(
     power = np.bincount(shells, (abs(modes) ** 2).ravel()) * domain.volume / volumes.sum()
     counts = np.bincount(shells, np.broadcast_to(stands_for, phi.shape).ravel())
     k = width * np.arange(len(counts))
-    kept = (k > 0) & (counts > 0) & (k <= np.pi / max(domain.spacing) * (1 + 1e-9))
+    kept = (k > 0) & (counts > 0) & (k <= np.pi / domain.widest * (1 + 1e-9))
     return k[kept], power[kept] / counts[kept]
 
 
@@ -61,7 +61,7 @@ def _radial_modes(domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of the radial Laplacian: wave numbers, orthonormal modes, and how many modes of 3D space each stands for."""
     from scipy.linalg import eigh_tridiagonal
 
-    count, h = domain.cells[0], domain.spacing[0]
+    count, h = domain.cells[0], domain.axes[0].finest
     radii, faces = domain.position(0, np.arange(count)), domain.position(0, np.arange(1, count), on_faces=True)
     values, shapes = eigh_tridiagonal(
         (np.r_[0, faces] + np.r_[faces, 0]) / radii, -faces / np.sqrt(radii[1:] * radii[:-1])

@@ -131,10 +131,10 @@ def in_space(mesh: Mesh, layout: FileLayout) -> Mesh:
         return mesh
     x, y = vertices.T
     if layout.axisymmetric:
-        sectors = int(np.clip(2 * math.pi * x.max(initial=0) / min(layout.spacing), FEWEST_SECTORS, MOST_SECTORS))
+        sectors = int(np.clip(2 * math.pi * x.max(initial=0) / layout.domain.finest, FEWEST_SECTORS, MOST_SECTORS))
         copies = [np.c_[x * math.cos(a), y, x * math.sin(a)] for a in np.arange(sectors) * 2 * math.pi / sectors]
     else:
-        sectors, copies = 1, [np.c_[x, y, np.full_like(x, z)] for z in (0.0, min(layout.spacing))]
+        sectors, copies = 1, [np.c_[x, y, np.full_like(x, z)] for z in (0.0, layout.domain.finest)]
     is_apart = (x != 0) | (not layout.axisymmetric)  # all copies of a vertex on the axis are one
     near, far = (
         cells + len(x) * is_apart[cells] * ((np.arange(sectors) + step) % len(copies))[:, None, None] for step in (0, 1)

@@ -3,41 +3,35 @@
 import csv
 import os
 import shutil
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from itertools import groupby, islice
 from pathlib import Path
 from time import monotonic
-from typing import Any, BinaryIO, ClassVar
+from typing import Any, BinaryIO
 
 from chns_petsc.parallel import Comm, on_root, together
 from chns_petsc.storage.files import replacing, write_atomically
 from chns_petsc.storage.ownership import set_aside
-from chns_petsc.storage.tables import Columns, TableForm, end_of_step, format_rows, header_as_written
+from chns_petsc.storage.tables import Columns, TableForm, end_of_step, format_rows, header_as_written, read_table
 
 LONGEST_WAIT = 0.1  # in seconds, and then until the next row
 
 
-class TableWriter(ABC):
+class TableWriter:
     """Appends rows from rank 0. With `resume_step`, it keeps the rows up to that step. All ranks make all calls.
 
     So that a row costs no message, a `failure` to write it stays on rank 0 until `sync` raises it on all.
     """
 
-    form: ClassVar[TableForm]
-
-    def __init__(self, path: Path, comm: Comm, resume_step: int | None = None) -> None:
-        self._path, self._comm, self._action = path, comm, f"write {path}"
+    def __init__(self, form: TableForm, folder: Path, comm: Comm, resume_step: int | None = None) -> None:
+        self._form, self._path = form, folder / form.file
+        self._comm, self._action = comm, f"write {self._path}"
         self._columns: list[str] = []
         self._file: BinaryIO | None = None
         self._waiting: list[Mapping[str, Any]] = []
         self._flushed = monotonic()
         self.failure: Exception | None = None
         on_root(comm, self._action, lambda: self._open(resume_step))
-
-    @abstractmethod
-    def _read(self, whole_through: int) -> Columns:
-        """The table, whose rows up to this step are known to be whole."""
 
     def write(self, row: Mapping[str, Any], may_wait: bool = False) -> None:
         """If it `may_wait`, a row that follows others closely goes with later ones, which takes a third of the time."""
@@ -49,6 +43,9 @@ class TableWriter(ABC):
         rows, self._waiting, self._flushed = self._waiting, [], monotonic()
         for names, alike in groupby(rows, list):
             self.write_rows(names, [row.values() for row in alike])
+
+    def write_table(self, table: Columns) -> None:
+        self.write_rows(list(table), zip(*(values.tolist() for values in table.values()), strict=True))
 
     def write_rows(self, names: list[str], rows: Iterable[Collection[Any]]) -> None:
         """Append rows, with nan for the columns that they lack, and hand them to the system in one piece."""
@@ -84,25 +81,25 @@ class TableWriter(ABC):
     def _open(self, resume_step: int | None) -> None:
         if resume_step is None:
             self._path.write_bytes(b"")
-        elif (end := end_of_step(self._path, self.form, resume_step)) is not None:
+        elif (end := end_of_step(self._path, self._form, resume_step)) is not None:
             os.truncate(self._path, end)
             self._columns = self._header()
         else:
-            table = self._read(resume_step)
+            table = read_table(self._path, self._form, resume_step)
             self._columns = list(table)
             self._rewrite({name: values[table["step"] <= resume_step] for name, values in table.items()})
         self._reopen()
 
     def _header(self) -> list[str]:
         with self._path.open("rb") as file:
-            return header_as_written(file.readline(), self.form.ours)
+            return header_as_written(file.readline(), self._form.ours)
 
     def _add_columns(self, names: list[str]) -> None:
         """Write the header, or widen it if a resumed run measures more than before."""
         if not names:
             return
         if self._header() != self._columns:  # a program has saved it since it was opened
-            self._rewrite(self._read(-1))
+            self._rewrite(read_table(self._path, self._form))
         self._columns += names
         with replacing(self._path) as draft, draft.open("wb") as wider, self._path.open("rb") as file:
             wider.write(format_rows([self._columns]))

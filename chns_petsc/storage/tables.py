@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -17,32 +18,33 @@ from chns_petsc.schema.spelling import quote
 Columns = dict[str, np.ndarray]
 _Row = tuple[int, list[str]]  # its line in the file, and its cells
 BYTES_AT_A_TIME = 1 << 18
+_STEPS = re.compile(rb"^\d+(?=,)", re.MULTILINE)
 
 
 class TableForm(NamedTuple):
     """What a kind of table holds. A user may have added other columns."""
 
+    file: str
     ours: re.Pattern[str]  # the names of the columns that a run writes, which must hold numbers
     counts: tuple[str, ...]  # of those, the whole numbers
     keys: tuple[str, ...] = ("step",)  # and the counts that every row needs, by which the rows are sorted
     lists: tuple[str, ...] = ()  # and the lists of whole numbers, which are kept as text
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        return b""
-    except OSError as error:
-        raise InputError(f"{path} can't be read: {error.strerror}") from error
-
-
-def parse_table(path: Path, data: bytes, form: TableForm, whole_through: float = -1) -> Columns:
-    """The columns of a file's `data`, with the rows in the order of its keys. An error names the line.
+def read_table(path: Path, form: TableForm, whole_through: float = -1) -> Columns:
+    """The columns of a file, with the rows in the order of its keys. An error names the line.
 
     The rows up to the step `whole_through` are known to have reached the disk, so only a later one can be what a kill
     has cut short.
     """
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        return {}
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror}") from error
+    if len(form.keys) > 1:  # a step has several rows, which count only together
+        data, whole_through = _without_cut_step(data, form, whole_through), math.inf
     columns = _read_as_written(data, form, whole_through) or _Resaved(path, form).read(data, whole_through)
     if columns and (np.diff(order := np.lexsort([columns[key] for key in form.keys[::-1]])) < 0).any():
         columns = {name: values[order] for name, values in columns.items()}
@@ -50,6 +52,12 @@ def parse_table(path: Path, data: bytes, form: TableForm, whole_through: float =
         name: values.astype(np.int64) if name in form.counts and _is_whole(values).all() else values
         for name, values in columns.items()
     }
+
+
+def check_table(folder: Path, form: TableForm, step: int) -> None:
+    """Raise InputError if a resume from this step could not tell which rows to keep."""
+    if end_of_step(folder / form.file, form, step) is None:
+        read_table(folder / form.file, form, step)
 
 
 def format_rows(rows: Iterable[Iterable[object]]) -> bytes:
@@ -97,6 +105,21 @@ def _names(cells: Sequence[str], ours: re.Pattern[str]) -> list[str]:
         tidy = name.lower().replace(" ", "_")
         names.append(tidy if ours.fullmatch(tidy) and not ours.fullmatch(name) else name or f"column_{place}")
     return names
+
+
+def _without_cut_step(data: bytes, form: TableForm, whole_through: float) -> bytes:
+    """A kill cuts the last step's rows short, and a power cut can leave zeros in any that were not synced."""
+    end = data.rfind(b"\n", 0, data.find(b"\0") if b"\0" in data else None) + 1
+    if end == len(data) or header_as_written(data[: data.find(b"\n") + 1], form.ours)[:1] != ["step"]:
+        return data
+    if b"\r" in data[end:] or any(int(step) <= whole_through for step in _STEPS.findall(data, end)):
+        return data  # no kill has done this
+    last = _STEPS.match(data, data.rfind(b"\n", 0, end - 1) + 1)
+    if last and int(last[0]) > whole_through:
+        start = last[0] + b","
+        if start.startswith(data[end : end + len(start)].partition(b"\0")[0]):  # the cut row may be of the same step
+            end = data.find(b"\n" + start) + 1
+    return data[:end]
 
 
 def _read_as_written(data: bytes, form: TableForm, whole_through: float) -> Columns:

@@ -17,7 +17,6 @@ from chns_petsc.schema.imposed import named_sides
 from chns_petsc.schema.petsc_options import join_options
 from chns_petsc.schema.spelling import quote, suggestion
 from chns_petsc.simulation import preflight, runtime
-from chns_petsc.simulation.destination import check_hdf5
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.simulation import Simulation
@@ -42,7 +41,6 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
                 ranks = member.ranks or group_size or study.ranks_per_member
                 split_ranks(member.case.domain.cells, ranks)
                 check_build(member.case, ranks)
-                check_hdf5(member.case, ranks)
                 preflight.check_schedules(member.case)
                 preflight.check_data(member.case, MPI.COMM_SELF)
                 trial = _trial_case(member.case)

@@ -110,7 +110,7 @@ def estimate_series(study: Study, series: Sequence[MemberOutcome]) -> list[Estim
 
     def estimate(level: MemberOutcome, quantity: str, value: float, difference: float) -> Estimate:
         member = level.member
-        h, dt = max(member.case.domain.spacing), math.nan if member.case.time.adaptive else member.case.time.dt
+        h, dt = member.case.domain.widest, math.nan if member.case.time.adaptive else member.case.time.dt
         return Estimate(member.series, quantity, member.stage["level"], h, dt, value, difference)
 
     found, shrinkages = [], {}

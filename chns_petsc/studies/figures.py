@@ -1,18 +1,23 @@
 """The plots that compare a study's finished members."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from chns_petsc.plotting.plots import plot_overlay
-from chns_petsc.plotting.style import COLORS, GREY, PANEL_INCHES, figure, legend_outside, line_style, plain
+from chns_petsc.plotting.style import (
+    COLORS,
+    GREY,
+    line_style,
+    panels_under_legend,
+    plain,
+)
 from chns_petsc.schema.spelling import shorten
 from chns_petsc.storage.results import Results
 from chns_petsc.studies.convergence import Estimate
@@ -25,21 +30,9 @@ MOST_PANELS = 24
 _TITLES = {"krylov_per_step": "Krylov iterations a step", "seconds_per_step": "seconds a step"}
 
 
-@contextmanager
-def _panels(path: Path, count: int, curves: Sequence[str]) -> Iterator[np.ndarray]:
-    """Panels under one legend, for curves that are styled by their place in `curves`."""
+def _panels(path: Path, count: int, curves: Sequence[str]) -> AbstractContextManager[np.ndarray]:
     columns = count if count <= 3 else 2 if count == 4 else 3
-    rows = math.ceil(count / columns)
-    named = curves if 1 < len(curves) <= MOST_CURVES else ()
-    legend_columns = max(1, min(len(named), 45 * columns // (max(map(len, curves)) + 10)))
-    size = columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + 0.25 * math.ceil(len(named) / legend_columns)
-    with figure(path, rows, columns, size) as (drawing, axes):
-        for unused in axes[count:]:
-            unused.remove()
-        yield axes[:count]
-        if named:
-            handles = [Line2D([], [], marker="o", label=plain(name), **line_style(i)) for i, name in enumerate(named)]
-            legend_outside(drawing, "upper center", handles=handles, ncols=legend_columns)
+    return panels_under_legend(path, count, columns, curves if 1 < len(curves) <= MOST_CURVES else (), marker="o")
 
 
 def _ticks_at(axes: Axes, places: Iterable[float]) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from chns_petsc.case import Case
-from chns_petsc.studies.naming import heading
 
 T = TypeVar("T")
 
@@ -55,9 +54,6 @@ class Study:
     convergence: Convergence | None
     scaling: Scaling | None
     tables: dict[str, Any] = field(repr=False)  # a study file that needs no other
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "diagnostics", tuple(map(heading, self.diagnostics)))
 
     @property
     def keys(self) -> list[str]:

@@ -16,6 +16,7 @@ from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS
 from chns_petsc.schema.spelling import quote
 from chns_petsc.schema.table import Reading, Table
 from chns_petsc.studies.members import Settings, make_members
+from chns_petsc.studies.naming import heading
 from chns_petsc.studies.plan import Convergence, Scaling, Study
 
 FORMAT_VERSION = 1
@@ -113,14 +114,14 @@ def _read_diagnostics(top: Table) -> tuple[str, ...]:
     if "diagnostics" not in top:
         return _DEFAULT_DIAGNOSTICS
     entries = top.sequence("diagnostics", 'a list like ["energy_physical", "max(max_speed)"]')
-    return tuple(dict.fromkeys(entries.text(index).replace(" ", "") for index in range(len(entries))))
+    return tuple(dict.fromkeys(heading(entries.text(index).replace(" ", "")) for index in entries))
 
 
 def _read_convergence(table: Table) -> Convergence:
     fields = None
     if "fields" in table:
         entries = table.sequence("fields", 'a list like ["phi", "velocity"]')
-        fields = tuple(dict.fromkeys(entries.choice(index, COMPARED_FIELDS) for index in range(len(entries))))
+        fields = tuple(dict.fromkeys(entries.choice(index, COMPARED_FIELDS) for index in entries))
     refine = table.choice("refine", ("h", "dt", "both"), "both")
     return Convergence(refine, table.whole("levels", 3, 12, 3), table.whole("ratio", 2, 8, 2), fields)
 
@@ -128,7 +129,7 @@ def _read_convergence(table: Table) -> Convergence:
 def _read_scaling(table: Table) -> Scaling:
     mode = table.choice("mode", ("strong", "weak", "both"), "strong")
     entries = table.sequence("ranks", "a list of rank counts, like [1, 2, 4]", range(1, MOST_MEMBERS))
-    ranks = {entries.whole(index, 1, MOST_RANKS) for index in range(len(entries))}
+    ranks = {entries.whole(index, 1, MOST_RANKS) for index in entries}
     return Scaling(("strong", "weak") if mode == "both" else (mode,), tuple(sorted(ranks)))
 
 
@@ -168,7 +169,7 @@ def _listed_members(top: Table, folder: Path) -> list[Settings]:
     if "members" not in top:
         return []
     entries = top.sequence("members", "tables, each under a line [[members]]")
-    return [_settings(entries.table(index, None), folder) for index in range(len(entries))]
+    return [_settings(entries.table(index, None), folder) for index in entries]
 
 
 def _check_factors(

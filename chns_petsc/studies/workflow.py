@@ -1,9 +1,9 @@
 """A study from its file to its report: read, check, prepare the folder, run what is left, and compare."""
 
 import shlex
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -25,27 +25,11 @@ from chns_petsc.studies.report import StudyReport
 from chns_petsc.studies.running import Runner
 
 
-@dataclass(frozen=True)
-class StudyRequest:
-    """The options of `study`, by their names on the command line."""
+def run_study(request: Namespace, world: MPI.Intracomm) -> tuple[int, Path | None]:
+    """Collective. Returns the exit status, and the folder if members are left. All checks come before any file.
 
-    file: str
-    output: Path | None
-    dry_run: bool
-    slurm: bool
-    summary: bool
-    resume: bool
-    overwrite: bool
-    member: int | None
-    launcher: str | None
-    petsc_words: Sequence[str]
-    max_wall_time: float | None
-    no_summary: bool
-    quiet: bool
-
-
-def run_study(request: StudyRequest, world: MPI.Intracomm) -> tuple[int, Path | None]:
-    """Collective. Returns the exit status, and the folder if members are left. All checks come before any file."""
+    `request` holds the options of `study` by their names on the command line, and `petsc_words`.
+    """
     file, runner = Path(request.file).expanduser(), Runner(request.max_wall_time, request.quiet)
     with together(world, f"read {file}"):
         goes_on = request.resume or request.summary
@@ -97,7 +81,7 @@ def _check_summary(study: Study, root: Path) -> None:
     unfinished(study.members, root)
 
 
-def _members_to_run(study: Study, request: StudyRequest, world: MPI.Intracomm) -> Sequence[Member]:
+def _members_to_run(study: Study, request: Namespace, world: MPI.Intracomm) -> Sequence[Member]:
     members, root = study.members, request.output
     if request.member is not None:
         if not 0 <= request.member < len(members):
@@ -112,7 +96,7 @@ def _members_to_run(study: Study, request: StudyRequest, world: MPI.Intracomm) -
     return [study.members[number] for number in on_root(world, f"read {root}", numbers)]
 
 
-def _jobs(study: Study, members: Sequence[Member], request: StudyRequest, world: MPI.Intracomm) -> Jobs | None:
+def _jobs(study: Study, members: Sequence[Member], request: Namespace, world: MPI.Intracomm) -> Jobs | None:
     """How to start the members, if they are not to run inside this job."""
     if request.slurm:
         return Jobs.of(request.launcher or study.launcher or "srun", request.petsc_words)
@@ -133,7 +117,7 @@ def _jobs(study: Study, members: Sequence[Member], request: StudyRequest, world:
 
 
 def _prepare_folder(
-    study: Study, members: Sequence[Member], request: StudyRequest, world: MPI.Intracomm, cleanup: ExitStack
+    study: Study, members: Sequence[Member], request: Namespace, world: MPI.Intracomm, cleanup: ExitStack
 ) -> Path:
     root = request.output
     if request.member is None:  # the jobs of an array share the folder, and each locks only its member's
@@ -172,7 +156,7 @@ def _plan(study: Study, members: Sequence[Member], root: Path, size: int, ranks:
 
 
 def _conclude(
-    study: Study, root: Path, request: StudyRequest, runner: Runner | None, world: MPI.Intracomm
+    study: Study, root: Path, request: Namespace, runner: Runner | None, world: MPI.Intracomm
 ) -> tuple[int, Path | None]:
     """The exit status speaks of the members that this job ran, or of all if it only sums up."""
     failures = {status for part in world.allgather(runner.failures if runner else {}) for status in part.values()}

@@ -7,8 +7,9 @@ import pytest
 from mpi4py import MPI
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage import drops, tables
-from chns_petsc.storage.drops import DropsWriter, check_drops, read_drops
+from chns_petsc.storage import table_writer, tables
+from chns_petsc.storage.diagnostics import DROPS_TABLE, check_drops, read_drops
+from chns_petsc.storage.table_writer import TableWriter
 
 HEADER = "step,time,drop,volume,parents,symmetry_planes\n"
 TEXT = HEADER + "0,0.0,1,0.5,,0\n0,0.0,2,0.25,,1\n10,0.5,3,0.75,1 2,1\n20,1.0,4,0.5,3,0\n20,1.0,5,0.125,3,1\n"
@@ -43,7 +44,7 @@ def save(folder, text, checkpoint_step=25, version=1):
 
 def resume(folder, step):
     check_drops(folder, step)
-    writer = DropsWriter(folder, MPI.COMM_SELF, step)
+    writer = TableWriter(DROPS_TABLE, folder, MPI.COMM_SELF, step)
     writer.write_table({name: np.array(values)[np.array(TABLE["step"]) > step] for name, values in TABLE.items()})
     writer.sync()
     writer.close()
@@ -67,11 +68,11 @@ def test_wherever_a_kill_cuts_a_row_only_whole_lists_are_read(tmp_path, zeros):
 
 
 def test_a_resume_parses_no_row_of_a_file_that_is_as_written(tmp_path, monkeypatch):
-    monkeypatch.setattr(drops, "parse_table", None)
+    monkeypatch.setattr(table_writer, "read_table", None)
     monkeypatch.setattr(tables, "BYTES_AT_A_TIME", 20)
     save(tmp_path, TEXT)
     for step, rows in ((30, 5), (19, 3), (0, 2)):
-        DropsWriter(tmp_path, MPI.COMM_SELF, step).close()
+        TableWriter(DROPS_TABLE, tmp_path, MPI.COMM_SELF, step).close()
         assert (tmp_path / "drops.csv").read_text().splitlines() == LINES[: 1 + rows]
 
 

@@ -7,8 +7,10 @@ import pytest
 from mpi4py import MPI
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage import diagnostics, tables
-from chns_petsc.storage.diagnostics import DiagnosticsWriter, check_rows, read_diagnostics
+from chns_petsc.storage import table_writer, tables
+from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, read_diagnostics
+from chns_petsc.storage.table_writer import TableWriter
+from chns_petsc.storage.tables import check_table
 
 TEXT = "step,time,mass\n0,0.0,-1e-20\n1,0.25,nan\n2,0.5,1.125\n3,0.75,-2.5\n"
 TABLE = {"step": [0, 1, 2, 3], "time": [0, 0.25, 0.5, 0.75], "mass": [-1e-20, np.nan, 1.125, -2.5]}
@@ -45,8 +47,8 @@ def save(folder, text, checkpoint_step=3):
 
 
 def resume(folder, step):
-    check_rows(folder, step)
-    writer = DiagnosticsWriter(folder, MPI.COMM_SELF, step)
+    check_table(folder, DIAGNOSTICS_TABLE, step)
+    writer = TableWriter(DIAGNOSTICS_TABLE, folder, MPI.COMM_SELF, step)
     for later in range(step + 1, 5):
         writer.write({name: [*values, 4][later] for name, values in TABLE.items()})
     writer.close()
@@ -108,15 +110,15 @@ def test_a_number_that_a_kill_may_have_cut_is_not_believed(tmp_path):
 def test_a_resume_parses_no_row_of_a_file_that_is_as_written(tmp_path, monkeypatch):
     rows = [f"{step},{step / 7},nan\n" for step in range(300)]
     save(tmp_path, "".join([LINES[0], "\n", *rows]))
-    monkeypatch.setattr(diagnostics, "parse_table", None)
+    monkeypatch.setattr(table_writer, "read_table", None)
     monkeypatch.setattr(tables, "BYTES_AT_A_TIME", 100)
     for step in (299, 123, 122, 0):
-        DiagnosticsWriter(tmp_path, MPI.COMM_SELF, step).close()
+        TableWriter(DIAGNOSTICS_TABLE, tmp_path, MPI.COMM_SELF, step).close()
         assert (tmp_path / "diagnostics.csv").read_text() == "".join([LINES[0], "\n", *rows[: step + 1]])
 
 
 def test_saving_the_table_of_a_live_run_costs_no_rows(tmp_path):
-    writer = DiagnosticsWriter(tmp_path, MPI.COMM_SELF)
+    writer = TableWriter(DIAGNOSTICS_TABLE, tmp_path, MPI.COMM_SELF)
     writer.write({"step": 0})
     (tmp_path / "saved").write_text("step;note\n0;mine\n")
     (tmp_path / "saved").replace(tmp_path / "diagnostics.csv")

@@ -17,10 +17,11 @@ from chns_petsc import parallel
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.storage import folder as folder_module
 from chns_petsc.storage.checkpoint import Checkpoints
-from chns_petsc.storage.diagnostics import DiagnosticsWriter, read_diagnostics
+from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, read_diagnostics
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.folder import RunFolder, holds_run
 from chns_petsc.storage.results import Results
+from chns_petsc.storage.table_writer import TableWriter
 
 ALONE = MPI.COMM_SELF
 
@@ -84,7 +85,7 @@ def test_a_serial_h5py_is_told_what_to_install(tmp_path, monkeypatch):
 @pytest.mark.parametrize("torn", [b"", b"4,0.12", b"\0" * 30 + b"7,1.0\n"])
 def test_rows_are_exact_and_a_resume_trims_them(tmp_path, torn):
     values = [np.float64(0.1) / 3, -1e-300, np.pi, np.nan]
-    table = DiagnosticsWriter(tmp_path, ALONE)
+    table = TableWriter(DIAGNOSTICS_TABLE, tmp_path, ALONE)
     for step, value in enumerate(values):
         table.write({"step": step, "a, b": value})
         np.testing.assert_array_equal(read_diagnostics(tmp_path)["a, b"], values[: step + 1])
@@ -93,7 +94,7 @@ def test_rows_are_exact_and_a_resume_trims_them(tmp_path, torn):
         file.write(torn)
     assert read_diagnostics(tmp_path)["step"].tolist() == [0, 1, 2, 3]
     for resume_step in (3, 1):
-        table = DiagnosticsWriter(tmp_path, ALONE, resume_step)
+        table = TableWriter(DIAGNOSTICS_TABLE, tmp_path, ALONE, resume_step)
         table.write({"step": resume_step + 1, "probe": 5.0})
         table.sync()
         table.close()
@@ -112,7 +113,7 @@ def fail_in_every_way(root, comm):
     block = make_block(case, comm)
     fields = owned(ramp_fields(case, 15), block)
     folder = write_run(root, case, comm)
-    writer, table = FieldWriter(folder, case, block, resume_step=10), DiagnosticsWriter(folder, comm)
+    writer, table = FieldWriter(folder, case, block, resume_step=10), TableWriter(DIAGNOSTICS_TABLE, folder, comm)
     store = Checkpoints(folder, block)
     store.write({"phi": fields["phi"]}, {"step": 10})
     with pytest.raises(ChnsError, match="Could not create the folder"):

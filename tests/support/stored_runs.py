@@ -4,9 +4,10 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.diagnostics import DiagnosticsWriter
+from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.folder import RunFolder
+from chns_petsc.storage.table_writer import TableWriter
 
 
 def make_case(cells=(13, 8), **changes):
@@ -60,7 +61,7 @@ def write_run(path, case, comm, steps=(0, 5, 10), fields=ramp_fields, axis=0, ro
     folder = RunFolder.create(path, case.name, comm)
     folder.write_case(case)
     writer = FieldWriter(folder.path, case, block, solid=None if solid is None else solid[block.slices])
-    table = DiagnosticsWriter(folder.path, comm)
+    table = TableWriter(DIAGNOSTICS_TABLE, folder.path, comm)
     for step in steps:
         writer.write(step, step / 10, owned(fields(case, step), block))
     for row in rows:

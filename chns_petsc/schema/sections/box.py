@@ -1,9 +1,12 @@
 """The box and its sides."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
+
+import numpy as np
 
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema.formula import Formula, Given
@@ -57,6 +60,7 @@ class Domain(Section, on_resume="grid"):
 
     @property
     def spacing(self) -> tuple[float, ...]:
+        """For file formats that describe a uniform grid. Numerics ask the `axes`."""
         return tuple(length / count for length, count in zip(self.size, self.cells, strict=True))
 
     @property
@@ -74,6 +78,18 @@ class Domain(Section, on_resume="grid"):
     def position(self, axis: int, cells: Any, on_faces: bool = False) -> Any:
         """The coordinate along an axis of the centres of some cells, or of their lower faces."""
         return self.axes[axis].edges(cells) if on_faces else self.axes[axis].centres(cells)
+
+    def volumes(self, start: Sequence[int], count: Sequence[int]) -> np.ndarray:
+        """Of a block of cells, indexed [z, y, x]."""
+        indices = np.ix_(*map(np.arange, start[::-1], np.add(start, count)[::-1]))[::-1]
+        volumes = math.prod(map(Axis.widths, self.axes, indices)) * self.girth(self.position(0, indices[0]))
+        return np.broadcast_to(volumes, count[::-1])
+
+    def sample_points(self, most: int, face_axis: int | None = None) -> tuple[np.ndarray, ...]:
+        """x, y(, z) of about `most` cell centres at most, or of their lower faces, to broadcast as [z, y, x]."""
+        cells = (np.rint(np.linspace(0, n - 1, min(n, round(most ** (1 / self.dim))))) for n in self.cells)
+        lines = [self.position(axis, line, axis == face_axis) for axis, line in enumerate(cells)]
+        return np.ix_(*lines[::-1])[::-1]
 
 
 class Side(Section):
