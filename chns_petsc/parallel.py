@@ -112,7 +112,7 @@ class Poll:
         self._comm.Free()
 
     def vote(self, reason: str | None = None, checkpoint: bool = False) -> tuple[str | None, bool]:
-        """The weightiest of the ranks' reasons to stop, and whether any of them wants a checkpoint."""
+        """The most urgent of the ranks' reasons to stop, and whether any of them wants a checkpoint."""
         flags = [checkpoint, *(reason == known for known in _REASONS)]
         self._shared, (checkpoint, *given) = _vote(self._comm, None, PATIENCE_IN_A_RUN, flags)
         if self._shared is not None:

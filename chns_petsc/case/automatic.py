@@ -15,12 +15,12 @@ from chns_petsc.schema.sections.box import Domain
 from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
 
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
-EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the thinnest interface that each scheme moves freely
-EPSILON_IN_RINGS = 1.0  # the least, in radial cells: the grid grips a thread, though not a flat interface
+EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the least ε / h without grid pinning
+EPSILON_IN_RINGS = 1.0  # the least ε / Δr: the grid pins a thread sooner than a flat interface
 MOBILITY_FACTOR = {"degenerate": 20.0, "constant": 4.0}  # M over U ε
 RIPPLES = 2.5  # short capillary waves are this much faster than the longest
-FIRST_STEP = 0.05  # of the shortest time in which anything happens to the interface
-IDLE_SHARE = 0.1  # of the speed of one fluid, for its capillary speed
+FIRST_STEP = 0.05  # of the shortest of the diffusive, advective and capillary time scales
+IDLE_SHARE = 0.1  # in a single-phase flow, over the flow's speed
 _SAMPLES = 17  # along each axis, and in time
 
 
@@ -40,7 +40,7 @@ def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axi
 
 
 def choose_mobility(physics: Physics, speed: float) -> float:
-    """Enough to restore the profile as fast as the flow distorts it. More would let the interface creep."""
+    """M = c U ε restores the tanh profile as fast as the flow distorts it. More would move the interface."""
     return MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
 
 
@@ -56,7 +56,7 @@ def choose_first_step(physics: Physics, speed: float) -> float:
 
 
 def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end: float = 0.0) -> float:
-    """Of a vector on a sample of the box, and of the times up to `end`."""
+    """The largest norm of a vector field, sampled over the box and the times up to `end`."""
     if components is None:
         return 0.0
     fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
@@ -66,7 +66,7 @@ def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end:
 
 
 def _driven_by(physics: Physics, stress: float, length: float) -> float:
-    """The root of ρ U² + 5 η U / L = stress: inertia holds some flows back, and friction others."""
+    """The root of ρ U² + 5 η U / L = stress: the speed at which inertia and viscous drag balance the stress."""
     drag = 5 * max(physics.viscosity) / length
     return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
 
@@ -102,7 +102,7 @@ def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, sta
 
 
 def idle_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
-    """A σ for one fluid, on which it has no effect. Its capillary speed is the least scale of the solver's errors."""
+    """A σ for a single-phase flow, on which it has no effect. Its capillary speed is the solver's least speed scale."""
     density, length = max(case.physics.density), max(case.domain.size)
     speed = _imposed_speed(case, initial, forcing, density * math.hypot(*imposed.largest_gravity(case)))
     return density * length * (IDLE_SHARE * (speed or min(case.physics.viscosity) / (density * length))) ** 2

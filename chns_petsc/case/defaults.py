@@ -14,9 +14,9 @@ KEYS = (
     *(("physics", key) for key in ("mobility_model", "mobility_floor", "gravity_model", "viscosity_mixing")),
     ("solver", "tolerance"),
 )
-CONTROLLED_DAMPING = 0.001  # where the first steps are short enough to set little ringing off
-MOBILITY_FLOOR = 0.01  # it heals ripples in the pure fluids. Without the volume correction, drops would dissolve by it
-# Of the viscosities. In a harmonic mean, a trace of a far thinner fluid takes the thicker one's viscosity away.
+CONTROLLED_DAMPING = 0.001  # for automatic steps, which start short enough to excite few stiff modes
+MOBILITY_FLOOR = 0.01  # it damps wiggles of φ in the bulk, but would dissolve drops without the volume correction
+# The viscosity ratio. Beyond it, a trace of the less viscous fluid dominates the harmonic mean in the other's bulk.
 LARGEST_ORIENTED_RATIO = 200.0
 AUTOMATIC_TOLERANCE = 1e-4
 
@@ -36,7 +36,7 @@ def choose_options(
     options = dict(given)
     choose = options.setdefault
     facts = start() if start and physics.flow else Start(apart=False)
-    # Whoever leaves M to the rule wants fluids that don't mix, and not the diffusion of a real mixture.
+    # An automatic M is for immiscible fluids, and not for the diffusion of a real mixture.
     chooses_mobility = "physics.mobility" in automatic
 
     if choose("scheme.type", "high-resolution") == "high-resolution":
@@ -44,7 +44,7 @@ def choose_options(
     choose("scheme.damping", 1.0)
     keeps_volume = choose("scheme.volume_correction", chooses_mobility or facts.apart)
 
-    # Under the gravity potential, rest needs the pure fluids to take up their shift, which a degenerate M hinders.
+    # Equilibrium under the gravity potential shifts φ in the bulk, where a degenerate M allows no diffusion.
     degenerates = chooses_mobility and given.get("physics.gravity_model") != "potential"
     is_constant = choose("physics.mobility_model", "degenerate" if degenerates else "constant") == "constant"
     choose("physics.mobility_floor", MOBILITY_FLOOR if keeps_volume and not is_constant else 0.0)
@@ -53,7 +53,7 @@ def choose_options(
 
     is_moderate = max(physics.viscosity) <= LARGEST_ORIENTED_RATIO * min(physics.viscosity)
     choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.apart) else "linear")
-    if automatic:  # what a loose solve leaves over changes from step to step, and would never look steady
+    if automatic:  # the residual of a loose solve changes from step to step, and would never look steady
         choose("solver.tolerance", AUTOMATIC_TOLERANCE if case.time.steady_tolerance is None else 1e-8)
     return {key: value for key, value in options.items() if key not in given}
 

@@ -66,7 +66,7 @@ class Groups:
 
 
 def added_mass(case: Case, dt: float) -> float:
-    """The splitting adds about κ (1 − ¾ φ²) δ²φ to μ, which acts as this mass on each area of interface."""
+    """The convex splitting adds about κ (1 − ¾ φ²) δ²φ to μ, which acts as this mass on each area of interface."""
     dt_over_epsilon = dt / case.physics.epsilon
     return 0.85 * case.scheme.damping * case.physics.surface_tension * dt_over_epsilon * dt_over_epsilon
 
@@ -122,12 +122,12 @@ def dimensionless_groups(case: Case) -> Groups:
 
 
 def _widest_cell(case: Case) -> float:
-    """That on which the scheme still moves an interface freely."""
+    """The largest h at which the grid does not pin the interface."""
     return case.physics.epsilon * (1.25 if case.scheme.high_resolution else 1.0) * (1 + 1e-12)
 
 
 def lies_along_wide_cells(case: Case) -> bool:
-    """Whether cells are wider than ε, but only along an interface that starts nearly flat. The run then watches it."""
+    """Whether cells are wider than ε, but only along an interface that starts nearly flat. The run checks it too."""
     domain, phi = case.domain, case.initial.phi
     wide = [axis.widest > _widest_cell(case) for axis in domain.axes]
     if phi is None or "initial.phi" in case.from_python or case.initial.noise or wide.count(False) != 1:
@@ -145,7 +145,7 @@ def lies_along_wide_cells(case: Case) -> bool:
 
 
 def resolution_warnings(case: Case) -> list[str]:
-    """What is too coarse, in space or in time, and what would do."""
+    """Warnings of too coarse a grid or step, with the values that would do."""
     domain, epsilon = case.domain, case.physics.epsilon
     if has_one_fluid(case):
         return []

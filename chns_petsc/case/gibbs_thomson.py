@@ -1,6 +1,7 @@
-"""What a drop's curvature does to the fluid around it, estimated from a case's input alone.
+"""The Gibbs-Thomson effect, estimated from a case's input alone.
 
-It shifts φ in both fluids. The shift spreads by diffusion, the drop pays for it, and the outer fluid is no longer pure.
+A drop's curvature κ shifts φ in both bulk phases by σκ / (4λ). The shift spreads by diffusion, which shrinks the drop
+and changes the ambient fluid's density and viscosity.
 """
 
 import math
@@ -22,7 +23,7 @@ def loss_cure(case: Case) -> str:
 
 
 def impurity(case: Case, fluid: str, shift: float) -> str | None:
-    """In words, what it does to the fluid "plus" or "minus" that φ lies `shift` towards the other, if it is much."""
+    """In words, the error in the density or viscosity of the fluid "plus" or "minus" at this shift, if it is large."""
     physics = case.physics
     cure = 'physics.mobility = "auto" cures it, and a smaller epsilon lessens it'
     if case.scheme.volume_correction:
@@ -39,7 +40,7 @@ def impurity(case: Case, fluid: str, shift: float) -> str | None:
 
 
 def saturation_warnings(case: Case) -> list[str]:
-    """Of the drop that fares worst. The run itself watches other initial data, and what a flow adds."""
+    """For the drop that loses most. Other initial data, and the effect of the flow, are checked during the run."""
     inside = {index: drop for index, drop in enumerate(case.initial.drops) if _share_in_box(case, drop)}
     total = sum(_share_in_box(case, drop) * _volume(case, drop) for drop in inside.values())
     altered = case.initial.mean is not None or case.forcing.phi or {"initial.phi", "forcing.phi"} & {*case.from_python}

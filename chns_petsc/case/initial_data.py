@@ -20,9 +20,9 @@ from chns_petsc.schema.sections.bodies import Drop
 
 Bodies = Image | Sequence[Sequence[Drop]]
 
-# How far a profile is followed, in ε: until it is −1 to the last bit, within 5e-9 of it, and within 3e-5.
+# Where the tanh profile is cut off, in ε: until it is −1 to the last bit, within 5e-9 of it, and within 3e-5.
 LISTED_TAIL, RANDOM_TAIL, IMAGE_TAIL = 28.0, 14.0, 8.0
-THROWN_DENSITY = 2000.0  # over that of the fluid around, which takes about that share of a drop's speed
+THROWN_DENSITY = 2000.0  # over that of the ambient fluid. A drop loses about 1 / this of its speed
 
 
 def find_bodies(case: Case) -> Bodies:
@@ -57,15 +57,15 @@ def sample_phi(case: Case, coordinates: Sequence[Array], bodies: Bodies | None =
 
 
 class Thrown(NamedTuple):
-    """A made-up density, under which the drops that are given a velocity would keep it."""
+    """A fictitious density for the initial projection, under which drops keep the velocities that they are given."""
 
     density: Array
-    around: Array  # the part of it that is not thrown: 1, and more in heavy drops such as a pool
+    around: Array  # the part of it that is given no velocity: 1, and more in heavy drops such as a pool
     momentum: Array  # of the rest, by axis
 
 
 def thrown(case: Case, coordinates: Sequence[Array]) -> Thrown:
-    """A thrown drop outweighs the fluid up to 3 ε beyond its radius, so that its whole interface moves as one."""
+    """A moving drop outweighs the ambient fluid up to 3 ε beyond its radius, so its whole interface moves as one."""
     epsilon, (plus, minus), shape = case.physics.epsilon, case.physics.density, _shape(coordinates)
     own, around, momentum = np.zeros(shape), np.ones(shape), np.zeros((case.domain.dim, *shape))
     for drop in case.initial.drops:

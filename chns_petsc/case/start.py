@@ -1,4 +1,4 @@
-"""What the defaults must know of step 0: how the fluids lie, and how fast they are driven."""
+"""What the defaults depend on in the initial condition: phase separation, contact lines and the speed scale."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from chns_petsc.schema.formula import Given
 from chns_petsc.schema.sections.fluids import Forcing, Initial
 
 LARGEST_PHI = 1.2  # the curvature of a drop too small to last takes φ to about 1.15
-PURE = 0.8  # data that pass ±this hold two fluids, and not a mixture that has yet to separate
+PURE = 0.8  # beyond ±this, φ is a bulk phase and not a mixture that has yet to separate
 NEEDS_TENSION = "is missing; with two fluids and flow, give it or physics.capillarity"
 _SAMPLES = 2**15
 
@@ -57,7 +57,7 @@ def judge(case: imposed.Setting, in_box: Extremes, on_side: Callable[[int, int],
 
 
 def foresee(case: imposed.Setting, initial: Initial) -> Start:
-    """From the case alone, by samples. A run judges its own data, which may also come from a file or a script."""
+    """From the case alone, by sampling. A run classifies its actual data, which may come from a file or a script."""
     domain, phi = case.domain, initial.phi
     if phi is None:
 

@@ -1,4 +1,4 @@
-"""`run --dry-run`: check the input and describe the run, without building its model or touching a file."""
+"""`run --dry-run`: check the input and describe the run, without building its stepper or touching a file."""
 
 import textwrap
 from argparse import Namespace

@@ -133,7 +133,7 @@ class Slicer:
         ]
 
     def averaged(self, frame: int | None, most: int) -> np.ndarray:
-        """φ in the whole of a 3D box, or with None the solid share, on at most so many cells a side."""
+        """φ in the whole of a 3D box, or with None the solid fraction, on at most so many cells a side."""
         return views.averaged(self._path, self.layout, frame, most)
 
     def solid(self, plane: Plane) -> np.ndarray | None:

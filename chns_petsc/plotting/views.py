@@ -40,7 +40,7 @@ def choose_mirrors(case: Case, asked: Sequence[str] | None, is_cut: Callable[[in
 
 
 def averaged(path: Path, layout: FileLayout, frame: int | None, most: int) -> np.ndarray:
-    """A 3D frame of φ, or with None the solid share, on at most so many cells a side. It is read a slab at a time.
+    """A 3D frame of φ, or with None the solid fraction, on at most so many cells a side. It is read in slabs.
 
     φ is the mean over the fluid, and 0 where there is none.
     """
@@ -63,7 +63,7 @@ def averaged(path: Path, layout: FileLayout, frame: int | None, most: int) -> np
 
 
 def _shares(fine: int, coarse: int) -> np.ndarray:
-    """The share that each fine cell has of each coarse one."""
+    """The fraction of each coarse cell that each fine one covers."""
     edges = np.arange(fine + 1) * coarse - np.arange(coarse)[:, None] * fine
     return np.diff(np.clip(edges, 0, fine), axis=1) / fine
 

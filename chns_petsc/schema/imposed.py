@@ -1,4 +1,4 @@
-"""What a case gives its sides and its gravity: how large it is, and whether it can work. All is found from samples."""
+"""The boundary values and the gravity that a case imposes: their magnitudes and their validity, found by sampling."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ Points = tuple[NDArray[np.float64], ...]
 
 @dataclass(frozen=True)
 class Setting:
-    """The sections of a case that say what is where. The code on which reading a case rests takes these."""
+    """The sections that define the physical problem. Code that runs before the Case is complete takes this."""
 
     domain: Domain
     boundary: Boundary
@@ -67,7 +67,7 @@ def sample_times(values: Sequence[Given | None], until: float) -> list[float]:
 
 
 def largest_value(case: Setting, axis: int, end: int, vector: Sequence[Given], until: float | None = None) -> float:
-    """Of the length of a vector on a side, up to a time; by default over the whole run."""
+    """The largest norm of a vector on a side, up to a time; by default over the whole run."""
     if not any(isinstance(part, Formula) for part in vector):
         return math.hypot(*vector)  # type: ignore[arg-type]
     points, times = side_points(case.domain, axis, end), sample_times(vector, case.time.end if until is None else until)
@@ -76,7 +76,7 @@ def largest_value(case: Setting, axis: int, end: int, vector: Sequence[Given], u
 
 
 def side_speed(case: Setting) -> float:
-    """The largest that any side is given."""
+    """The largest speed in any boundary condition."""
     return max(largest_value(case, axis, end, side.velocity) for _, axis, end, side in named_sides(case))
 
 
@@ -90,7 +90,7 @@ def gravity_at(physics: Physics, time: float) -> NDArray[np.float64]:
 
 
 def largest_gravity(case: Setting) -> NDArray[np.float64]:
-    """The size of each component."""
+    """The largest magnitude of each component over the run."""
     sizes = abs(np.array([gravity_at(case.physics, t) for t in sample_times(case.physics.gravity, case.time.end)]))
     return np.asarray(sizes.max(axis=0, initial=0.0, where=np.isfinite(sizes)), dtype=float)
 

@@ -32,7 +32,7 @@ from chns_petsc.storage.folder import read_status
 
 @dataclass(frozen=True)
 class Services:
-    """The parts of a simulation that exist before its model does."""
+    """The parts of a simulation that exist before its stepper does."""
 
     poll: Poll
     reporter: Reporter

@@ -101,7 +101,7 @@ class Reporter:
             self._older, self._newer = self._newer, (now, time)
 
     def _time_left(self, now: float, time: float) -> str:
-        """At the recent pace, since the first steps are the dearest and adaptive ones grow."""
+        """At the recent rate, since the first steps cost most and adaptive ones grow."""
         seconds, covered = now - self._older[0], time - self._older[1]
         return duration(seconds * max(self._end - time, 0) / covered) if covered > 0 and seconds > 0.5 else "?"
 

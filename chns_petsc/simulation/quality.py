@@ -1,4 +1,4 @@
-"""How far a run can be trusted: what it did that fluids with a sharp interface would not do."""
+"""Quality indicators: how far a run departs from the sharp-interface limit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from chns_petsc.stepping.stepper import Row
 
 
 def volume_lost(first: Row, row: Row, box: float) -> tuple[float, str] | None:
-    """The share by which the scarcer fluid falls short of what it began with and a source has added; and its φ."""
+    """The fraction of its volume that the minority phase has lost, net of sources and open sides; and its φ."""
     if not is_separated(first["phi_min"], first["phi_max"]):
         return None
     began = first["plus_volume"]

@@ -16,7 +16,7 @@ from chns_petsc.stepping.stepper import Row
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
 FARTHEST_MOVE = 0.5  # in ε, per step
 SETTLING_STEPS = 10  # these may go twice as far, since the given profile is also finding its shape
-HARMLESS_SHIFT = 0.02  # in a bubble, whose flow the liquid rules. It adds 1% of the liquid's density or viscosity
+HARMLESS_SHIFT = 0.02  # of φ in a bubble, where it matters little. It adds 1% of the liquid's density or viscosity
 FAINT_RIPPLE = 1e-3  # in the φ of a single fluid
 _KEPT = ("phi_min", "phi_max", "mass", "plus_volume", "interface_area")
 
@@ -38,7 +38,7 @@ class RunWarnings:
         volume: float,
         narrow_share: float = 0.0,
     ) -> None:
-        """`volume` is that of the fluids, and `narrow_share` that of the solids' walls which face a narrow gap."""
+        """`volume` is that of the fluids, and `narrow_share` the part of the walls beside unresolved throats."""
         self._volume, self._narrow_share = volume, narrow_share
         self._case, self._warn, self._unused_options = case, warn, unused_options
         self.first: dict[str, float] = {}  # of the run's first row. It is part of a checkpoint
@@ -51,7 +51,7 @@ class RunWarnings:
             self._watches.append(self._buried)
         self._phi_change = self._crossed = 0.0
         self._stepped = False
-        # One long step of one fluid, straight to its steady flow, as for a permeability.
+        # A single-phase flow that takes one long step to its steady state, as for a permeability.
         self._is_one_leap = has_one_fluid(case) and case.time.end <= case.time.dt
 
     def restore(self, scalars: Mapping[str, Any]) -> None:
@@ -90,7 +90,7 @@ class RunWarnings:
         return courant.warning(self._case, self._crossed, int(row["step"]), row["dt"])
 
     def _tilt(self, row: Row) -> str | None:
-        """A wave that climbs ε / 2 in a wide cell adds about this share to a flat interface's area."""
+        """A wave that climbs ε / 2 in a wide cell adds about this fraction to a flat interface's area."""
         width, epsilon = self._case.domain.widest, self._case.physics.epsilon
         if row["interface_area"] <= self.first["interface_area"] * (1 + (epsilon / width) ** 2 / 16):
             return None

@@ -20,7 +20,7 @@ from chns_petsc.stepping.time_dependence import TimeDependence
 
 
 class Startup:
-    """Making one builds the model and gives it its state. `release` then lets the loop record and call back."""
+    """Making one builds the stepper and gives it its state. `release` then lets the loop record and call back."""
 
     def __init__(
         self, supplied: Supplied, grid: Grid, solids: SolidSource, destination: Destination, services: Services

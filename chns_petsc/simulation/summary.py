@@ -1,4 +1,4 @@
-"""What a run came to: its worst errors, its work and its time."""
+"""The summary of a run: its worst errors, its work and its time."""
 
 import math
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ class Totals:
     max_divergence: float = 0.0
 
     def add(self, row: Mapping[str, float], energy_scale: float, round_off: float) -> None:
-        """One fluid at rest has no energy but `round_off`, and a share of that would mean nothing."""
+        """One fluid at rest has no energy but `round_off`, and a residual relative to that would mean nothing."""
         self.rejected_steps += int(row["rejected_steps"])
         self.newton_iterations += int(row["newton_iterations"])
         self.krylov_iterations += int(row["krylov_iterations"])
@@ -62,7 +62,7 @@ class Summary:
     mass_error: float
     max_divergence: float
     seconds: dict[str, float]  # of this launch: setup, stepping, output, total
-    volume_lost: float | None = None  # as a share of the scarcer fluid; None unless the run began with both
+    volume_lost: float | None = None  # as a fraction of the minority phase; None unless the run began with both
     phi_min: float = math.nan  # over the whole run
     phi_max: float = math.nan
     diffusive_share: float | None = None  # of all dissipation; None if there was none

@@ -76,7 +76,7 @@ class Supplied:
                     _fill(key, _timed(function)(*grid.coordinates(face_axis), t=next_time), grid)
 
     def levels(self, grid: Grid, vote: Callable[[], object]) -> list[TimeLevel]:
-        """Level 0, and level 1 if it is given. `vote` lets the ranks hear of each other's failures."""
+        """The time level 0, and 1 if it is given. `vote` lets the ranks hear of each other's failures."""
         initial = self.case.initial
         stored_phi, stored_velocity = None, None
         if initial.file is not None and "initial.phi" not in self.parts:
@@ -107,7 +107,7 @@ class Supplied:
         return [(phi + offset, velocity) for phi, velocity in levels]
 
     def inertia(self, grid: Grid) -> Array | None:
-        """If drops are thrown, the density under which level 0 is to be projected first."""
+        """If drops are given velocities, the fictitious density for the initial projection."""
         return thrown(self.case, grid.coordinates()).density if self._throws else None
 
     @property
@@ -169,5 +169,5 @@ def _mean(block: Array, grid: Grid) -> float:
 
 
 def _timed(function: Function) -> Function:
-    """The model passes the time by name, and a script may have called it anything."""
+    """The stepper passes the time by name, and a script may have called it anything."""
     return function if isinstance(function, Formula) else lambda *coordinates, t: function(*coordinates, t)

@@ -1,4 +1,4 @@
-"""A look at the data of step 0, whatever their source, for the defaults that depend on them."""
+"""Choosing the defaults that depend on the initial condition, from the fields of step 0, whatever their source."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,7 +23,7 @@ MIXTURE = (
 
 
 def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, list[str]]:
-    """Collective. The case with its defaults chosen for this level 0, and any warning of them."""
+    """Collective. The case with its defaults chosen for these initial fields, and any warning about them."""
     case, (phi, velocity) = supplied.case, level
     phi = np.where(holds_fluid(grid), phi, np.nan)
 
@@ -49,7 +49,7 @@ def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, li
 
 
 def _largest_force(supplied: Supplied, grid: Grid) -> float:
-    """Of a script's forcing, evenly over the run. Only the rule for M needs it."""
+    """The largest force from a script, sampled evenly over the run. Only the rule for M needs it."""
     case, components = supplied.case, supplied.forcing().velocity
     if not components or isinstance(components[0], Formula) or "physics.mobility" not in case.automatic:
         return 0.0

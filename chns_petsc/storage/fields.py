@@ -116,7 +116,7 @@ class FieldWriter:
     """Writes fields.h5 and keeps fields.vtkhdf and fields.xdmf in step with it. All methods are collective.
 
     With `resume_step` it keeps the stored frames up to that step, and the file's own choice of fields. `solid` is
-    this rank's block of the cells' solid shares.
+    this rank's block of the cells' solid volume fractions.
     """
 
     def __init__(

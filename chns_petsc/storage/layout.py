@@ -16,7 +16,7 @@ from chns_petsc.storage import files
 
 CHUNK_BYTES = 1 << 20
 TIMES_IN_A_CHUNK = 512
-SOLID = "solid"  # the dataset of each cell's solid share, which has no axis of time
+SOLID = "solid"  # the dataset of each cell's solid volume fraction, which has no axis of time
 
 
 @dataclass(frozen=True)

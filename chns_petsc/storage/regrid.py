@@ -1,4 +1,4 @@
-"""Starting from stored fields: the last frame of a fields.h5, carried to this rank's block of any grid on that box."""
+"""Starting from stored fields: the last frame of a fields.h5, remapped to this rank's block of any grid on that box."""
 
 import itertools
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from chns_petsc.storage.frames import read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
 from chns_petsc.storage.surfaces import without_solids
 
-REACH = 3  # the stored cells by which φ is carried on into solids, where a new grid may find a little fluid
+REACH = 3  # by which φ is extended into solids, where a new grid may find a little fluid
 
 
 class _Axis:
@@ -165,7 +165,7 @@ def _find_last_frame(path: Path, case: Case) -> tuple[Path, FileLayout, int]:
 def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
     """This rank's block of φ, with the stored mass, and of the face velocities, which still need projecting.
 
-    The faces of an open upper side are left out, since the model finds them from the divergence. φ is NaN where
+    The faces of an open upper side are left out, since the stepper finds them from the divergence. φ is NaN where
     the stored run had no fluid near.
     """
     source, stored, frame = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))

@@ -123,7 +123,7 @@ class Results:
 
     @property
     def solid(self) -> np.ndarray | None:
-        """Each cell's solid share, or None if the run has no solids. Fields have no meaning where it is 1."""
+        """Each cell's solid fraction, or None without solids. Fields have no meaning where it is 1."""
         contents = self._contents()
         if not contents.layout.has_solids:
             return None

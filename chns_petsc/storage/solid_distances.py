@@ -1,6 +1,6 @@
 """The solids that came from images, so that a resume needs no image.
 
-Each has its signed distances at the cells' corners. From version 2, it also has the links of its voxels.
+Each has its signed distances at the cells' corners. From version 2, it also has the face apertures of its voxels.
 """
 
 import functools
@@ -50,7 +50,7 @@ def write_shapes(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], 
 
 
 def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[dict[str, str], bool]:
-    """Collective. Refuse a damaged file, and give the digests of the images, and whether it has their links."""
+    """Collective. Refuse a damaged file, and give the digests of the images, and whether it has their apertures."""
     corners = corner_block(block)
     advice = f"{path} is damaged. Delete it, and the resume reads the solids' own files again"
 

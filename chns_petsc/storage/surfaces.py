@@ -24,7 +24,7 @@ def symmetry_planes(case: Case) -> list[tuple[int, int]]:
 
 
 def interface(phi: np.ndarray, layout: FileLayout, mirrors: Sides = (), solid: np.ndarray | None = None) -> Mesh:
-    """φ = 0, with φ linear between the cells' centres and carried on to the sides and into the solids' surfaces."""
+    """φ = 0, with φ linear between the cells' centres and extended to the sides and into the solids' surfaces."""
     if solid is None:
         return contour(_to_the_sides(phi, layout, mirrors), _lattice(layout))
     from scipy.ndimage import map_coordinates

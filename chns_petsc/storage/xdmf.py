@@ -48,30 +48,26 @@ def _grid(layout: FileLayout, frame: int, time: float) -> bytes:
         f'<Topology TopologyType="3DCoRectMesh" Dimensions="{_words(points[::-1])}"/>',
         f'<Geometry GeometryType="ORIGIN_DXDYDZ">{vectors}</Geometry>',
         *(_attribute(layout, name, frame) for name in VIEWED_FIELDS if name in layout.names),
-        *[_solid(layout)] * layout.has_solids,
+        *[_attribute(layout, SOLID, frame)] * layout.has_solids,
     ]
     return "\n".join([*lines, "</Grid>\n"]).encode()
 
 
 def _attribute(layout: FileLayout, name: str, frame: int) -> str:
     shape, kind = layout.shape(name), "Vector" if name == "velocity" else "Scalar"
-    slab = (frame, *[0] * len(shape), 1, *[1] * len(shape), 1, *shape)  # its start, stride and count
     real = f'NumberType="Float" Precision="{layout.dtype.itemsize}"'
-    return (
-        f'<Attribute Name="{name}" AttributeType="{kind}" Center="Cell">'
-        f'<DataItem ItemType="HyperSlab" {real} Dimensions="{_words((1,) * (3 - layout.dim) + shape)}">'
-        f'<DataItem NumberType="Int" Dimensions="3 {len(shape) + 1}" Format="XML">{_words(slab)}</DataItem>'
-        f'<DataItem {real} Dimensions="{_words((frame + 1, *shape))}" Format="HDF">{FIELDS}:/{name}</DataItem>'
-        "</DataItem></Attribute>"
-    )
-
-
-def _solid(layout: FileLayout) -> str:
-    return (
-        f'<Attribute Name="{SOLID}" AttributeType="Scalar" Center="Cell">'
-        f'<DataItem NumberType="Float" Precision="{layout.dtype.itemsize}" Format="HDF" '
-        f'Dimensions="{_words((1,) * (3 - layout.dim) + layout.shape(SOLID))}">{FIELDS}:/{SOLID}</DataItem></Attribute>'
-    )
+    in_3d = f'Dimensions="{_words((1,) * (3 - layout.dim) + shape)}"'
+    if name == SOLID:  # which has no axis of time
+        data = f'<DataItem {real} Format="HDF" {in_3d}>{FIELDS}:/{name}</DataItem>'
+    else:
+        slab = (frame, *[0] * len(shape), 1, *[1] * len(shape), 1, *shape)  # its start, stride and count
+        data = (
+            f'<DataItem ItemType="HyperSlab" {real} {in_3d}>'
+            f'<DataItem NumberType="Int" Dimensions="3 {len(shape) + 1}" Format="XML">{_words(slab)}</DataItem>'
+            f'<DataItem {real} Dimensions="{_words((frame + 1, *shape))}" Format="HDF">{FIELDS}:/{name}</DataItem>'
+            "</DataItem>"
+        )
+    return f'<Attribute Name="{name}" AttributeType="{kind}" Center="Cell">{data}</Attribute>'
 
 
 def _words(numbers: Iterable[float]) -> str:

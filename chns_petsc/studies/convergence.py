@@ -17,7 +17,7 @@ from chns_petsc.studies.outcomes import MemberOutcome
 from chns_petsc.studies.plan import Study
 
 SLAB_VALUES = 2**22  # read at a time, so that no whole field need fit on one rank
-ROUND_OFF = 1e-12  # a difference below this share of the quantity says nothing about the order
+ROUND_OFF = 1e-12  # a difference below this fraction of the quantity says nothing about the order
 
 
 @dataclass(frozen=True)

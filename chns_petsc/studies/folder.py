@@ -73,7 +73,7 @@ def write_copy(study: Study, root: Path) -> None:
 
 
 def mark_outdated(members: Sequence[Member], root: Path) -> None:
-    """Disown the old runs and comparisons, so that no table mixes them with new ones. Nothing is deleted yet."""
+    """Mark the old runs and comparisons as outdated, so that no table mixes them with new ones. None is lost yet."""
     folders = [folder for member in members if (folder := root / member.name).is_dir()]
     for folder in folders:
         RunFolder(folder, MPI.COMM_SELF).close()  # refuses one that is still running

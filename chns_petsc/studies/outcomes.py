@@ -15,7 +15,7 @@ from chns_petsc.studies.naming import heading
 from chns_petsc.studies.plan import Member, Study
 
 ERROR_FILE = "error.txt"  # marks a failure, also one that came before the run had a file of its own
-OUTDATED = "outdated.txt"  # marks a run that --overwrite has doomed, until the new one has taken a step
+OUTDATED = "outdated.txt"  # marks a run that --overwrite will replace, until the new one has taken a step
 STAGES = ("setup", "stepping", "output")
 _REDUCTIONS = {"max": np.fmax.reduce, "min": np.fmin.reduce}  # an empty region's NaN is passed over
 _SUMMED_OR_WORST = {

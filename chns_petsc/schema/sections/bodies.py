@@ -1,4 +1,4 @@
-"""The bodies of fluid that a run can start from: drops, a packing of them, and an image."""
+"""Initial conditions for φ that are shapes: drops, a random packing of them, and an image."""
 
 import math
 from pathlib import Path

@@ -10,7 +10,7 @@ from chns_petsc.schema.keys import Section, declare
 from chns_petsc.schema.petsc_options import read_options, split_options
 from chns_petsc.schema.table import Table
 
-DAMPING = 0.03  # stiff modes ring, and decay by about this share a step
+DAMPING = 0.03  # stiff modes ring, and decay by about this fraction a step
 
 
 def _steps_agree(table: Table, _: str) -> None:
