@@ -25,19 +25,19 @@ T = TypeVar("T")
 Comm: TypeAlias = "MPI.Comm"  # for the annotations of files that must not start MPI either
 
 # Seconds that a failed rank waits for the others, which may be stuck in a collective call, before it ends the job.
-PATIENCE_IN_A_RUN, PATIENCE_FOR_FILES = 4.0, 10.0
+TIMEOUT_IN_A_RUN, TIMEOUT_FOR_FILES = 4.0, 10.0
 IDLE_SECONDS = 0.05
 _REASONS = ("stop_file", "signal", "script", "wall_time")  # to stop; the earlier wins
 
 
 def _vote(
-    comm: MPI.Comm, error: BaseException | None, patience: float, flags: Sequence[bool] = ()
+    comm: MPI.Comm, error: BaseException | None, timeout: float, flags: Sequence[bool] = ()
 ) -> tuple[BaseException | None, list[bool]]:
     """What to raise if any rank has failed, and which of the flags any rank has set."""
     if comm.size == 1:
         return error, list(flags)
     ballot = np.array([error is not None, *flags], dtype=np.intc)
-    request, deadline = comm.Iallreduce(ballot, counts := np.empty_like(ballot)), time.monotonic() + patience
+    request, deadline = comm.Iallreduce(ballot, counts := np.empty_like(ballot)), time.monotonic() + timeout
     while error is not None and not request.Test():
         if time.monotonic() > deadline:
             abort(error)
@@ -46,7 +46,7 @@ def _vote(
     if counts[0]:
         first = comm.allreduce(comm.size if error is None else comm.rank, min)
         is_ours = error is None or isinstance(error, ChnsError | MemoryError)  # others may not survive being sent
-        news = comm.bcast(error if is_ours else ChnsError(f"rank {comm.rank} failed:\n{describe(error)}"), first)
+        news = comm.bcast(error if is_ours else ChnsError(f"rank {comm.rank} failed:\n{error_text(error)}"), first)
         keeps_own = comm.rank == first if is_ours else counts[0] == comm.size
         error = error if keeps_own else news
     return error, (counts[1:] > 0).tolist()
@@ -66,7 +66,7 @@ def together(comm: MPI.Comm, action: str | None) -> Iterator[None]:
         if action is not None and not isinstance(raised, ChnsError):
             words = getattr(raised, "strerror", None) or str(raised) or type(raised).__name__
             cause, error = raised, ChnsError(f"Could not {action}: {words}")
-    if failure := _vote(comm, error, PATIENCE_FOR_FILES)[0]:
+    if failure := _vote(comm, error, TIMEOUT_FOR_FILES)[0]:
         raise failure from cause
 
 
@@ -78,7 +78,7 @@ def on_root(comm: MPI.Comm, action: str, function: Callable[[], T]) -> T:
 
 
 @contextmanager
-def at_own_pace(comm: MPI.Comm, action: str | None) -> Iterator[None]:
+def together_sleeping(comm: MPI.Comm, action: str | None) -> Iterator[None]:
     """`together`, for a block that takes some ranks far longer than others. Those that wait sleep."""
     with together(comm, action):
         try:
@@ -114,7 +114,7 @@ class Poll:
     def vote(self, reason: str | None = None, checkpoint: bool = False) -> tuple[str | None, bool]:
         """The most urgent of the ranks' reasons to stop, and whether any of them wants a checkpoint."""
         flags = [checkpoint, *(reason == known for known in _REASONS)]
-        self._shared, (checkpoint, *given) = _vote(self._comm, None, PATIENCE_IN_A_RUN, flags)
+        self._shared, (checkpoint, *given) = _vote(self._comm, None, TIMEOUT_IN_A_RUN, flags)
         if self._shared is not None:
             raise self._shared
         return _REASONS[given.index(True)] if any(given) else None, checkpoint
@@ -126,13 +126,13 @@ class Poll:
             yield
         except BaseException as error:
             if error is not self._shared:
-                self._shared = _vote(self._comm, error, PATIENCE_IN_A_RUN, [False] * (1 + len(_REASONS)))[0]
+                self._shared = _vote(self._comm, error, TIMEOUT_IN_A_RUN, [False] * (1 + len(_REASONS)))[0]
             if self._shared is None or self._shared is error:
                 raise
             raise self._shared from error
 
 
-def describe(error: BaseException | None) -> str:
+def error_text(error: BaseException | None) -> str:
     return f"error: {error}" if isinstance(error, ChnsError) else "".join(traceback.format_exception(error)).rstrip()
 
 
@@ -146,7 +146,7 @@ def abort(error: BaseException) -> NoReturn:
 
     sys.stdout.flush()
     time.sleep(min(COMM_WORLD.rank, 1) + 0.7 * math.log2(max(COMM_WORLD.rank, 1)))
-    write_line(describe(error), error=True)
+    write_line(error_text(error), error=True)
     time.sleep(0.05)  # launchers drop output that they have not yet forwarded
     COMM_WORLD.Abort(getattr(error, "exit_status", 1))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.case.start import Start
+from chns_petsc.case.initial_features import InitialFeatures
 from chns_petsc.geometry.pore_width import pore_width
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema import imposed
@@ -16,11 +16,11 @@ from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
 
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
 EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the least ε / h without grid pinning
-EPSILON_IN_RINGS = 1.0  # the least ε / Δr: the grid pins a thread sooner than a flat interface
+EPSILON_IN_RADIAL_CELLS = 1.0  # the least ε / Δr: the grid pins a thread sooner than a flat interface
 MOBILITY_FACTOR = {"degenerate": 20.0, "constant": 4.0}  # M over U ε
-RIPPLES = 2.5  # short capillary waves are this much faster than the longest
-FIRST_STEP = 0.05  # of the shortest of the diffusive, advective and capillary time scales
-IDLE_SHARE = 0.1  # in a single-phase flow, over the flow's speed
+SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
+FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
+NOMINAL_CAPILLARY_SPEED = 0.1  # in a single-phase flow, over the flow's speed
 _SAMPLES = 17  # along each axis, and in time
 
 
@@ -36,7 +36,7 @@ def automatic_keys(tables: Mapping[str, Any]) -> frozenset[str]:
 
 def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False) -> float:
     finest = [Axis(0.0, length, count).finest for length, count in zip(size, cells, strict=False)] or [math.nan]
-    return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RINGS * finest[0])
+    return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RADIAL_CELLS * finest[0])
 
 
 def choose_mobility(physics: Physics, speed: float) -> float:
@@ -52,7 +52,7 @@ def choose_first_step(physics: Physics, speed: float) -> float:
             physics.epsilon / speed,
             inertial + physics.viscosity.mean * physics.epsilon / physics.surface_tension,
         ]
-    return FIRST_STEP * min(times)
+    return FIRST_STEP_FRACTION * min(times)
 
 
 def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end: float = 0.0) -> float:
@@ -65,7 +65,7 @@ def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end:
     return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
 
 
-def _driven_by(physics: Physics, stress: float, length: float) -> float:
+def _driven_speed(physics: Physics, stress: float, length: float) -> float:
     """The root of ρ U² + 5 η U / L = stress: the speed at which inertia and viscous drag balance the stress."""
     drag = 5 * max(physics.viscosity) / length
     return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
@@ -77,9 +77,9 @@ def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, fo
     force += largest_magnitude(forcing.velocity, domain, case.time.end) + imposed.pressure_gradient(case)
     passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
     return max(
-        _driven_by(case.physics, force * passage, passage),
+        _driven_speed(case.physics, force * passage, passage),
         largest_magnitude(initial.velocity, domain),
-        initial.throwing_speed,
+        initial.largest_drop_speed,
         imposed.side_speed(case),
     )
 
@@ -88,21 +88,23 @@ def _length(case: imposed.Setting, initial: Initial) -> float:
     return initial.largest_radius or min(case.domain.size) / 2
 
 
-def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: Start) -> float:
+def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: InitialFeatures) -> float:
     """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
     physics, length = case.physics, _length(case, initial)
     if not physics.flow:
         return 0.0
     buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*imposed.largest_gravity(case))
     return max(
-        RIPPLES * _driven_by(physics, physics.surface_tension / length, length),
+        SHORT_WAVE_FACTOR * _driven_speed(physics, physics.surface_tension / length, length),
         _imposed_speed(case, initial, forcing, buoyancy + start.force),
         start.speed,
     )
 
 
-def idle_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
+def nominal_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
     """A σ for a single-phase flow, on which it has no effect. Its capillary speed is the solver's least speed scale."""
     density, length = max(case.physics.density), max(case.domain.size)
     speed = _imposed_speed(case, initial, forcing, density * math.hypot(*imposed.largest_gravity(case)))
-    return density * length * (IDLE_SHARE * (speed or min(case.physics.viscosity) / (density * length))) ** 2
+    return (
+        density * length * (NOMINAL_CAPILLARY_SPEED * (speed or min(case.physics.viscosity) / (density * length))) ** 2
+    )

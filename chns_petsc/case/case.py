@@ -11,8 +11,8 @@ from typing import Any
 
 from chns_petsc.case import automatic, defaults
 from chns_petsc.case.constants import read_constants
-from chns_petsc.case.overrides import apply_overrides, plain
-from chns_petsc.case.start import NEEDS_TENSION, Start, foresee, may_be_one_fluid
+from chns_petsc.case.initial_features import NEEDS_TENSION, InitialFeatures, estimate_start, may_be_one_fluid
+from chns_petsc.case.overrides import apply_overrides, toml_value
 from chns_petsc.case.toml_files import find_case, read_toml
 from chns_petsc.errors import InputError
 from chns_petsc.schema import columns, imposed
@@ -24,7 +24,7 @@ from chns_petsc.schema.sections.solids import read_solids
 from chns_petsc.schema.spelling import path_word, quote
 from chns_petsc.schema.table import Reading, Table
 
-FORMAT_VERSION = 2
+CASE_VERSION = 2
 # What a script can supply in place of the case.
 PYTHON_PARTS = ("initial.phi", "initial.velocity", "forcing.phi", "forcing.velocity")
 
@@ -63,7 +63,7 @@ class Case(Setting):
         """Read tables laid out as in a case file. Paths are relative to `folder`, or else to the working one."""
         if not isinstance(tables, Mapping):
             raise InputError(f"a case must be a dict of tables, not {quote(tables)}")
-        return cls._read(plain(tables), Path(folder or "."), "the case")
+        return cls._read(toml_value(tables), Path(folder or "."), "the case")
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with other values for some dotted keys, and all formulas worked out anew.
@@ -95,12 +95,12 @@ class Case(Setting):
             )
 
     @classmethod
-    def _read(cls, given: dict[str, Any], folder: Path, source: str, start: Start | None = None) -> "Case":
+    def _read(cls, given: dict[str, Any], folder: Path, source: str, start: InitialFeatures | None = None) -> "Case":
         reading = Reading(source, DOTTED_KEYS, folder, automatic=automatic.automatic_keys(given))
         top = Table(reading, "", given)
-        if (version := top.whole("format_version", 1, 10**9, FORMAT_VERSION)) > FORMAT_VERSION:
+        if (version := top.whole("format_version", 1, 10**9, CASE_VERSION)) > CASE_VERSION:
             raise InputError(
-                f"{source} has format_version {version}, and this chns_petsc reads up to {FORMAT_VERSION}; "
+                f"{source} has format_version {version}, and this chns_petsc reads up to {CASE_VERSION}; "
                 "install a newer one"
             )
         reading.values["format_version"] = version
@@ -134,13 +134,13 @@ class Case(Setting):
             reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
         for key, message in (
-            *imposed.faults(setting),
-            *imposed.clashes(setting, read["output"]),
-            *columns.faults(setting),
+            *imposed.imposed_faults(setting),
+            *imposed.probe_name_faults(setting, read["output"]),
+            *columns.integral_name_faults(setting),
         ):
             reading.note(key, message)
         reading.raise_faults()
-        named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.KEYS if key in tables[name]}
+        named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.OPTION_KEYS if key in tables[name]}
         chosen = _choose(read, named, reading, start, version)
         if read["scheme"].damping < 1 and not read["scheme"].high_resolution:
             cure = 'remove it, or set scheme.type = "high-resolution"'
@@ -149,14 +149,14 @@ class Case(Setting):
         return cls(name=name, parameters=parameters, **read, from_python=from_python, _tables=top.tidied())
 
 
-def starting(case: Case, start: Start) -> Case:
+def with_defaults_for(case: Case, start: InitialFeatures) -> Case:
     """The same case, with its defaults chosen for these data."""
     return Case._read(case._tables, Path("."), case.name, start) if case.chosen else case
 
 
-def resuming(case: Case, earlier: Case) -> Case:
+def with_defaults_of(case: Case, earlier: Case) -> Case:
     """The same case, with its defaults chosen as for the run that it goes on from, whose data may be gone."""
-    start = Start(earlier.scheme.volume_correction, earlier.physics.gravity_model == "potential")
+    start = InitialFeatures(earlier.scheme.volume_correction, earlier.physics.gravity_model == "potential")
     tables = case._tables | {"format_version": min(it._tables["format_version"] for it in (case, earlier))}
     case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
     had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
@@ -166,7 +166,7 @@ def resuming(case: Case, earlier: Case) -> Case:
 
 
 def _choose(
-    read: dict[str, Any], named: dict[str, Any], reading: Reading, start: Start | None, version: int
+    read: dict[str, Any], named: dict[str, Any], reading: Reading, start: InitialFeatures | None, version: int
 ) -> dict[str, Any]:
     """Put into the sections all that depends on several of them, and return what a run should record of that."""
 
@@ -179,15 +179,15 @@ def _choose(
     initial, forcing, time = read["initial"], read["forcing"], read["time"]
     setting = Setting(*(read[each.name] for each in fields(Setting)))
     if reading.lacks_tension:
-        tension = automatic.idle_tension(setting, initial, forcing)
+        tension = automatic.nominal_tension(setting, initial, forcing)
         put({"physics.surface_tension": tension})
         put({"physics.capillarity": tension / (TENSION_FACTOR * read["physics"].epsilon)})
         setting = replace(setting, physics=read["physics"])
-    facts = None if version == 1 else lambda: start or foresee(setting, initial)
+    facts = None if version == 1 else lambda: start or estimate_start(setting, initial)
     options = put(defaults.choose_options(named, reading.automatic, setting, facts))
     numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
     if reading.automatic:
-        speed = automatic.typical_speed(setting, initial, forcing, start or Start())
+        speed = automatic.typical_speed(setting, initial, forcing, start or InitialFeatures())
     if "physics.mobility" in reading.automatic:
         numbers |= put({"physics.mobility": automatic.choose_mobility(read["physics"], speed)})
     if "time.dt" in reading.automatic:

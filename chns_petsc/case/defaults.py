@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from chns_petsc.case.start import Start
+from chns_petsc.case.initial_features import InitialFeatures
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections.fluids import LARGEST_SHIFT, potential_shift
-from chns_petsc.schema.sections.run import DAMPING
+from chns_petsc.schema.sections.run import DEFAULT_DAMPING
 
-KEYS = (
+OPTION_KEYS = (
     *(("scheme", key) for key in ("type", "damping", "volume_correction")),
     *(("physics", key) for key in ("mobility_model", "mobility_floor", "gravity_model", "viscosity_mixing")),
     ("solver", "tolerance"),
@@ -22,7 +22,7 @@ AUTOMATIC_TOLERANCE = 1e-4
 
 
 def choose_options(
-    given: Mapping[str, Any], automatic: Collection[str], case: Setting, start: Callable[[], Start] | None
+    given: Mapping[str, Any], automatic: Collection[str], case: Setting, start: Callable[[], InitialFeatures] | None
 ) -> dict[str, Any]:
     """By dotted key, the values that replace the paper's. `given` has those that the case names.
 
@@ -35,24 +35,24 @@ def choose_options(
         return {}
     options = dict(given)
     choose = options.setdefault
-    facts = start() if start and physics.flow else Start(apart=False)
+    facts = start() if start and physics.flow else InitialFeatures(separated=False)
     # An automatic M is for immiscible fluids, and not for the diffusion of a real mixture.
     chooses_mobility = "physics.mobility" in automatic
 
     if choose("scheme.type", "high-resolution") == "high-resolution":
-        choose("scheme.damping", CONTROLLED_DAMPING if "time.dt" in automatic else DAMPING)
+        choose("scheme.damping", CONTROLLED_DAMPING if "time.dt" in automatic else DEFAULT_DAMPING)
     choose("scheme.damping", 1.0)
-    keeps_volume = choose("scheme.volume_correction", chooses_mobility or facts.apart)
+    keeps_volume = choose("scheme.volume_correction", chooses_mobility or facts.separated)
 
     # Equilibrium under the gravity potential shifts φ in the bulk, where a degenerate M allows no diffusion.
     degenerates = chooses_mobility and given.get("physics.gravity_model") != "potential"
     is_constant = choose("physics.mobility_model", "degenerate" if degenerates else "constant") == "constant"
     choose("physics.mobility_floor", MOBILITY_FLOOR if keeps_volume and not is_constant else 0.0)
-    can_rest = is_constant and facts.apart and facts.has_contact_line and _suits_a_potential(case)
+    can_rest = is_constant and facts.separated and facts.has_contact_line and _suits_a_potential(case)
     choose("physics.gravity_model", "potential" if can_rest else "force")
 
     is_moderate = max(physics.viscosity) <= LARGEST_ORIENTED_RATIO * min(physics.viscosity)
-    choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.apart) else "linear")
+    choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.separated) else "linear")
     if automatic:  # the residual of a loose solve changes from step to step, and would never look steady
         choose("solver.tolerance", AUTOMATIC_TOLERANCE if case.time.steady_tolerance is None else 1e-8)
     return {key: value for key, value in options.items() if key not in given}

@@ -8,7 +8,7 @@ import numpy as np
 
 from chns_petsc.case.automatic import largest_magnitude
 from chns_petsc.case.case import Case
-from chns_petsc.case.start import fluid_outside
+from chns_petsc.case.initial_features import fluid_outside
 from chns_petsc.schema import imposed
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES
@@ -97,7 +97,7 @@ def dimensionless_groups(case: Case) -> Groups:
     density, viscosity = max(zip(physics.density, physics.viscosity, strict=True), key=lambda f: (f[0], -f[1]))
     buoyancy = abs(physics.density.plus - physics.density.minus) * math.hypot(*imposed.largest_gravity(case))
     given = max(
-        largest_magnitude(case.initial.velocity, case.domain), case.initial.throwing_speed, imposed.side_speed(case)
+        largest_magnitude(case.initial.velocity, case.domain), case.initial.largest_drop_speed, imposed.side_speed(case)
     )
     speed = max(
         math.sqrt(physics.surface_tension / (density * length)),
@@ -172,11 +172,11 @@ def resolution_warnings(case: Case) -> list[str]:
             f"no drop in initial.drops has over {max(radii):.2g} cells in its radius, so speeds and shapes may be off "
             f"by 10% or more; for {_FAIR_RADIUS} cells, use domain.cells of {finer}"
         )
-    share = dimensionless_groups(case).added_mass or 0.0
-    if share > _ADDED_MASS_LIMIT and not case.time.adaptive:
-        dt = Context(2, ROUND_DOWN).create_decimal(case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / share))
+    added = dimensionless_groups(case).added_mass or 0.0
+    if added > _ADDED_MASS_LIMIT and not case.time.adaptive:
+        dt = Context(2, ROUND_DOWN).create_decimal(case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / added))
         warnings.append(
-            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {share:.3g} times the fluid's, "
+            f"time.dt = {case.time.dt:.4g} gives the interface an added mass of {added:.3g} times the fluid's, "
             f"which slows its motion; use a dt below {float(dt):g}, time.adaptive = true, "
             'or time.dt = "auto"'
         )
@@ -199,10 +199,10 @@ def drop_warnings(case: Case) -> list[str]:
     faults = [f"initial.drops[{index}] {fault}" for fault, index in found.items()]
     if (packing := case.initial.random_drops) and packing.radius[0] < _LEAST_RADIUS * epsilon:
         faults.append(f"initial.random_drops has radii below {_LEAST_RADIUS:g} epsilon, and those drops will dissolve")
-    return [f"{fault}; are all lengths in the same unit?" for fault in faults] + _blocked_throws(case)[:1]
+    return [f"{fault}; are all lengths in the same unit?" for fault in faults] + _blocked_drops(case)[:1]
 
 
-def _blocked_throws(case: Case) -> list[str]:
+def _blocked_drops(case: Case) -> list[str]:
     domain, found = case.domain, []
     for key, axis, end, side in imposed.named_sides(case):
         place = domain.origin[axis] + end * domain.size[axis]

@@ -12,7 +12,7 @@ from chns_petsc.schema.sections.bodies import Drop
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR
 
 LOSS_LIMIT = 0.2  # of a drop's volume
-IMPURITY_LIMIT = 0.5  # of a fluid's own density or viscosity
+PROPERTY_ERROR_LIMIT = 0.5  # of a fluid's own density or viscosity
 
 
 def loss_cure(case: Case) -> str:
@@ -22,7 +22,7 @@ def loss_cure(case: Case) -> str:
     return f'Use physics.mobility = "auto", which keeps the volume; or {cure}' if case.physics.flow else f"Use {cure}"
 
 
-def impurity(case: Case, fluid: str, shift: float) -> str | None:
+def property_error(case: Case, fluid: str, shift: float) -> str | None:
     """In words, the error in the density or viscosity of the fluid "plus" or "minus" at this shift, if it is large."""
     physics = case.physics
     cure = 'physics.mobility = "auto" cures it, and a smaller epsilon lessens it'
@@ -31,7 +31,7 @@ def impurity(case: Case, fluid: str, shift: float) -> str | None:
     for name in ("density", "viscosity") if physics.flow else ():
         own = getattr(pair := getattr(physics, name), fluid)
         mixed = own + (max(pair) - own) * shift / 2
-        if mixed > (1 + IMPURITY_LIMIT) * own:
+        if mixed > (1 + PROPERTY_ERROR_LIMIT) * own:
             return (
                 f"a {name} of {mixed:.2g} in place of physics.{name}.{fluid} = {own:g}. What depends on that fluid's "
                 f"{name} is wrong. {cure}"
@@ -39,18 +39,22 @@ def impurity(case: Case, fluid: str, shift: float) -> str | None:
     return None
 
 
-def saturation_warnings(case: Case) -> list[str]:
+def dissolution_warnings(case: Case) -> list[str]:
     """For the drop that loses most. Other initial data, and the effect of the flow, are checked during the run."""
-    inside = {index: drop for index, drop in enumerate(case.initial.drops) if _share_in_box(case, drop)}
-    total = sum(_share_in_box(case, drop) * _volume(case, drop) for drop in inside.values())
+    inside = {index: drop for index, drop in enumerate(case.initial.drops) if _fraction_in_box(case, drop)}
+    total = sum(_fraction_in_box(case, drop) * _volume(case, drop) for drop in inside.values())
     altered = case.initial.mean is not None or case.forcing.phi or {"initial.phi", "forcing.phi"} & {*case.from_python}
     if altered or case.scheme.volume_correction or not 0 < total < case.domain.volume / 2:
         return []
     # The box takes up the shift of the largest drop, which in turn takes up all that smaller ones shed beyond it.
-    largest, room = max(inside.values(), key=lambda drop: drop.radius), case.domain.volume / total
+    largest, dilution = max(inside.values(), key=lambda drop: drop.radius), case.domain.volume / total
     least = _shift(case, largest)
     losses = {
-        index: (least * min(_reached(case, drop), room) + (_shift(case, drop) - least) * _reached(case, drop)) / 2
+        index: (
+            least * min(_diffusion_volume(case, drop), dilution)
+            + (_shift(case, drop) - least) * _diffusion_volume(case, drop)
+        )
+        / 2
         for index, drop in inside.items()
     }
     worst, found = max(losses, key=losses.__getitem__), []
@@ -60,7 +64,7 @@ def saturation_warnings(case: Case) -> list[str]:
             f"initial.drops[{worst}] will lose {amount} of its volume by time.end, as it dissolves in the fluid around "
             f"it. {loss_cure(case)}"
         )
-    if _reach(case, largest) > 4 * case.physics.epsilon and (effect := impurity(case, "minus", least)):
+    if _diffusion_length(case, largest) > 4 * case.physics.epsilon and (effect := property_error(case, "minus", least)):
         found.append(
             f"the drops' curvature will lift phi around them to {least - 1:.4g}, which gives that fluid {effect}"
         )
@@ -82,23 +86,23 @@ def _shift(case: Case, drop: Drop) -> float:
 
 
 def _volume(case: Case, drop: Drop) -> float:
-    depth: float = case.domain.girth(drop.center[0]) if _dimension(case, drop) == 2 else 4 / 3 * drop.radius
+    depth: float = case.domain.circumference(drop.center[0]) if _dimension(case, drop) == 2 else 4 / 3 * drop.radius
     return math.pi * drop.radius * drop.radius * depth
 
 
-def _share_in_box(case: Case, drop: Drop) -> float:
+def _fraction_in_box(case: Case, drop: Drop) -> float:
     """Exact if the walls that cut the drop pass through its centre."""
-    domain, share = case.domain, 1.0
+    domain, fraction = case.domain, 1.0
     for center, low, size, periodic in zip(
         drop.center, domain.origin, domain.size, case.boundary.periodic, strict=True
     ):
         span = size if periodic else min(center + drop.radius, low + size) - max(center - drop.radius, low)
-        share *= min(max(span / (2 * drop.radius), 0.0), 1.0)
+        fraction *= min(max(span / (2 * drop.radius), 0.0), 1.0)
     is_whole = domain.axisymmetric and not _is_ring(case, drop)  # the plane shows half of it
-    return min(2 * share, 1.0) if is_whole else share
+    return min(2 * fraction, 1.0) if is_whole else fraction
 
 
-def _reach(case: Case, drop: Drop) -> float:
+def _diffusion_length(case: Case, drop: Drop) -> float:
     """How far the shift spreads by the end, or until a stream has crossed the box. In the bulk, φ diffuses with 2 M."""
     slowing = min(2 * _shift(case, drop), 1.0) ** 2 if case.physics.mobility_model == "degenerate" else 1.0
     stream = side_speed(case) if case.boundary.is_open else 0.0
@@ -106,8 +110,8 @@ def _reach(case: Case, drop: Drop) -> float:
     return math.sqrt(2 * case.physics.mobility * slowing * stay)
 
 
-def _reached(case: Case, drop: Drop) -> float:
+def _diffusion_volume(case: Case, drop: Drop) -> float:
     """The volume that takes up the shift in open space, in the drop's own: diffusion from a cylinder or a sphere."""
-    dim, reach = _dimension(case, drop), _reach(case, drop) / drop.radius
+    dim, reach = _dimension(case, drop), _diffusion_length(case, drop) / drop.radius
     layer = 2 * dim * reach / math.sqrt(math.pi)
     return min(layer, 1.0) + layer + (1 if dim == 2 else 3) * reach * reach

@@ -22,7 +22,7 @@ Bodies = Image | Sequence[Sequence[Drop]]
 
 # Where the tanh profile is cut off, in ε: until it is −1 to the last bit, within 5e-9 of it, and within 3e-5.
 LISTED_TAIL, RANDOM_TAIL, IMAGE_TAIL = 28.0, 14.0, 8.0
-THROWN_DENSITY = 2000.0  # over that of the ambient fluid. A drop loses about 1 / this of its speed
+MOVING_DROP_DENSITY = 2000.0  # over that of the ambient fluid. A drop loses about 1 / this of its speed
 
 
 def find_bodies(case: Case) -> Bodies:
@@ -56,7 +56,7 @@ def sample_phi(case: Case, coordinates: Sequence[Array], bodies: Bodies | None =
     return np.minimum(phi, 1.0)  # where two bodies touch, the tail of a third would add to it
 
 
-class Thrown(NamedTuple):
+class DropMomentum(NamedTuple):
     """A fictitious density for the initial projection, under which drops keep the velocities that they are given."""
 
     density: Array
@@ -64,20 +64,20 @@ class Thrown(NamedTuple):
     momentum: Array  # of the rest, by axis
 
 
-def thrown(case: Case, coordinates: Sequence[Array]) -> Thrown:
+def drop_momentum(case: Case, coordinates: Sequence[Array]) -> DropMomentum:
     """A moving drop outweighs the ambient fluid up to 3 ε beyond its radius, so its whole interface moves as one."""
     epsilon, (plus, minus), shape = case.physics.epsilon, case.physics.density, _shape(coordinates)
     own, around, momentum = np.zeros(shape), np.ones(shape), np.zeros((case.domain.dim, *shape))
     for drop in case.initial.drops:
         place, depth = _depth(case, coordinates, [drop], RANDOM_TAIL)
         if drop.velocity is None:
-            excess = min(max(plus / minus - 1, 0.0), THROWN_DENSITY / 10)
+            excess = min(max(plus / minus - 1, 0.0), MOVING_DROP_DENSITY / 10)
             around[place] += excess * (1 + np.tanh(depth / (math.sqrt(2) * epsilon))) / 2
         else:
-            own[place] += (weight := THROWN_DENSITY * (1 + np.tanh(depth / epsilon - 0.8)) / 2)
+            own[place] += (weight := MOVING_DROP_DENSITY * (1 + np.tanh(depth / epsilon - 0.8)) / 2)
             for axis, speed in enumerate(drop.velocity):
                 momentum[axis][place] += weight * speed
-    return Thrown(own + around, around, momentum)
+    return DropMomentum(own + around, around, momentum)
 
 
 def _shape(coordinates: Sequence[Array]) -> tuple[int, ...]:

@@ -39,25 +39,25 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, tables["value"] if len(tables) == 1 else text
 
 
-def plain(value: Any, depth: int = 0) -> Any:
+def toml_value(value: Any, depth: int = 0) -> Any:
     """A copy made of TOML's own types, from what a script may pass: tuples, arrays, NumPy numbers and paths."""
     if depth > _MAX_NESTING:
         raise InputError("the case is nested too deeply")
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): toml_value(item, depth + 1) for key, item in value.items()}
     if hasattr(value, "_asdict"):
-        return plain(value._asdict(), depth)
+        return toml_value(value._asdict(), depth)
     if isinstance(value, list | tuple):
-        return [plain(item, depth + 1) for item in value]
+        return [toml_value(item, depth + 1) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """New tables, in which each key given has replaced its alternatives. None removes a key."""
-    changed = plain(tables)
-    settings = _by_path(plain(overrides))
+    changed = toml_value(tables)
+    settings = _by_path(toml_value(overrides))
     for path, value in settings.items():
         if value is not None and ".".join(path) in DOTTED_KEYS:
             _remove_alternatives(changed, *path)

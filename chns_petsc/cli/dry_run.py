@@ -7,7 +7,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from chns_petsc.case import Case
-from chns_petsc.case.case import resuming
+from chns_petsc.case.case import with_defaults_of
 from chns_petsc.case.initial_data import describe_start, find_bodies
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError
@@ -15,7 +15,7 @@ from chns_petsc.parallel import on_root
 from chns_petsc.simulation import preflight
 from chns_petsc.simulation.destination import check_request, list_changes, protect_source
 from chns_petsc.simulation.disk import describe_output, disk_warnings
-from chns_petsc.simulation.header import cautions, run_header
+from chns_petsc.simulation.header import input_warnings, run_header
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.runtime import check_solver_types, require_real_petsc, user_options, with_options
 from chns_petsc.simulation.solid_source import try_solids
@@ -29,7 +29,7 @@ def dry_run(case: Case, arguments: Namespace) -> None:
     require_real_petsc()
     if check_request(folder, comm, arguments.overwrite, arguments.resume):
         earlier = read_case(folder)
-        case = resuming(case, earlier)
+        case = with_defaults_of(case, earlier)
         list_changes(earlier, case, folder, arguments.allow_change)
         contents, of_solids = try_solids(case, comm, stored(folder, CASE).parent, earlier)
     else:
@@ -46,8 +46,8 @@ def dry_run(case: Case, arguments: Namespace) -> None:
     if comm.rank == 0:
         write_line(with_options(case, user_options()).to_toml())
         write_line(textwrap.indent(description, "# "))
-        for caution in cautions(case) + of_solids + disk_warnings({folder or Path("results"): case}):
-            write_line(f"warning: {caution}", error=True)
+        for warning in input_warnings(case) + of_solids + disk_warnings({folder or Path("results"): case}):
+            write_line(f"warning: {warning}", error=True)
     if arguments.ranks is None:  # otherwise the job is meant for some other machine
         preflight.check_memory(case, comm)
     try:

@@ -91,10 +91,10 @@ def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: Any) -> N
 def draw_solid(axes: Axes, plane: Plane, solid: np.ndarray | None, zorder: float = 2.2) -> None:
     """By default it covers the fields, the interface and the arrows."""
     for signs in plane.images if solid is not None and solid.max() > 0.5 else ():
-        lattice, share = _lattice(plane, signs), np.pad(np.asarray(solid), 1, "edge")
-        axes.contourf(*lattice, share, levels=[0.5, 2], colors=[SOLID_GREY], zorder=zorder)
-        if share.min() < 0.5:
-            axes.contour(*lattice, share, levels=[0.5], colors="0.25", linewidths=0.5, zorder=zorder)
+        lattice, fraction = _lattice(plane, signs), np.pad(np.asarray(solid), 1, "edge")
+        axes.contourf(*lattice, fraction, levels=[0.5, 2], colors=[SOLID_GREY], zorder=zorder)
+        if fraction.min() < 0.5:
+            axes.contour(*lattice, fraction, levels=[0.5], colors="0.25", linewidths=0.5, zorder=zorder)
 
 
 def _lattice(plane: Plane, signs: Sequence[int]) -> list[np.ndarray]:

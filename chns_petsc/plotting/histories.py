@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units
-from chns_petsc.plotting.panels import FIGURES, Panel
+from chns_petsc.plotting.panels import HISTORY_FIGURES, Panel
 from chns_petsc.plotting.style import line_style, panels_under_legend
 from chns_petsc.storage.results import Results
 
@@ -68,7 +68,7 @@ def draw_histories(runs: Mapping[str, Results], folder: Path, prefix: str = "", 
     tables = {label: table for label, run in runs.items() if len((table := run.diagnostics).get("step", ()))}
     cases = {label: runs[label].case for label in tables}
     written = []
-    for name, choose_panels in FIGURES.items():
+    for name, choose_panels in HISTORY_FIGURES.items():
         panels: dict[str, dict[str, Panel]] = {}
         for label, table in tables.items():
             try:

@@ -10,7 +10,7 @@ from chns_petsc.plotting import units
 from chns_petsc.schema.imposed import largest_gravity
 from chns_petsc.storage.tables import Columns
 
-MOST_PANELS = 8  # of a user's solids or integrals
+MOST_OWN_PANELS = 8  # of a user's solids or integrals
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def _solids(table: Columns, case: Case) -> list[Panel]:
     axes = {"y": "axial"} if case.domain.axisymmetric else {axis: f"${axis}$" for axis in "xyz"}
     forces = {
         solid.name: {axes[axis]: table[name] for axis in axes if (name := f"{solid.name}_force_{axis}") in table}
-        for solid in case.solids[:MOST_PANELS]
+        for solid in case.solids[:MOST_OWN_PANELS]
     }
     return [
         Panel(f"force on {name}", curves, f"force on {name}, {next(iter(curves))}", dimension=(_space(case) - 2, -2, 1))
@@ -196,10 +196,10 @@ def _solids(table: Columns, case: Case) -> list[Panel]:
 
 
 def _integrals(table: Columns, case: Case) -> list[Panel]:
-    return [Panel(name, {"": table[name]}) for name in dict(case.output.integrals) if name in table][:MOST_PANELS]
+    return [Panel(name, {"": table[name]}) for name in dict(case.output.integrals) if name in table][:MOST_OWN_PANELS]
 
 
-FIGURES = {
+HISTORY_FIGURES = {
     **{"energy": _energy, "invariants": _invariants, "solver": _solver, "region": _region, "shape": _shape},
     **{"sides": _sides, "solids": _solids, "integrals": _integrals},
 }

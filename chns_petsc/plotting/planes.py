@@ -12,11 +12,11 @@ import numpy as np
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units, views
 from chns_petsc.schema.fields import face_velocity
-from chns_petsc.storage.files import FIELDS, stored
+from chns_petsc.storage.files import FIELDS_FILE, stored
 from chns_petsc.storage.frames import read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
 from chns_petsc.storage.results import Results, curl
-from chns_petsc.storage.surfaces import without_solids
+from chns_petsc.storage.surfaces import extended_into_solids
 
 MOST_POINTS = 1024  # along a side
 POINTS_ACROSS = 128  # a long box gets so many for each of its widths, if that is more
@@ -107,7 +107,7 @@ class Slicer:
     """The planes that show a run, and the frames that it had when this was made."""
 
     def __init__(self, results: Results, through: Sequence[float] | None = None, mirror: Mirror = None) -> None:
-        self._path = stored(results.folder, FIELDS)
+        self._path = stored(results.folder, FIELDS_FILE)
         contents = read_contents(self._path)
         self.layout, self.times, self.steps = contents.layout, contents.times, contents.steps
         names = set(self.layout.names)
@@ -125,7 +125,7 @@ class Slicer:
             return self.planes
         lengths = self._interface_by_slice(frame)
         cells = [
-            self._cell(axis, views.richest(lengths[axis], self.mirrors.get(axis), self._usual[axis]))
+            self._cell(axis, views.best_slice(lengths[axis], self.mirrors.get(axis), self._usual[axis]))
             for axis in (2, 1, 0)
         ]
         return [
@@ -156,7 +156,7 @@ class Slicer:
         if name not in FLOW_SCALARS:
             values, solid = self._read(name, frame, plane.selection()), self.solid(plane)
             periodic = [self.layout.periodic[axis] for axis in plane.axes]
-            return values if solid is None else without_solids(values, solid, periodic)
+            return values if solid is None else extended_into_solids(values, solid, periodic)
         velocity = self.velocity(plane, frame)
         if name == "speed":
             return np.linalg.norm(velocity, axis=-1)
@@ -191,7 +191,9 @@ class Slicer:
         """By axis, the surveyed slice with the most interface over the run."""
         frames = np.unique(np.linspace(0, len(self.times) - 1, SURVEYED_FRAMES).round().astype(int)).tolist()
         by_axis = zip(*map(self._interface_by_slice, frames), strict=True)
-        return [views.richest(np.sum(lengths, axis=0), self.mirrors.get(axis)) for axis, lengths in enumerate(by_axis)]
+        return [
+            views.best_slice(np.sum(lengths, axis=0), self.mirrors.get(axis)) for axis, lengths in enumerate(by_axis)
+        ]
 
     def _cell(self, axis: int, surveyed: int) -> int:
         return int((surveyed + 0.5) * max(self.layout.cells[axis] / SURVEYED_CELLS, 1))

@@ -18,14 +18,14 @@ from chns_petsc.storage.structure import structure_length
 MOST_FRAMES = 40  # whose structure factor is computed
 
 
-class Census(NamedTuple):
+class DropSizes(NamedTuple):
     times: np.ndarray  # of the lists
     diameters: list[np.ndarray]  # in each, of the round drops with the same volumes
     counts: tuple[np.ndarray, np.ndarray]  # times, and the number of drops
     dim: int  # of a round drop
 
 
-def census(run: Results) -> Census | None:
+def drop_sizes(run: Results) -> DropSizes | None:
     """Drops count as whole across planes of symmetry. Those that are entering or leaving have no size."""
     table, rows, domain = run.drops, run.diagnostics, run.case.domain
     if not len(table.get("time", ())):
@@ -38,12 +38,12 @@ def census(run: Results) -> Census | None:
     times, starts, counts = np.unique(table["time"], return_index=True, return_counts=True)
     whole = np.where(table.get("open_area", zeros) > 0, np.nan, diameters)
     lists = [sizes[sizes > 0] for sizes in np.split(whole, starts[1:])]
-    return Census(times, lists, (rows["time"], rows["drop_count"]) if "drop_count" in rows else (times, counts), dim)
+    return DropSizes(times, lists, (rows["time"], rows["drop_count"]) if "drop_count" in rows else (times, counts), dim)
 
 
 def draw_drops(path: Path, runs: Mapping[str, Results], times: Sequence[float] | None, log_time: bool) -> bool:
     """Returns False, and draws nothing, unless a run lists drops."""
-    found = {label: each for label, run in runs.items() if (each := census(run))}
+    found = {label: each for label, run in runs.items() if (each := drop_sizes(run))}
     if not found:
         return False
     shown: dict[str, np.ndarray] = {}

@@ -21,17 +21,17 @@ from chns_petsc.plotting.style import figure
 from chns_petsc.schema.imposed import largest_gravity, named_sides
 from chns_petsc.storage import surfaces
 
-MOST_CELLS = 128  # along each side of the box as it was computed
+RENDERED_CELLS = 128  # along each side of the box as it was computed
 PIXELS_AN_INCH = 330
-OUTSIDE, INSIDE, SOLID = (0.96, 0.52, 0.36), (0.42, 0.62, 0.86), (0.72, 0.72, 0.72)
+OUTSIDE, INSIDE, SOLID_COLOUR = (0.96, 0.52, 0.36), (0.42, 0.62, 0.86), (0.72, 0.72, 0.72)
 MOST_OPAQUE = 0.25  # solids that take more of the box would hide the fluids, so light passes through them
 AZIMUTH, ELEVATION = math.radians(-58), math.radians(22)
-LIGHT = np.array([-0.2, 0.5, 0.84])  # from the upper left, behind the viewer
+LIGHT_DIRECTION = np.array([-0.2, 0.5, 0.84])  # from the upper left, behind the viewer
 Colour = tuple[float, float, float]
 
 
 class Sheet(NamedTuple):
-    mesh: surfaces.Mesh
+    mesh: surfaces.Surface
     front: Colour
     back: Colour | None  # None if the surface is closed, so that its back is never seen
     opacity: float = 1.0  # of its nearest layer. Those behind that one are left out
@@ -66,8 +66,8 @@ def _lit(sheet: Sheet, view: np.ndarray) -> np.ndarray:
     is_cut = abs(flat @ view).max(axis=2, keepdims=True) > 1 - 1e-12  # as where a side of the box cuts a solid
     faces_us = flat[..., 2:] > 0
     normal = np.where(is_cut, flat, _unit(normals)[triangles]) * np.where(faces_us, 1, -1)
-    diffuse = 0.42 + 0.58 * np.maximum(normal @ LIGHT, 0)
-    gloss = 0.3 * np.maximum(normal @ _unit(LIGHT + np.eye(3)[2]), 0) ** 40
+    diffuse = 0.42 + 0.58 * np.maximum(normal @ LIGHT_DIRECTION, 0)
+    gloss = 0.3 * np.maximum(normal @ _unit(LIGHT_DIRECTION + np.eye(3)[2]), 0) ** 40
     colours = np.where(faces_us, sheet.front, sheet.back or sheet.front) * diffuse[..., None] + gloss[..., None]
     return np.dstack([corners, np.minimum(colours, 1)])[faces_us.ravel() | bool(sheet.back)]
 
@@ -106,7 +106,7 @@ class Scene:
     def __init__(self, slicer: Slicer, case: Case) -> None:
         self._slicer, self._view, self._planes = slicer, camera(up_axis(case)), surfaces.symmetry_planes(case)
         low, size, cells = np.array(slicer.layout.origin), np.array(slicer.layout.domain.size), slicer.layout.cells
-        counts = np.minimum(cells, MOST_CELLS)
+        counts = np.minimum(cells, RENDERED_CELLS)
         for axis, end in slicer.mirrors.items():
             low[axis] -= (1 - end) * size[axis]
             size[axis] *= 2
@@ -125,7 +125,7 @@ class Scene:
             self._solid = self._whole(None)
             opaque = bool(self._solid.mean() < MOST_OPAQUE)
             mesh = surfaces.outline(self._solid - 0.5, self._layout, closed=opaque)
-            self._sheets = [Sheet(mesh, SOLID, None) if opaque else Sheet(mesh, SOLID, SOLID, 0.3)]
+            self._sheets = [Sheet(mesh, SOLID_COLOUR, None) if opaque else Sheet(mesh, SOLID_COLOUR, SOLID_COLOUR, 0.3)]
         self._sign = -1 if case.output.drops_of == "minus" else 1
 
     def _fluid(self, phi: np.ndarray) -> Sheet:
@@ -133,13 +133,13 @@ class Scene:
         if self._solid is None or self._sheets[0].opacity == 1:
             return Sheet(surfaces.interface(phi, self._layout, self._planes, self._solid), OUTSIDE, INSIDE)
         level = np.minimum(
-            self._sign * surfaces.without_solids(phi, self._solid, self._layout.periodic), 0.55 - self._solid
+            self._sign * surfaces.extended_into_solids(phi, self._solid, self._layout.periodic), 0.55 - self._solid
         )
         colour = OUTSIDE if self._sign > 0 else INSIDE
         return Sheet(surfaces.outline(level, self._layout), colour, None)
 
     def _whole(self, frame: int | None) -> np.ndarray:
-        values = self._slicer.averaged(frame, MOST_CELLS)
+        values = self._slicer.averaged(frame, RENDERED_CELLS)
         for axis, end in self._slicer.mirrors.items():
             image = np.flip(values, 2 - axis)
             values = np.concatenate([values, image] if end else [image, values], 2 - axis)

@@ -44,25 +44,25 @@ def averaged(path: Path, layout: FileLayout, frame: int | None, most: int) -> np
 
     φ is the mean over the fluid, and 0 where there is none.
     """
-    shares = [_shares(count, min(count, most)) for count in layout.cells[::-1]]
+    weights = [_overlaps(count, min(count, most)) for count in layout.cells[::-1]]
     depth = max(layout.chunks("phi")[0], math.ceil(2**20 / math.prod(layout.cells[:2])))
 
     def read(file: h5py.File) -> np.ndarray:
-        totals = np.zeros((2, *(len(share) for share in shares)))
+        totals = np.zeros((2, *(len(fraction) for fraction in weights)))
         for start in range(0, layout.cells[2], depth):
             slab = slice(start, start + depth)
             fluid = 1.0 - file[SOLID][slab] if layout.has_solids else None
             values = file[SOLID][slab] if frame is None else file["phi"][frame, slab]
             parts = [values] if fluid is None or frame is None else [np.where(fluid > 0, values, 0.0) * fluid, fluid]
-            rows = shares[0][:, slab].any(axis=1)
+            rows = weights[0][:, slab].any(axis=1)
             for total, part in zip(totals, parts, strict=False):
-                total[rows] += np.tensordot(shares[0][rows, slab], shares[1] @ part @ shares[2].T, 1)
+                total[rows] += np.tensordot(weights[0][rows, slab], weights[1] @ part @ weights[2].T, 1)
         return np.divide(totals[0], totals[1], out=totals[0], where=totals[1] > 0)
 
     return read_from(path, read)
 
 
-def _shares(fine: int, coarse: int) -> np.ndarray:
+def _overlaps(fine: int, coarse: int) -> np.ndarray:
     """The fraction of each coarse cell that each fine one covers."""
     edges = np.arange(fine + 1) * coarse - np.arange(coarse)[:, None] * fine
     return np.diff(np.clip(edges, 0, fine), axis=1) / fine
@@ -70,8 +70,8 @@ def _shares(fine: int, coarse: int) -> np.ndarray:
 
 def interface_by_slice(phi: np.ndarray, solid: np.ndarray | None, spacing: Sequence[float]) -> list[np.ndarray]:
     """For the slices normal to x, y and z, the length of the outline of φ > 0 in each, with that along solids."""
-    share = np.clip(1 + phi, 0, 2) / 2 * (1 if solid is None else 1 - solid)
-    squares = [np.gradient(share, h, axis=2 - axis) ** 2 for axis, h in enumerate(spacing)]
+    fraction = np.clip(1 + phi, 0, 2) / 2 * (1 if solid is None else 1 - solid)
+    squares = [np.gradient(fraction, h, axis=2 - axis) ** 2 for axis, h in enumerate(spacing)]
     return [
         np.moveaxis(np.sqrt(squares[normal - 1] + squares[normal - 2]), 2 - normal, 0).sum(axis=(1, 2))
         * (math.prod(spacing) / spacing[normal])
@@ -79,7 +79,7 @@ def interface_by_slice(phi: np.ndarray, solid: np.ndarray | None, spacing: Seque
     ]
 
 
-def richest(lengths: np.ndarray, mirror: int | None, usual: int | None = None) -> int:
+def best_slice(lengths: np.ndarray, mirror: int | None, usual: int | None = None) -> int:
     """The slice with the most interface, and of equals the nearest to the middle.
 
     That in the mirror at one end, or else the usual one, is taken if it comes close.

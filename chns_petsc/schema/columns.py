@@ -65,7 +65,7 @@ def name_fault(case: Any, name: object, own: Iterable[str]) -> str | None:
     return None
 
 
-def faults(case: Any) -> Iterator[tuple[str, str]]:
+def integral_name_faults(case: Any) -> Iterator[tuple[str, str]]:
     """Keys and messages for the names of the integrals, given the sections of a case."""
     names = [name for name, _ in case.output.integrals]
     for index, name in enumerate(names):

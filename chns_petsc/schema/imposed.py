@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from chns_petsc.schema.formula import Formula, Given, sample
 from chns_petsc.schema.keys import AXES
-from chns_petsc.schema.sections.box import Boundary, Domain, Side
+from chns_petsc.schema.sections.box import Boundary, BoundaryCondition, Domain
 from chns_petsc.schema.sections.fluids import Initial, Physics
 from chns_petsc.schema.sections.run import Output, Time
 from chns_petsc.schema.sections.solids import Solid
@@ -19,7 +19,7 @@ from chns_petsc.schema.spelling import quote
 TIMES = 17  # at which what depends on t is tried, evenly over the run
 SIDE_POINTS = 2**16  # a larger side is thinned out
 BALANCE = 0.02  # the most by which given flows in and out may differ
-Points = tuple[NDArray[np.float64], ...]
+Coordinates = tuple[NDArray[np.float64], ...]
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class Setting:
     solids: tuple[Solid, ...]
 
 
-def named_sides(case: Setting) -> Iterator[tuple[str, int, int, Side]]:
+def named_sides(case: Setting) -> Iterator[tuple[str, int, int, BoundaryCondition]]:
     """Each side's dotted key, axis and end."""
     for axis, ends in enumerate(case.boundary.sides):
         for end, side in enumerate(ends):
             yield f"boundary.{AXES[axis]}_{'max' if end else 'min'}", axis, end, side
 
 
-def side_points(domain: Domain, axis: int, end: int, *face_axes: int) -> Points:
+def side_points(domain: Domain, axis: int, end: int, *face_axes: int) -> Coordinates:
     """The centres of a side's faces, or their edges along some axes, ready to broadcast."""
     lines, most = [], round(SIDE_POINTS ** (1 / (domain.dim - 1)))
     for other, cells in enumerate(domain.cells):
@@ -51,7 +51,7 @@ def side_points(domain: Domain, axis: int, end: int, *face_axes: int) -> Points:
     return np.ix_(*lines[::-1])[::-1]
 
 
-def imposed_formulas(case: Setting) -> Iterator[tuple[str, Formula, Points]]:
+def imposed_formulas(case: Setting) -> Iterator[tuple[str, Formula, Coordinates]]:
     """Each formula in the gravity or in a boundary condition, with its key and the points at which it acts."""
     for axis, part in enumerate(case.physics.gravity):
         if isinstance(part, Formula):
@@ -116,7 +116,7 @@ def describe_imbalance(entering: float, leaving: float, time: float) -> str | No
     )
 
 
-def faults(case: Setting) -> Iterator[tuple[str, str]]:
+def imposed_faults(case: Setting) -> Iterator[tuple[str, str]]:
     """Each key that can't work, and why."""
     for axis, part in enumerate(case.physics.gravity):
         yield from _out_of_range(f"physics.gravity[{axis}]", part, (), sample_times([part], case.time.end))
@@ -136,7 +136,7 @@ def faults(case: Setting) -> Iterator[tuple[str, str]]:
                 yield "boundary", fault
 
 
-def clashes(case: Setting, output: Output) -> Iterator[tuple[str, str]]:
+def probe_name_faults(case: Setting, output: Output) -> Iterator[tuple[str, str]]:
     """The probes whose column of the pressure would be that of an open side."""
     taken = [key.removeprefix("boundary.") for key, *_, side in named_sides(case) if side.is_open]
     for index, name in enumerate(probe.name for probe in output.probes):
@@ -156,7 +156,7 @@ _RANGES = {
 def _out_of_range(
     key: str,
     given: Given | None,
-    points: Points,
+    points: Coordinates,
     times: list[float],
     wanted: str = "finite",
     low: float = -math.inf,
@@ -182,5 +182,5 @@ def describe_first(formula: Formula, points: Sequence[Any], values: Any, bad: An
 
 def _outward_flows(domain: Domain, axis: int, end: int, velocity: Given, time: float) -> NDArray[np.float64]:
     points = side_points(domain, axis, end)
-    flows = (2 * end - 1) * sample(velocity, points, time) * domain.girth(points[0])
+    flows = (2 * end - 1) * sample(velocity, points, time) * domain.circumference(points[0])
     return flows.ravel() * math.prod(domain.size) / (domain.size[axis] * flows.size)

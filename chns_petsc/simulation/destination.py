@@ -12,11 +12,11 @@ from chns_petsc.parallel import on_root
 from chns_petsc.stepping.schedule import reached
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, check_drops
 from chns_petsc.storage.fields import read_resumable
-from chns_petsc.storage.files import CHECKPOINT, FIELDS
+from chns_petsc.storage.files import CHECKPOINT, FIELDS_FILE
 from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
 from chns_petsc.storage.layout import FileLayout
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, check_drops
 from chns_petsc.storage.tables import check_table
 
 
@@ -38,7 +38,7 @@ def protect_source(case: Case, path: Path | None, comm: MPI.Intracomm) -> None:
     source = case.initial.file
     if source is None or path is None:
         return
-    if on_root(comm, f"read {path}", lambda: source.resolve() in (path.resolve(), path.resolve() / FIELDS)):
+    if on_root(comm, f"read {path}", lambda: source.resolve() in (path.resolve(), path.resolve() / FIELDS_FILE)):
         raise InputError(
             f"initial.file: {source} is of the run in {path}, which the new run would replace. Choose another --output."
         )
@@ -50,7 +50,7 @@ def list_changes(earlier: Case, case: Case, path: Path, allowed: bool) -> list[s
     if fixed := [str(difference) for difference in found if difference.kind == "grid"]:
         raise InputError(
             f"{path} can't be resumed on another grid or with other unknowns ({'; '.join(fixed)}). Start a new run "
-            f"from its last frame instead: --set initial.file={path}/{FIELDS} with another --output."
+            f"from its last frame instead: --set initial.file={path}/{FIELDS_FILE} with another --output."
         )
     changes = [str(difference) for difference in found if difference.kind == "physics"]
     if changes and not allowed:
@@ -64,8 +64,8 @@ def list_changes(earlier: Case, case: Case, path: Path, allowed: bool) -> list[s
 
 def _check_stored_output(case: Case, path: Path, step: int, ranks: int) -> None:
     """Refuse, while no file has changed, frames or rows that a resume can't add to."""
-    if (path / FIELDS).exists():
-        read_resumable(path / FIELDS, FileLayout.of_case(case), ranks)
+    if (path / FIELDS_FILE).exists():
+        read_resumable(path / FIELDS_FILE, FileLayout.of_case(case), ranks)
     check_table(path, DIAGNOSTICS_TABLE, step)
     check_drops(path, step)
 
@@ -101,7 +101,7 @@ class Destination:
         path, checkpoints = self.folder.path, Checkpoints(self.folder.location, block)
         checkpoint = checkpoints.read()
         if checkpoint is None:
-            has_frames = on_root(self._comm, f"read {path}", (path / FIELDS).exists)
+            has_frames = on_root(self._comm, f"read {path}", (path / FIELDS_FILE).exists)
             # Starting again replaces the frames, which is right only if they are all that was ever computed.
             if self.status.get("checkpoint_step") is not None or (has_frames and not self.status):
                 raise InputError(

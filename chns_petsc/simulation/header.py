@@ -7,7 +7,7 @@ from pathlib import Path
 
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import dimensionless_groups, drop_warnings, geometry_warnings, resolution_warnings
-from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.case.gibbs_thomson import dissolution_warnings
 from chns_petsc.mesh.partition import split_ranks, usable_ranks
 from chns_petsc.simulation.disk import describe_output
 from chns_petsc.simulation.memory import memory_needed
@@ -39,9 +39,9 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
     return "\n".join(lines if folder is None else [*lines, describe_output(case), f"Writing to {folder}"])
 
 
-def cautions(case: Case, last_time: float | None = None) -> list[str]:
+def input_warnings(case: Case, last_time: float | None = None) -> list[str]:
     """Warnings about input that is valid, but may not be what was meant."""
-    found = resolution_warnings(case) + drop_warnings(case) + geometry_warnings(case) + saturation_warnings(case)
+    found = resolution_warnings(case) + drop_warnings(case) + geometry_warnings(case) + dissolution_warnings(case)
     if last_time is None and not case.time.adaptive:
         last_time = final_time(case.time.end, case.time.dt)
     if last_time is not None and not reached(case.time.end, last_time):

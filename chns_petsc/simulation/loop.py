@@ -50,16 +50,16 @@ class TimeLoop:
         self,
         case: Case,
         stepper: Stepper,
-        timeline: TimeDependence,
+        time_dependence: TimeDependence,
         recorder: FolderRecorder | None,
         services: Services,
     ) -> None:
         self.case, self.stepper, self.recorder = case, stepper, recorder
         self._poll, self._reporter, self._stop_tests = services.poll, services.reporter, services.stop_tests
         self._stages, self._callbacks = services.stages, services.callbacks
-        self.control = StepControl(case, stepper, timeline, self._reporter.warn)
+        self.control = StepControl(case, stepper, time_dependence, self._reporter.warn)
         volume, passages = stepper.grid.geometry.volume, stepper.grid.passages
-        self._advice = RunWarnings(
+        self._warnings = RunWarnings(
             case, self._reporter.warn, stepper.unused_options, volume, passages.narrow_share if passages else 0.0
         )
         self._frames = Callback(self._write_frame, schedule.frame_times(case))
@@ -69,7 +69,7 @@ class TimeLoop:
         self.row: dict[str, Any] = {}
         self._columns: dict[str, array] = {}  # all rows, if there is no recorder
         self.totals, self._round_off = Totals(), energy_round_off(case)
-        self._tally: QualityIndicators | None = None  # from the first row on
+        self._quality: QualityIndicators | None = None  # from the first row on
         self.status = "stopped"
         self.stop_reason: str | None = None
         self._first_step = stepper.step
@@ -91,7 +91,7 @@ class TimeLoop:
 
     def record_given_level(self, row: dict[str, Any]) -> None:
         defer_termination()
-        self._advice.look_at(row)
+        self._warnings.check_row(row)
         self._set_running()
         self._end_step(row, Work())
 
@@ -100,10 +100,10 @@ class TimeLoop:
             status = on_root(self.stepper.grid.comm, f"read {folder}", lambda: read_status(folder))
             self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
-        self._advice.restore(scalars)
+        self._warnings.restore(scalars)
         self._drops.import_state(self.stepper.state, scalars.get("drops", {}))
         self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
-        self._tally = QualityIndicators(
+        self._quality = QualityIndicators(
             **scalars.get("tally") or {name: self.row[name] for name in ("phi_min", "phi_max")}
         )
         self.reconsider()
@@ -130,7 +130,7 @@ class TimeLoop:
         self._row_recorded, self._stop_tests.has_advanced = False, True
         row = self.stepper.accept()
         self.control.learn(attempt, row)
-        self._advice.after_step(row, attempt.phi_change, attempt.courant)
+        self._warnings.after_step(row, attempt.phi_change, attempt.courant)
         self._end_step(row, work, unwatched and not (self._callbacks or self._own_columns))
 
     def _end_step(self, row: dict[str, Any], work: Work, unwatched: bool = False) -> None:
@@ -145,8 +145,8 @@ class TimeLoop:
         self.row = {**row, **vars(work), "step_seconds": now - self._step_ended}
         self._step_ended = now
         self.totals.add(self.row, self.stepper.energy_scale, self._round_off)
-        self._tally = self._tally or QualityIndicators(row["phi_min"], row["phi_max"])
-        self._tally.add(row)
+        self._quality = self._quality or QualityIndicators(row["phi_min"], row["phi_max"])
+        self._quality.add(row)
         failure = self._own_columns.add_to(self.row)  # which must not cost the run its last step
         self._write_row(may_wait=unwatched and not is_due)
         self._row_recorded = True
@@ -205,12 +205,12 @@ class TimeLoop:
 
     def summary(self) -> Summary:
         where = (self.status, self.stop_reason, self.stepper.step, self.stepper.time, self.path)
-        return Summary(*where, **asdict(self.totals) | self._trust(), seconds=self._stages.seconds())
+        return Summary(*where, **asdict(self.totals) | self._quality_figures(), seconds=self._stages.seconds())
 
-    def _trust(self) -> dict[str, Any]:
-        if self._tally is None:
+    def _quality_figures(self) -> dict[str, Any]:
+        if self._quality is None:
             return {}
-        return self._tally.figures(self._advice.first, self.row, self.stepper.grid.geometry.volume, self._round_off)
+        return self._quality.figures(self._warnings.first, self.row, self.stepper.grid.geometry.volume, self._round_off)
 
     def _set_running(self) -> None:
         self.status, self.stop_reason, self._opened = "running", None, False
@@ -250,9 +250,9 @@ class TimeLoop:
         began = monotonic()
         scalars = {
             "row": self.row,
-            "first_row": self._advice.first,
+            "first_row": self._warnings.first,
             "totals": asdict(self.totals),
-            "tally": asdict(self._tally) if self._tally else {},
+            "tally": asdict(self._quality) if self._quality else {},
             "control": self.control.export_state(),
             "drops": self._drops.export_state(),
             "extra_frame": self._extra_frame_step == self.stepper.step,
@@ -269,7 +269,7 @@ class TimeLoop:
         step = self.stepper.step
         outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
         status = {**outcome, "step": step, "time": self.stepper.time, "totals": asdict(self.totals)}
-        status |= {"trust": self._trust(), "checkpoint_seconds": self._stop_tests.checkpoint_seconds}
+        status |= {"trust": self._quality_figures(), "checkpoint_seconds": self._stop_tests.checkpoint_seconds}
         launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stages.seconds()}
         with self._stages("output"):
             self.recorder.write_status(status, launch)

@@ -12,10 +12,10 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
-from chns_petsc.case.case import starting
+from chns_petsc.case.case import with_defaults_for
 from chns_petsc.case.initial_data import find_bodies, formula_faults
+from chns_petsc.case.initial_features import classify_samples, largest_norm
 from chns_petsc.case.pulses import refuse_short_pulses
-from chns_petsc.case.start import judge_samples, largest_size
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.parallel import on_root
@@ -51,7 +51,7 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
     cells = tuple(min(count, per_axis // 4) for count in domain.cells)
     block = OwnedBlock(MPI.COMM_SELF, cells, (0,) * domain.dim, cells)
     phi, velocity = on_root(comm, "read initial.file", partial(read_initial, case.initial.file, case, block))
-    return starting(case, replace(judge_samples(case, phi), speed=largest_size(velocity or ())))
+    return with_defaults_for(case, replace(classify_samples(case, phi), speed=largest_norm(velocity or ())))
 
 
 def check_solids(case: Case, most: int) -> None:

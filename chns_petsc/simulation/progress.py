@@ -78,22 +78,22 @@ class Reporter:
 
     def show(self, row: Mapping[str, float]) -> None:
         now = monotonic()
-        self._note_pace(now, row["time"])
+        self._note_rate(now, row["time"])
         if now < self._next_report:
             return
         elapsed, left = now - self._began, self._time_left(now, row["time"])
-        share = min(row["time"] / self._end, 1.0)
+        done = min(row["time"] / self._end, 1.0)
         state = f"step {row['step']}  t = {row['time']:.5g}  dt = {row['dt']:.3g}"
         if self._bar is not None:
-            self._bar.n = share
+            self._bar.n = done
             self._bar.set_description_str(f"{state}  {left} left")
             self._next_report = now + BAR_SECONDS
         else:
             work = f"Newton {row['newton_iterations']}  Krylov {row['krylov_iterations']}"
-            self.say(f"{share:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
+            self.say(f"{done:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
             self._next_report = now + min(max(elapsed / 10, LINE_SECONDS[0]), LINE_SECONDS[1])
 
-    def _note_pace(self, now: float, time: float) -> None:
+    def _note_rate(self, now: float, time: float) -> None:
         self._steps += 1
         if self._steps <= UNTIMED_STEPS:
             self._older = self._newer = (now, time)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from chns_petsc.case.start import is_separated
+from chns_petsc.case.initial_features import is_separated
 from chns_petsc.stepping.stepper import Row
 
 

@@ -14,10 +14,10 @@ from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
-from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, DROPS_TABLE, read_diagnostics
 from chns_petsc.storage.fields import FieldWriter
-from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS, SHAPES, SOLIDS_VERSION
+from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS, SOLIDS_FILE, SOLIDS_VERSION
 from chns_petsc.storage.ownership import PYTHON_NOTE, set_aside
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, DROPS_TABLE, read_diagnostics
 from chns_petsc.storage.table_writer import TableWriter
 
 
@@ -97,7 +97,7 @@ class FolderRecorder:
         if self._had_drops or self._case.output.drops_every:
             self._status[DROPS_VERSION] = FORMAT_VERSIONS[DROPS]
         if (cuts := self._stepper.grid.geometry.solids) and not cuts.corners_only:
-            self._status[SOLIDS_VERSION] = FORMAT_VERSIONS[SHAPES]
+            self._status[SOLIDS_VERSION] = FORMAT_VERSIONS[SOLIDS_FILE]
         if not (self.untouched and status["status"] == "running"):
             self._store_status()
         if self._folder.on_trial and status["status"] == "finished":

@@ -7,23 +7,23 @@ from typing import Any
 from chns_petsc.case import Case
 from chns_petsc.case.automatic import AUTOMATIC_KEYS
 from chns_petsc.case.dimensionless import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
-from chns_petsc.case.gibbs_thomson import LOSS_LIMIT, impurity, loss_cure
-from chns_petsc.case.start import LARGEST_PHI, PURE, is_separated
+from chns_petsc.case.gibbs_thomson import LOSS_LIMIT, loss_cure, property_error
+from chns_petsc.case.initial_features import LARGEST_PHI, SEPARATED_PHI, is_separated
 from chns_petsc.simulation.quality import volume_lost
 from chns_petsc.stepping import courant
 from chns_petsc.stepping.stepper import Row
 
 # The steepest slope of φ is 1 / (√2 ε), so a change of φ measures how far the interface has moved.
-FARTHEST_MOVE = 0.5  # in ε, per step
+MAX_INTERFACE_CFL = 0.5  # in ε, per step
 SETTLING_STEPS = 10  # these may go twice as far, since the given profile is also finding its shape
 HARMLESS_SHIFT = 0.02  # of φ in a bubble, where it matters little. It adds 1% of the liquid's density or viscosity
-FAINT_RIPPLE = 1e-3  # in the φ of a single fluid
+UNIFORM_PHI = 1e-3  # in the φ of a single fluid
 _KEPT = ("phi_min", "phi_max", "mass", "plus_volume", "interface_area")
 
 
-def throat_warning(case: Case, narrow_share: float) -> str:
+def throat_warning(case: Case, narrow_fraction: float) -> str:
     return (
-        f"about {max(narrow_share, 0.01):.0%} of the solids' walls face a throat or a gap narrower than the "
+        f"about {max(narrow_fraction, 0.01):.0%} of the solids' walls face a throat or a gap narrower than the "
         f"interface, which is {INTERFACE_WIDTH * case.physics.epsilon:.3g} wide. A meniscus there has the "
         "wrong pressure; more cells and a smaller epsilon resolve it"
     )
@@ -36,45 +36,52 @@ class RunWarnings:
         warn: Callable[[str], None],
         unused_options: Callable[[], list[str]],
         volume: float,
-        narrow_share: float = 0.0,
+        narrow_fraction: float = 0.0,
     ) -> None:
-        """`volume` is that of the fluids, and `narrow_share` the part of the walls beside unresolved throats."""
-        self._volume, self._narrow_share = volume, narrow_share
+        """`volume` is that of the fluids, and `narrow_fraction` the part of the walls beside thin throats."""
+        self._volume, self._narrow_fraction = volume, narrow_fraction
         self._case, self._warn, self._unused_options = case, warn, unused_options
         self.first: dict[str, float] = {}  # of the run's first row. It is part of a checkpoint
-        self._watches = [self._speed, self._courant, self._scale, self._overshoot, self._dissolving, self._impurity]
+        self._checks = [
+            self._interface_cfl,
+            self._courant,
+            self._initial_range,
+            self._overshoot,
+            self._dissolving,
+            self._bulk_shift,
+        ]
         if lies_along_wide_cells(case):
-            self._watches.append(self._tilt)
-        if narrow_share:
-            self._watches.append(self._throats)
+            self._checks.append(self._flatness)
+        if narrow_fraction:
+            self._checks.append(self._throats)
         if case.solids and case.initial.drops:
-            self._watches.append(self._buried)
-        self._phi_change = self._crossed = 0.0
+            self._checks.append(self._buried)
+        self._phi_change = self._cfl = 0.0
         self._stepped = False
         # A single-phase flow that takes one long step to its steady state, as for a permeability.
-        self._is_one_leap = has_one_fluid(case) and case.time.end <= case.time.dt
+        self._is_one_steady_step = has_one_fluid(case) and case.time.end <= case.time.dt
 
     def restore(self, scalars: Mapping[str, Any]) -> None:
         """An older checkpoint lacks the first row, and its own row stands in."""
         self.first = {name: scalars["row"][name] for name in _KEPT} | scalars.get("first_row", {})
 
-    def after_step(self, row: Row, phi_change: float, crossed: float = 0.0) -> None:
+    def after_step(self, row: Row, phi_change: float, cfl: float = 0.0) -> None:
         if not self._stepped and (unused := self._unused_options()):
             names = " ".join(f"-{name.lstrip('-')}" for name in unused)
             self._warn(f"nothing has read the PETSc option{'s' * (len(unused) > 1)} {names}; misspelt?")
-        self._stepped, self._phi_change, self._crossed = True, phi_change, crossed
-        self.look_at(row)
+        self._stepped, self._phi_change, self._cfl = True, phi_change, cfl
+        self.check_row(row)
 
-    def look_at(self, row: Row) -> None:
+    def check_row(self, row: Row) -> None:
         self.first = self.first or {name: row[name] for name in _KEPT}
-        for watch in list(self._watches):
-            if text := watch(row):
-                self._watches.remove(watch)
+        for check in list(self._checks):
+            if text := check(row):
+                self._checks.remove(check)
                 self._warn(text)
 
-    def _speed(self, row: Row) -> str | None:
+    def _interface_cfl(self, row: Row) -> str | None:
         move = math.sqrt(2) * self._phi_change
-        if move <= FARTHEST_MOVE * (2 if row["step"] <= SETTLING_STEPS or self._case.scheme.high_resolution else 1):
+        if move <= MAX_INTERFACE_CFL * (2 if row["step"] <= SETTLING_STEPS or self._case.scheme.high_resolution else 1):
             return None
         cure = 'a smaller time.dt, "auto", or time.adaptive = true'
         if self._case.time.adaptive:
@@ -85,11 +92,11 @@ class RunWarnings:
         )
 
     def _courant(self, row: Row) -> str | None:
-        if self._is_one_leap and row["phi_max"] - row["phi_min"] < FAINT_RIPPLE:
+        if self._is_one_steady_step and row["phi_max"] - row["phi_min"] < UNIFORM_PHI:
             return None
-        return courant.warning(self._case, self._crossed, int(row["step"]), row["dt"])
+        return courant.warning(self._case, self._cfl, int(row["step"]), row["dt"])
 
-    def _tilt(self, row: Row) -> str | None:
+    def _flatness(self, row: Row) -> str | None:
         """A wave that climbs ε / 2 in a wide cell adds about this fraction to a flat interface's area."""
         width, epsilon = self._case.domain.widest, self._case.physics.epsilon
         if row["interface_area"] <= self.first["interface_area"] * (1 + (epsilon / width) ** 2 / 16):
@@ -100,7 +107,7 @@ class RunWarnings:
         )
 
     def _throats(self, row: Row) -> str | None:
-        return throat_warning(self._case, self._narrow_share) if row["phi_min"] < 0.0 < row["phi_max"] else None
+        return throat_warning(self._case, self._narrow_fraction) if row["phi_min"] < 0.0 < row["phi_max"] else None
 
     def _buried(self, row: Row) -> str | None:
         if row["step"] or row["plus_volume"] > 0.0:
@@ -110,7 +117,7 @@ class RunWarnings:
             "positive inside the solid, and a file that marks the pores needs invert = true"
         )
 
-    def _scale(self, row: Row) -> str | None:
+    def _initial_range(self, row: Row) -> str | None:
         low, high, noise = row["phi_min"], row["phi_max"], self._case.initial.noise
         like_a_fraction = abs(low) <= 0.05 + noise and high >= 0.95 and high - low >= 2 * noise + 0.5
         if row["step"] or not (like_a_fraction or max(-low, high) > LARGEST_PHI):
@@ -143,16 +150,16 @@ class RunWarnings:
             f"in the other. {loss_cure(self._case)}"
         )
 
-    def _impurity(self, row: Row) -> str | None:
+    def _bulk_shift(self, row: Row) -> str | None:
         began_apart = is_separated(self.first["phi_min"], self.first["phi_max"])
         for fluid, purest in (("minus", row["phi_min"]), ("plus", row["phi_max"])) if began_apart else ():
-            there = purest < -PURE if fluid == "minus" else purest > PURE
+            there = purest < -SEPARATED_PHI if fluid == "minus" else purest > SEPARATED_PHI
             scarce = (self.first["plus_volume"] < self._volume / 2) == (fluid == "plus")
             if (
                 there
                 and not self._has_left(fluid, row)
                 and not (scarce and 1 - abs(purest) < HARMLESS_SHIFT)
-                and (effect := impurity(self._case, fluid, 1 - abs(purest)))
+                and (effect := property_error(self._case, fluid, 1 - abs(purest)))
             ):
                 return (
                     f"at t = {row['time']:.4g} phi is nowhere purer than {purest:.4g}, so all that fluid has {effect}"

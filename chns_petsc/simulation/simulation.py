@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from chns_petsc.backend.cache import notices
 from chns_petsc.case import Case
-from chns_petsc.case.case import resuming
+from chns_petsc.case.case import with_defaults_of
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.mesh.partition import split_ranks
 from chns_petsc.mesh.stencil import Array
@@ -107,7 +107,7 @@ class Simulation:
             raise InputError(f"{path} holds no run to resume, and no case is given" if resume else "no case is given")
         if resume and earlier is None:
             self._services.reporter.warn(f"{path} holds no run to resume, so {case.name} starts there", "note")
-        case = resuming(case, earlier) if case and earlier else case or earlier
+        case = with_defaults_of(case, earlier) if case and earlier else case or earlier
         self._destination.changes(case, allowed=True)  # another grid is refused before it is built
         preflight.check_schedules(case)
         split_ranks(case.domain.cells, self.comm.size)

@@ -21,13 +21,20 @@ from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.wetting.wetting import solid_cosines
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.simulation.run_warnings import throat_warning
-from chns_petsc.simulation.solid_warnings import describe_solids, probe_warnings
+from chns_petsc.simulation.solid_report import describe_solids, probe_warnings
 from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.files import FIELDS, SHAPES, SOLIDS_VERSION
+from chns_petsc.storage.files import FIELDS_FILE, SOLIDS_FILE, SOLIDS_VERSION
 from chns_petsc.storage.folder import read_status
 from chns_petsc.storage.frames import read_from
 from chns_petsc.storage.layout import SOLID
-from chns_petsc.storage.solid_distances import DISTANCE, check_shapes, corner_block, link_names, read_part, write_shapes
+from chns_petsc.storage.solid_distances import (
+    DISTANCE,
+    check_distances,
+    corner_block,
+    link_names,
+    read_part,
+    write_distances,
+)
 
 MOST_TRIED = 2**20  # cells that a dry run cuts
 ANEW = "For other solids, start a new run, from this one's last frame by initial.file if you like."
@@ -74,9 +81,9 @@ class SolidSource(SolidReader):
         self._owned: dict[str, dict[str, np.ndarray]] = {}
         self._images: dict[str, Image] = {}
         self._resumed = resumed if from_files else None
-        self._stored = self._resumed / SHAPES if self._resumed else None
+        self._stored = self._resumed / SOLIDS_FILE if self._resumed else None
         if earlier and self._stored and on_root(comm, f"read {self._stored}", self._stored.exists):
-            self._digests, has_links = check_shapes(self._stored, self._block, [solid.name for solid in from_files])
+            self._digests, has_links = check_distances(self._stored, self._block, [solid.name for solid in from_files])
             self.corners_only = not has_links
             self.warnings = on_root(comm, "read the solids", lambda: list(self._changes(earlier)))
         else:
@@ -113,14 +120,14 @@ class SolidSource(SolidReader):
         """A resume that had to read the images again must find the solids of its frames."""
         if self._resumed is None or self._stored or grid.geometry.solids is None:
             return
-        shares, error = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction), 0.0
+        solid, error = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction), 0.0
         with suppress(InputError):  # the run may have no frame yet, and damage to the file is reported later
-            stored = read_from(self._resumed / FIELDS, lambda file: file[SOLID][self._block.slices])
-            error = abs(stored - shares).max() if stored.shape == shares.shape else 0.0
+            stored = read_from(self._resumed / FIELDS_FILE, lambda file: file[SOLID][self._block.slices])
+            error = abs(stored - solid).max() if stored.shape == solid.shape else 0.0
         if grid.comm.allreduce(error, MPI.MAX) > 1e-3:
             raise InputError(
-                f"solids: {self._resumed / SHAPES} is missing, and the images no longer give the solids that the run "
-                f"began with. Put the old images back. {ANEW}"
+                f"solids: {self._resumed / SOLIDS_FILE} is missing, and the images no longer give the solids that "
+                f"the run began with. Put the old images back. {ANEW}"
             )
 
     def warnings_on(self, grid: Grid) -> list[str]:
@@ -167,5 +174,5 @@ class SolidSource(SolidReader):
 
     def store(self, folder: Path) -> None:
         owned, self._owned = self._owned, {}
-        if owned and self._stored != folder / SHAPES:
-            write_shapes(folder / SHAPES, self._block, owned, self._digests)
+        if owned and self._stored != folder / SOLIDS_FILE:
+            write_distances(folder / SOLIDS_FILE, self._block, owned, self._digests)

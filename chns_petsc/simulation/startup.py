@@ -9,12 +9,12 @@ from chns_petsc.simulation import runtime
 from chns_petsc.simulation.arrays import owned_block
 from chns_petsc.simulation.destination import Destination
 from chns_petsc.simulation.disk import disk_warnings
-from chns_petsc.simulation.header import cautions, run_header
+from chns_petsc.simulation.header import input_warnings, run_header
+from chns_petsc.simulation.initial_defaults import choose_defaults
 from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.simulation.solid_source import SolidSource
 from chns_petsc.simulation.supplied import Supplied, TimeLevel
-from chns_petsc.simulation.survey import surveyed
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.stepping.time_dependence import TimeDependence
 
@@ -39,7 +39,7 @@ class Startup:
         refuse_short_pulses(case, now, supplied.keys)
         services.poll.vote()
         self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, services.poll.vote)
-        case, self._warnings = surveyed(supplied, grid, self._levels[0]) if self._levels else (case, [])
+        case, self._warnings = choose_defaults(supplied, grid, self._levels[0]) if self._levels else (case, [])
         stored = case.settled().replace({"from_python": python_parts}) if python_parts else case.settled()
         self._stored_case = runtime.with_options(stored, given_options)
         self._changes = destination.changes(self._stored_case)
@@ -62,8 +62,8 @@ class Startup:
             services.cleanup.callback(recorder.close)
             if grid.comm.rank == 0:
                 services.stop_tests.watch(recorder.location, math.prod(grid.cells))
-        self._timeline = TimeDependence(case, grid, supplied.forcing())
-        self.loop = TimeLoop(case, stepper, self._timeline, recorder, services)
+        self._time_dependence = TimeDependence(case, grid, supplied.forcing())
+        self.loop = TimeLoop(case, stepper, self._time_dependence, recorder, services)
 
     def _python_parts(self, supplied: Supplied) -> list[str]:
         """The keys that the case can't hold. Behind a checkpoint, initial data need not be given again."""
@@ -112,7 +112,7 @@ class Startup:
         for warning in disk_warnings({folder: loop.case}) if folder and self._comm.rank == 0 else ():
             self._reporter.warn(warning)
         case = replace(self._stored_case, automatic=loop.case.automatic)  # the stored case has numbers in their place
-        for caution in cautions(case, loop.control.final_time()) + self._warnings:
-            self._reporter.warn(caution)
-        if note := self._timeline.note:
+        for warning in input_warnings(case, loop.control.final_time()) + self._warnings:
+            self._reporter.warn(warning)
+        if note := self._time_dependence.note:
             self._reporter.warn(note, "note")

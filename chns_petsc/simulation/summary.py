@@ -77,7 +77,7 @@ class Summary:
             "energy residual": f"{self.energy_residual:.2e} of the energy, at worst",
             "mass error": f"{self.mass_error:.2e}",
             "divergence": f"{self.max_divergence:.2e}",
-            **self._trust(),
+            **self._quality_figures(),
             "iterations": f"{self.newton_iterations / steps:.2f} Newton and "
             f"{self.krylov_iterations / steps:.2f} Krylov a step",
             "rejected steps": f"{self.rejected_steps} ({self.rejected_steps / (steps + self.rejected_steps):.1%})",
@@ -88,7 +88,7 @@ class Summary:
             lines["results"] = str(self.folder)
         return "\n".join([heading, *(f"  {name:<16} {text}" for name, text in lines.items())])
 
-    def _trust(self) -> dict[str, str]:
+    def _quality_figures(self) -> dict[str, str]:
         lines = {"range of phi": f"{self.phi_min:.4f} to {self.phi_max:.4f}"}
         if self.volume_lost is not None:
             lines[f"volume {'lost' if self.volume_lost >= 0 else 'gained'}"] = (

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.case import Case
-from chns_petsc.case.initial_data import Array, describe_start, find_bodies, formula_faults, noise, sample_phi, thrown
+from chns_petsc.case.initial_data import (
+    Array,
+    describe_start,
+    drop_momentum,
+    find_bodies,
+    formula_faults,
+    noise,
+    sample_phi,
+)
 from chns_petsc.errors import InputError
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.forcing import Sources
@@ -84,14 +92,14 @@ class Supplied:
         if "initial.phi" in self.parts:
             phi = _sample("initial.phi", self.parts["initial.phi"], grid)
         elif stored_phi is not None:
-            phi = _without_gaps(stored_phi, grid)
+            phi = _without_nans(stored_phi, grid)
         else:
             bodies = on_root(grid.comm, "prepare the initial data", lambda: find_bodies(self.case))
             self.description = describe_start(bodies)
             phi = _fill("initial.phi", sample_phi(self.case, grid.coordinates(), bodies), grid)
         velocity = _velocity("initial.velocity", self.parts.get("initial.velocity", initial.velocity), grid)
-        if self._throws:
-            velocity = tuple(self._with_throws(grid, axis, velocity) for axis in range(grid.dim))
+        if self._has_moving_drops:
+            velocity = tuple(self._with_drop_velocities(grid, axis, velocity) for axis in range(grid.dim))
         levels = [(phi, velocity or stored_velocity)]
         if "next.phi" in self.parts:
             second = _sample("next_phi", self.parts["next.phi"], grid)
@@ -108,15 +116,15 @@ class Supplied:
 
     def inertia(self, grid: Grid) -> Array | None:
         """If drops are given velocities, the fictitious density for the initial projection."""
-        return thrown(self.case, grid.coordinates()).density if self._throws else None
+        return drop_momentum(self.case, grid.coordinates()).density if self._has_moving_drops else None
 
     @property
-    def _throws(self) -> bool:
+    def _has_moving_drops(self) -> bool:
         moves = any(drop.velocity for drop in self.case.initial.drops)
         return moves and self.case.physics.flow and "initial.phi" not in self.parts
 
-    def _with_throws(self, grid: Grid, axis: int, around: tuple[Array, ...] | None) -> Array:
-        drops = thrown(self.case, grid.coordinates(axis))
+    def _with_drop_velocities(self, grid: Grid, axis: int, around: tuple[Array, ...] | None) -> Array:
+        drops = drop_momentum(self.case, grid.coordinates(axis))
         return (drops.momentum[axis] + (0.0 if around is None else drops.around * around[axis])) / drops.density
 
 
@@ -137,13 +145,13 @@ def _sample(key: str, function: Function, grid: Grid, face_axis: int | None = No
     return values
 
 
-def _without_gaps(stored_phi: Array, grid: Grid) -> Array:
-    gaps = np.isnan(stored_phi)
-    count = grid.comm.allreduce(np.count_nonzero(gaps & holds_fluid(grid)))
+def _without_nans(stored_phi: Array, grid: Grid) -> Array:
+    missing = np.isnan(stored_phi)
+    count = grid.comm.allreduce(np.count_nonzero(missing & holds_fluid(grid)))
     if count and grid.comm.rank == 0:
         message = "note: initial.file has a solid in %d cells that now hold fluid, and those start at phi = -1"
         logging.getLogger("chns_petsc").warning(message, count)
-    return np.where(gaps, -1.0, stored_phi)
+    return np.where(missing, -1.0, stored_phi)
 
 
 def holds_fluid(grid: Grid) -> np.ndarray:

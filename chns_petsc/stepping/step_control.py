@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from chns_petsc.case import Case
 from chns_petsc.case.automatic import typical_speed
-from chns_petsc.case.start import Start
+from chns_petsc.case.initial_features import InitialFeatures
 from chns_petsc.errors import RunawayError, SolverError
 from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.stepping import added_mass, automatic_steps, courant
@@ -210,7 +210,7 @@ class StepControl:
     def _refuse_runaway(self, time: float) -> None:
         """A step has failed. If that is because the flow has blown up, no setting of the solver will help."""
         case, speed = self._case, self._stepper.speed_scale
-        usual = max(typical_speed(case, case.initial, case.forcing, Start()), self._first_speed)
+        usual = max(typical_speed(case, case.initial, case.forcing, InitialFeatures()), self._first_speed)
         if case.physics.flow and speed > RUNAWAY * usual:
             step = "" if self._settings.adaptive else ', or with time.dt = "auto"'
             raise RunawayError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.storage.files import writing
-from chns_petsc.storage.surfaces import Mesh
+from chns_petsc.storage.surfaces import Surface
 
 SURFACE_FORMATS = (".vtp", ".stl", ".pvd")
 
@@ -27,7 +27,7 @@ def write_export(path: Path, parts: Iterable[bytes]) -> None:
         file.writelines(parts)
 
 
-def stl(mesh: Mesh, time: float) -> Iterator[bytes]:
+def stl(mesh: Surface, time: float) -> Iterator[bytes]:
     """The binary form, whose header must not start with "solid"."""
     corners = mesh[0][mesh[1]]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -39,7 +39,7 @@ def stl(mesh: Mesh, time: float) -> Iterator[bytes]:
     yield facets.tobytes()
 
 
-def polydata(mesh: Mesh, time: float) -> Iterator[bytes]:
+def polydata(mesh: Surface, time: float) -> Iterator[bytes]:
     vertices, cells = mesh
     count, size = cells.shape
     kind = "Lines" if size == 2 else "Polys"

@@ -14,7 +14,7 @@ from chns_petsc.parallel import on_root, together
 from chns_petsc.schema.fields import face_axis
 from chns_petsc.storage.collective import OwnedBlock, open_together, require_compression, write_boxes, writing_together
 from chns_petsc.storage.files import (
-    FIELDS,
+    FIELDS_FILE,
     FORMAT_VERSIONS,
     VTKHDF,
     XDMF,
@@ -32,14 +32,14 @@ from chns_petsc.storage.xdmf import extend_xdmf, write_xdmf
 
 def read_resumable(path: Path, wanted: FileLayout, ranks: int) -> Contents:
     """The contents of a fields.h5. Raises InputError unless a resumed run can add to it."""
-    advice = "Move it out of the folder to resume with a new one."
+    cure = "Move it out of the folder to resume with a new one."
     try:
         stored = read_contents(path)
         require_compression(stored.layout.compression, ranks, str(path))
     except InputError as error:
-        raise InputError(f"{error} {advice}") from error
+        raise InputError(f"{error} {cure}") from error
     if any(getattr(stored.layout, name) != getattr(wanted, name) for name in ("cells", "axisymmetric", "flow")):
-        raise InputError(f"{path} is of a run with other cells, coordinates or physics.flow. {advice}")
+        raise InputError(f"{path} is of a run with other cells, coordinates or physics.flow. {cure}")
     return stored
 
 
@@ -76,7 +76,7 @@ class _FrameFile:
     def raise_version(self) -> None:
         """In version 1 the last faces repeat the first, which those of an open side don't."""
         with writing_together(self._file, self._block.comm, f"write {self.path}"):
-            self._publish(format_version=FORMAT_VERSIONS[FIELDS])
+            self._publish(format_version=FORMAT_VERSIONS[FIELDS_FILE])
 
     def close(self) -> None:
         with together(self._block.comm, f"close {self.path}"):
@@ -127,7 +127,7 @@ class FieldWriter:
         resume_step: int | None = None,
         solid: np.ndarray | None = None,
     ) -> None:
-        self._folder, self._path, self._block = folder, folder / FIELDS, block
+        self._folder, self._path, self._block = folder, folder / FIELDS_FILE, block
         self._layout, self._solid = replace(FileLayout.of_case(case), has_solids=solid is not None), solid
         self._times: list[float] = []
         self.last_step: int | None = None
@@ -206,7 +206,7 @@ class FieldWriter:
         copy = self._create(draft)
         try:
             for frame, time in enumerate(self._times):
-                with together(comm, f"read {self._path}"), open_to_read(self._path, FIELDS) as file:
+                with together(comm, f"read {self._path}"), open_to_read(self._path, FIELDS_FILE) as file:
                     fields = {name: file[name][frame, *self._owned(name).slices] for name in self.names}
                 copy.append(frame, int(stored.steps[frame]), time, fields, upper_faces=True)
             copy.close()

@@ -13,7 +13,7 @@ import h5py
 
 from chns_petsc.errors import ChnsError, InputError
 
-FIELDS = "fields.h5"
+FIELDS_FILE = "fields.h5"
 VTKHDF = "fields.vtkhdf"
 XDMF = "fields.xdmf"
 DIAGNOSTICS = "diagnostics.csv"
@@ -23,13 +23,25 @@ PREVIOUS_CHECKPOINT = "checkpoint.previous.h5"
 CASE = "case.toml"
 RUN_CASE = "case.run.toml"  # in place of CASE, where that is the user's own file
 STATUS = "run.json"
-SHAPES = "solid-shapes.h5"
+SOLIDS_FILE = "solid-shapes.h5"
 # In the order of deletion: without its checkpoints, a half-deleted run can't be taken for one to resume.
-RUN_FILES = (PREVIOUS_CHECKPOINT, CHECKPOINT, SHAPES, VTKHDF, XDMF, FIELDS, DIAGNOSTICS, DROPS, CASE, RUN_CASE, STATUS)
+RUN_FILES = (
+    PREVIOUS_CHECKPOINT,
+    CHECKPOINT,
+    SOLIDS_FILE,
+    VTKHDF,
+    XDMF,
+    FIELDS_FILE,
+    DIAGNOSTICS,
+    DROPS,
+    CASE,
+    RUN_CASE,
+    STATUS,
+)
 # Subfolders for a run that replaces another; see replacement.py.
 TRIAL, SUCCESSOR = ".new-run.part", ".new-run"
 
-FORMAT_VERSIONS = {FIELDS: 2, VTKHDF: 1, CHECKPOINT: 2, SHAPES: 2, STATUS: 1, DROPS: 1}
+FORMAT_VERSIONS = {FIELDS_FILE: 2, VTKHDF: 1, CHECKPOINT: 2, SOLIDS_FILE: 2, STATUS: 1, DROPS: 1}
 # A table has no place for its version, so run.json holds it. Without this key, a drops.csv is not the run's.
 DROPS_VERSION = "drops_format_version"
 # Shapes have no file, so run.json also holds the version of the solids. Without this key it is 1.

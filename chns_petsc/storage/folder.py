@@ -30,7 +30,7 @@ from chns_petsc.storage.files import (
     write_atomically,
 )
 from chns_petsc.storage.ownership import set_aside_if_foreign, written_by_a_run
-from chns_petsc.storage.replacement import delete_run, promote_trial, settle
+from chns_petsc.storage.replacement import delete_run, finish_replacement, promote_trial
 
 LOCK = ".lock"
 # The ranks of a job outlive their killed launcher by about a second.
@@ -112,7 +112,7 @@ class RunFolder:
             if comm.rank == 0:
                 self._descriptor = _lock(path)
                 try:
-                    settle(path)
+                    finish_replacement(path)
                 except BaseException:
                     self.close()
                     raise

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.storage.files import FIELDS, open_to_read
+from chns_petsc.storage.files import FIELDS_FILE, open_to_read
 from chns_petsc.storage.layout import FileLayout
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ def read_from(path: Path, read: Callable[[h5py.File], T]) -> T:
     for pause in RETRY_SECONDS:
         time.sleep(pause)
         try:
-            with open_to_read(path, FIELDS) as file:
+            with open_to_read(path, FIELDS_FILE) as file:
                 return read(file)
         except InputError:
             raise
@@ -48,7 +48,7 @@ def read_from(path: Path, read: Callable[[h5py.File], T]) -> T:
 def read_contents(path: Path) -> Contents:
     def read(file: h5py.File) -> Contents:
         if "frames" not in file.attrs:
-            raise InputError(f"{path} is not a {FIELDS} of chns_petsc: it has no frames.")
+            raise InputError(f"{path} is not a {FIELDS_FILE} of chns_petsc: it has no frames.")
         whole, interrupted = slice(int(file.attrs["frames"])), bool(file.attrs["writing"])
         return Contents(FileLayout.of_file(file), file["step"][whole], file["time"][whole], interrupted)
 

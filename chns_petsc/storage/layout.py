@@ -109,7 +109,7 @@ class FileLayout:
         image = io.BytesIO()
         h5py.File(image, "w", libver="earliest").close()
         with h5py.File(image, "r+", libver=("v110", "v110")) as file:
-            file.attrs.update(format_version=files.FORMAT_VERSIONS[files.FIELDS], frames=0, writing=0)
+            file.attrs.update(format_version=files.FORMAT_VERSIONS[files.FIELDS_FILE], frames=0, writing=0)
             file.attrs.update(cells=self.cells, origin=self.origin, spacing=self.spacing, flow=int(self.flow))
             # xarray would take an attribute named "coordinates" for a list of datasets.
             file.attrs.update(periodic=np.array(self.periodic, dtype=int), axisymmetric=int(self.axisymmetric))

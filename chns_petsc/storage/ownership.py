@@ -13,7 +13,7 @@ from chns_petsc.storage.files import (
     DIAGNOSTICS,
     DROPS,
     DROPS_VERSION,
-    FIELDS,
+    FIELDS_FILE,
     STATUS,
     XDMF,
     NewerFormatError,
@@ -55,7 +55,7 @@ def _looks_like_ours(path: Path) -> bool:
         with path.open("rb") as file:
             return start.startswith(file.read(len(start)))
     if path.name != STATUS:
-        with suppress(NewerFormatError), open_to_read(path, FIELDS) as file:
+        with suppress(NewerFormatError), open_to_read(path, FIELDS_FILE) as file:
             return "frames" in file.attrs or any(name in file for name in ("manifest", "VTKHDF", "solids"))
     return True
 

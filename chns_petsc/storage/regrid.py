@@ -15,9 +15,9 @@ from chns_petsc.storage import files
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.frames import read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
-from chns_petsc.storage.surfaces import without_solids
+from chns_petsc.storage.surfaces import extended_into_solids
 
-REACH = 3  # by which φ is extended into solids, where a new grid may find a little fluid
+EXTENSION_CELLS = 3  # by which φ is extended into solids, where a new grid may find a little fluid
 
 
 class _Axis:
@@ -35,7 +35,7 @@ class _Axis:
         self.faces = faces - first
         window = np.arange(first, int(np.ceil(faces[-1])) + 1)
         self.cell_indices = window % stored_cells if periodic else window.clip(0, stored_cells - 1)
-        wider = np.arange(window[0] - REACH, window[-1] + REACH + 1)
+        wider = np.arange(window[0] - EXTENSION_CELLS, window[-1] + EXTENSION_CELLS + 1)
         self.wider_indices = wider % stored_cells if periodic else wider.clip(0, stored_cells - 1)
         self.face_indices = window.clip(0, stored_cells)
         self._first_radius = None if inner is None else inner + first
@@ -96,15 +96,17 @@ def _transfer(file: h5py.File, frame: int, axes: list[_Axis], name: str, normal:
     indices = [axis.face_indices if from_faces and i == normal else axis.cell_indices for i, axis in enumerate(axes)]
     component = [normal] if normal is not None and not from_faces else []
     values = _read_window(file[name], frame, indices, *component)
-    return _carried(_finite(values, name), axes, normal, from_faces)
+    return _remapped(_finite(values, name), axes, normal, from_faces)
 
 
 def _transfer_beside_solids(file: h5py.File, frame: int, axes: list[_Axis]) -> np.ndarray:
     """φ from the fluid alone, since what solids hold has no meaning. It is NaN deep inside them."""
-    indices, inner = [axis.wider_indices for axis in axes], (slice(REACH, -REACH),) * len(axes)
+    indices, inner = [axis.wider_indices for axis in axes], (slice(EXTENSION_CELLS, -EXTENSION_CELLS),) * len(axes)
     solid, phi = _read_window(file[SOLID], None, indices), _finite(_read_window(file["phi"], frame, indices), "phi")
-    phi, known = (without_solids(it, solid, [False] * len(axes), REACH)[inner] for it in (phi, np.ones(phi.shape)))
-    phi, known = _carried(phi, axes), _carried(known, axes)
+    phi, known = (
+        extended_into_solids(it, solid, [False] * len(axes), EXTENSION_CELLS)[inner] for it in (phi, np.ones(phi.shape))
+    )
+    phi, known = _remapped(phi, axes), _remapped(known, axes)
     return np.divide(phi, known, out=np.full(phi.shape, np.nan), where=known > 0.5)
 
 
@@ -114,7 +116,7 @@ def _finite(values: np.ndarray, name: str) -> np.ndarray:
     return values
 
 
-def _carried(values: np.ndarray, axes: list[_Axis], normal: int | None = None, from_faces: bool = False) -> np.ndarray:
+def _remapped(values: np.ndarray, axes: list[_Axis], normal: int | None = None, from_faces: bool = False) -> np.ndarray:
     for i, axis in enumerate(axes):
         values = axis.at_lower_faces(values, from_faces) if i == normal else axis.average(values)
         values = np.moveaxis(values, -1, 0)  # brings the next axis last, and in the end restores the order
@@ -135,7 +137,7 @@ def _velocity_sources(path: Path, stored: FileLayout, case: Case) -> Sequence[st
 
 
 def _find_last_frame(path: Path, case: Case) -> tuple[Path, FileLayout, int]:
-    path = files.stored(path, files.FIELDS) if path.is_dir() else path
+    path = files.stored(path, files.FIELDS_FILE) if path.is_dir() else path
     try:
         contents = read_contents(path)
     except InputError as error:

@@ -30,10 +30,10 @@ def promote_trial(folder: Path) -> None:
         sync(path)
     (folder / TRIAL).rename(folder / SUCCESSOR)
     sync(folder)
-    settle(folder)
+    finish_replacement(folder)
 
 
-def settle(folder: Path) -> None:
+def finish_replacement(folder: Path) -> None:
     """Finish a replacement that was decided, and forget one that was not. It can be cut short and done again."""
     successor = folder / SUCCESSOR
     shutil.rmtree(folder / TRIAL, ignore_errors=True)

@@ -13,11 +13,11 @@ from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import face_axis, face_velocity
 from chns_petsc.storage import exports, structure, surfaces
-from chns_petsc.storage.diagnostics import read_diagnostics, read_drops
-from chns_petsc.storage.files import FIELDS, stored
+from chns_petsc.storage.files import FIELDS_FILE, stored
 from chns_petsc.storage.folder import holds_run, read_case, read_status
 from chns_petsc.storage.frames import Contents, read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
+from chns_petsc.storage.run_tables import read_diagnostics, read_drops
 
 
 def curl(velocity: np.ndarray, layout: FileLayout, right: int, up: int, strides: Mapping[int, int]) -> np.ndarray:
@@ -166,7 +166,7 @@ class Results:
 
     @property
     def _fields(self) -> Path:
-        return stored(self.folder, FIELDS)
+        return stored(self.folder, FIELDS_FILE)
 
     def _contents(self) -> Contents:
         return read_contents(self._fields)

@@ -16,7 +16,7 @@ from chns_petsc.parallel import Comm, on_root
 from chns_petsc.schema.keys import AXES
 from chns_petsc.storage.checkpoint import checksums
 from chns_petsc.storage.collective import OwnedBlock, read_boxes, reading_together, write_draft
-from chns_petsc.storage.files import SHAPES, NewerFormatError, open_to_read
+from chns_petsc.storage.files import SOLIDS_FILE, NewerFormatError, open_to_read
 
 DISTANCE = "distance"
 Datasets = Mapping[str, np.ndarray]
@@ -34,7 +34,7 @@ def _checksum(datasets: Datasets, corners: OwnedBlock) -> int:
     return sum(checksums(datasets, corners, {}).values()) % 2**64
 
 
-def write_shapes(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], digests: Mapping[str, str]) -> None:
+def write_distances(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], digests: Mapping[str, str]) -> None:
     """Collective. By solid, the datasets at this rank's `corner_block`, and the digest of the image."""
     corners = corner_block(block)
     sums = {name: _checksum(datasets, corners) for name, datasets in solids.items()}
@@ -49,14 +49,14 @@ def write_shapes(path: Path, block: OwnedBlock, solids: Mapping[str, Datasets], 
     on_root(block.comm, f"write {path}", lambda: draft.replace(path))
 
 
-def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[dict[str, str], bool]:
+def check_distances(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[dict[str, str], bool]:
     """Collective. Refuse a damaged file, and give the digests of the images, and whether it has their apertures."""
     corners = corner_block(block)
-    advice = f"{path} is damaged. Delete it, and the resume reads the solids' own files again"
+    cure = f"{path} is damaged. Delete it, and the resume reads the solids' own files again"
 
     def survey() -> tuple[dict[str, list[str]], dict[str, int], dict[str, str]]:
         try:
-            with open_to_read(path, SHAPES) as file:
+            with open_to_read(path, SOLIDS_FILE) as file:
                 groups = {name: file["solids"][name] for name in names}
                 known = [DISTANCE, *link_names(len(block.cells))]
                 keys = {name: [key for key in known if key in group] for name, group in groups.items()}
@@ -67,14 +67,14 @@ def check_shapes(path: Path, block: OwnedBlock, names: Sequence[str]) -> tuple[d
         except NewerFormatError:
             raise
         except (InputError, OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-            raise InputError(f"{advice} ({error})") from None
+            raise InputError(f"{cure} ({error})") from None
 
     keys, sums, digests = on_root(block.comm, f"read {path}", survey)
     with reading_together(path, block.comm) as file:
         read = functools.partial(read_boxes, boxes=[corners.slices], shape=corners.count[::-1])
         values = {name: {key: read(file["solids"][name][key]) for key in keys[name]} for name in names}
     if {name: _checksum(datasets, corners) for name, datasets in values.items()} != sums:
-        raise InputError(advice)
+        raise InputError(cure)
     return digests, all(len(datasets) > 1 for datasets in values.values())
 
 

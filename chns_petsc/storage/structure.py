@@ -8,7 +8,7 @@ import numpy as np
 
 from chns_petsc.schema.sections.box import Domain
 
-LENGTH = "structure_length"  # its name as a study's measure
+STRUCTURE_LENGTH = "structure_length"  # its name as a study's measure
 
 
 def structure_factor(

@@ -9,7 +9,7 @@ from chns_petsc.case import Case
 from chns_petsc.schema.imposed import largest_gravity, named_sides
 from chns_petsc.storage.layout import FileLayout
 
-Mesh = tuple[np.ndarray, np.ndarray]  # vertices in x, y(, z), and the indices of each segment's or triangle's
+Surface = tuple[np.ndarray, np.ndarray]  # vertices in x, y(, z), and the indices of each segment's or triangle's
 Sides = Collection[tuple[int, int]]  # each by its axis and its end
 FEWEST_SECTORS, MOST_SECTORS = 48, 256
 
@@ -23,19 +23,19 @@ def symmetry_planes(case: Case) -> list[tuple[int, int]]:
     ]
 
 
-def interface(phi: np.ndarray, layout: FileLayout, mirrors: Sides = (), solid: np.ndarray | None = None) -> Mesh:
+def interface(phi: np.ndarray, layout: FileLayout, mirrors: Sides = (), solid: np.ndarray | None = None) -> Surface:
     """φ = 0, with φ linear between the cells' centres and extended to the sides and into the solids' surfaces."""
     if solid is None:
         return contour(_to_the_sides(phi, layout, mirrors), _lattice(layout))
     from scipy.ndimage import map_coordinates
 
     lines = _lattice(layout)
-    mesh = contour(_to_the_sides(without_solids(phi, solid, layout.periodic), layout, mirrors), lines)
+    mesh = contour(_to_the_sides(extended_into_solids(phi, solid, layout.periodic), layout, mirrors), lines)
     places = [np.interp(along, line, np.arange(len(line))) for along, line in zip(mesh[0].T, lines, strict=True)]
     return clip(mesh, 0.5 - map_coordinates(_flat_to_the_sides(solid, layout), places[::-1], order=1, mode="nearest"))
 
 
-def outline(level: np.ndarray, layout: FileLayout, closed: bool = True) -> Mesh:
+def outline(level: np.ndarray, layout: FileLayout, closed: bool = True) -> Surface:
     """Of the body in which a level is positive; if `closed`, with its parts of the box's sides."""
     values, lines = _flat_to_the_sides(level, layout), _lattice(layout)
     if not closed:
@@ -43,7 +43,7 @@ def outline(level: np.ndarray, layout: FileLayout, closed: bool = True) -> Mesh:
     return contour(np.pad(values, 1, constant_values=-1), [np.r_[line[0], line, line[-1]] for line in lines])
 
 
-def contour(values: np.ndarray, lines: Sequence[np.ndarray]) -> Mesh:
+def contour(values: np.ndarray, lines: Sequence[np.ndarray]) -> Surface:
     """The zeros of values [z, y, x] on the lattice of x, y(, z).
 
     Positive values lie to the left of each segment, and behind each triangle whose vertices run anticlockwise.
@@ -55,7 +55,7 @@ def contour(values: np.ndarray, lines: Sequence[np.ndarray]) -> Mesh:
     return np.stack(vertices, axis=1), cells
 
 
-def _segments(values: np.ndarray) -> Mesh:
+def _segments(values: np.ndarray) -> Surface:
     from skimage.measure import find_contours
 
     paths = find_contours(values, 0, positive_orientation="high")
@@ -64,7 +64,7 @@ def _segments(values: np.ndarray) -> Mesh:
     return places, cells.reshape(-1, 2)
 
 
-def _triangles(values: np.ndarray) -> Mesh:
+def _triangles(values: np.ndarray) -> Surface:
     from skimage.measure import marching_cubes
 
     # Lorensen's table joins positive corners only along edges, as the cells of a drop are. Lewiner's may pinch.
@@ -77,7 +77,7 @@ def _triangles(values: np.ndarray) -> Mesh:
     return places, cells.astype(int)
 
 
-def clip(mesh: Mesh, heights: np.ndarray) -> Mesh:
+def clip(mesh: Surface, heights: np.ndarray) -> Surface:
     """The part of a mesh where a function, which is linear between its vertices, is positive."""
     vertices, cells = mesh
     size, kept = cells.shape[1], (heights > 0)[cells]
@@ -104,7 +104,9 @@ def clip(mesh: Mesh, heights: np.ndarray) -> Mesh:
     return points, cells.reshape(-1, size)
 
 
-def without_solids(values: np.ndarray, solid: np.ndarray, periodic: Sequence[bool], layers: int = 3) -> np.ndarray:
+def extended_into_solids(
+    values: np.ndarray, solid: np.ndarray, periodic: Sequence[bool], layers: int = 3
+) -> np.ndarray:
     """What wholly solid cells hold has no meaning. Those near the fluid get their neighbours' mean, and the rest 0."""
     from scipy.ndimage import correlate
 
@@ -124,7 +126,7 @@ def without_solids(values: np.ndarray, solid: np.ndarray, periodic: Sequence[boo
     return values
 
 
-def in_space(mesh: Mesh, layout: FileLayout) -> Mesh:
+def in_space(mesh: Surface, layout: FileLayout) -> Surface:
     """Triangles: segments are turned about the axis, or else drawn out to a strip one cell deep."""
     vertices, cells = mesh
     if layout.dim == 3:

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from chns_petsc.storage.files import FIELDS, FORMAT_VERSIONS, VTKHDF, write_atomically
+from chns_petsc.storage.files import FIELDS_FILE, FORMAT_VERSIONS, VTKHDF, write_atomically
 from chns_petsc.storage.layout import SOLID, FileLayout
 
 VIEWED_FIELDS = ("phi", "mu", "pressure", "velocity")
@@ -32,10 +32,10 @@ def write_vtkhdf(folder: Path, layout: FileLayout, times: Sequence[float]) -> No
         cell_data = root.create_group("CellData")
         for name in VIEWED_FIELDS:
             if name in layout.names:
-                cell_data[name] = h5py.ExternalLink(FIELDS, f"/{name}")
+                cell_data[name] = h5py.ExternalLink(FIELDS_FILE, f"/{name}")
         if layout.has_solids:  # the reader wants an axis of time, on which every step can take the first entry
             view = h5py.VirtualLayout((1, *layout.shape(SOLID)), layout.dtype)
-            view[0] = h5py.VirtualSource(FIELDS, SOLID, layout.shape(SOLID))
+            view[0] = h5py.VirtualSource(FIELDS_FILE, SOLID, layout.shape(SOLID))
             cell_data.create_virtual_dataset(SOLID, view)
             for name in cell_data:
                 steps[f"CellDataOffsets/{name}"] = np.arange(len(times)) * (name != SOLID)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from chns_petsc.storage.files import FIELDS, XDMF, replacing
+from chns_petsc.storage.files import FIELDS_FILE, XDMF, replacing
 from chns_petsc.storage.layout import SOLID, FileLayout
 from chns_petsc.storage.vtkhdf import VIEWED_FIELDS
 
@@ -58,13 +58,13 @@ def _attribute(layout: FileLayout, name: str, frame: int) -> str:
     real = f'NumberType="Float" Precision="{layout.dtype.itemsize}"'
     in_3d = f'Dimensions="{_words((1,) * (3 - layout.dim) + shape)}"'
     if name == SOLID:  # which has no axis of time
-        data = f'<DataItem {real} Format="HDF" {in_3d}>{FIELDS}:/{name}</DataItem>'
+        data = f'<DataItem {real} Format="HDF" {in_3d}>{FIELDS_FILE}:/{name}</DataItem>'
     else:
         slab = (frame, *[0] * len(shape), 1, *[1] * len(shape), 1, *shape)  # its start, stride and count
         data = (
             f'<DataItem ItemType="HyperSlab" {real} {in_3d}>'
             f'<DataItem NumberType="Int" Dimensions="3 {len(shape) + 1}" Format="XML">{_words(slab)}</DataItem>'
-            f'<DataItem {real} Dimensions="{_words((frame + 1, *shape))}" Format="HDF">{FIELDS}:/{name}</DataItem>'
+            f'<DataItem {real} Dimensions="{_words((frame + 1, *shape))}" Format="HDF">{FIELDS_FILE}:/{name}</DataItem>'
             "</DataItem>"
         )
     return f'<Attribute Name="{name}" AttributeType="{kind}" Center="Cell">{data}</Attribute>'

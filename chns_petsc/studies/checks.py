@@ -8,11 +8,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from chns_petsc.case import Case
-from chns_petsc.case.case import resuming
+from chns_petsc.case.case import with_defaults_of
 from chns_petsc.case.differences import differences
 from chns_petsc.errors import InputError, SolverError
 from chns_petsc.mesh.partition import split_ranks
-from chns_petsc.parallel import at_own_pace, groups_of
+from chns_petsc.parallel import groups_of, together_sleeping
 from chns_petsc.schema.imposed import named_sides
 from chns_petsc.schema.petsc_options import join_options
 from chns_petsc.schema.spelling import quote, suggestion
@@ -21,7 +21,7 @@ from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.storage.folder import read_case, read_status
-from chns_petsc.storage.structure import LENGTH
+from chns_petsc.storage.structure import STRUCTURE_LENGTH
 from chns_petsc.studies.members import raise_faults
 from chns_petsc.studies.outcomes import ERROR_FILE, holds_current_run, split_diagnostic
 from chns_petsc.studies.plan import Member, Study
@@ -35,7 +35,7 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
     faults, columns = [], {}
     # In a scaling study every rank takes a trial step, so that none loads its kernels on a member's time.
     first = world.rank % len(members) if study.scaling and members else world.rank
-    with at_own_pace(world, "check the members"):
+    with together_sleeping(world, "check the members"):
         for member in members[first :: world.size]:
             try:
                 ranks = member.ranks or group_size or study.ranks_per_member
@@ -57,7 +57,7 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
 
     known = {name: None for part in world.allgather(list(columns.values())) for names in part for name in names}
     if any("phi" in member.case.output.fields for member in members):
-        known[LENGTH] = None
+        known[STRUCTURE_LENGTH] = None
     if len(members) == len(study.members):  # a column may exist for only some of the members
         for _, column in map(split_diagnostic, study.diagnostics):
             if column not in known:
@@ -133,7 +133,9 @@ def unfinished(members: Sequence[Member], root: Path) -> list[Member]:
         folder = root / member.name
         try:
             status = read_status(folder).get("status") if holds_current_run(folder) else None
-            changes = differences(earlier := read_case(folder), resuming(member.case, earlier)) if status else []
+            changes = (
+                differences(earlier := read_case(folder), with_defaults_of(member.case, earlier)) if status else []
+            )
         except InputError:  # the member's own launch will report what is damaged
             status, changes = None, []
         # Only a member that has failed may go on with other steps or another solver: that is how one is rescued.

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from chns_petsc.storage.files import FIELDS, replacing
+from chns_petsc.storage.files import FIELDS_FILE, replacing
 from chns_petsc.storage.frames import read_contents, read_from
 from chns_petsc.storage.results import Results
 from chns_petsc.studies.folder import RICHARDSON
@@ -37,7 +37,7 @@ class Estimate:
     remark: str = ""
 
 
-def judge(estimates: Sequence[Estimate], ratio: int, extrapolate: bool) -> list[Estimate]:
+def richardson_estimates(estimates: Sequence[Estimate], ratio: int, extrapolate: bool) -> list[Estimate]:
     """With an error C hᵖ, successive differences shrink by ratioᵖ, and those still to come add up to the error."""
     judged = list(estimates[:2])
     for earlier, this in itertools.pairwise(estimates[1:]):
@@ -59,13 +59,13 @@ def judge(estimates: Sequence[Estimate], ratio: int, extrapolate: bool) -> list[
 
 def _slabs(coarse: Path, fine: Path, name: str) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Two runs' last frames, a slab at a time: the coarse values, and the fine ones' means over the same cells."""
-    low, high = read_contents(coarse / FIELDS), read_contents(fine / FIELDS)
+    low, high = read_contents(coarse / FIELDS_FILE), read_contents(fine / FIELDS_FILE)
     shape, dim = low.layout.shape(name), low.layout.dim
     ratio = high.layout.cells[0] // low.layout.cells[0]
     thickness = max(1, SLAB_VALUES // (math.prod(shape[1:]) * ratio**dim))
 
     def read(folder: Path, frame: int, first: int, count: int) -> np.ndarray:
-        return read_from(folder / FIELDS, lambda file: file[name][frame, first : first + count]).astype(float)
+        return read_from(folder / FIELDS_FILE, lambda file: file[name][frame, first : first + count]).astype(float)
 
     for first in range(0, shape[0], thickness):
         values = read(coarse, len(low.times) - 1, first, thickness)
@@ -88,7 +88,7 @@ def _norms(coarse: MemberOutcome, fine: MemberOutcome, name: str) -> dict[str, t
 
 def _write_extrapolated(coarse: MemberOutcome, fine: MemberOutcome, shrinkages: dict[str, float], ratio: int) -> None:
     """Richardson's fields, on the coarser of the two grids, in the finer run's folder."""
-    layout = read_contents(coarse.folder / FIELDS).layout
+    layout = read_contents(coarse.folder / FIELDS_FILE).layout
     with replacing(fine.folder / RICHARDSON) as draft, h5py.File(draft, "w", locking=False) as file:
         file.attrs.update(format_version=1, time=fine.values["time"])
         for axis in range(layout.dim):
@@ -121,7 +121,7 @@ def estimate_series(study: Study, series: Sequence[MemberOutcome]) -> list[Estim
         for norm in ("rms", "max"):
             pairs = [(math.nan, math.nan), *(size[norm] for size in sizes)]
             column = [estimate(level, f"{name} ({norm})", *pair) for level, pair in zip(levels, pairs, strict=True)]
-            found += judge(column, ratio, extrapolate=False)
+            found += richardson_estimates(column, ratio, extrapolate=False)
             if norm == "rms" and math.isfinite(found[-1].error_estimate):
                 shrinkages[name] = ratio ** found[-1].order
     if shrinkages:
@@ -130,5 +130,5 @@ def estimate_series(study: Study, series: Sequence[MemberOutcome]) -> list[Estim
         values = [level.values.get(text, math.nan) for level in levels]
         steps = np.diff(values, prepend=math.nan).tolist()
         column = [estimate(level, text, *pair) for level, *pair in zip(levels, values, steps, strict=True)]
-        found += judge(column, ratio, extrapolate=True)
+        found += richardson_estimates(column, ratio, extrapolate=True)
     return found

@@ -47,7 +47,7 @@ def _comparisons(root: Path) -> list[Path]:
     return [path for pattern in _COMPARISONS for path in root.glob(pattern)]
 
 
-def refuse_occupied(study: Study, members: Sequence[Member], root: Path, allowed: bool) -> None:
+def refuse_earlier_study(study: Study, members: Sequence[Member], root: Path, allowed: bool) -> None:
     """A folder of this very study is fine as long as these members have not run, as when a job array fills it."""
     if holds_run(root):
         raise InputError(f"{root} holds a single run. Choose another --output.")

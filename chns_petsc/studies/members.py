@@ -10,7 +10,7 @@ from chns_petsc.schema.sections import TOP_KEYS
 from chns_petsc.schema.spelling import quote
 from chns_petsc.simulation.runtime import prints_each_step
 from chns_petsc.stepping.schedule import final_time, reached
-from chns_petsc.studies.naming import folder_name, label, short_keys, value_text
+from chns_petsc.studies.naming import folder_name, settings_label, short_keys, value_text
 from chns_petsc.studies.plan import Convergence, Member, Scaling, grouped
 
 Settings = dict[str, Any]
@@ -46,13 +46,15 @@ def make_members(
             stages = list(_stages(_changed(base, common, settings), convergence, scaling))
         except InputError as error:
             faults.append(
-                (label(values) or "the base case", str(error).removeprefix(f"{base.name} with its overrides"))
+                (settings_label(values) or "the base case", str(error).removeprefix(f"{base.name} with its overrides"))
             )
             continue
         for stage, case in stages:
             named = values | {f"study.{key}" if key in values else key: value for key, value in stage.items()}
-            series = label(values | {key: value for key, value in stage.items() if key == "mode"})
-            member = Member(len(members), folder_name(named), label(named) or "base", settings, stage, series, case)
+            series = settings_label(values | {key: value for key, value in stage.items() if key == "mode"})
+            member = Member(
+                len(members), folder_name(named), settings_label(named) or "base", settings, stage, series, case
+            )
             if members.setdefault(member.name.casefold(), member) is not member:
                 faults.append((member.label, "these values come twice"))
     raise_faults(f"{source}: not every member can be run:", ((who, what.lstrip(": ")) for who, what in faults))

@@ -47,7 +47,7 @@ def _clipped(text: str) -> str:
     return text if len(text) <= LONGEST_VALUE else "..." + text[3 - LONGEST_VALUE :]
 
 
-def label(values: Mapping[str, Any]) -> str:
+def settings_label(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{shorten(key, 40)} = {shorten(_clipped(value_text(value)))}" for key, value in values.items())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from chns_petsc.errors import InputError
 from chns_petsc.storage.folder import holds_run, read_status
 from chns_petsc.storage.results import Results
-from chns_petsc.storage.structure import LENGTH
+from chns_petsc.storage.structure import STRUCTURE_LENGTH
 from chns_petsc.studies.naming import heading
 from chns_petsc.studies.plan import Member, Study
 
@@ -79,7 +79,7 @@ def _values(study: Study, folder: Path, status: dict[str, Any]) -> dict[str, Any
     values |= {name: table[column][-1].item() for name, column in (("steps", "step"), ("time", "time"))}
     for text in study.diagnostics:
         reduction, column = split_diagnostic(text)
-        if column == LENGTH and column not in table:
+        if column == STRUCTURE_LENGTH and column not in table:
             values |= _length(Results(folder), text, reduction)
         elif column in table:
             values[text] = (_REDUCTIONS[reduction](table[column]) if reduction else table[column][-1]).item()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from chns_petsc.case import Case
-from chns_petsc.case.overrides import names_a_file, plain
+from chns_petsc.case.overrides import names_a_file, toml_value
 from chns_petsc.case.toml_files import read_toml
 from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import FIELDS
@@ -19,12 +19,12 @@ from chns_petsc.studies.members import Settings, make_members
 from chns_petsc.studies.naming import heading
 from chns_petsc.studies.plan import Convergence, Scaling, Study
 
-FORMAT_VERSION = 1
+STUDY_VERSION = 1
 MOST_MEMBERS = 10_000
 MOST_RANKS = 10**7
 LAUNCHERS = ("mpiexec", "mpirun", "srun")
 COMPARED_FIELDS = tuple(name for name, field in FIELDS.items() if field.axis is None)
-KEYS = {
+STUDY_KEYS = {
     "": (
         *("format_version", "name", "case", "ranks_per_member", "launcher", "diagnostics"),
         *("set", "sweep", "paired", "members", "convergence", "scaling"),
@@ -44,16 +44,18 @@ def read_study(path: Path, stored: Path | None = None) -> Study:
     if "case" not in given and given.keys() & SECTIONS.keys():
         raise InputError(f'{path} is a case, not a study. Run it with `run`, or name it in a study as case = "..."')
     reading = Reading(str(path), DOTTED_KEYS)
-    top = Table(reading, "", {key: plain(value) for key, value in given.items()})
-    if top.whole("format_version", 1, 10**9, FORMAT_VERSION) > FORMAT_VERSION:
-        raise InputError(f"{path} has a format_version above {FORMAT_VERSION}; install a newer chns_petsc")
-    top.allow_only(KEYS[""])
+    top = Table(reading, "", {key: toml_value(value) for key, value in given.items()})
+    if top.whole("format_version", 1, 10**9, STUDY_VERSION) > STUDY_VERSION:
+        raise InputError(f"{path} has a format_version above {STUDY_VERSION}; install a newer chns_petsc")
+    top.allow_only(STUDY_KEYS[""])
     name = re.sub(r"[^A-Za-z0-9_.-]+", "-", top.text("name", path.stem))[:50].strip(".-") or "study"
     ranks_per_member = top.whole("ranks_per_member", 1, MOST_RANKS, 1)
     launcher, diagnostics = _read_launcher(top), _read_diagnostics(top)
     top.one_of(["convergence", "scaling"])
-    convergence = _read_convergence(top.table("convergence", KEYS["convergence"])) if "convergence" in top else None
-    scaling = _read_scaling(top.table("scaling", KEYS["scaling"])) if "scaling" in top else None
+    convergence = (
+        _read_convergence(top.table("convergence", STUDY_KEYS["convergence"])) if "convergence" in top else None
+    )
+    scaling = _read_scaling(top.table("scaling", STUDY_KEYS["scaling"])) if "scaling" in top else None
     if scaling and "ranks_per_member" in top:
         top.fault("ranks_per_member", "has no meaning in a scaling study, whose members take scaling.ranks")
 
@@ -82,7 +84,7 @@ def read_study(path: Path, stored: Path | None = None) -> Study:
         {key: value for part in parts for key, value in part.items()} for parts in itertools.product(*factors)
     ]
     members = make_members(str(path), base, common, combinations, convergence, scaling)
-    tables = {**top.given, "format_version": FORMAT_VERSION, "name": name, "case": base.to_dict()}
+    tables = {**top.given, "format_version": STUDY_VERSION, "name": name, "case": base.to_dict()}
     settings = {"set": common, "sweep": crossed, "paired": paired, "members": listed}
     tables |= {key: value for key, value in settings.items() if key in top}
     return Study(name, members, ranks_per_member, launcher, diagnostics, convergence, scaling, tables)

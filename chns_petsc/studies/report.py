@@ -14,7 +14,7 @@ from chns_petsc.studies.naming import short_keys, table_text, terminal_table
 from chns_petsc.studies.outcomes import MemberOutcome, read_outcome
 from chns_petsc.studies.plan import Study, grouped
 
-Row = dict[str, Any]
+SummaryRow = dict[str, Any]
 ROWS_SHOWN = 60
 
 
@@ -36,11 +36,11 @@ class StudyReport:
             if self.counts["finished"] and (plots_of_part or self.counts.keys() <= {"finished", "failed"}):
                 self._compare(series)
 
-    def _write_table(self, name: str, rows: Sequence[Row]) -> None:
+    def _write_table(self, name: str, rows: Sequence[SummaryRow]) -> None:
         write_atomically(self._root / name, table_text(rows).encode())
         self.files.append(self._root / name)
 
-    def _row(self, outcome: MemberOutcome) -> Row:
+    def _row(self, outcome: MemberOutcome) -> SummaryRow:
         member, study = outcome.member, self._study
         # A heading that starts with a dash would need a spreadsheet's apostrophe.
         settings = {f"petsc.{key[1:]}" if key[0] == "-" else key: member.settings.get(key) for key in study.keys}
@@ -89,10 +89,10 @@ class StudyReport:
         if 0 < len(finest) <= ROWS_SHOWN:
             shown = ["series", "quantity", "value", "order", "error_estimate", "richardson", "remark"]
             parts.append(terminal_table([{name: row[name] for name in shown} for row in finest.values()]))
-        return "\n\n".join([*parts, self.tally])
+        return "\n\n".join([*parts, self.count_lines])
 
     @property
-    def tally(self) -> str:
+    def count_lines(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in self.counts.items())
         return f"Members: {counts}\nWritten to {self._root}: {' '.join(path.name for path in self.files)}"
 

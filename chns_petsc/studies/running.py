@@ -8,7 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from chns_petsc.console import write_line
-from chns_petsc.parallel import at_own_pace, describe, groups_of, on_root
+from chns_petsc.parallel import error_text, groups_of, on_root, together_sleeping
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.simulation.stopping import StopTests, defer_termination
@@ -52,7 +52,7 @@ class Runner:
         """Each group of `size` ranks takes the next member that no other has taken."""
         action = f"write in {self.root}"
         on_root(world, action, lambda: reset_claims(self.root))
-        with groups_of(size, world) as group, at_own_pace(world, action):
+        with groups_of(size, world) as group, together_sleeping(world, action):
             for member in members:
                 if group is None or group.allreduce(self.stop_reason() is not None, MPI.LOR):
                     break
@@ -65,7 +65,10 @@ class Runner:
         for member in members:
             if world.allreduce(self.stop_reason() is not None, MPI.LOR):
                 break
-            with groups_of(member.ranks or world.size, world, count=1) as group, at_own_pace(world, f"run {member}"):
+            with (
+                groups_of(member.ranks or world.size, world, count=1) as group,
+                together_sleeping(world, f"run {member}"),
+            ):
                 if group:
                     self.run(member, group, progress)
 
@@ -87,7 +90,7 @@ class Runner:
         except Exception as error:  # it is raised on all ranks of the group
             self.failures[member.number] = getattr(error, "exit_status", 1)
             if speaks:
-                self.fail(member, describe(error).removeprefix("error: "))
+                self.fail(member, error_text(error).removeprefix("error: "))
             return
         self._out_of_time = summary.stop_reason == "wall_time"
         if speaks:

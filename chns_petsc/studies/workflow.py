@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from chns_petsc.console import write_line
 from chns_petsc.errors import InputError, SolverError
-from chns_petsc.parallel import at_own_pace, on_root, together
+from chns_petsc.parallel import on_root, together, together_sleeping
 from chns_petsc.simulation.disk import disk_warnings
 from chns_petsc.simulation.launcher import launched
 from chns_petsc.storage.folder import RunFolder
@@ -90,7 +90,7 @@ def _members_to_run(study: Study, request: Namespace, world: MPI.Intracomm) -> S
 
     def numbers() -> list[int]:
         if root is not None:
-            folder.refuse_occupied(study, members, root, allowed=request.resume or request.overwrite)
+            folder.refuse_earlier_study(study, members, root, allowed=request.resume or request.overwrite)
         return [member.number for member in (unfinished(members, root) if root and request.resume else members)]
 
     return [study.members[number] for number in on_root(world, f"read {root}", numbers)]
@@ -109,10 +109,10 @@ def _jobs(study: Study, members: Sequence[Member], request: Namespace, world: MP
     largest = max((member.ranks or 0 for member in members), default=0)
     if not request.dry_run and largest > world.size:
         if request.member is not None:
-            advice = f"Start it on {largest}, through the launcher of the MPI that mpi4py was built with."
+            cure = f"Start it on {largest}, through the launcher of the MPI that mpi4py was built with."
         else:
-            advice = "Start the study without mpiexec, and it launches a job for each member."
-        raise InputError(f"a member needs {largest} ranks, and this job has {world.size}. {advice}")
+            cure = "Start the study without mpiexec, and it launches a job for each member."
+        raise InputError(f"a member needs {largest} ranks, and this job has {world.size}. {cure}")
     return None
 
 
@@ -164,12 +164,12 @@ def _conclude(
     if request.no_summary:
         return status, None
     counts = None
-    with at_own_pace(world, f"write the results in {root}"):
+    with together_sleeping(world, f"write the results in {root}"):
         if world.rank == 0:
             hurried = runner is not None and runner.stop_reason() in ("signal", "wall_time")
             report = StudyReport(study, root, plots_of_part=request.member is None and not hurried)
             counts = report.counts
-            write_line(f"\n{report}" if request.member is None else report.tally)
+            write_line(f"\n{report}" if request.member is None else report.count_lines)
     counts = world.bcast(counts)
     if runner is None and counts["failed"]:
         status = 1

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from chns_petsc.case import Case
 from chns_petsc.console import write_line
 from chns_petsc.mesh.partition import usable_ranks
-from chns_petsc.parallel import at_own_pace, groups_of
+from chns_petsc.parallel import groups_of, together_sleeping
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.simulation.summary import Summary
@@ -76,7 +76,7 @@ class Request:
         Ranks that a small grid has no room for wait, so `measure` must communicate through `simulation.comm`.
         """
         outcome, size = None, usable_ranks(case.domain.cells, self.comm.size)
-        with groups_of(size, self.comm, count=1) as group, at_own_pace(self.comm, None):
+        with groups_of(size, self.comm, count=1) as group, together_sleeping(self.comm, None):
             if group:
                 with editing_warnings(_unless_advice), Simulation(case, comm=group, quiet=True) as simulation:
                     outcome = measure(simulation)

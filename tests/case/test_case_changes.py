@@ -5,7 +5,7 @@ from support.case_tables import BUBBLE, bubble, refusal
 from chns_petsc.case import Case
 from chns_petsc.case.differences import differences
 from chns_petsc.case.overrides import parse_setting
-from chns_petsc.schema.sections.box import Side
+from chns_petsc.schema.sections.box import BoundaryCondition
 
 
 def after(*settings):
@@ -54,7 +54,7 @@ def test_a_key_replaces_its_alternatives():
     assert (case.initial.drops, case.initial.phi.text) == ((), "x")
     assert case.physics.surface_tension == pytest.approx(2 * 2**0.5 * 0.01)
     assert (case.output.fields_at, case.output.fields_every) == ((), 0.5)
-    assert case.boundary.sides[1] == (Side("periodic", (0, 0), 90),) * 2
+    assert case.boundary.sides[1] == (BoundaryCondition("periodic", (0, 0), 90),) * 2
 
 
 def test_a_side_wins_over_its_axis_in_either_order():
@@ -64,9 +64,9 @@ def test_a_side_wins_over_its_axis_in_either_order():
 
 
 def test_one_entry_changes_and_the_others_stay():
-    assert after("boundary.x_max.contact_angle=30").boundary.sides[0][1] == Side("free-slip", (0, 0), 30)
+    assert after("boundary.x_max.contact_angle=30").boundary.sides[0][1] == BoundaryCondition("free-slip", (0, 0), 30)
     lower, upper = after("boundary.y.contact_angle=30").boundary.sides[1]
-    assert (lower, upper) == (Side("no-slip", (0, 0), 30), Side("no-slip", (1, 0), 30))
+    assert (lower, upper) == (BoundaryCondition("no-slip", (0, 0), 30), BoundaryCondition("no-slip", (1, 0), 30))
     assert Case.load("coalescence", {"physics.viscosity.plus": 2}).physics.viscosity == (2, 0.01)
     assert bubble({"time": {"end": 1}}).time.dt == 1e-3
 

@@ -13,7 +13,7 @@ from chns_petsc.schema.formula import MAX_DEPTH, MAX_LENGTH
 from chns_petsc.schema.operations import FUNCTIONS
 from chns_petsc.schema.petsc_options import MAX_OPTIONS_LENGTH
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
-from chns_petsc.schema.sections.box import Side
+from chns_petsc.schema.sections.box import BoundaryCondition
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.table import Table
 
@@ -39,7 +39,7 @@ def code(cell):
 def test_every_key_and_no_other():
     top = set(TOP_KEYS) - {"parameters", "solids", *SECTIONS}
     assert {key for row in rows("Key") for key in code(row[0])} == {*DOTTED_KEYS, *top}
-    assert tuple(code(row[0])[0] for row in rows("In a side's table")) == tuple(Side.declared)
+    assert tuple(code(row[0])[0] for row in rows("In a side's table")) == tuple(BoundaryCondition.declared)
     stated = {code(row[0])[0]: row[2] for row in rows("In a solid's table")}
     stated |= {code(row[0])[0]: row[2] for row in rows("Key of an image", IMAGES)}
     assert set(stated) == set(Solid.declared)
@@ -47,7 +47,7 @@ def test_every_key_and_no_other():
 
 
 def test_each_row_states_what_its_key_declares():
-    declared = DOTTED_KEYS | Side.declared
+    declared = DOTTED_KEYS | BoundaryCondition.declared
     stated = {key: row for row in rows("Key") + rows("In a side's table") for key in code(row[0])}
     for key, declaration in declared.items():
         _, default, meaning, *_ = stated[key]

@@ -11,20 +11,20 @@ from support.case_tables import AUTO, BUBBLE, bubble
 
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import dimensionless_groups, resolution_warnings
-from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.case.gibbs_thomson import dissolution_warnings
 from chns_petsc.case.overrides import parse_setting
 from chns_petsc.errors import InputError
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.operations import OPERATIONS
 from chns_petsc.schema.sections import DOTTED_KEYS, TOP_KEYS
-from chns_petsc.schema.sections.box import Side
+from chns_petsc.schema.sections.box import BoundaryCondition
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 
 pieces = st.sampled_from([*OPERATIONS, *"xyzt((()))(,,.^ 019'[", "1e308", "pi", "Bond", "epsilon", "\0", "²"])
 formulas = st.lists(pieces, max_size=12).map("".join)
 words = st.sampled_from(
-    ["periodic", "free-slip", "phi", "initial.phi", "-a b", "plus", "minus", "radius", *Side.declared]
+    ["periodic", "free-slip", "phi", "initial.phi", "-a b", "plus", "minus", "radius", *BoundaryCondition.declared]
 ) | st.sampled_from(["auto", "high-resolution", "cs-bdf2", "oriented", "harmonic", "potential", "degenerate"])
 extremes = st.sampled_from([1e-100, 1e100, -1e307, 1e307, 10**400])
 scalars = st.none() | st.booleans() | st.integers(-2, 99) | st.floats() | extremes | words | formulas | st.dates()
@@ -50,7 +50,7 @@ def check(read):
     assert Case.from_dict(tomllib.loads(case.to_toml())) == case
     assert case.settled() == case
     assert "Cahn" in str(dimensionless_groups(case))
-    assert all(text and "nan" not in text.split() for text in resolution_warnings(case) + saturation_warnings(case))
+    assert all(text and "nan" not in text.split() for text in resolution_warnings(case) + dissolution_warnings(case))
     return True
 
 

@@ -7,7 +7,7 @@ from support.small_runs import PIPE, oval
 
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import dimensionless_groups, drop_warnings, geometry_warnings, resolution_warnings
-from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.case.gibbs_thomson import dissolution_warnings
 from chns_petsc.case.initial_data import formula_faults, noise, sample_phi
 from chns_petsc.case.toml_files import built_in_cases
 
@@ -140,7 +140,7 @@ def test_drops_that_suggest_a_slip_in_the_units():
 def test_a_drop_on_the_axis_dissolves_as_a_sphere_does():
     def warnings(changes, *center):
         drops = {"initial.drops": [{"center": center, "radius": 0.25}], "physics.mobility": 10.0}
-        return saturation_warnings(oval(changes, {"physics.epsilon": 0.02}).replace(drops))
+        return dissolution_warnings(oval(changes, {"physics.epsilon": 0.02}).replace(drops))
 
     side = math.sqrt(math.pi) * 0.7  # of a box with the cylinder's volume
     sphere = warnings({"domain.size": [side, side, 1.1], "domain.cells": [4, 4, 4]}, 0.5, 0.5, 0.5)

@@ -11,7 +11,7 @@ from chns_petsc.case import Case
 from chns_petsc.case.toml_files import MAX_FILE_BYTES, built_in_cases, built_in_text
 from chns_petsc.errors import InputError
 from chns_petsc.schema.sections.bodies import Drop
-from chns_petsc.schema.sections.box import Side
+from chns_petsc.schema.sections.box import BoundaryCondition
 
 
 @pytest.fixture
@@ -35,8 +35,11 @@ def test_values_are_worked_out(load):
     assert case.name == "bulle-n-1"
     assert case.parameters == {"half": 5, "Bond": 10}
     assert (case.domain.dim, case.domain.spacing, case.domain.volume) == (2, (1 / 8, 1 / 16), 2)
-    assert case.boundary.sides[0] == (Side("free-slip", (0, 0), 90),) * 2
-    assert case.boundary.sides[1] == (Side("no-slip", (0, 0), 60), Side("no-slip", (1, 0), 90))
+    assert case.boundary.sides[0] == (BoundaryCondition("free-slip", (0, 0), 90),) * 2
+    assert case.boundary.sides[1] == (
+        BoundaryCondition("no-slip", (0, 0), 60),
+        BoundaryCondition("no-slip", (1, 0), 90),
+    )
     assert (case.physics.surface_tension, case.physics.mobility) == (24.5, 0.02)
     assert case.physics.capillarity == pytest.approx(3 * 24.5 / (2 * math.sqrt(2) * 0.01))
     assert (case.physics.density.plus, case.physics.viscosity.minus) == (100, 10)

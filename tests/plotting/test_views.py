@@ -126,7 +126,9 @@ def test_what_lies_in_a_solid_is_never_shown(tmp_path, figures, monkeypatch, cel
 
 def test_drops_have_their_diameters_and_solids_their_forces(tmp_path, figures, monkeypatch):
     monkeypatch.setattr(
-        histories, "FIGURES", {name: histories.FIGURES[name] for name in ("solids", "integrals", "shape")}
+        histories,
+        "HISTORY_FIGURES",
+        {name: histories.HISTORY_FIGURES[name] for name in ("solids", "integrals", "shape")},
     )
     drops = [
         {"center": center, "radius": r} for center, r in (([0, 0.5], 0.31), ([0.7, 0.3], 0.16), ([1.1, 0.8], 0.16))

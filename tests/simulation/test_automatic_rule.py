@@ -1,4 +1,4 @@
-"""What "auto" chooses holds in any units and orientation, and at rest; and a run says how far to trust it."""
+"""What "auto" chooses holds in any units and orientation, and at rest; and a run reports its quality indicators."""
 
 import math
 
@@ -85,14 +85,14 @@ def test_one_fluid_at_rest_has_no_volume_to_lose_and_no_shares():
     assert (summary.volume_lost, summary.diffusive_share) == (None, None) and "volume" not in str(summary)
 
 
-def test_the_figures_of_trust_survive_a_resume(tmp_path):
+def test_the_quality_indicators_survive_a_resume(tmp_path):
     run(bubble(), tmp_path / "whole")
     assert run(bubble(), tmp_path / "parts", stop_at=17).step == 17
     run(None, tmp_path / "parts", resume=True)
     assert status_of(tmp_path / "parts")["trust"] == status_of(tmp_path / "whole")["trust"]
 
 
-def test_a_checkpoint_without_the_tally_resumes(tmp_path, monkeypatch):
+def test_a_checkpoint_without_quality_indicators_resumes(tmp_path, monkeypatch):
     write = FolderRecorder.write_checkpoint
 
     def as_released(recorder, scalars):

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from chns_petsc.errors import InputError
 from chns_petsc.storage import table_writer, tables
-from chns_petsc.storage.diagnostics import DROPS_TABLE, check_drops, read_drops
+from chns_petsc.storage.run_tables import DROPS_TABLE, check_drops, read_drops
 from chns_petsc.storage.table_writer import TableWriter
 
 HEADER = "step,time,drop,volume,parents,symmetry_planes\n"

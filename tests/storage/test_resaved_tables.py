@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from chns_petsc.errors import InputError
 from chns_petsc.storage import table_writer, tables
-from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, read_diagnostics
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, read_diagnostics
 from chns_petsc.storage.table_writer import TableWriter
 from chns_petsc.storage.tables import check_table
 

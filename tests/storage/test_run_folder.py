@@ -17,10 +17,10 @@ from chns_petsc import parallel
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.storage import folder as folder_module
 from chns_petsc.storage.checkpoint import Checkpoints
-from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE, read_diagnostics
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.folder import RunFolder, holds_run
 from chns_petsc.storage.results import Results
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, read_diagnostics
 from chns_petsc.storage.table_writer import TableWriter
 
 ALONE = MPI.COMM_SELF
@@ -143,7 +143,7 @@ def fail_in_every_way(root, comm):
     with pytest.raises(ChnsError, match="Could not write: No space"), parallel.together(comm, "write"):
         if comm.rank == 1:
             raise full
-    parallel.PATIENCE_FOR_FILES = 0.2
+    parallel.TIMEOUT_FOR_FILES = 0.2
     library = comm.Dup()
     with parallel.together(comm, "write the last file"):
         if comm.rank == 1:

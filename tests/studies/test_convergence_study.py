@@ -9,13 +9,13 @@ from support.studies import study, table, write_study
 
 from chns_petsc import Results
 from chns_petsc.studies import convergence, figures
-from chns_petsc.studies.convergence import Estimate, judge
+from chns_petsc.studies.convergence import Estimate, richardson_estimates
 
 
 def judged(values, ratio=2):
     steps = np.diff(values, prepend=math.nan)
     column = [Estimate("", "q", level, 1.0, 1.0, *pair) for level, pair in enumerate(zip(values, steps, strict=True))]
-    return judge(column, ratio, extrapolate=True)[-1]
+    return richardson_estimates(column, ratio, extrapolate=True)[-1]
 
 
 @pytest.mark.parametrize(("order", "ratio", "constant"), [(1, 2, 0.3), (2, 2, -0.3), (2.5, 3, 4.0)])

@@ -14,7 +14,7 @@ from support.studies import DROP, study, write_study
 
 from chns_petsc.cli.study import make_parser
 from chns_petsc.studies.naming import folder_name, table_text
-from chns_petsc.studies.reading import KEYS, read_study
+from chns_petsc.studies.reading import STUDY_KEYS, read_study
 
 ROOT = Path(__file__).parents[2]
 ANGLES = '[sweep]\n"parameters.angle" = [60, 120]\n'
@@ -170,7 +170,7 @@ def test_any_value_stays_text_in_a_folder_name_and_in_the_table(first, second):
 
 def test_the_manual_names_every_key_and_option_and_its_examples_load(tmp_path):
     manual = (ROOT / "docs/studies.md").read_text(encoding="utf-8")
-    keys = [f"{section}.{key}".lstrip(".") for section, keys in KEYS.items() for key in keys]
+    keys = [f"{section}.{key}".lstrip(".") for section, keys in STUDY_KEYS.items() for key in keys]
     assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)] == []
     options = [option for option in make_parser()._option_string_actions if option not in ("-h", "--help")]
     assert [option for option in options if f"`{option}" not in manual] == []

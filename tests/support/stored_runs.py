@@ -4,9 +4,9 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.storage.collective import OwnedBlock
-from chns_petsc.storage.diagnostics import DIAGNOSTICS_TABLE
 from chns_petsc.storage.fields import FieldWriter
 from chns_petsc.storage.folder import RunFolder
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE
 from chns_petsc.storage.table_writer import TableWriter
 
 

@@ -27,7 +27,7 @@ class Drop(Section):
     velocity: tuple[float, ...] | None = declare("Its velocity", Table.vector, unset=None, check=_can_move)
 
 
-def read_drops(table: Table, key: str) -> tuple[Drop, ...]:
+def read_initial_drops(table: Table, key: str) -> tuple[Drop, ...]:
     entries = table.sequence(key, "a list like [{ center = [0.5, 0.5], radius = 0.25 }]")
     if not entries:
         table.fault(key, "is empty; for one fluid alone, write phi = -1")

@@ -65,13 +65,13 @@ class Domain(Section, on_resume="grid"):
 
     @property
     def volume(self) -> float:
-        return math.prod(self.size) * float(self.girth(self.origin[0] + self.size[0] / 2))
+        return math.prod(self.size) * float(self.circumference(self.origin[0] + self.size[0] / 2))
 
     @property
     def axisymmetric(self) -> bool:
         return self.coordinates == "axisymmetric"
 
-    def girth(self, x: Any) -> Any:
+    def circumference(self, x: Any) -> Any:
         """What turns an area of the plane into a volume: 2πx, or 1 if there is no axis."""
         return 2 * math.pi * x if self.axisymmetric else 1.0
 
@@ -82,7 +82,7 @@ class Domain(Section, on_resume="grid"):
     def volumes(self, start: Sequence[int], count: Sequence[int]) -> np.ndarray:
         """Of a block of cells, indexed [z, y, x]."""
         indices = np.ix_(*map(np.arange, start[::-1], np.add(start, count)[::-1]))[::-1]
-        volumes = math.prod(map(Axis.widths, self.axes, indices)) * self.girth(self.position(0, indices[0]))
+        volumes = math.prod(map(Axis.widths, self.axes, indices)) * self.circumference(self.position(0, indices[0]))
         return np.broadcast_to(volumes, count[::-1])
 
     def sample_points(self, most: int, face_axis: int | None = None) -> tuple[np.ndarray, ...]:
@@ -92,7 +92,7 @@ class Domain(Section, on_resume="grid"):
         return np.ix_(*lines[::-1])[::-1]
 
 
-class Side(Section):
+class BoundaryCondition(Section):
     type: str = declare("The kind of boundary condition", Table.choice, _SIDE_TYPES, unset="no-slip")
     velocity: tuple[Given, ...] = declare(
         "The velocity of a no-slip wall or an inflow",
@@ -132,7 +132,7 @@ class Side(Section):
         return {key: value for key, value in values.items() if isinstance(value, Formula)}
 
 
-def _read_side(boundary: Table, key: str, of_axis: Side) -> Side:
+def _read_side(boundary: Table, key: str, of_axis: BoundaryCondition) -> BoundaryCondition:
     """A side is a table, or just its type. Of its axis, it inherits only the type."""
     if not isinstance(boundary.given[key], dict):
         if (kind := boundary.choice(key, _SIDE_TYPES)) == "inflow":
@@ -140,8 +140,8 @@ def _read_side(boundary: Table, key: str, of_axis: Side) -> Side:
         elif kind in _OPEN_TYPES and not boundary.value("physics.flow"):
             boundary.fault(key, "can't be open, since physics.flow is false")
         return replace(_plain_wall(boundary), type=kind)
-    table = boundary.table(key, Side.declared)
-    side = Side.read(table)
+    table = boundary.table(key, BoundaryCondition.declared)
+    side = BoundaryCondition.read(table)
     if "type" not in table and of_axis.type:
         side = replace(side, type=of_axis.type)
     if side.type == "inflow" and side.phi is None and table.reading.lacks_tension:  # there is only one fluid to enter
@@ -150,11 +150,11 @@ def _read_side(boundary: Table, key: str, of_axis: Side) -> Side:
     return side
 
 
-def _plain_wall(boundary: Table) -> Side:
-    return Side.read(Table(boundary.reading, boundary.path, {}))
+def _plain_wall(boundary: Table) -> BoundaryCondition:
+    return BoundaryCondition.read(Table(boundary.reading, boundary.path, {}))
 
 
-def _check_side(table: Table, side: Side, axis: int) -> None:
+def _check_side(table: Table, side: BoundaryCondition, axis: int) -> None:
     if side.type == "inflow":
         if side.phi is None:
             table.fault("phi", "is missing; an inflow must say which fluid enters, as in phi = -1")
@@ -170,7 +170,12 @@ def _check_side(table: Table, side: Side, axis: int) -> None:
     if side.is_open and not table.value("physics.flow"):
         table.fault("type", "can't be open, since physics.flow is false")
     for key, kinds in _ACTS_ON.items():
-        if key in table and side.type and side.type not in kinds and getattr(side, key) != Side.declared[key].unset:
+        if (
+            key in table
+            and side.type
+            and side.type not in kinds
+            and getattr(side, key) != BoundaryCondition.declared[key].unset
+        ):
             table.fault(key, f'can\'t act on a side of type "{side.type}"; it is for {" and ".join(kinds)} sides')
     angle = side.contact_angle
     if isinstance(angle, float) and (angle <= 0 or angle >= 180):
@@ -182,7 +187,7 @@ def _check_side(table: Table, side: Side, axis: int) -> None:
         )
 
 
-def _read_axis(table: Table, axis: str) -> tuple[Side, Side]:
+def _read_axis(table: Table, axis: str) -> tuple[BoundaryCondition, BoundaryCondition]:
     ends = f"{axis}_min", f"{axis}_max"
     both = _read_side(table, axis, _plain_wall(table)) if axis in table else _plain_wall(table)
     lower, upper = (_read_side(table, end, both) if end in table else both for end in ends)
@@ -204,7 +209,7 @@ def _read_axis(table: Table, axis: str) -> tuple[Side, Side]:
 
 
 class Boundary(Section):
-    sides: tuple[tuple[Side, Side], ...]  # by axis: (min, max)
+    sides: tuple[tuple[BoundaryCondition, BoundaryCondition], ...]  # by axis: (min, max)
 
     @property
     def periodic(self) -> tuple[bool, ...]:

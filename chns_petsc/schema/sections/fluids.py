@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from chns_petsc.schema.formula import Formula, Given
 from chns_petsc.schema.keys import Section, alternatives, declare, is_given
-from chns_petsc.schema.sections.bodies import Drop, InitialImage, RandomDrops, read_drops, read_image, read_random_drops
+from chns_petsc.schema.sections.bodies import (
+    Drop,
+    InitialImage,
+    RandomDrops,
+    read_image,
+    read_initial_drops,
+    read_random_drops,
+)
 from chns_petsc.schema.table import Table
 
 # A flat interface has the surface tension σ = (2√2 / 3) λ ε.
@@ -162,7 +169,7 @@ class Initial(Section):
     """Other initial data would not act on a resumed run, whose case would then misreport where it came from."""
 
     phi: Formula | None = declare("A formula", Table.field, group="phi", unset=_implied_phi)
-    drops: tuple[Drop, ...] = declare("Round drops", read_drops, group="phi", unset=())
+    drops: tuple[Drop, ...] = declare("Round drops", read_initial_drops, group="phi", unset=())
     random_drops: RandomDrops | None = declare("Round drops at random", read_random_drops, group="phi", unset=None)
     image: InitialImage | None = declare("A picture or an array", read_image, group="phi", unset=None)
     file: Path | None = declare("The last frame of a run", Table.file, group="phi", unset=None, replaces=("velocity",))
@@ -178,7 +185,7 @@ class Initial(Section):
         return self.random_drops.radius[1] if self.random_drops else max((it.radius for it in self.drops), default=None)
 
     @property
-    def throwing_speed(self) -> float:
+    def largest_drop_speed(self) -> float:
         return max((math.hypot(*drop.velocity) for drop in self.drops if drop.velocity), default=0.0)
 
 

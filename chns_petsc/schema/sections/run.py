@@ -10,7 +10,7 @@ from chns_petsc.schema.keys import Section, declare
 from chns_petsc.schema.petsc_options import read_options, split_options
 from chns_petsc.schema.table import Table
 
-DAMPING = 0.03  # stiff modes ring, and decay by about this fraction a step
+DEFAULT_DAMPING = 0.03  # stiff modes ring, and decay by about this fraction a step
 
 
 def _steps_agree(table: Table, _: str) -> None:
@@ -24,7 +24,7 @@ def _steps_agree(table: Table, _: str) -> None:
 
 
 def _usual_damping(table: Table) -> float:
-    return DAMPING if table.value("type") == "high-resolution" else 1.0
+    return DEFAULT_DAMPING if table.value("type") == "high-resolution" else 1.0
 
 
 def _damping_suits(table: Table, key: str) -> None:

@@ -7,8 +7,15 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
-from chns_petsc.case.case import starting
-from chns_petsc.case.start import NEEDS_TENSION, PURE, Extremes, fluid_outside, judge, largest_size
+from chns_petsc.case.case import with_defaults_for
+from chns_petsc.case.initial_features import (
+    NEEDS_TENSION,
+    SEPARATED_PHI,
+    Extremes,
+    classify_start,
+    fluid_outside,
+    largest_norm,
+)
 from chns_petsc.errors import InputError
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
@@ -22,7 +29,7 @@ MIXTURE = (
 )
 
 
-def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, list[str]]:
+def choose_defaults(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, list[str]]:
     """Collective. The case with its defaults chosen for these initial fields, and any warning about them."""
     case, (phi, velocity) = supplied.case, level
     phi = np.where(holds_fluid(grid), phi, np.nan)
@@ -41,11 +48,11 @@ def surveyed(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[Case, li
     if case.lacks_tension and (not is_one_fluid or "forcing.phi" in supplied.parts):
         raise InputError(f"{case.name}: physics.surface_tension: {NEEDS_TENSION}")
     is_formula = "initial.velocity" not in supplied.parts and case.initial.file is None
-    sizes = [0.0 if is_formula else largest_size(velocity or ()), _largest_force(supplied, grid)]
+    sizes = [0.0 if is_formula else largest_norm(velocity or ()), _largest_force(supplied, grid)]
     speed, force = grid.reduce(sizes, MPI.MAX).tolist()
-    start = replace(judge(case, (low, high), on_side), speed=speed, force=force)
-    is_mixture = max(-low, high) <= PURE
-    return starting(case, start), [MIXTURE] if is_mixture and "physics.mobility" in case.automatic else []
+    start = replace(classify_start(case, (low, high), on_side), speed=speed, force=force)
+    is_mixture = max(-low, high) <= SEPARATED_PHI
+    return with_defaults_for(case, start), [MIXTURE] if is_mixture and "physics.mobility" in case.automatic else []
 
 
 def _largest_force(supplied: Supplied, grid: Grid) -> float:
@@ -55,6 +62,6 @@ def _largest_force(supplied: Supplied, grid: Grid) -> float:
         return 0.0
     with np.errstate(all="ignore"):  # what is not finite is for its step to report
         return max(
-            largest_size(part(*grid.coordinates(axis), t=time) for axis, part in enumerate(components))
+            largest_norm(part(*grid.coordinates(axis), t=time) for axis, part in enumerate(components))
             for time in np.linspace(case.time.dt, max(case.time.end, case.time.dt), TIMES).tolist()
         )

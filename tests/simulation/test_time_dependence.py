@@ -48,7 +48,7 @@ def check_a_source_on_one_rank():
 
 def test_what_acts_on_one_rank_only():
     check_a_source_on_one_rank()
-    run_script("from simulation.test_timeline import check_a_source_on_one_rank as check; check()", ranks=3)
+    run_script("from simulation.test_time_dependence import check_a_source_on_one_rank as check; check()", ranks=3)
 
 
 def test_a_pulse_in_a_python_function(caplog):

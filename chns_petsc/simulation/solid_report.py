@@ -28,8 +28,8 @@ def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) 
         return lines
     points = lattice(domain)
     inside = reduce(np.logical_or, (sample_solid(domain, it, points, images.get(it.name)) for it in case.solids))
-    girths = np.broadcast_to(domain.girth(domain.origin[0] + domain.size[0] * points[0]), inside.shape)
-    return [f"Solids fill about {np.average(inside, weights=girths):.0%} of the box", *lines]
+    circumferences = np.broadcast_to(domain.circumference(domain.origin[0] + domain.size[0] * points[0]), inside.shape)
+    return [f"Solids fill about {np.average(inside, weights=circumferences):.0%} of the box", *lines]
 
 
 def probe_warnings(case: Case, block: Block, cuts: CutCells) -> list[str]:

@@ -8,7 +8,7 @@ from support.small_runs import NO_FLOW, PIPE, oval, run, status_of
 
 from chns_petsc import Case
 from chns_petsc.case.dimensionless import resolution_warnings
-from chns_petsc.case.gibbs_thomson import saturation_warnings
+from chns_petsc.case.gibbs_thomson import dissolution_warnings
 from chns_petsc.case.toml_files import built_in_cases
 from chns_petsc.simulation.run_warnings import RunWarnings
 
@@ -48,18 +48,18 @@ def test_the_loss_that_is_foretold_is_near_the_one_that_comes(changes, monkeypat
     monkeypatch.setattr("chns_petsc.case.gibbs_thomson.LOSS_LIMIT", 0.0)
     case = fault("vanishing-drop", changes, {"time.tolerance": 0.01})
     volume = rows_of(case)["plus_volume"]
-    foretold = float(saturation_warnings(case)[0].split("about ")[1].split("%")[0]) / 100
+    foretold = float(dissolution_warnings(case)[0].split("about ")[1].split("%")[0]) / 100
     assert foretold == pytest.approx(1 - volume[-1] / volume[0], rel=0.3)
 
 
 def test_a_small_drop_beside_a_large_one_is_named():
     drops = [{"center": [0.0, 0.0], "radius": 0.3}, {"center": [0.5, 0.5], "radius": 0.1}]
-    assert "drops[1] will lose" in saturation_warnings(fault("vanishing-drop", {"initial.drops": drops}))[0]
+    assert "drops[1] will lose" in dissolution_warnings(fault("vanishing-drop", {"initial.drops": drops}))[0]
 
 
 def test_of_the_built_in_cases_none_will_lose_much():
-    assert [name for name in built_in_cases() if saturation_warnings(Case.load(name))] == []
-    assert not saturation_warnings(fault("vanishing-drop", {"physics.mobility_model": "degenerate", "time.end": 1}))
+    assert [name for name in built_in_cases() if dissolution_warnings(Case.load(name))] == []
+    assert not dissolution_warnings(fault("vanishing-drop", {"physics.mobility_model": "degenerate", "time.end": 1}))
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_initial_data_on_another_scale(top, tmp_path, caplog):
 
 
 def test_air_that_a_drop_makes_dense(tmp_path, caplog):
-    (foretold,) = saturation_warnings(fault("air-density", {"scheme.type": "cs-bdf2"}))
+    (foretold,) = dissolution_warnings(fault("air-density", {"scheme.type": "cs-bdf2"}))
     assert "density of 8.6 in place of physics.density.minus = 1.2" in foretold  # 1.2 + 998.8 * 0.236 / 16 / 2
     swapped = {
         "initial.phi": "-tanh((radius - hypot(x - 2 * radius, y)) / (sqrt(2) * epsilon))",
@@ -130,9 +130,9 @@ def test_the_tail_of_a_drop_that_leaves_is_not_called_impure(sign, gone, count):
 
     thin, thick = ("plus", "minus")[::sign]
     warnings = []
-    advice = RunWarnings(oval(PIPE, {"physics.viscosity": {thin: 0.001, thick: 0.02}}), warnings.append, list, 1.0)
+    checks = RunWarnings(oval(PIPE, {"physics.viscosity": {thin: 0.001, thick: 0.02}}), warnings.append, list, 1.0)
     for state in row(0, 0.1, 1.0), row(1, 0.1 * (1 - gone), 0.9):
-        advice.look_at(state | {"dt": 1.0, "interface_area": 1.0})
+        checks.check_row(state | {"dt": 1.0, "interface_area": 1.0})
     assert " ".join(warnings).count("nowhere purer") == count
 
 

@@ -1,4 +1,4 @@
-"""Starting from an image, from arrays, from random drops and from thrown ones."""
+"""Starting from an image, from arrays, from random drops and from moving ones."""
 
 import re
 import tomllib
@@ -11,7 +11,7 @@ from support.launch import run_script
 from support.small_runs import NO_FLOW, assert_same_run, oval, oval_file, run
 
 from chns_petsc import Case, InputError, Results, Simulation
-from chns_petsc.simulation.header import cautions
+from chns_petsc.simulation.header import input_warnings
 
 X, Y = np.meshgrid((np.arange(30) + 0.5) * 0.05, (np.arange(22) + 0.5) * 0.05)
 THROWN = {
@@ -63,7 +63,7 @@ def starts(folder):
 def test_three_ranks_start_as_one_does(tmp_path):
     save_disc(tmp_path / "disc.png")
     script = (
-        "import sys, numpy; from mpi4py import MPI; from simulation.test_given_starts import starts; "
+        "import sys, numpy; from mpi4py import MPI; from simulation.test_initial_conditions import starts; "
         "numpy.savez(f'{sys.argv[1]}/{MPI.COMM_WORLD.rank}', **starts(sys.argv[1]))"
     )
     run_script(script, tmp_path, ranks=3)
@@ -119,7 +119,8 @@ def test_two_drops_collide_above_a_pool_at_rest():
 
 def test_throws_that_cannot_be(tmp_path):
     assert any(
-        "touches boundary.y_min" in text for text in cautions(oval(THROWN).replace({"initial.drops.0.center.1": 0.2}))
+        "touches boundary.y_min" in text
+        for text in input_warnings(oval(THROWN).replace({"initial.drops.0.center.1": 0.2}))
     )
     with pytest.raises(InputError, match=r"velocity: can't act, since physics\.flow"):
         oval(THROWN, NO_FLOW)
@@ -141,4 +142,6 @@ def test_the_examples_of_the_manual():
     tables = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
     pair, layer, thrown, random, plain, full = (oval(each).initial for each in tables if "initial" in each)
     assert len(pair.drops) == 2 and layer.phi(0.0, 0.0) > 0.99
-    assert thrown.throwing_speed == 1 and random.random_drops.count == 200 and full.image.invert > plain.image.invert
+    assert (
+        thrown.largest_drop_speed == 1 and random.random_drops.count == 200 and full.image.invert > plain.image.invert
+    )
