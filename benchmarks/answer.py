@@ -13,7 +13,7 @@ from pathlib import Path
 from launch import HERE, TIME_LIMIT, environment
 from report import Row
 
-from chns_petsc.verification.benchmarks.bubbles import CIRCULARITY, HEAVY, HEIGHT, VELOCITY
+from chns_petsc.verification.two_fluids.bubbles import CIRCULARITY, HEAVY, HEIGHT, VELOCITY
 
 ROUNDS = 3
 

@@ -100,7 +100,7 @@ def _make_folder(output: str | None, comm: Comm) -> Path:
 
 def _run(check: Check, request: Request, folder: Path) -> int:
     """The exit status of one check. A solve that fails doesn't keep the others from running."""
-    from chns_petsc.verification.output import describe, store
+    from chns_petsc.verification.report import describe, store
 
     request.say(f"== {check.name}{' (small)' * request.small}: {check.purpose}")
     began = time.monotonic()

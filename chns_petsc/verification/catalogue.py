@@ -1,23 +1,17 @@
-"""All checks, in the order in which `verify all` runs them."""
+"""All checks, in the order in which `verify all` runs them: by sub-package, then by module."""
 
-from chns_petsc.verification import (
-    adaptive_energy,
-    automatic,
-    benchmarks,
-    coalescence,
-    coarsening,
-    energy_law,
-    laplace,
-    manufactured,
-    time_order,
-)
+from importlib import import_module
+from pkgutil import iter_modules
 
-OF_THE_SCHEME = [
-    *manufactured.CHECKS,
-    coalescence.CHECK,
-    *energy_law.CHECKS,
-    laplace.CHECK,
-    *time_order.CHECKS,
-    adaptive_energy.CHECK,
-]
-CHECKS = {check.name: check for check in (*OF_THE_SCHEME, coarsening.CHECK, *automatic.CHECKS, *benchmarks.CHECKS)}
+from chns_petsc.verification.check import Check
+
+GROUPS = ("scheme", "defaults", "one_fluid", "two_fluids", "spinodal", "solids")
+
+
+def checks_in(group: str) -> list[Check]:
+    package = import_module(f"chns_petsc.verification.{group}")
+    modules = [import_module(found.name) for found in iter_modules(package.__path__, f"{package.__name__}.")]
+    return [value for module in modules for value in vars(module).values() if isinstance(value, Check)]
+
+
+CHECKS = {check.name: check for group in GROUPS for check in checks_in(group)}

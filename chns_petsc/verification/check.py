@@ -1,43 +1,34 @@
-"""What a check is, what it is given, and what it hands back."""
+"""How a check is declared, and how it loads and runs its cases."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
 from chns_petsc.console import write_line
+from chns_petsc.errors import ChnsError
 from chns_petsc.mesh.partition import usable_ranks
 from chns_petsc.parallel import groups_of, together_sleeping
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
+from chns_petsc.simulation.stopping import StopTests, catching_signals
 from chns_petsc.simulation.summary import Summary
 from chns_petsc.storage.tables import Columns
 from chns_petsc.verification.findings import Finding
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-else:  # only the rank that draws pays for importing Matplotlib
-    Axes = Figure = Any
+from chns_petsc.verification.report import Report
 
 T = TypeVar("T")
+NO_FRAMES = {"output.fields_every": None, "output.fields_at": None}  # for a built-in case, whose steps land on them
 
 
-@dataclass(frozen=True)
-class Report:
-    findings: Sequence[Finding]
-    table: Mapping[str, Any]  # the columns of NAME.csv, of equal length
-    draw: Callable[[Figure], None]  # fills NAME.png; called on rank 0 only
-    size: tuple[float, float] = (7.0, 3.2)  # of the figure, in inches
-    text: str = ""  # printed above the findings
-
-    @property
-    def passed(self) -> bool:
-        verdicts = [finding.passed for finding in self.findings if finding.passed is not None]
-        return bool(verdicts) and all(verdicts)
+def case_file(name: str, changes: Mapping[str, Any] | None = None, **parameters: float) -> Case:
+    """The case NAME.toml of any sub-package, with other values for some dotted keys and parameters."""
+    (path,) = Path(__file__).parent.glob(f"*/{name}.toml")
+    return Case.load(path, {"parameters": parameters, **(changes or {})})
 
 
 @dataclass(frozen=True)
@@ -66,24 +57,47 @@ class Request:
         """The user's cells in rising order, or else the check's own."""
         return tuple(sorted(self.cells or (small if self.small else full)))
 
+    def size(self, full: int, small: int) -> int:
+        return self.sizes([full], [small])[0]
+
     def say(self, text: str) -> None:
         if self.comm.rank == 0:
             write_line(text)
+
+    def announce(self, case: Case) -> Case:
+        self.say(f"  epsilon = {case.physics.epsilon:.4g}, {' x '.join(map(str, case.domain.cells))} cells")
+        return case
 
     def simulate(self, case: Case, measure: Callable[[Simulation], T]) -> T:
         """Let `measure` drive a simulation that writes nothing, and give every rank what it returns on rank 0.
 
         Ranks that a small grid has no room for wait, so `measure` must communicate through `simulation.comm`.
+        A signal may end the run at any step, even before the first. What was measured is then thrown away.
         """
         outcome, size = None, usable_ranks(case.domain.cells, self.comm.size)
-        with groups_of(size, self.comm, count=1) as group, together_sleeping(self.comm, None):
-            if group:
-                with editing_warnings(_unless_advice), Simulation(case, comm=group, quiet=True) as simulation:
-                    outcome = measure(simulation)
+        with catching_signals():
+            with groups_of(size, self.comm, count=1) as group, together_sleeping(self.comm, None):
+                if group:
+                    with editing_warnings(_unless_advice), Simulation(case, comm=group, quiet=True) as simulation:
+                        outcome = measure(simulation)
+            # Not the run's own reason to stop, which misses a signal in its last step, or to a rank that waits.
+            if self.comm.allreduce(StopTests(None).reason() == "signal"):
+                raise ChnsError("stopped by a signal. The check that was running is not judged, and no other is run.")
         return self.comm.bcast(outcome)
 
     def run(self, case: Case, *fields: str) -> Run:
-        return self.simulate(case, lambda it: Run(case, it.run(), it.diagnostics, {f: it.gather(f) for f in fields}))
+        return self.simulate(case, lambda it: Run(it.case, it.run(), it.diagnostics, {f: it.gather(f) for f in fields}))
+
+    def follow(self, case: Case, measure: Callable[[Simulation], Any]) -> tuple[np.ndarray, np.ndarray]:
+        """The time of each step, and what `measure` finds after it. So no step has to land on the time of a sample."""
+
+        def run(simulation: Simulation) -> tuple[np.ndarray, np.ndarray]:
+            values = []
+            simulation.add_callback(lambda it: values.append(measure(it)), steps=1)
+            simulation.run()
+            return simulation.diagnostics["time"], np.array(values)
+
+        return self.simulate(self.announce(case), run)
 
 
 @dataclass(frozen=True)
@@ -92,8 +106,15 @@ class Check:
     purpose: str  # one line
     cost: str  # of the full version on one core
     run: Callable[[Request], Report]  # collective
-    cells: str = ""  # what --cells means; empty if the check doesn't take it
-    grids: tuple[int, int] = (1, 1)  # the least and the most values of --cells
+    cells: str  # what --cells means; empty if the check doesn't take it
+    grids: tuple[int, int]  # the least and the most values of --cells
+
+
+def check(
+    name: str, cost: str, cells: str = "", grids: tuple[int, int] = (1, 1)
+) -> Callable[[Callable[[Request], Report]], Check]:
+    """Make a function a Check, which the catalogue then finds. The first line of its docstring is the purpose."""
+    return lambda run: Check(name, (run.__doc__ or "").partition("\n")[0].rstrip("."), cost, run, cells, grids)
 
 
 def _unless_advice(warning: str) -> str | None:

@@ -33,8 +33,8 @@ class Norms:
         block, padded = self._block, self._block.zeros(1)
         block.owned(padded)[...] = values
         self._halo(padded)
-        below = (block.owned(np.roll(padded, stride)) for stride in block.strides)
-        return self.l2(values) + self.l2(*((values - other) / h for other, h in zip(below, block.spacing, strict=True)))
+        jumps = (values - block.owned(np.roll(padded, stride)) for stride in block.strides)
+        return self.l2(values) + self.l2(*(jump / block.distances(axis) for axis, jump in enumerate(jumps)))
 
 
 def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
@@ -58,7 +58,7 @@ def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
         next_phi=at("phi", dt),
         next_velocity=[at(name, dt) for name in components],
     )
-    levels = []
+    levels = [(0.0, 0.0, 0.0, 0.0)]  # the given ones have no error
     with closing(Norms(simulation)) as norms:
         while not simulation.finished:
             simulation.step()

@@ -93,12 +93,12 @@ class Solution:
         for i, component in enumerate(u):
             inertia = density * component.diff(t) + 0.5 * component * (density.diff(t) + self._divergence(m))
             convection = sum(m[j] * component.diff(AXES[j]) for j in range(len(u)))
-            friction = self._divergence(
+            viscous = self._divergence(
                 viscosity * (component.diff(AXES[j]) + u[j].diff(AXES[i])) for j in range(len(u))
             )
-            friction = friction - 2.0 * (i == 0) * viscosity * component * self._curvature**2  # the hoop stress
+            viscous = viscous - 2.0 * (i == 0) * viscosity * component * self._curvature**2  # the hoop stress
             body = density * float(gravity_at(physics, 0.0)[i]) - physics.capillarity * phi * self.mu.diff(AXES[i])
-            force.append(inertia + convection - friction + self.p.diff(AXES[i]) - body)
+            force.append(inertia + convection - viscous + self.p.diff(AXES[i]) - body)
         return source, force
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ from mpi4py import MPI
 from support.launch import run_cli, run_script
 
 from chns_petsc.cli import verify
-from chns_petsc.errors import InputError, SolverError
-from chns_petsc.verification import manufactured
+from chns_petsc.errors import ChnsError, InputError, SolverError
+from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.verification.catalogue import CHECKS
 from chns_petsc.verification.check import Request
+from chns_petsc.verification.scheme import manufactured
 
 
 def table(path):
@@ -48,10 +50,12 @@ def test_three_ranks_give_the_errors_of_one(tmp_path):
 
 def test_ranks_without_room_wait_and_hear_the_outcome():
     script = """
-import numpy as np, pytest
+import numpy as np, pytest, signal
 from mpi4py import MPI
-from chns_petsc import Case, SolverError
-from chns_petsc.verification import coalescence
+from chns_petsc import Case
+from chns_petsc.errors import ChnsError, SolverError
+from chns_petsc.simulation.stopping import catching_signals
+from chns_petsc.verification.scheme import coalescence
 from chns_petsc.verification.check import Request
 
 request = Request(MPI.COMM_WORLD)
@@ -62,8 +66,14 @@ with pytest.raises(SolverError):
 
 coalescence.PICTURED_CELLS = 6
 case = Case.load("coalescence", {"domain.cells": [23, 23]})
-thinned, whole = request.simulate(case, lambda s: (coalescence._thinned_phi(s), s.gather("phi")))
+thinned, whole = request.simulate(case, lambda s: (coalescence._outline(s)[2], s.gather("phi")))
 assert np.array_equal(thinned, whole[::4, ::4])
+
+# A signal to the rank that waits ends all three.
+with catching_signals(), pytest.raises(ChnsError, match="stopped by a signal"):
+    if request.comm.rank == 2:
+        signal.raise_signal(signal.SIGUSR1)
+    request.run(narrow.replace({"time.end": 3 * narrow.time.dt}))
 """
     run_script(script, ranks=3)
 
@@ -86,6 +96,32 @@ def test_all_goes_on_after_a_solve_that_fails(tmp_path, monkeypatch, capsys):
     assert verify.main(["all", "--small", "--output", str(tmp_path)], []) == 3
     assert "1 of 2 passed; MISSED: broken" in capsys.readouterr().out
     assert (tmp_path / "manufactured.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "number", "step"),
+    [
+        ("laplace", signal.SIGTERM, 2),
+        ("coalescence", signal.SIGINT, 2),
+        ("manufactured", signal.SIGUSR1, 2),  # at its second given level, before any is computed
+        ("energy-law", signal.SIGTERM, 6),  # the last step of its first run
+    ],
+)
+def test_a_signal_ends_all_checks_and_nothing_is_judged(name, number, step, tmp_path, monkeypatch, capsys):
+    accept, steps = Stepper.accept, []
+
+    def accept_and_signal(stepper):
+        steps.append(stepper.step)
+        if len(steps) == step:
+            signal.raise_signal(number)
+        return accept(stepper)
+
+    monkeypatch.setattr(Stepper, "accept", accept_and_signal)
+    with pytest.raises(ChnsError, match="stopped by a signal") as stop:
+        verify.main([name, "tolerance", "--small", "--output", str(tmp_path)], [])
+    assert stop.value.exit_status == 1 and len(steps) == step
+    assert capsys.readouterr().out.splitlines() == [f"== {name} (small): {CHECKS[name].purpose}"]
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(

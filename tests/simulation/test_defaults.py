@@ -13,7 +13,7 @@ from support.models import finish
 from support.small_runs import assert_same_run, oval, oval_file, run
 
 from chns_petsc import Case, Results, Simulation
-from chns_petsc.verification.benchmarks.measures import cell_centres, crossings
+from chns_petsc.verification.measures import cell_centres, crossings
 
 SAMPLES = Path(__file__).parents[1] / "storage" / "samples"
 UNEQUAL = {"physics.density": {"plus": 1.0, "minus": 4.0}, "time.end": 0.04}

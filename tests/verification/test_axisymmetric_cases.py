@@ -23,7 +23,7 @@ def run(tmp_path):
 def volumes(results):
     """Of the last frame's separate regions, from the bottom up."""
     regions, count = ndimage.label(results.field("phi") > 0)
-    rings = 2 * math.pi * results.coordinates()[0] * math.prod(results.case.domain.spacing)
+    rings = 2 * math.pi * results.coordinates()[0] * math.prod(axis.finest for axis in results.case.domain.axes)
     return [np.sum(rings * (regions == i + 1)) for i in range(count)]
 
 

@@ -5,21 +5,16 @@ import math
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support.checks import BENCHMARKS, IN_PARALLEL
+from support.checks import BENCHMARKS, IN_PARALLEL, run_small
 from support.launch import run_cli
 
 from chns_petsc import Case, Simulation
-from chns_petsc.verification.benchmarks import CHECKS, cavity, sessile
-from chns_petsc.verification.check import Request
-from chns_petsc.verification.output import describe, store
-
-SMALL = Request(MPI.COMM_SELF, small=True)
-BY_NAME = {check.name: check for check in CHECKS}
+from chns_petsc.verification.report import describe, store
 
 
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_the_small_version_passes_and_is_drawn(name, tmp_path):
-    report = BY_NAME[name].run(SMALL)
+    report = run_small(name)
     assert report.passed, describe(report)
     store(report, tmp_path, name)
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -31,14 +26,12 @@ def test_the_others_pass_on_two_ranks(tmp_path):
 
 
 def test_a_cavity_that_is_too_coarse_misses():
-    report = cavity.run(Request(MPI.COMM_SELF, small=True, cells=(17,)))
+    report = run_small("cavity", (17,))
     assert [finding.passed for finding in report.findings] == [True, False, False, False]
 
 
 def test_a_wall_that_ignores_its_angle_misses():
-    case = sessile.coarsened(Case.load("sessile-drop"), 3)
-    case = case.replace({"boundary.y_min.contact_angle": "90 + 0 * angle", "physics.flow": False})
-    report = sessile.settle(SMALL, case, (60,), allowed=1.5)
+    report = run_small("sessile-drop", changes={"boundary.y_min.contact_angle": 90, "physics.flow": False})
     assert not report.passed
     assert report.table["fitted angle"] == pytest.approx([90], abs=0.5)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from chns_petsc.verification.benchmarks.measures import cap_angle, fit_cap, peak, wave_amplitude
-from chns_petsc.verification.benchmarks.pfhub import cost_at
-from chns_petsc.verification.benchmarks.prosperetti import relative_amplitude
+from chns_petsc.verification.measures import cap_angle, fit_cap, peak, wave_amplitude
+from chns_petsc.verification.spinodal.pfhub import cost_at
+from chns_petsc.verification.two_fluids.prosperetti import relative_amplitude
 
 EPSILON = 0.02
 

@@ -13,10 +13,12 @@ from chns_petsc.physics.cahn_hilliard import free_energy
 from chns_petsc.solvers.system import System
 from chns_petsc.stepping.history import History
 from chns_petsc.stepping.step_equations import StepEquations
-from chns_petsc.verification import findings, manufactured
+from chns_petsc.verification import findings
 from chns_petsc.verification.catalogue import CHECKS
-from chns_petsc.verification.check import Report, Request
-from chns_petsc.verification.output import store
+from chns_petsc.verification.check import Request
+from chns_petsc.verification.refinement import Refinement
+from chns_petsc.verification.report import Report, store
+from chns_petsc.verification.scheme import manufactured
 
 SMALL = Request(MPI.COMM_SELF, small=True)
 
@@ -102,7 +104,7 @@ def test_nan_and_an_empty_report_miss():
         findings.within("", np.nan, 1.0, 0.1),
         findings.between("", np.nan, 0.0, 1.0),
         findings.at_most("", np.nan, 1.0),
-        findings.at_least("", findings.observed_orders([2.0, 1.0], [1.0, 0.0])[-1], 1.0),
+        findings.at_least("", Refinement("dt", [2.0, 1.0], {"u": [1.0, 0.0]}).orders("u")[-1], 1.0),
     ]
     assert [finding.passed for finding in judged] == [False] * 4
-    assert not Report([findings.shown("", 1.0)], {}, print).passed
+    assert not Report([findings.shown("", 1.0)], []).passed

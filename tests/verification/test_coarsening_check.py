@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from chns_petsc.verification import coarsening
+from chns_petsc.verification.spinodal import coarsening
 
 
 @pytest.mark.parametrize(("exponent", "passes"), [(0.29, False), (0.31, True), (0.36, True), (0.37, False)])

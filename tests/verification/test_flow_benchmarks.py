@@ -8,10 +8,11 @@ import math
 import pytest
 from mpi4py import MPI
 from scipy.special import i0, i1, k0, k1
+from support.checks import run_small
 
-from chns_petsc.verification.benchmarks.flows import capillary_rise, film, lamb, leaving, plateau, taylor
-from chns_petsc.verification.benchmarks.flows.tomotika import growth_rate
-from chns_petsc.verification.check import Request
+from chns_petsc.verification.check import Request, case_file
+from chns_petsc.verification.two_fluids import capillary_rise, film
+from chns_petsc.verification.two_fluids.tomotika import growth_rate
 
 
 def test_tomotika_tends_to_the_rate_of_two_inviscid_fluids():
@@ -27,26 +28,24 @@ def test_tomotika_tends_to_rayleighs_rate_of_a_very_viscous_thread():
 
 
 def test_the_formulas_give_the_published_figures():
-    assert pytest.approx(0.01916, abs=1e-5) == capillary_rise.REST
+    assert capillary_rise.height_at_rest(case_file("capillary_rise")) == pytest.approx(0.01916, abs=1e-5)
     # From V. Sanjay's finite elements, which the fit follows to 1.4%.
     assert [film.thickness(0.1), film.thickness(0.2)] == pytest.approx([0.167, 0.215], rel=0.014)
 
 
-@pytest.mark.parametrize(("module", "cells"), [(plateau, 5), (lamb, 8), (capillary_rise, 5), (taylor, 4)])
-def test_a_grid_that_is_too_coarse_misses(module, cells):
-    assert not module.run(Request(MPI.COMM_SELF, small=True, cells=(cells,))).passed
+@pytest.mark.parametrize(
+    ("name", "cells"), [("rayleigh-plateau", 5), ("lamb-drop", 8), ("capillary-rise", 5), ("taylor-drop", 4)]
+)
+def test_a_grid_that_is_too_coarse_misses(name, cells):
+    assert not run_small(name, (cells,)).passed
 
 
-def test_a_film_that_the_bubble_did_not_lay_down_misses(monkeypatch):
-    monkeypatch.setattr(film, "END", 1.0)
-    assert not film.run(Request(MPI.COMM_SELF, small=True, cells=(16,))).passed
+def test_a_film_that_the_bubble_did_not_lay_down_misses():
+    assert not run_small("tube-film", (16,), {"time.end": 1.0}).passed
 
 
-def test_a_drop_that_is_squirted_out_or_still_there_misses(monkeypatch):
-    stream = leaving.stream
-    changes = {"boundary.y_max": "pressure", "time.end": 0.4}
-    monkeypatch.setattr(leaving, "stream", lambda *given: stream(*given).replace(changes))
-    report = leaving.run(Request(MPI.COMM_SELF, small=True, cells=(5,)))
+def test_a_drop_that_is_squirted_out_or_still_there_misses():
+    report = run_small("leaving-drop", (5,), {"boundary.y_max": "pressure", "time.end": 0.4})
     missed = {finding.name for finding in report.findings if not finding.passed}
     assert {"planar, Ca = 0.02: stray speed", "planar, Ca = 1: share of a cell left behind"} <= missed
 
@@ -54,5 +53,6 @@ def test_a_drop_that_is_squirted_out_or_still_there_misses(monkeypatch):
 def test_a_drop_that_leaves_takes_no_volume_from_the_next():
     drops = [{"center": [0, height], "radius": 0.25} for height in (0.5, 1.5)]
     changes = {"domain.size": [0.5, 2.0], "domain.cells": [16, 64], "initial.drops": drops, "time.end": 1.0}
-    volumes = Request(MPI.COMM_SELF).run(leaving.stream(8, 0.1, "axisymmetric").replace(changes)).rows["plus_volume"]
+    case = case_file("leaving", changes | {"domain.coordinates": "axisymmetric"}, Ca=0.1)
+    volumes = Request(MPI.COMM_SELF).run(case).rows["plus_volume"]
     assert volumes[-1] == pytest.approx(volumes[0] / 2, rel=0.01)

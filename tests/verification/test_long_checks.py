@@ -1,16 +1,12 @@
 """The checks whose small versions take minutes, on grids so coarse that some only come near their values."""
 
 import pytest
-from mpi4py import MPI
 from support import checks
 
-from chns_petsc.verification.benchmarks import channels
-from chns_petsc.verification.benchmarks.flows import taylor
-from chns_petsc.verification.benchmarks.solids import cylinder, junction
-from chns_petsc.verification.catalogue import CHECKS
-from chns_petsc.verification.check import Request
-from chns_petsc.verification.findings import extrapolated
-from chns_petsc.verification.output import describe, store
+from chns_petsc.verification.catalogue import CHECKS, GROUPS, checks_in
+from chns_petsc.verification.refinement import extrapolated
+from chns_petsc.verification.report import describe, store
+from chns_petsc.verification.solids import cylinder, junction
 
 RUN_HERE = []
 
@@ -25,8 +21,8 @@ def coarsely(name, cells):
 def run(request, tmp_path):
     name, cells = request.param
 
-    def run_and_draw():
-        report = CHECKS[name].run(Request(MPI.COMM_SELF, small=True, cells=(cells,)))
+    def run_and_draw(changes=None):
+        report = checks.run_small(name, (cells,), changes)
         store(report, tmp_path, name)
         return report
 
@@ -34,8 +30,12 @@ def run(request, tmp_path):
 
 
 def test_every_check_in_the_catalogue_is_run_by_some_test():
-    small = checks.OF_THE_SCHEME + checks.AUTOMATIC + checks.BENCHMARKS + checks.IN_PARALLEL
+    small = checks.OF_THE_SCHEME + checks.OF_THE_DEFAULTS + checks.BENCHMARKS + checks.IN_PARALLEL
     assert sorted(small + RUN_HERE) == sorted(CHECKS)
+
+
+def test_each_check_has_a_name_of_its_own_and_a_purpose():
+    assert [check.name for group in GROUPS for check in checks_in(group) if check.purpose] == list(CHECKS)
 
 
 def test_an_error_of_second_order_is_extrapolated_away():
@@ -50,27 +50,22 @@ def test_a_box_too_small_for_the_growth_law_misses(run):
 
 
 @coarsely("backward-step", 12)
-def test_a_slower_flow_over_the_step_settles_with_auto_and_has_a_shorter_eddy(run, monkeypatch):
-    slower = channels.step(12, 6).replace({"physics.viscosity": 0.005})
-    monkeypatch.setattr(channels, "step", lambda cells, length: slower)
-    steady, reattachment, *upper = run().findings
+def test_a_slower_flow_over_the_step_settles_with_auto_and_has_a_shorter_eddy(run):
+    steady, reattachment, *upper = run({"parameters.length": 6, "physics.viscosity": 0.005}).findings
     assert steady.passed and not any(finding.passed for finding in (reattachment, *upper))
     assert 6.10 / 4 < reattachment.value < 6.10 / 2  # at a quarter of Gartling's Re; it grows more slowly than Re
 
 
 @coarsely("cylinder", 10)
-def test_the_cylinder_has_its_drag_and_lift_in_a_short_channel(run, monkeypatch):
-    monkeypatch.setattr(cylinder, "LENGTH", 0.8)
+def test_the_cylinder_has_its_drag_and_lift_in_a_short_channel(run):
     steady, drag, pressure, lift = run().findings
     assert steady.passed and drag.passed and lift.passed
     assert pressure.value == pytest.approx(cylinder.PRESSURE_DIFFERENCE, rel=0.1)
 
 
 @coarsely("vortex-street", 10)
-def test_it_sheds_at_the_published_rate_before_the_grid_resolves_the_lift(run, monkeypatch):
-    monkeypatch.setattr(cylinder, "LENGTH", 0.7)
-    monkeypatch.setattr(cylinder, "END", 3.4)
-    *_, strouhal, drag, lift = run().findings
+def test_it_sheds_at_the_published_rate_before_the_grid_resolves_the_lift(run):
+    *_, strouhal, drag, lift = run({"parameters.length": 0.7, "time.end": 3.4}).findings
     assert strouhal.passed and drag.value == pytest.approx(3.23, rel=0.02)
     assert 0.5 < lift.value < cylinder.LARGEST_LIFT and not lift.passed
 
@@ -82,9 +77,8 @@ def test_a_meniscus_passes_the_throat_at_its_pressure(run):
 
 
 @coarsely("t-junction", 5)
-def test_the_planar_junction_s_drops_grow_linearly(run, monkeypatch):
-    monkeypatch.setattr(junction, "CAPILLARY_NUMBER", 0.02)  # which takes fewer steps
-    report = run()
+def test_the_planar_junction_s_drops_grow_linearly(run):
+    report = run({"parameters.Ca": 0.02})  # which takes fewer steps
     assert report.passed, describe(report)
 
 
@@ -97,4 +91,4 @@ def test_the_duct_makes_drops_of_about_van_steijn_s_volume(run):
 @coarsely("taylor-drop", 6)
 def test_a_coarse_drop_in_shear_settles_somewhat_rounder_than_taylor_s(run):
     deformation, _, settled = run().findings
-    assert settled.passed and 0.6 < deformation.value / taylor.DEFORMATION < 1 and not deformation.passed
+    assert settled.passed and 0.6 < deformation.value / 0.1264 < 1 and not deformation.passed

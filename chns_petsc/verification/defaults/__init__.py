@@ -1,0 +1,1 @@
+"""What a user gets who leaves ε, the mobility and dt to the defaults."""

@@ -1,0 +1,1 @@
+"""Benchmarks with immersed solids: drag, wetting, a throat and a T-junction."""

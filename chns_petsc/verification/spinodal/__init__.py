@@ -1,0 +1,1 @@
+"""Benchmarks of spinodal decomposition, without flow."""

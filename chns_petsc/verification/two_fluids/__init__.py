@@ -1,0 +1,1 @@
+"""Benchmarks of drops, bubbles, waves and menisci."""
