@@ -111,8 +111,8 @@ class Simulation:
         self._destination.changes(case, allowed=True)  # another grid is refused before it is built
         preflight.check_schedules(case)
         split_ranks(case.domain.cells, self.comm.size)
-        check_build(case, self.comm.size, self._destination.writes)
         preflight.check_memory(case, self.comm)
+        check_build(case, self.comm.size, self._destination.writes)
         return case
 
     def set_initial(

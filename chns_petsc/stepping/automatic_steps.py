@@ -24,7 +24,7 @@ def move_error(case: Case, attempt: Any) -> float:
 
 def stable_step(case: Case, max_speed: float) -> float:
     """The limit that remains where the interface rests, or where there is none."""
-    crossings = max_speed * math.hypot(*(1 / h for h in case.domain.spacing))
+    crossings = max_speed * math.hypot(*(1 / axis.finest for axis in case.domain.axes))
     return courant.AIM * courant.limit(case) / crossings if crossings and case.scheme.high_resolution else math.inf
 
 

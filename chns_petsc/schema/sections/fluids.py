@@ -34,7 +34,7 @@ def needs_flow(table: Table, key: str, vector: Formulas | None = None) -> None:
         table.fault(key, "can't act, since physics.flow is false; remove it or make it zero")
 
 
-class Pair(NamedTuple):
+class FluidPair(NamedTuple):
     """A property of the fluid where φ = +1, and where φ = −1."""
 
     plus: float
@@ -49,14 +49,14 @@ class Pair(NamedTuple):
         return 0.5 * (self.plus - self.minus)
 
 
-def read_pair(table: Table, key: str, default: float | None = None) -> Pair:
+def read_pair(table: Table, key: str, default: float | None = None) -> FluidPair:
     if isinstance(table.given.get(key), dict):
-        pair = table.table(key, Pair._fields)
-        return Pair(pair.positive("plus"), pair.positive("minus"))
+        pair = table.table(key, FluidPair._fields)
+        return FluidPair(pair.positive("plus"), pair.positive("minus"))
     if isinstance(table.given.get(key), list):
         table.refuse(key, "one number, or { plus = ..., minus = ... }")
     value = table.positive(key, default)
-    return Pair(value, value)
+    return FluidPair(value, value)
 
 
 def _surely_flows(table: Table) -> bool:
@@ -77,8 +77,8 @@ def _implied_capillarity(table: Table) -> float:
     return math.nan if table.reading.lacks_tension else 1.0
 
 
-def _missing_viscosity(table: Table) -> Pair:
-    return read_pair(table, "viscosity") if _surely_flows(table) else Pair(0.0, 0.0)
+def _missing_viscosity(table: Table) -> FluidPair:
+    return read_pair(table, "viscosity") if _surely_flows(table) else FluidPair(0.0, 0.0)
 
 
 def _auto_mobility_needs_flow(table: Table, key: str) -> None:
@@ -98,7 +98,7 @@ def _gravity_can_act(table: Table, key: str) -> None:
         table.fault(key, "can't act across the axis, since x is the radius; give it as [0, g], or compute in 3D")
 
 
-def potential_shift(gravity: Sequence[Given], size: Sequence[float], density: Pair, capillarity: float) -> float:
+def potential_shift(gravity: Sequence[Given], size: Sequence[float], density: FluidPair, capillarity: float) -> float:
     """By how much gravity as a potential shifts φ across the box."""
     sizes = (0.0 if isinstance(part, Formula) else abs(part) for part in gravity)
     return abs(density.half_jump) * sum(g * length for g, length in zip(sizes, size, strict=False)) / (2 * capillarity)
@@ -127,8 +127,8 @@ class Physics(Section):
     )
     surface_tension: float = declare("σ", _read_surface_tension, group="tension")
     capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
-    density: Pair = declare("The fluids' densities", read_pair, default=1.0)
-    viscosity: Pair = declare("Dynamic viscosity", read_pair, unset=_missing_viscosity)
+    density: FluidPair = declare("The fluids' densities", read_pair, default=1.0)
+    viscosity: FluidPair = declare("Dynamic viscosity", read_pair, unset=_missing_viscosity)
     viscosity_mixing: str = declare(
         "How the viscosity passes through the interface",
         Table.choice,

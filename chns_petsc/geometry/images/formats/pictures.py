@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.images.formats.stored import PIECE, Rows, StoredImage
+from chns_petsc.geometry.images.formats.stored import PIECE, RowReader, StoredImage
 from chns_petsc.mesh.arrays import Array
 
 _FORMATS = ("PNG", "BMP", "GIF", "JPEG", "PPM")  # some of Pillow's other formats start programs
@@ -44,7 +44,7 @@ def open_picture(stack: ExitStack, file: IO[bytes], by_index: bool) -> StoredIma
         picture.load()
     (width, height), kind = picture.size, BITS if picture.mode == "1" else f"mode {picture.mode}"
 
-    def in_mode(mode: str) -> Rows:
+    def in_mode(mode: str) -> RowReader:
         def read(rows: Array) -> Array:
             runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
             with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
@@ -73,7 +73,7 @@ def brightness(colours: Array, alpha: Any = 255) -> Array:
     return (299 * red + 587 * green + 114 * blue) * alpha / 255_000
 
 
-def shades(rgba: Rows, height: int, width: int) -> tuple[Rows, tuple[str, ...]]:
+def shades(rgba: RowReader, height: int, width: int) -> tuple[RowReader, tuple[str, ...]]:
     """Brightness, where what is clear is 0. That would lose the dark parts of a drawing, which counts by opacity."""
     clear, lightest, darkest, is_opaque, step = 0, 0.0, 255.0, True, max(PIECE // width, 1)
     for start in range(0, height, step):

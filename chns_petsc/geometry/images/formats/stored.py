@@ -9,7 +9,7 @@ from chns_petsc.mesh.arrays import Array
 
 # What reading a part takes: that part alone, all that comes before it, or the whole.
 Access = Literal["parts", "stream", "whole"]
-Rows = Callable[[Array], Array]
+RowReader = Callable[[Array], Array]
 
 PIECE = 2**21  # values that are held at once, unless one layer has more
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.formats.pictures import BITS, BY_INDEX, BY_PALETTE, brightness, shades
-from chns_petsc.geometry.images.formats.stored import Rows, StoredImage, read_exactly, read_rows
+from chns_petsc.geometry.images.formats.stored import RowReader, StoredImage, read_exactly, read_rows
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.image import ImageKeys
 
@@ -91,7 +91,7 @@ def open_tiff(stack: ExitStack, file: IO[bytes], keys: ImageKeys, is_slice: bool
     shape = (width, height) if turn > 4 else (height, width)
 
     @functools.lru_cache(maxsize=1)
-    def values_of(layer: int) -> tuple[Rows, tuple[str, ...]]:
+    def values_of(layer: int) -> tuple[RowReader, tuple[str, ...]]:
         page = first if is_truncated else pages[layer // layers].keyframe
         return _values(page, functools.partial(samples, layer), shape, keys.labels is not None)
 
@@ -185,7 +185,7 @@ def _from_segments(file: IO[bytes], page: Any, rows: Array) -> Array:
     return values
 
 
-def _values(page: Any, samples: Rows, shape: tuple[int, int], by_index: bool) -> tuple[Rows, tuple[str, ...]]:
+def _values(page: Any, samples: RowReader, shape: tuple[int, int], by_index: bool) -> tuple[RowReader, tuple[str, ...]]:
     """Grey as it is stored, and colours as in any other picture."""
     model, count = page.photometric, page.samplesperpixel
     if page.dtype is None or page.dtype.kind not in "biuf":
