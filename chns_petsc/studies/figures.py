@@ -110,8 +110,8 @@ def draw_convergence(study: Study, estimates: Sequence[Estimate], root: Path) ->
             for name, levels in grouped(points, lambda estimate: estimate.series).items():
                 x, y = np.array([(getattr(level, size), abs(level.difference)) for level in levels]).T
                 remark = levels[-1].remark or (f"order {levels[-1].order:.2f}" if len(levels) > 1 else None)
-                axes.loglog(x, y, marker="o", settings_label=remark, **line_style(series.index(name)))
-            axes.plot(x, 0.6 * y[-1] * (x / x[-1]) ** 2, color=GREY, ls=":", settings_label="slope 2")
+                axes.loglog(x, y, marker="o", label=remark, **line_style(series.index(name)))
+            axes.plot(x, 0.6 * y[-1] * (x / x[-1]) ** 2, color=GREY, ls=":", label="slope 2")
             axes.set(xlabel=f"${size}$", ylabel="change from the coarser level", title=plain(quantity))
             _ticks_at(axes, (getattr(point, size) for point in points))
             if len(series) <= 4:
@@ -132,7 +132,7 @@ def draw_scaling(outcomes: Sequence[MemberOutcome], root: Path) -> list[Path]:
                 axes.plot(ranks, [run.values[name] for run in runs], marker="o", **line_style(index))
                 axes.set(xlabel="ranks", ylabel=_TITLES.get(name, "parallel efficiency"))
             ideal = [run.values["seconds_per_step"] * run.values["efficiency"] for run in runs]
-            seconds.plot(ranks, ideal, color=GREY, ls=":", settings_label=None if index else "ideal")
+            seconds.plot(ranks, ideal, color=GREY, ls=":", label=None if index else "ideal")
         seconds.set_yscale("log")
         seconds.legend()
         efficiency.axhline(1, color=GREY, ls=":")
@@ -148,7 +148,7 @@ def _draw_stages(axes: Axes, outcomes: Sequence[MemberOutcome]) -> None:
     places, below = np.arange(len(outcomes)), np.zeros(len(outcomes))
     for stage, color in zip(STAGES, (GREY, COLORS[5], COLORS[4]), strict=True):
         heights = np.array([outcome.values[f"{stage}_seconds"] for outcome in outcomes])
-        axes.bar(places, heights, 0.7, below, color=color, settings_label=stage.replace("setup", "set-up"))
+        axes.bar(places, heights, 0.7, below, color=color, label=stage.replace("setup", "set-up"))
         below += heights
     ticks = [f"{outcome.member.stage['mode']} {outcome.member.ranks}" for outcome in outcomes]
     axes.set_xticks(places, ticks, rotation=90 if len(ticks) > 4 else 0)
