@@ -10,7 +10,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from PIL import Image
@@ -51,7 +50,8 @@ VIEWS = {
 STRIP = {"dripping-tap": 0.45, "jet-breakup": 0.004, "taylor-bubble": 0.35, "emulsion": 5, "drainage": 0.065}
 FLAT = {"capillary-wave": 0.04}  # only this part of the height is shown, around the middle
 HEIGHT, WIDEST = 2.6, 8.0  # inches
-RED, GREY = "#d6604d", "0.6"
+RED, GREY = (0.84, 0.38, 0.3), (0.6, 0.6, 0.6)
+LIGHT = np.array([0.15, -0.7, 0.7])
 
 
 def whole(results, values):
@@ -78,7 +78,7 @@ def draw_plane(axes, results, time):
     else:
         axes.imshow(phi, cmap="RdBu_r", vmin=-1.6, vmax=1.6, interpolation="bicubic", **where)
     if results.solid is not None:
-        axes.contourf(whole(results, results.solid), [0.5, 2], colors=GREY, **where)
+        axes.contourf(whole(results, results.solid), [0.5, 2], colors=[GREY], **where)
     axes.set(xlim=(0, width), ylim=(0, height))
     if part := FLAT.get(results.case.name):
         axes.set(ylim=(height * (1 - part) / 2, height * (1 + part) / 2), aspect=1 / part)
@@ -94,17 +94,16 @@ def draw_space(axes, results, time):
     for level, colour in ((np.minimum(results.field("phi", time=time), 0.5 - solid), RED), (solid - 0.5, GREY)):
         if level.max() > 0:
             values = whole(results, level).T
-            vertices, faces, _, _ = marching_cubes(np.pad(values, 1, constant_values=-1e3), 0)
-            triangles.append(((vertices - 0.5) * size / values.shape)[:, order][faces[:, ::-1]])
-            colours += [colour] * len(faces)
+            vertices, faces, normals, _ = marching_cubes(np.pad(values, 1, constant_values=-1e3), 0)
+            triangles.append(((vertices - 0.5) * size / values.shape)[:, order][faces])
+            colours.append(np.outer(0.75 + 0.35 * (normals[:, order] @ LIGHT)[faces].mean(axis=1), colour))
     # In one collection, the triangles of both are sorted by depth together.
-    look = {"shade": True, "lightsource": LightSource(120, 50), "antialiased": False}
-    axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), facecolors=colours, **look))
+    axes.add_collection3d(Poly3DCollection(np.vstack(triangles), facecolors=np.vstack(colours), antialiased=False))
     corners = np.array(list(np.ndindex(2, 2, 2)))
     for first, second in zip(*np.nonzero(np.triu(abs(corners[:, None] - corners).sum(axis=2) == 1)), strict=True):
         axes.plot(*(corners[[first, second]] * size[order]).T, color=GREY, linewidth=0.4)
     axes.set(**{f"{axis}lim": (0, length) for axis, length in zip("xyz", size[order], strict=True)})
-    axes.set_box_aspect(size[order], zoom=1.05)
+    axes.set_box_aspect(size[order], zoom=0.97)
     axes.view_init(18, -60)
 
 
@@ -122,7 +121,7 @@ def draw(path, panels):
         axes.set_title(title, fontsize=8)
         axes.set_axis_off()
     figure.savefig(buffer := io.BytesIO(), dpi=220)
-    Image.open(buffer).convert("RGB").reduce(2).quantize(96).save(path, optimize=True)
+    Image.open(buffer).convert("RGB").reduce(2).quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def main(arguments=None):
