@@ -19,8 +19,9 @@ Call = Callable[[], object]
 OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 INLINE_OPTIONS: dict[str, Any] = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
-# Only an innermost loop runs in SIMD, so the loops over the axes must unroll. In 3D they exceed LLVM's limit of 300.
-llvmlite.binding.set_option("chns_petsc", "-unroll-threshold=3000")
+# Only an innermost loop runs in SIMD, so the loops over the axes must unroll. LLVM's own limit is 300 instructions,
+# and the widest stencil has over 1,000 in 3D. The option holds for the whole process, and changes only speed.
+llvmlite.binding.set_option("chns_petsc", "-unroll-threshold=10000")
 
 
 @intrinsic
