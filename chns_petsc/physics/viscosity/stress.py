@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from chns_petsc.backend.compile import inline, kernel
 from chns_petsc.mesh.operators import Points, inverse_separation, inverse_width, minus_laplacian
 from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, pick, varies
@@ -11,7 +13,8 @@ from chns_petsc.physics.coefficients import Coefficients
 @inline
 def stress_viscosity(mesh: Mesh, coeffs: Coefficients, i: int, j: int, c: Index) -> float:
     """η times the volume, below face (i, c) along j: in a cell if i = j, and otherwise on an edge."""
-    return at(coeffs.viscosity, (0 if i == j else i + j, c - pick(mesh.strides, j) if i == j else c))
+    # An `if` in an index would make LLVM gather the entries one by one.
+    return at(coeffs.viscosity, ((i != j) * (i + j), c - np.uint64(i == j) * pick(mesh.strides, j)))
 
 
 @inline
