@@ -49,8 +49,8 @@ class Cycle(NamedTuple):
 def poisson_multigrid(cells: list[int]) -> PressureMultigrid:
     block = Block(MPI.COMM_SELF, Partition.even(cells, 1), [False] * len(cells), [Axis(0, n, n) for n in cells])
     multigrid = PressureMultigrid(Hierarchy(block), [(math.inf, math.inf)] * len(cells), "ours_")
-    multigrid.links.levels[0][...] = 1.0
-    multigrid.links.coarsen(multigrid.choose_depth())
+    multigrid.conductance.levels[0][...] = 1.0
+    multigrid.conductance.coarsen(multigrid.choose_depth())
     multigrid.factorise()
     return multigrid
 
@@ -73,7 +73,7 @@ def _converting(block: Block, rhs: Array, solve: Callable[[], Array]) -> Cycle:
 
 def ours(multigrid: PressureMultigrid) -> Cycle:
     finest = multigrid.hierarchy.levels[0]
-    return _converting(finest.block, finest.rhs[1], functools.partial(multigrid.cycle, finest.rhs[1]))
+    return _converting(finest.block, finest.rhs[1], multigrid.program(finest.rhs[1]))
 
 
 def _new_pcmg(finest: PETSc.Mat, levels: int) -> PETSc.PC:

@@ -20,7 +20,7 @@ _DATATYPES = {8: MPI.DOUBLE, 4: MPI.FLOAT}
 
 
 class GhostRule(NamedTuple):
-    """How the ghosts of one field are filled. Without gaps, those beyond the sides stay as they are."""
+    """How the ghosts of one field are filled. Without `robin_lengths`, those beyond the sides stay as they are."""
 
     robin_lengths: RobinLengths | None = None
     depth: int = 1
@@ -61,11 +61,6 @@ class Exchange:
         arguments = _DATATYPES[source.itemsize], source, target, MPI.REPLACE
         return [partial(self._forest.bcastBegin, *arguments), partial(self._forest.bcastEnd, *arguments)]
 
-    def __call__(self, source: Array, target: Array) -> None:
-        unit = _DATATYPES[source.itemsize]
-        self._forest.bcastBegin(unit, source, target, MPI.REPLACE)
-        self._forest.bcastEnd(unit, source, target, MPI.REPLACE)
-
 
 class Halo:
     """Fills the ghosts of arrays of one type, with a row for each rule. Without `corners` it sends fewer messages."""
@@ -94,8 +89,8 @@ class Halo:
     def __call__(self, fields: Array) -> None:
         if self._exchange or self._copy:
             self._event.begin()
-            if self._exchange:
-                self._exchange(fields, fields)
+            for call in self._exchange.calls(fields, fields) if self._exchange else ():
+                call()
             if self._copy:
                 self._copy(fields)
             self._event.end()

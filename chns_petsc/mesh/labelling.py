@@ -41,18 +41,18 @@ class Labeller:
         self._halo = Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])
         self._lowest = {a: block.indices(block.layer(a, 0)) for a in range(block.dim) if not block.touches(a, 0)}
 
-    def __call__(self, member: Array, links: Array | None = None) -> Labels:
-        """`member` marks cells, and `links[axis]` those that their lower face joins to the neighbour; by default all.
+    def __call__(self, member: Array, is_open: Array | None = None) -> Labels:
+        """`member` marks cells, and `is_open[axis]` those that their lower face joins to the neighbour; by default all.
 
         Both are padded and boolean, and their ghosts are not read.
         """
         block = self._block
-        pieces, firsts = self._pieces(member, links)
+        pieces, firsts = self._pieces(member, is_open)
         # With the pieces in the order of their first cells, each region's lowest piece holds its first cell.
         order = np.argsort(firsts)
         place = np.empty_like(order)
         place[order] = np.arange(order.size)
-        joints = _gather_rows(block.comm, self._joints(pieces, links))[0]
+        joints = _gather_rows(block.comm, self._joints(pieces, is_open))[0]
         joints[:, :2] = place[joints[:, :2]]
         parent, shifts = np.arange(order.size), np.zeros((order.size, block.dim), dtype=np.int64)
         winds = np.zeros(shifts.shape, dtype=bool)
@@ -69,12 +69,12 @@ class Labeller:
         count = overlap_runs(block.mesh, old.pieces, old.region, new.pieces, new.region, runs)
         return _add_up(_gather_rows(block.comm, _add_up(runs[:count]))[0])
 
-    def _pieces(self, member: Array, links: Array | None) -> tuple[Array, Array]:
+    def _pieces(self, member: Array, is_open: Array | None) -> tuple[Array, Array]:
         """The field of pieces, numbered through all ranks, and the first cell of each."""
         block, pieces = self._block, self._block.zeros(1, dtype=np.int32)
         room = math.prod(block.count) + 1  # only the part that is used takes memory
         parent, first = np.empty(room, dtype=np.int32), np.empty(room, dtype=np.int64)
-        count = label_box(block.mesh, member, links, pieces[0], parent, first)
+        count = label_box(block.mesh, member, is_open, pieces[0], parent, first)
         within = np.unravel_index(first[1 : count + 1], block.count, order="F")
         cells = tuple(index + start for index, start in zip(within, block.start, strict=True))
         firsts, earlier = _gather_rows(block.comm, np.ravel_multi_index(cells, block.cells, order="F"))
@@ -83,12 +83,12 @@ class Labeller:
         self._halo(pieces)
         return pieces[0], np.append(-1, firsts)
 
-    def _joints(self, pieces: Array, links: Array | None) -> Array:
+    def _joints(self, pieces: Array, is_open: Array | None) -> Array:
         """Those across the lower faces of this rank's box, as `join_pieces` takes them."""
         block, joints = self._block, [np.zeros((0, 3), dtype=np.int64)]
         for axis, cells in self._lowest.items():
             upper, lower = pieces[cells].astype(np.int64), pieces[cells - block.strides[axis]]
-            joined = (upper > 0) & (lower > 0) & (True if links is None else links[axis, cells])
+            joined = (upper > 0) & (lower > 0) & (True if is_open is None else is_open[axis, cells])
             pairs = np.unique(upper[joined] << 32 | lower[joined])
             seam = axis if block.start[axis] == 0 else -1
             joints.append(np.column_stack([pairs >> 32, pairs & 0xFFFFFFFF, np.full(pairs.size, seam)]))

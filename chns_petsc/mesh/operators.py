@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick
+from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, larger, pick
 
 SOLID_VOLUME = 1e-40  # the V of a cell with no fluid. Nothing flows into it, so all that is divided by this is 0
 
@@ -71,11 +71,19 @@ def net_outflow(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, be
 
 
 @inline
-def divergence(mesh: Mesh, metrics: Metrics, u: Array, c: Index) -> float:
-    total = 0.0
+def cell_outflow(mesh: Mesh, face_volume: Any, u: Array, c: Index) -> Any:
+    """V d u, in the precision of its arguments."""
+    total = ZERO
     for j in range(len(mesh.strides)):
-        total += net_outflow(mesh, metrics, j, c, u[j, c + mesh.strides[j]], u[j, c])
+        up = c + mesh.strides[j]
+        above = at(face_volume, (j, up)) * u[j, up] * inverse_distance(mesh, j, up)
+        total += above - at(face_volume, (j, c)) * u[j, c] * inverse_distance(mesh, j, c)
     return total
+
+
+@inline
+def divergence(mesh: Mesh, metrics: Metrics, u: Array, c: Index) -> float:
+    return cell_outflow(mesh, metrics.face_volume, u, c) / at(metrics.volume, c)
 
 
 @inline

@@ -42,8 +42,9 @@ class Packing(NamedTuple):
     first: int  # the row of a state that holds the first of these fields
 
 
-def in_single_precision(mesh: Mesh) -> Mesh:
-    return mesh._replace(inverse_h=tuple(map(np.float32, mesh.inverse_h)))  # type: ignore[arg-type]
+def in_single_precision(mesh: Mesh, unit: float = 1.0) -> Mesh:
+    """With its lengths in that unit."""
+    return mesh._replace(inverse_h=tuple(np.float32(unit * it) for it in mesh.inverse_h))  # type: ignore[misc]
 
 
 def plain_packing(entries: Array, width: int, row: int) -> Packing:
@@ -60,7 +61,7 @@ def at(field: Any, index: Any) -> Any:
 def _at(field, index):  # type: ignore[no-untyped-def]
     if isinstance(field, types.Array):
         return lambda field, index: field[index]
-    return (lambda field, index: 1.0) if field == types.none else (lambda field, index: field)
+    return (lambda field, index: np.float32(1.0)) if field == types.none else (lambda field, index: field)
 
 
 @intrinsic

@@ -15,7 +15,7 @@ def _root(parent: Array, node: int) -> int:
 
 
 @kernel
-def label_box(mesh: Mesh, member: Array, links: Array | None, pieces: Array, parent: Array, first: Array) -> int:
+def label_box(mesh: Mesh, member: Array, is_open: Array | None, pieces: Array, parent: Array, first: Array) -> int:
     """Number the box's own pieces from 1 in `pieces`, which starts as zeros, and return how many there are.
 
     `first` gets each one's first cell, counted through the box without its ghosts. It and `parent` need room for
@@ -27,13 +27,13 @@ def label_box(mesh: Mesh, member: Array, links: Array | None, pieces: Array, par
             c = mesh.rows[row] + k
             if not member[c]:
                 continue
-            run = pieces[c - ONE] if links is None or links[0, c] else 0
+            run = pieces[c - ONE] if is_open is None or is_open[0, c] else 0
             if run == 0:
                 run = runs = runs + 1
                 parent[run], first[run] = run, row * np.int64(mesh.width) + np.int64(k)
             pieces[c] = run
             for axis in range(1, len(mesh.strides)):
-                other = pieces[c - mesh.strides[axis]] if links is None or links[axis, c] else 0
+                other = pieces[c - mesh.strides[axis]] if is_open is None or is_open[axis, c] else 0
                 if other and parent[other] != parent[run]:
                     a, b = _root(parent, run), _root(parent, other)
                     parent[max(a, b)] = min(a, b)

@@ -75,14 +75,10 @@ def apply_equations(
                     line[k] -= known(equations, residual, field, c)
                 for k in range(mesh.width):
                     c = start + k
-                    stresses = convection(mesh, equations.mass_flow, x, field, c) + viscous_term(
-                        mesh, coeffs, x, field, c
-                    )
-                    line[k] = (
-                        scale
-                        * (line[k] + stresses / at(metrics.face_volume, (field, c)))
-                        / root_density(coeffs, c, across)
-                    )
+                    stresses = convection(mesh, equations.mass_flow, x, field, c)
+                    stresses += viscous_term(mesh, coeffs, x, field, c)
+                    force = line[k] + stresses / at(metrics.face_volume, (field, c))
+                    line[k] = scale * force / root_density(coeffs, c, across)
             pack_row(line, mesh.width, out, packing, row, field)
 
 

@@ -69,7 +69,7 @@ class GivenForcing(Process):
     def measure(self, step: Step, budget: Budget) -> None:
         inner, mu = self._grid.geometry.inner, step.new[step.coeffs.rows.mu]
         for row, source in self._values.items() if step.tau else ():
-            power = (
-                step.coeffs.capillarity * inner(source, mu) if row == self._phi else inner(source, step.new[row], row)
-            )
-            budget["energy_input"] += step.tau * power
+            if row == self._phi:
+                budget["energy_input"] += step.tau * step.coeffs.capillarity * inner(source, mu)
+            else:
+                budget["energy_input"] += step.tau * inner(source, step.new[row], row)

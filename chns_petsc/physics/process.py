@@ -71,7 +71,7 @@ class Process:
         """Add its part of μ at the new level, or the derivative of that in φ, to a field."""
 
     def measure(self, step: Step, budget: Budget) -> None:
-        """Add this rank's share of its terms of the energy law, in units of a plain cell's volume."""
+        """Add this rank's part of its terms of the energy law, in units of a plain cell's volume."""
 
     def accept(self, step: Step, budget: Budget, dt: float) -> None:
         """Go on from a step that is kept, whose budget is now that of all ranks."""

@@ -19,8 +19,8 @@ from chns_petsc.solvers.tree import PreconditionerTree
 SHORT_RESTART, LONG_RESTART = 3, 30
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
 RUNAWAY = 100.0  # times the first norm, or 1. Iterates that go beyond lose the mass to round-off, if they ever return
-# A tolerance above the safe one holds only while it is this share of the guess's error, or a faint flow would be lost.
-GUESS_SHARE = 0.03
+# A tolerance above the safe one holds only while it is this much of the guess's error, or a faint flow would be lost.
+GUESS_FRACTION = 0.03
 Reason = PETSc.SNES.ConvergedReason
 
 
@@ -119,7 +119,7 @@ class Newton:
 
     def _remove_mean(self, x: PETSc.Vec, direction: PETSc.Vec) -> bool:
         """Keep the mass under a preconditioner that doesn't see to it, and against the round-off of long solves."""
-        if not self._grid.has_one_mass:  # the model sees to them
+        if not self._grid.has_one_mass:  # `Constraints` sees to them
             return False
         # Far from the solution of a problem that is not convex, a cycle's corrections can be huge, and cancel.
         is_tame = self._convex or self._previous_norm < 1e-3
@@ -140,7 +140,7 @@ class Newton:
         rtol, atol, stol, _ = snes.getTolerances()
         roundoff = self._problem.roundoff
         if iteration == 0:
-            loosest = atol if "snes_atol" in self.options.given else max(SAFE_TOLERANCE, GUESS_SHARE * norm)
+            loosest = atol if "snes_atol" in self.options.given else max(SAFE_TOLERANCE, GUESS_FRACTION * norm)
             self._target, self._first_norm = max(min(atol, loosest), rtol * norm), norm
         if not self._convex and norm > RUNAWAY * max(self._first_norm, 1.0):
             return Reason.DIVERGED_DTOL

@@ -33,16 +33,16 @@ class Projection:
     def __call__(self, coeffs: Coefficients, state: Array, speed: float, tolerance: float = DIVERGENCE_LIMIT) -> bool:
         """Bring the largest |d u| of a state under so much of U / h, and say whether that was met."""
         grid, pressure, rhs, velocity = self._grid, self._pressure, self._rhs, state[: self._grid.dim]
-        spacing = grid.block.finest
-        factor = -spacing / (tolerance * speed)
+        finest = grid.block.finest
+        factor = -finest / (tolerance * speed)
         peaks = self._divergence(state, factor, rhs), max(velocity.max(), -velocity.min(), speed)
         left, fastest = grid.reduce(peaks, MPI.MAX).tolist()
-        limit = tolerance * fastest / spacing  # a flow that has just become much faster has more round-off
+        limit = tolerance * fastest / finest  # a flow that has just become much faster has more round-off
         if left <= limit:
             return True
         if fastest > 2.0 * speed:  # single precision might not hold it in the old unit
             self._divergence(state, factor := -1.0 / limit, rhs)
-        unit = -coeffs.density_mean * spacing**2 / factor
+        unit = -coeffs.density_mean * finest**2 / factor
         pressure.set_up(coeffs)
         cycle = pressure.program(rhs)
         is_uneven = coeffs.density_jump or pressure.pressure_sides or grid.passages
@@ -53,9 +53,9 @@ class Projection:
             if direction is not None:
                 q, length = direction, self._turn(direction, q)
             for side in pressure.pressure_sides:  # q is zero in the side, but multigrid wants its ghosts zero
-                q[0, side.cells + side.step_out] = (1.0 - 2.0 * side.ease) * q[0, side.cells]
+                q[0, side.cells + side.step_out] = (1.0 - 2.0 * side.inverse_diagonal) * q[0, side.cells]
             # That reaches the upper faces of the box too, so the next divergence needs no exchange.
-            self._subtract(coeffs, pressure.ease, q, length * unit, state)
+            self._subtract(coeffs, pressure.inverse_diagonal, q, length * unit, state)
             for side in pressure.pressure_sides:
                 q[0, side.cells + side.step_out] = 0.0
             grid.boundaries.fix_sides(state)
@@ -71,8 +71,8 @@ class Projection:
 
         The direction becomes the next one, and the answer is the length to go along it.
         """
-        links = self._pressure.links.levels[0]
-        sums = self._grid.reduce(self._products(links, cycled, direction, self._rhs)).tolist()
+        conductance = self._pressure.conductance.levels[0]
+        sums = self._grid.reduce(self._products(conductance, cycled, direction, self._rhs)).tolist()
         slope, old_slope, curvature, overlap = sums
         if curvature == 0.0:  # nothing was left
             return 0.0

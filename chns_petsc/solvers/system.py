@@ -28,7 +28,7 @@ def _weigh_sides(out: Array, space: Space, x: Array | None = None) -> None:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The model makes a new one for each step, and changes only its slope within one. Solvers just read it."""
+    """Each step has a new one, of which only the slope changes within it. Solvers just read it."""
 
     grid: Grid
     physics: Physics

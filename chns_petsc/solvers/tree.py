@@ -55,11 +55,9 @@ class PreconditionerTree:
 
     def _connect_flow(self, pc: PETSc.PC, space: Space, may_iterate: bool) -> None:
         if _awaits_context(pc):
-            # It gives its cycle the friction of solids, with which the projection would take twice as many.
-            pressure, prefix = (
-                self._pressure_multigrid() if self._grid.passages else self.pressure,
-                pc.getOptionsPrefix(),
-            )
+            # It gives its cycle the drag of solids, with which the projection would take twice as many.
+            pressure = self._pressure_multigrid() if self._grid.passages else self.pressure
+            prefix = pc.getOptionsPrefix()
             pc.setPythonContext(FlowPreconditioner(self._problem, space, pressure, self.effort, prefix, may_iterate))
         elif pc.getType() == "fieldsplit":
             self._split_off(pc, space, "velocity", "pressure", "p")

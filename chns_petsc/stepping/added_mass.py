@@ -11,7 +11,7 @@ from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import added_mass
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR
 
-SHARE = 10.0  # of the fluid's mass, in tolerances. A frequency is low by half of that
+MASS_FRACTION = 10.0  # of the fluid's mass, in tolerances. A frequency is low by half of that
 THINNEST = 4.0  # in ε: the layer that the shortest wave worth following moves
 
 
@@ -26,12 +26,12 @@ def longest_step(case: Case, row: Mapping[str, float], phi_change2: float, error
     by_shape = min(row["plus_volume"], case.domain.volume - row["plus_volume"]) / area
     by_energy = 2 * row["energy_kinetic"] / (sum(physics.density) * area * speed**2)
     depths = (max(depth, THINNEST * physics.epsilon) for depth in (by_shape, min(by_energy, by_shape)))
-    allowed = SHARE * case.time.tolerance * min(_wave_mass(case, 1 / depth, error / dt**2) for depth in depths)
+    allowed = MASS_FRACTION * case.time.tolerance * min(_wave_mass(case, 1 / depth, error / dt**2) for depth in depths)
     return dt * math.sqrt(allowed / added) if (added := added_mass(case, dt)) else math.inf
 
 
 def _wave_mass(case: Case, k: float, acceleration: float) -> float:
-    """By area, and more where friction outweighs inertia. Infinite for a mere drift, or a swing below the tolerance."""
+    """By area, and more where viscosity outweighs inertia. Infinite for a drift, or a swing below the tolerance."""
     physics, density = case.physics, sum(case.physics.density)
     frequency = math.sqrt(physics.surface_tension * k**3 / density)
     if acceleration < case.time.tolerance * frequency**2:

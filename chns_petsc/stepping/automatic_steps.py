@@ -1,4 +1,4 @@
-"""The steps of dt = "auto". Errors are in shares of what is allowed, and grow as dt²."""
+"""The steps of dt = "auto". Errors are in fractions of what is allowed, and grow as dt²."""
 
 import math
 from typing import Any

@@ -24,11 +24,8 @@ class EnergyBudget:
 
     def measure(self, step: Step) -> Budget:
         """Collective."""
-        budget, sums, peaks = (
-            dict.fromkeys(self._sums + self._peaks, 0.0),
-            self._reduction.sums[0],
-            self._reduction.peaks[0],
-        )
+        budget = dict.fromkeys(self._sums + self._peaks, 0.0)
+        sums, peaks = self._reduction.sums[0], self._reduction.peaks[0]
         for process in self._processes:
             process.measure(step, budget)
         sums[:] = [self._unit_volume * budget[name] for name in self._sums]

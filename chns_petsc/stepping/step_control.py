@@ -23,7 +23,7 @@ ACCEPTED_ERROR = 2.0  # in tolerances
 LEAST_FACTOR, GREATEST_FACTOR = 0.2, 1.5  # on dt, from one try to the next
 GENTLE_FACTOR = 0.8  # on dt, where it is cut with no step rejected
 EVEN_STEPS = 4  # this many steps before a scheduled time share what is left equally, so that none is a sliver
-SLIVER = 1e-4  # scheduled times that are closer than this share of a step are one time
+SLIVER = 1e-4  # scheduled times that are closer than this fraction of a step are one time
 RUNAWAY = 100.0  # in typical speeds
 STEADY_STEPS = 10  # a slow oscillation passes through rest, so one calm step proves nothing
 

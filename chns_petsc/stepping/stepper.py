@@ -60,11 +60,11 @@ class Stepper:
     def __init__(self, case: Case, grid: Grid, sources: Sources | None = None) -> None:
         self.grid, self._case, self._physics = grid, case, case.physics
         self.history = History(grid)
-        self.equations = StepEquations(case, grid, sources or Sources(), self.history.store[0])
-        self._step, self._processes = self.equations.step, self.equations.processes
+        self.problem = StepEquations(case, grid, sources or Sources(), self.history.store[0])
+        self._step, self._processes = self.problem.step, self.problem.processes
         options = SolverOptions(case.solver.preset, grid.flow, case.solver.petsc_options)
-        self.newton = Newton(self.equations, options, case.solver.tolerance)
-        self._constraints = Constraints(self.equations, self.newton.tree)
+        self.newton = Newton(self.problem, options, case.solver.tolerance)
+        self._constraints = Constraints(self.problem, self.newton.tree)
         self._measurements = Measurements(case, grid, self._step, *map(len, budget_names(self._processes)))
         self.fluid_domain = self._measurements.fluid_domain
         self._budget = EnergyBudget(self._processes, self._measurements.reduction, grid.geometry.unit_volume)
@@ -133,25 +133,25 @@ class Stepper:
     def _given_level(
         self, phi: Array, velocity: Sequence[Array] | None, time: float, inertia: Array | None = None
     ) -> Array:
-        grid, equations, state = self.grid, self.equations, self.history.new
+        grid, problem, state = self.grid, self.problem, self.history.new
         state[...] = 0.0
-        for row, values in {**dict(enumerate(velocity or ())), equations.rows.phi: phi}.items():
+        for row, values in {**dict(enumerate(velocity or ())), problem.rows.phi: phi}.items():
             grid.block.owned(state[row])[...] = values
-        equations.advance(state, state, state, 0.0, time)
+        problem.advance(state, state, state, 0.0, time)
         grid.boundaries.fill(state, grid.unknowns.all)
         grid.extend_into_solids(state)
-        equations.complete_potential()
+        problem.complete_potential()
         for process in self._processes:
-            process.initialise(self._step, equations.complete_potential)
-        equations.predict()
+            process.initialise(self._step, problem.complete_potential)
+        problem.predict()
         if grid.flow:
             self._constraints.complete_velocity(state)
             if inertia is not None:
-                project_thrown_drops(grid, self.newton.tree.pressure, equations.system.coeffs, state, inertia)
+                project_thrown_drops(grid, self.newton.tree.pressure, problem.system.coeffs, state, inertia)
             if not self._constraints.remove_divergence(state, self._least_speed):
                 raise SolverError("the initial velocity could not be made free of divergence")
-            equations.predict()
-            equations.weigh_velocity(state)
+            problem.predict()
+            problem.weigh_velocity(state)
             self._constraints.imply_pressure(state, self.history.spare, time, self._case.time.dt, self._least_speed)
         grid.extend_into_solids(state)
         return state
@@ -163,7 +163,7 @@ class Stepper:
 
     def attempt(self, dt: float, time: float | None = None, safeguarded: bool = False) -> Attempt:
         """Solve for the next level. A safeguarded attempt starts from the last level, is damped, and backtracks."""
-        grid, equations, history, last = self.grid, self.equations, self.history, self._progress
+        grid, problem, history, last = self.grid, self.problem, self.history, self._progress
         time = self.time + dt if time is None else time
         self._pending = None
         new, now = self.history.new, history.now
@@ -176,10 +176,10 @@ class Stepper:
         if history.needs_respacing(dt) or damping != last.damping:
             respacing = self._energy(now, before) - last.energy
 
-        equations.prepare(new, now, before, tau, time, self.speed_scale)
+        problem.prepare(new, now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
         scale = self.energy_scale
-        equations.defect_limit = min(
+        problem.defect_limit = min(
             max(0.01 * last.dissipation, 2e-13 * scale), 0.5 * self._case.solver.tolerance * scale
         )
         mass_due = self._constraints.mass_due(history.records[0].mass_due, mass_before, tau)
@@ -188,16 +188,16 @@ class Stepper:
         # What open sides carry is not known yet, and the guess takes the mass to go on changing as it did.
         expected = 2.0 * history.records[0].mass_due - mass_before if grid.boundaries.open else mass_due
         history.write_guess(dt, expected, not (safeguarded or afresh), damping, x.getArray())
-        equations.shift_pressure(x.getArray(), 1.0)
+        problem.shift_pressure(x.getArray(), 1.0)
         self.newton.set_effort(last.needs_effort or safeguarded)
         result = self.newton.solve(safeguarded, convex=damping == 1.0)
         if not result.converged:
             return Attempt(**vars(result))
-        equations.shift_pressure(x.getArray(), -1.0)
-        equations.system.load(read(x), grid.space, given=True)
+        problem.shift_pressure(x.getArray(), -1.0)
+        problem.system.load(read(x), grid.space, given=True)
         if grid.flow and not self._constraints.remove_divergence(new, self.speed_scale):
             return Attempt(**{**vars(result), "converged": False, "reason": "DIVERGED_PROJECTION"})
-        equations.weigh_velocity(new)
+        problem.weigh_velocity(new)
         if not grid.has_one_mass:
             mass_due = self._constraints.settle_masses(new, mass_due, tau)
         grid.extend_into_solids(new)
@@ -219,10 +219,8 @@ class Stepper:
         """Make the last attempt the current level, and return its diagnostics."""
         assert self._pending is not None, "only a converged attempt can be accepted"
         (budget, dt, time, mass_due, respacing), last = self._pending, self._progress
-        energy, dissipation = (
-            budget["energy_discrete"],
-            budget["dissipation_physical"] + budget["dissipation_numerical"],
-        )
+        energy = budget["energy_discrete"]
+        dissipation = budget["dissipation_physical"] + budget["dissipation_numerical"]
         self.history.push(dt, budget["mass"], mass_due)
         for process in self._processes:
             process.accept(self._step, budget, dt)
@@ -288,11 +286,11 @@ class Stepper:
 
     def import_state(self, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
         """Go on from an exported state. If the physics has changed since, the next step books the shift of E."""
-        grid, equations, history = self.grid, self.equations, self.history
+        grid, problem, history = self.grid, self.problem, self.history
         same_densities = list(scalars["densities"]) == list(self._physics.density)
         for process in self._processes:
             process.import_state(self._step, arrays, scalars)
-        equations.advance(history.new, history.new, history.new, 0.0, scalars["time"])
+        problem.advance(history.new, history.new, history.new, 0.0, scalars["time"])
         history.records, inflows = [], grid.boundaries.faces_of(list(grid.boundaries.inflows))
         for age, level in reversed(list(enumerate(scalars["levels"]))):
             state = self.history.new
@@ -302,9 +300,9 @@ class Stepper:
             grid.boundaries.fill(state, grid.unknowns.all)
             state.put(inflows, entered)
             if not same_densities:
-                equations.advance(state, state, state, 0.0, scalars["time"])
-                equations.predict()
-                equations.weigh_velocity(state)
+                problem.advance(state, state, state, 0.0, scalars["time"])
+                problem.predict()
+                problem.weigh_velocity(state)
             history.push(level["dt"], level["mass"], level["mass_due"])
         keys = {name: STORED_NAMES.get(name, name) for name in vars(self._progress)}
         self._progress = Progress(**{name: scalars[key] for name, key in keys.items() if key in scalars})

@@ -18,7 +18,7 @@ from chns_petsc.schema.intervals import Span, bounds
 HALVINGS = 5  # of a span, to tell a real excursion from bounds that are too wide
 FAINT = 1e-3  # in tolerances: an effect that need not be followed at all
 PARTS = (0.2, 0.5, 0.8)  # of a step, at which a formula is compared with a straight line
-BLIND_SHARE = 1 / 500  # of t: the longest step where a Python function may hide a pulse
+BLIND_FRACTION = 1 / 500  # of t: the longest step where a Python function may hide a pulse
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class TimeDependence:
             return None
         return (
             f"{self._opaque[0].key} is a Python function, which may hide a pulse, so no step is longer than time.dt or "
-            f"t / {1 / BLIND_SHARE:g}, whichever is more. Set time.dt_max to suit its shortest feature"
+            f"t / {1 / BLIND_FRACTION:g}, whichever is more. Set time.dt_max to suit its shortest feature"
         )
 
     def longest_step(self, now: float) -> float:
@@ -87,31 +87,31 @@ class TimeDependence:
         return self._blind_step(now) if self._opaque and self._settings.dt_max == math.inf else self._settings.dt_max
 
     def _blind_step(self, now: float) -> float:
-        return max(self._settings.dt, BLIND_SHARE * now)
+        return max(self._settings.dt, BLIND_FRACTION * now)
 
     def follows(self, now: float, dt: float, speed: float) -> bool:
         """Whether a step is short enough for every formula.
 
         What lies beyond its values at the step's two ends must not matter at the tolerance. And however weak it is
-        beside U, it must either cover only a small share of its range so far, or be nearly linear. The latter is
+        beside U, it must either cover only a small fraction of its range so far, or be nearly linear. The latter is
         judged by its range up to some steps ahead, or a formula that starts from zero could never be followed.
         """
         if not self._formulas:
             return True
         tolerance, end, found = self._settings.tolerance, now + dt, []
-        share = math.sqrt(tolerance)
+        fraction = math.sqrt(tolerance)
         with np.errstate(all="ignore"):  # what is not finite is for the step to report
             for it in self._formulas:
                 slack, ends = tolerance / it.effect(dt, speed), (it.at(now), it.at(end))
                 hides = it.leaves(np.minimum(*ends) - slack, np.maximum(*ends) + slack, now, end)
                 change, so_far = _width(it.between(now, end)), _width(it.between(0.0, end))
                 # The foot of a pulse grows faster than a parabola, and gains nothing from the peak ahead.
-                spread = min(_width(it.between(0.0, now + dt / share)), 2 * so_far / tolerance)
-                bend = max(_largest(it.at(now + part * dt) - ends[0] - part * (ends[1] - ends[0])) for part in PARTS)
-                bend += change - _largest(ends[1] - ends[0])
-                found.append([hides, change if change > FAINT * slack else 0.0, so_far, bend, spread])
-        hidden, changes, ranges, bends, spreads = self._grid.reduce(found, MPI.MAX).T
-        return not (hidden.any() or np.any((changes > share * ranges) & (4 * bends > tolerance * spreads)))
+                spread = min(_width(it.between(0.0, now + dt / fraction)), 2 * so_far / tolerance)
+                off_line = (it.at(now + part * dt) - ends[0] - part * (ends[1] - ends[0]) for part in PARTS)
+                nonlinearity = max(map(_largest, off_line)) + change - _largest(ends[1] - ends[0])
+                found.append([hides, change if change > FAINT * slack else 0.0, so_far, nonlinearity, spread])
+        hidden, changes, ranges, nonlinearities, spreads = self._grid.reduce(found, MPI.MAX).T
+        return not (hidden.any() or np.any((changes > fraction * ranges) & (4 * nonlinearities > tolerance * spreads)))
 
     def unsettled_until(self, now: float, dt: float, speed: float) -> float | None:
         """None if nothing changes by enough to unsettle a steady state before the end; else when to ask again."""

@@ -11,7 +11,7 @@ from chns_petsc.mesh.partition import Partition
 comm = MPI.COMM_WORLD
 
 
-def search(member, links, periodic):
+def search(member, is_open, periodic):
     """Labels, each cell's periods from its region's first cell, and where regions wind. Indexed [z, y, x]."""
     labels, periods = np.zeros(member.shape, dtype=int), np.zeros((*member.shape, member.ndim), dtype=int)
     winds = [np.zeros(member.ndim, dtype=bool)]
@@ -28,7 +28,7 @@ def search(member, links, periodic):
                 if (
                     (crossed and not periodic[axis])
                     or not member[other]
-                    or not links[axis][other if step > 0 else cell]
+                    or not is_open[axis][other if step > 0 else cell]
                 ):
                     continue
                 if labels[other]:
@@ -39,18 +39,18 @@ def search(member, links, periodic):
     return labels, periods, np.array(winds)
 
 
-def check(rng, cells, with_links):
+def check(rng, cells, with_faces):
     dim, ghosts = len(cells), int(rng.integers(1, 3))
     periodic = tuple(rng.random(dim) < 0.7)
     block = Block(comm, Partition.even(cells, comm.size), periodic, [Axis(0, n, n) for n in cells], ghosts)
     member = rng.random(cells[::-1]) < rng.choice([0.0, 0.2, 0.35, 0.5, 0.6, 0.7, 1.0])
-    links = rng.random((dim, *cells[::-1])) < (0.7 if with_links else 1.0)
+    is_open = rng.random((dim, *cells[::-1])) < (0.7 if with_faces else 1.0)
     own = tuple(slice(s, s + n) for s, n in zip(block.start, block.count, strict=True))[::-1]
     padded = np.ones((1 + dim, block.size), dtype=bool)  # ghosts must not matter
-    block.owned(padded)[...] = np.array([member, *links])[(slice(None), *own)]
-    expected, periods, winds = search(member, links, periodic)
+    block.owned(padded)[...] = np.array([member, *is_open])[(slice(None), *own)]
+    expected, periods, winds = search(member, is_open, periodic)
 
-    arguments = padded[0], padded[1:] if with_links else None
+    arguments = padded[0], padded[1:] if with_faces else None
     labels = Labeller(block)(*arguments)
     field, count = labels.field, labels.count
     around = expected
@@ -66,4 +66,4 @@ def check(rng, cells, with_links):
 
 rng = np.random.default_rng(7)
 for trial in range(36):
-    check(rng, [(17, 11), (7, 23), (5, 8, 7)][trial % 3], with_links=trial % 2 == 1)
+    check(rng, [(17, 11), (7, 23), (5, 8, 7)][trial % 3], with_faces=trial % 2 == 1)

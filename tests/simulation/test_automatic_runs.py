@@ -104,7 +104,7 @@ def test_a_step_that_fails_without_damping_is_taken_again_with_it(tmp_path, monk
 
     def failing(model, dt, time=None, safeguarded=False):
         result = attempt(model, dt, time, safeguarded)
-        if model.equations.step.damping == 1:
+        if model.problem.step.damping == 1:
             damped.append(model.step + 1)
         elif model.step == 3:
             return dataclasses.replace(result, converged=False, reason="DIVERGED_MAX_IT")

@@ -41,10 +41,10 @@ def outflow(block, q, coefficient=lambda mean: 1.0, of=None, sign=1):
     """−div(coefficient grad q) in units of the smallest spacing, with a coefficient of the face's mean of `of`."""
     q, of = padded(q, block.periodic, sign=sign), padded(q if of is None else of, block.periodic)
     result, inner = 0, (slice(1, -1),) * q.ndim
-    for axis, h in enumerate(block.spacing[::-1]):
+    for axis, h in enumerate(it.finest for it in block.axes[::-1]):
         for shift in (1, -1):
             flux = coefficient((of + np.roll(of, shift, axis)) / 2) * (q - np.roll(q, shift, axis))
-            result = result + flux[inner] * (min(block.spacing) / h) ** 2
+            result = result + flux[inner] * (block.finest / h) ** 2
     return result
 
 
@@ -97,7 +97,7 @@ def assert_contracts(multigrid, operator, phi, rate):
     for _ in range(cycles):
         block.owned(rhs)[...] = residual[(slice(None), *own)]
         correction = np.zeros_like(residual)
-        correction[(slice(None), *own)] = block.owned(multigrid.cycle(rhs))
+        correction[(slice(None), *own)] = block.owned(multigrid.program(rhs)())
         residual -= operator(*comm.allreduce(correction))
     measured = (np.linalg.norm(residual) / first) ** (1 / cycles)
     assert measured < rate, (type(multigrid).__name__, block.cells, measured)
@@ -125,17 +125,17 @@ def check_margins(cells, periodic, ghosts, sweeps, visits):
     assert few < many or comm.size == 1
 
 
-def check_cells_without_links():
+def check_isolated_cells():
     """They get zero, however large the piece that they fill."""
     hierarchy, _, _ = set_up((40, 24), (False, False), (1.0, 1.0))
     multigrid, finest = PressureMultigrid(hierarchy, FIXED[:2], "test_"), hierarchy.levels[0]
-    block, (x, y) = finest.block, multigrid.links.levels[0]
+    block, (x, y) = finest.block, multigrid.conductance.levels[0]
     column = np.tile(np.arange(block.padded[0]) - block.ghosts + block.start[0], block.padded[1])
     x[...], y[...], finest.rhs[1][...] = column < 19, column < 19, 1.0
-    multigrid.dense_matrix = lambda: multigrid.coarsest_laplacian(multigrid.links.levels[-1])  # the sides fix q
-    multigrid.links.coarsen(multigrid.choose_depth())
+    multigrid.dense_matrix = lambda: multigrid.coarsest_laplacian(multigrid.conductance.levels[-1])  # the sides fix q
+    multigrid.conductance.coarsen(multigrid.choose_depth())
     multigrid.factorise()
-    q, is_cut_off = block.owned(multigrid.cycle(finest.rhs[1])[0]), block.owned(column) >= 19
+    q, is_cut_off = block.owned(multigrid.program(finest.rhs[1])()[0]), block.owned(column) >= 19
     assert (q[is_cut_off] == 0.0).all() and (q[~is_cut_off] > 0.0).all() and np.isfinite(q).all()
     block.cleanup.close()
 
@@ -184,7 +184,7 @@ check_margins((101, 67), (True, False), 3, sweeps=2, visits=1)
 check_margins((54, 91), (False, True), 2, sweeps=3, visits=2)
 check_margins((77, 70), (True, True), 8, sweeps=3, visits=1)
 check_margins((15, 18, 41), (False, True, False), 1, sweeps=2, visits=1)
-check_cells_without_links()
+check_isolated_cells()
 
 check_pressure((128, 128), (False, False), (1.0, 1.0), 0.0, rate=0.15)
 check_pressure((203, 129), (True, False), (1.0, 1.0), 0.0, rate=0.2)

@@ -61,7 +61,7 @@ class Driver:
         row, model = self.rows[-1], self.model
         assert abs(row["energy_residual"]) <= 1e-8 * model.energy_scale, row
         assert row["mass_error"] <= 1e-12 * self.case.domain.volume, row
-        assert row["max_divergence"] <= 1e-9 * model.speed_scale / min(self.grid.geometry.spacing), row
+        assert row["max_divergence"] <= 1e-9 * model.speed_scale / self.grid.block.finest, row
 
 
 @contextlib.contextmanager

@@ -128,7 +128,7 @@ class Boundaries:
         self.advance(time)
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
-        """Collective. The open sides' share of the momentum equations."""
+        """Collective. The open sides' part of the momentum equations."""
         braking = self._braking(gravity) if self._inlets else 0.0
         for side in self._inlets:
             side.braking = braking
@@ -167,8 +167,8 @@ class Boundaries:
         if self.sealed:
             labels, is_sealed = [self.sealed[0].labels[side.cells] for side in self.inflows], self.sealed[1]
         every, places = np.concatenate(flows), np.concatenate(labels)
-        shares = [np.bincount(places, np.maximum(sign * every, 0.0), is_sealed.size) for sign in (-1, 1)]
-        entering, leaving = self._block.comm.allreduce(np.array(shares, dtype=float)) * is_sealed
+        flows_by_pore = [np.bincount(places, np.maximum(sign * every, 0.0), is_sealed.size) for sign in (-1, 1)]
+        entering, leaving = self._block.comm.allreduce(np.array(flows_by_pore, dtype=float)) * is_sealed
         for pore in np.flatnonzero(entering + leaving):
             if fault := describe_imbalance(entering[pore], leaving[pore], self._time):
                 raise SolverError(f"boundary: {fault}")

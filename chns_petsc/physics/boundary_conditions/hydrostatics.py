@@ -133,13 +133,20 @@ class Hydrostatics:
                 side.slant = self._own(side, slope * side.outward * gravity[side.axis] / np.linalg.norm(gravity))
 
     def _drift(
-        self, side: PressureSide, axis: int, shares: Array, coeffs: Coefficients, mu: Array, gravity: Array, beta: float
+        self,
+        side: PressureSide,
+        axis: int,
+        fractions: Array,
+        coeffs: Coefficients,
+        mu: Array,
+        gravity: Array,
+        beta: float,
     ) -> Array:
         """Collective. What the pressure of layers gains, if they take on what diffusion has done to those inside.
 
         A sampled profile is not quite the grid's own, and a little liquid dissolves in a gas. Against an outside
         that stayed as it began, either would drive the gas. The whole weight stays as it was, and so the level:
-        the interfaces give it back, each face by its share.
+        the interfaces give it back, each face by its fraction.
         """
         c, here, below = coeffs.advected, side.cells, side.cells - self._block.strides[axis]
         face = 0.5 * (c[here] + c[below]) if coeffs.faces is None else coeffs.faces[axis, here]
@@ -157,14 +164,14 @@ class Hydrostatics:
         )
         rise, inside, same, settled, is_open = self._gather(side.lines, [side.axis], *fields, side.passable)
         outside = self._outside[side]
-        same *= shares.any(axis, keepdims=True)
+        same *= fractions.any(axis, keepdims=True)
         rise = (rise - 0.5 * weight * (outside + np.roll(outside, 1, axis))) * same * np.roll(same, 1, axis)
         halves = 0.5 * weight * same * (inside - outside)  # of each cell's gain in weight
         if not is_open.all():
             halves = _at_ends(halves, is_open > 0.0, axis).mean(axis=0)
             rise = np.where(is_open * np.roll(is_open, 1, axis), rise, halves + np.roll(halves, 1, axis))
         np.moveaxis(rise, axis, 0)[0] = np.moveaxis(halves + settled, axis, 0)[0]
-        rise -= shares * (rise.sum(axis, keepdims=True) + (halves - settled).take([-1], axis))
+        rise -= fractions * (rise.sum(axis, keepdims=True) + (halves - settled).take([-1], axis))
         return self._own(side, np.cumsum(rise, axis))
 
 

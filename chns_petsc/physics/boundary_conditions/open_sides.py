@@ -28,12 +28,10 @@ from chns_petsc.schema.imposed import capillary_speed
 
 LEAST_EXIT_COURANT = 1e-4  # a slower exit would pin the interface no more firmly, and only spoil the equations' scale
 CREEP = 1e-3  # the least expected speed of entry, in capillary speeds. With less, a pinned meniscus swings
-HALF_HELD = 0.25  # the share of the other fluid in a cell at which about half of an outflow's hold is on
+HALF_HELD = 0.25  # the volume fraction of a drop at which an outflow resists it with about half its strength
 FAINT = 0.1  # the 1 − φ² below which a cell holds no interface
-GENTLE = (
-    0.25  # the curvature, times the side's width, up to which an outflow holds nothing. At twice that, it holds all
-)
-STEADY = 0.25  # the share of the curvature that counts for an interface which keeps its place in the side
+GENTLE = 0.25  # curvature times the side's width. An outflow resists from there on, and fully from twice that
+STEADY = 0.25  # the fraction of the curvature that counts for an interface which keeps its place in the side
 SAME = 0.7  # the most by which diffusion changes φ, as it turns a step into a tanh. Twice that is all the flow's doing
 SATURATED = 1e-6  # φ is this near to ±1 at 10 ε from an interface
 
@@ -112,7 +110,7 @@ class OpenSide(NoSlipWall):
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         """Convection gains ½ Q u on the faces. Beside them it has ½ Q (2 W − u) from the ghost, with W as given.
 
-        That would feed wiggles where fluid leaves faster than friction acts across a cell, so a drag on u − W
+        That would feed wiggles where fluid leaves faster than viscosity acts across a cell, so a drag on u − W
         makes up the excess.
         """
         axis, flow = self.axis, equations.mass_flow[self.axis]
@@ -155,7 +153,7 @@ class Inflow(OpenSide):
 
 
 class PressureSide(OpenSide):
-    """A reservoir: the normal velocity is an unknown, and what a gauge reads is given.
+    """A pressure boundary: the normal velocity is an unknown, and what a gauge reads is given.
 
     Surface tension may resist the fluid outside with a pressure B = λ μ (φ outside − φ), but only while that enters.
     Switched on and off by u*, it would make a meniscus that it stops chatter. So P gains B (1 + u / U) there, with U
@@ -163,7 +161,7 @@ class PressureSide(OpenSide):
     """
 
     fixes_normal = False
-    braking = 0.0  # the share of its dynamic pressure that entering fluid takes from the given pressure
+    braking = 0.0  # the fraction of its dynamic pressure that entering fluid takes from the given pressure
     # For layers outside: what their pressure has gained, from c, μ*, g and β; and the speed below which they rest.
     drift: Callable[[Coefficients, Array, Array, float], Array] | None = None
     still = 0.0
@@ -174,13 +172,13 @@ class PressureSide(OpenSide):
         self.heads = np.zeros((block.dim, self.faces.size))  # the hydrostatic pressure for a unit of gravity, by axis
         self.slant = np.zeros(self.faces.size)  # cos θ, through φ = +1, between the side and the level of layers
         self.waiting = np.zeros(self.faces.size)  # the pure φ that stands ready to enter, or 0
-        self.ease = np.ones(self.faces.size)  # the share of a push on a face that its drag leaves to inertia
-        self._hold = np.zeros(self.faces.size)  # P gains this times u / U − 1
+        self.inverse_diagonal = np.ones(self.faces.size)  # of the faces' momentum, as a fraction of 1 / (α ρ)
+        self._resistance = np.zeros(self.faces.size)  # P gains this times u / U − 1
         self.held_to: Array | float = math.inf  # that U, outward
         self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
         self._mu, self._mu_before, self._beta = np.zeros(0), np.zeros(0), 0.0
         # On a radial side the ghosts leave out the stress 2 η ∂u/∂x = −2 η u / x. This drag, over η, puts it back, so
-        # that a flow u ~ 1 / x feels no friction there.
+        # that a flow u ~ 1 / x feels no viscous force there.
         self._radial_drag = 0.0
         if case.domain.axisymmetric and axis == 0:
             own, cell, inner = case.domain.position(0, end * block.cells[0] - self.outward * np.arange(3) / 2, True)
@@ -203,9 +201,9 @@ class PressureSide(OpenSide):
         super().expect_flow(step)
         now, before, tau, rows = step.now, step.before, step.tau, step.coeffs.rows
         self._mu, self._mu_before, self._beta = now[rows.mu], before[rows.mu], step.beta
-        self._take_hold(now[rows.phi], self.outward * now[self.axis].take(self.faces), tau)
+        self._find_resistance(now[rows.phi], self.outward * now[self.axis].take(self.faces), tau)
 
-    def _take_hold(self, phi: Array, speed: Array, tau: float) -> None:
+    def _find_resistance(self, phi: Array, speed: Array, tau: float) -> None:
         # u* alone would overshoot a flow that dies away, and take it for one that leaves.
         expected = np.minimum(self._outflow, 0.5 * speed)
         inside, entering = phi.take(self.cells), self._entering(phi)
@@ -214,7 +212,8 @@ class PressureSide(OpenSide):
         )
         is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
         self._leaves &= ~is_held
-        self._hold, self.held_to = -self._physics.capillarity * barrier * is_held, np.minimum(expected, -self._creep)
+        self._resistance = -self._physics.capillarity * barrier * is_held
+        self.held_to = np.minimum(expected, -self._creep)
 
     def likeness(self, phi: Array) -> Array:
         """1 where the cells inside differ from the outside by no more than diffusion explains, falling to 0."""
@@ -224,14 +223,14 @@ class PressureSide(OpenSide):
         """Layers at rest have changed outside as they have inside."""
         if not self.still:
             return self.outside
-        share = self.likeness(phi) * np.clip(2.0 - abs(self._outflow) / self.still, 0.0, 1.0)
-        return self.outside + share * (phi[self.cells] - self.outside)
+        weight = self.likeness(phi) * np.clip(2.0 - abs(self._outflow) / self.still, 0.0, 1.0)
+        return self.outside + weight * (phi[self.cells] - self.outside)
 
     def settled(self, coeffs: Coefficients) -> Array:
         """λ F, by which P exceeds the gauge's reading in layers whose φ has shifted under gravity as a potential."""
         acts = bool(self.still) and self._physics.gravity_model == "potential"
-        share = acts * self.likeness(coeffs.advected) * (abs(self.outside) > 1.0 - FAINT)
-        return np.asarray(0.25 * coeffs.capillarity * share * (coeffs.advected[self.cells] ** 2 - 1.0) ** 2)
+        weight = acts * self.likeness(coeffs.advected) * (abs(self.outside) > 1.0 - FAINT)
+        return np.asarray(0.25 * coeffs.capillarity * weight * (coeffs.advected[self.cells] ** 2 - 1.0) ** 2)
 
     def gauge(self, gravity: Array) -> Array:
         return np.asarray(gravity @ self.heads) if self.given.pressure is None else self._gauge
@@ -245,7 +244,7 @@ class PressureSide(OpenSide):
         return np.array(sums) / (total or math.nan)
 
     def _given_pressure(self, coeffs: Coefficients, gravity: Array) -> Array:
-        """P in the bulk is the gauge's reading, less the tilt's share of it."""
+        """P in the bulk is the gauge's reading, less the part that the multiplier β gives."""
         gauge = self.gauge(gravity)
         if self.drift:
             gauge = gauge + self.drift(coeffs, 2.0 * self._mu - self._mu_before, gravity, self._beta)
@@ -255,11 +254,12 @@ class PressureSide(OpenSide):
         return gauge - coeffs.capillarity * self._beta * smooth_step(c) if self._beta else gauge
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
-        self._pressure = self._given_pressure(coeffs, gravity) - self._hold
+        self._pressure = self._given_pressure(coeffs, gravity) - self._resistance
         super().add_terms(coeffs, equations, gravity)
         equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self.width
         inertia = coeffs.alpha * self.face_volume * (coeffs.density_mean + coeffs.density_jump * coeffs.mix[self.cells])
-        self.ease = inertia / (inertia + np.maximum(self._normal_drag, 0.0)) if coeffs.alpha else np.ones(inertia.size)
+        diagonal = inertia + np.maximum(self._normal_drag, 0.0)
+        self.inverse_diagonal = inertia / diagonal if coeffs.alpha else np.ones(inertia.size)
         if self._radial_drag:
             viscosity = coeffs.viscosity[0, self.cells] / coeffs.metrics.volume[self.cells]
             stress = self._radial_drag * viscosity * self.face_volume
@@ -267,7 +267,7 @@ class PressureSide(OpenSide):
             self._normal_drag += stress
 
     def _drag(self, convective: Array) -> Array:
-        held = 2.0 * self.face_volume * self._hold / (self.held_to * self.width)
+        held = 2.0 * self.face_volume * self._resistance / (self.held_to * self.width)
         return convective - self.braking * np.minimum(convective, 0.0) + held
 
     def _face_pressure(self, coeffs: Coefficients, state: Array) -> Array:
@@ -278,7 +278,7 @@ class Outflow(PressureSide):
     """It resists backflow, for which the given pressure is the total one, and lets drops leave at an exit speed U.
 
     While a curved interface crosses the side, P gains (σ / ε) H (u / U − 1), which holds a drop to U against its
-    Laplace pressure. H rises from 0 to 1 with the drop's share of a cell, and early, or its thin rear would squirt out.
+    Laplace pressure. H rises from 0 to 1 with the drop's volume fraction, and early, or its thin rear would squirt out.
     And μ gains ε² S k D₂φ / (U V) in the cell inside, which lets the interface keep its slope. k is that slope on the
     face over the one in the cell.
     """
@@ -305,7 +305,7 @@ class Outflow(PressureSide):
         change = now[rows.phi].take(self.cells) - before[rows.phi].take(self.cells)
         self._slope = abs(change) / (self.held_to * (tau or 1.0))  # of φ across the side
 
-    def _take_hold(self, phi: Array, speed: Array, tau: float) -> None:
+    def _find_resistance(self, phi: Array, speed: Array, tau: float) -> None:
         """Unless it is given, U is the mean speed of what leaves, weighted by its flow."""
         exit_speed: Array | float = self._given_speed
         if self.given.exit_speed is None:
@@ -315,24 +315,21 @@ class Outflow(PressureSide):
         self.held_to = np.maximum(exit_speed, LEAST_EXIT_COURANT * self.width / tau) if tau else math.inf
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
-        self._hold = self._drop_hold(coeffs.advected[self.cells]) * np.isfinite(self.held_to)
+        self._resistance = self._drop_resistance(coeffs.advected[self.cells]) * np.isfinite(self.held_to)
         super().add_terms(coeffs, equations, gravity)
 
-    def _drop_hold(self, c: Array) -> Array:
+    def _drop_resistance(self, c: Array) -> Array:
         """Collective. At an interface 2 λ (μ + ⅔ β) is Laplace's pressure, and positive if the drop has φ = +1."""
-        area, physics, mu = (
-            self.face_volume * self.passable,
-            self._physics,
-            self._mu[self.cells] + 2.0 / 3.0 * self._beta,
-        )
+        area, physics = self.face_volume * self.passable, self._physics
+        mu = self._mu[self.cells] + 2.0 / 3.0 * self._beta
         interface = area * np.maximum(1.0 - FAINT - c * c, 0.0)
         parts = interface.sum(), interface @ abs(mu), interface @ mu, area @ self._slope
         weight, size, sign, slope, outside, foreign = self._sum(*parts, area @ self.outside, -area @ (c * self.outside))
         curvature = 2.0 * physics.capillarity / physics.surface_tension * size / (weight + FAINT)
-        # The hold itself bends layers that leave steadily, and would never let go of them.
+        # The resistance itself curves layers that leave steadily, and would never let go of them.
         slant = math.sqrt(2.0) * physics.epsilon * slope / (weight + FAINT)
-        bend = curvature * self._breadth * min(STEADY + slant / STEADY, 1.0)
-        strength = min(max(bend / GENTLE - 1.0, 0.0), 1.0) * physics.surface_tension / physics.epsilon
+        curvature = curvature * self._breadth * min(STEADY + slant / STEADY, 1.0)
+        strength = min(max(curvature / GENTLE - 1.0, 0.0), 1.0) * physics.surface_tension / physics.epsilon
         # Once the other fluid fills most of the side, the drops may be of the fluid outside.
-        share2 = 0.25 * (c + self.outside if foreign > 0.0 and sign * outside > 0.0 else c - self.outside) ** 2
-        return strength * (1.0 + HALF_HELD**2) * share2 / (share2 + HALF_HELD**2)
+        fraction2 = 0.25 * (c + self.outside if foreign > 0.0 and sign * outside > 0.0 else c - self.outside) ** 2
+        return strength * (1.0 + HALF_HELD**2) * fraction2 / (fraction2 + HALF_HELD**2)

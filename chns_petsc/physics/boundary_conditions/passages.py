@@ -16,16 +16,14 @@ MOST_SHUT = 0.1  # of an inflow may meet dead ends, as on the face of a rock. Mo
 
 
 class Passages:
-    """Mass passes through any open share of a face, and pressure through the open faces. Making one is collective."""
+    """Mass passes through any face with an aperture, and pressure through the open faces. Making one is collective."""
 
     def __init__(self, case: Case, block: Block, geometry: Geometry, cuts: CutCells, boundaries: Boundaries) -> None:
         volumes = geometry.cut_metrics.volume
         self.of_mass = Pores(block, cuts.volume_fraction > 0.0, cuts.aperture > 0.0, volumes)
         self.of_flow = Pores(block, cuts.has_pressure, cuts.is_open, volumes)
-        self.extend_phase, self.extend_pressure = (
-            ConstantExtension(block, cuts.volume_fraction > 0.0),
-            ConstantExtension(block, cuts.has_pressure),
-        )
+        self.extend_phase = ConstantExtension(block, cuts.volume_fraction > 0.0)
+        self.extend_pressure = ConstantExtension(block, cuts.has_pressure)
         touching = block.comm.allreduce(cuts.is_present.astype(int))
         self.warnings = [
             f"the solid {solid.name} touches no cell, so it does nothing. It is outside the box, or too small a grain"
@@ -36,9 +34,8 @@ class Passages:
         narrows, walls = block.comm.allreduce(np.array(cuts.count_narrow_gaps(INTERFACE_WIDTH * case.physics.epsilon)))
         self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
         wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * block.widest
-        self.depth = (
-            geometry.volume / wall if wall else float(max(block.cells))
-        )  # the fluid for each area of wall, in cells
+        # The fluid for each area of wall, in cells
+        self.depth = geometry.volume / wall if wall else float(max(block.cells))
         pores = self.of_flow
         outlets = sum(
             (pores.total(pores.gathered(side.cells, side.passable)) > 0.0 for side in boundaries.pressure_sides),
@@ -60,13 +57,13 @@ class Passages:
         """Where an inflow meets a pore with no way out, it becomes a wall."""
         pores, sides = self.of_flow, boundaries.inflows
         times = sample_times([side.given.velocity[side.axis] for side in sides], case.time.end)
-        shares = np.zeros((2, len(sides), len(times), pores.count + 1))
+        parts = np.zeros((2, len(sides), len(times), pores.count + 1))
         for number, side in enumerate(sides):
             for instant, time in enumerate(times):
                 given = side.on_faces(side.given.velocity[side.axis], time)
                 flows = np.where(side.passable, side.outward * side.area * given, 0.0)
-                shares[:, number, instant] = [pores.gathered(side.cells, np.maximum(s * flows, 0.0)) for s in (-1, 1)]
-        entering, leaving = flows = pores.total(shares)
+                parts[:, number, instant] = [pores.gathered(side.cells, np.maximum(s * flows, 0.0)) for s in (-1, 1)]
+        entering, leaving = flows = pores.total(parts)
         is_dead = self.is_sealed & ~(entering.any(axis=(0, 1)) & leaving.any(axis=(0, 1)))
         for side, by_pore in zip(sides, flows.sum(axis=(0, 2)), strict=True):
             key, shut = f"boundary.{side.name}", by_pore[is_dead].sum() / (by_pore.sum() or 1.0)

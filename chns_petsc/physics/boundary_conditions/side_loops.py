@@ -81,7 +81,7 @@ def add_drag_beside(
     drag: Array,
     known: Array,
 ) -> None:
-    """A drag on u − W, where fluid leaves faster than friction acts across a cell."""
+    """A drag on u − W, where fluid leaves faster than viscosity acts across a cell."""
     for k in range(it.inside.size):
         edge = it.edges[k]
         it.outflow[k] = outward * 0.5 * (mass_flow[axis, edge] + mass_flow[axis, edge - it.stride]) / width

@@ -68,7 +68,7 @@ class FreeSlipWall:
         """Finish the velocity's ghosts. Unless `given`, the side rests, as for a correction."""
 
     def work(self, coeffs: Coefficients, state: Array) -> tuple[float, float]:
-        """This rank's share of the side's power, and of what it adds to the dissipation; as kernels sum them."""
+        """This rank's part of the side's power, and of what it adds to the dissipation; as kernels sum them."""
         return 0.0, 0.0
 
 
@@ -131,14 +131,13 @@ class NoSlipWall(FreeSlipWall):
             it.fill(state, float(given))
 
     def work(self, coeffs: Coefficients, state: Array) -> tuple[float, float]:
-        power = friction = 0.0
+        power = slip_loss = 0.0
         for it in self._tangents:
             power += self.outward * it.shear(coeffs, state)[1] / self.width  # at the fluid's own speed in the side
             if self._slips:
                 viscosity, edges = coeffs.viscosity, it.inside + self.end * self._block.strides[self.axis]
                 viscosity = viscosity[it.row + self.axis, edges] if isinstance(viscosity, np.ndarray) else viscosity
                 lag2 = (it.velocity - state[it.row, it.inside]) ** 2
-                friction += (
-                    float(it.weights @ (viscosity * 2.0 * it.adhesion * (1.0 - it.adhesion) * lag2)) / self.width**2
-                )
-        return power + friction, friction
+                drag = viscosity * 2.0 * it.adhesion * (1.0 - it.adhesion) / self.width**2
+                slip_loss += float(it.weights @ (drag * lag2))
+        return power + slip_loss, slip_loss

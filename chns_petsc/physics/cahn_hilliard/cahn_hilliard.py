@@ -72,9 +72,8 @@ class CahnHilliard(Process):
         splitting = step.damping * (0.125 * epsilon2 * slope2_change + 0.375 * change2)
         budget["energy_discrete"] += capillarity * (0.5 * epsilon2 * slope2_ahead + well_ahead + splitting)
         budget["energy_physical"] += capillarity * (0.5 * epsilon2 * slope2 + well)
-        budget["dissipation_numerical"] += (
-            capillarity * step.damping * (0.25 * epsilon2 * slope2_second + 0.75 * second2)
-        )
+        damped = step.damping * (0.25 * epsilon2 * slope2_second + 0.75 * second2)
+        budget["dissipation_numerical"] += capillarity * damped
         budget.update(zip(self.peaks, peaks, strict=True), mass=mass, phi_change2=change2)
         if step.tau:
             diffusive = step.tau * capillarity * self._dissipation(step.coeffs, step.new)

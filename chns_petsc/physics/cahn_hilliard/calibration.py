@@ -14,7 +14,7 @@ from chns_petsc.mesh.stencil import Array
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR
 
 SIXTH_ORDER: tuple[float, ...] = (1 / 90, 0.0, 0.0, 0.0, 0.0, 0.0)
-FINEST, COARSEST = 0.6, 1.4  # below, the grid's grip is under a millionth of σ; above, the fit has no footing
+FINEST, COARSEST = 0.6, 1.4  # below, grid pinning is under a millionth of σ; above, the fit has no footing
 _POWERS = np.arange(3, 8)[:, None]
 
 
@@ -31,18 +31,18 @@ def _energy(numbers: Array, spacing: float, offset: float, relaxed: bool = True)
     cells = 2 * math.ceil(13 / spacing) + 1
     phi = np.tanh((np.arange(cells) - cells // 2 + offset) * spacing / math.sqrt(2))
     fourth, sixth = _stencils(cells, spacing)
-    stiffness, well, shift = fourth + numbers[0] * sixth, numbers[1:], 1 - phi**2
+    laplacian, well, shift = fourth + numbers[0] * sixth, numbers[1:], 1 - phi**2
     bordered = np.zeros((cells + 1, cells + 1))
     bordered[-1, :-1] = bordered[:-1, -1] = shift
     for _ in range(4 * relaxed):  # Newton's method, with a multiplier that keeps the place
         t = 1 - phi**2
         slope = t / 2 + well @ (_POWERS * t ** (_POWERS - 1))
         curvature = 1 / 2 + well @ (_POWERS * (_POWERS - 1) * t ** (_POWERS - 2))
-        bordered[:-1, :-1] = stiffness + np.diag(4 * phi**2 * curvature - 2 * slope)
-        phi = phi - np.linalg.solve(bordered, np.append(stiffness @ phi - 2 * phi * slope, 0.0))[:-1]
+        bordered[:-1, :-1] = laplacian + np.diag(4 * phi**2 * curvature - 2 * slope)
+        phi = phi - np.linalg.solve(bordered, np.append(laplacian @ phi - 2 * phi * slope, 0.0))[:-1]
     t = 1 - phi**2
     derivatives = np.array([phi @ sixth @ phi / 2, *(t**_POWERS).sum(axis=1)])
-    energy = phi @ stiffness @ phi / 2 + t @ t / 4 + well @ derivatives[1:]
+    energy = phi @ laplacian @ phi / 2 + t @ t / 4 + well @ derivatives[1:]
     return np.append(spacing * energy - TENSION_FACTOR, spacing * derivatives)
 
 

@@ -53,9 +53,8 @@ def diffusive_dissipation(mesh: Mesh, coeffs: Coefficients, state: Array) -> flo
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
                 mobility = face_mobility(coeffs, c, mesh.strides[j]) if coeffs.degeneracy else coeffs.mobility
-                total += (
-                    at(coeffs.cut.face_volume, (j, c)) * mobility * gradient(mesh, state, coeffs.rows.mu, j, c) ** 2
-                )
+                slope = gradient(mesh, state, coeffs.rows.mu, j, c)
+                total += at(coeffs.cut.face_volume, (j, c)) * mobility * slope**2
     return total
 
 

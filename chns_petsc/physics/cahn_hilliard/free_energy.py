@@ -101,17 +101,17 @@ def add_well_correction(phi: Array, now: Array, before: Array, well: Well, deriv
             power *= y
             term, term_slope = x * term + power, x * term_slope + term
             quotient, slope = quotient + well[n] * term, slope + well[n] * term_slope
-        # The share of the way from b to a on which t is not clipped
+        # The fraction of the way from b to a on which t is not clipped
         crosses = t_a * t_b < 0.0
         inverse = 1.0 / (t_a - t_b if crosses else 1.0)
-        share = (x - y) * inverse if crosses else 1.0
+        fraction = (x - y) * inverse if crosses else 1.0
         if derivative:
             inside = 1.0 if t_a > 0.0 else 0.0
-            slope *= inside * share
-            slope += quotient * (inside - share) * inverse if crosses else 0.0
-            out[c] += 1.5 * (2.0 * a * (a + b) * slope - share * quotient)
+            slope *= inside * fraction
+            slope += quotient * (inside - fraction) * inverse if crosses else 0.0
+            out[c] += 1.5 * (2.0 * a * (a + b) * slope - fraction * quotient)
         else:
-            out[c] -= (a + b) * share * quotient
+            out[c] -= (a + b) * fraction * quotient
 
 
 @inline
@@ -154,12 +154,8 @@ def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array,
                     now[phi, c] - now[phi, below],
                     before[phi, c] - before[phi, below],
                 )
-                grad, grad_ahead, grad_change, grad_second = (
-                    grad + s[0],
-                    grad_ahead + s[1],
-                    grad_change + s[2],
-                    grad_second + s[3],
-                )
+                grad, grad_ahead = grad + s[0], grad_ahead + s[1]
+                grad_change, grad_second = grad_change + s[2], grad_second + s[3]
     energies = well, well_ahead, grad, grad_ahead, grad_change, grad_second
     return energies, (mass, change2, second2), (phi_max, minus_phi_min, phi_change, phi_second)
 
@@ -177,10 +173,8 @@ def higher_energy(
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
                 below = c - mesh.strides[j]
-                newest, older = (
-                    axis_laplacian(mesh, metrics, new, phi, j, c),
-                    axis_laplacian(mesh, metrics, now, phi, j, c),
-                )
+                newest = axis_laplacian(mesh, metrics, new, phi, j, c)
+                older = axis_laplacian(mesh, metrics, now, phi, j, c)
                 oldest = axis_laplacian(mesh, metrics, before, phi, j, c)
                 s = squares(weights[0, j] * at(metrics.volume, c), newest, older, oldest)
                 t = squares(
@@ -207,9 +201,7 @@ def add_capillary_pressure(mesh: Mesh, factor: float, epsilon2: float, phi: Arra
             excess = phi[c] * mu[c] - double_well(phi[c])
             for j in range(len(mesh.strides)):
                 up, down = c + mesh.strides[j], c - mesh.strides[j]
-                above, below = (
-                    (phi[up] - phi[c]) * inverse_distance(mesh, j, up),
-                    (phi[c] - phi[down]) * inverse_distance(mesh, j, c),
-                )
+                above = (phi[up] - phi[c]) * inverse_distance(mesh, j, up)
+                below = (phi[c] - phi[down]) * inverse_distance(mesh, j, c)
                 excess -= 0.25 * epsilon2 * (above * above + below * below)
             out[row, k] += factor * excess

@@ -21,10 +21,8 @@ class Momentum(Process):
             "mass_flow": block.zeros(len(grid.unknowns.velocity)),
         }
         faces = tuple(grid.geometry.points(block.lines(i), i) for i in grid.unknowns.velocity)
-        self._write_old, self._measure = (
-            bind(write_old_momentum, block.face_mesh),
-            bind(measure_flow, block.mesh, faces),
-        )
+        self._write_old = bind(write_old_momentum, block.face_mesh)
+        self._measure = bind(measure_flow, block.mesh, faces)
 
     def add_known_terms(self, step: Step) -> None:
         if self._flows:

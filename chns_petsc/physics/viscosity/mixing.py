@@ -11,7 +11,7 @@ from chns_petsc.backend.compile import inline, kernel
 from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick
 
-LINEAR, HARMONIC, ORIENTED = 0.0, 1.0, -1.0  # the first two are the share of shear that they assume
+LINEAR, HARMONIC, ORIENTED = 0.0, 1.0, -1.0  # the first two are the fraction of shear that they assume
 LEVEL_BELOW = 0.5  # of the slope that a tanh profile has at the same φ
 
 

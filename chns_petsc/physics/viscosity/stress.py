@@ -30,11 +30,9 @@ def stress_divergence(mesh: Mesh, coeffs: Coefficients, u: Array, i: int, c: Ind
     total = at(coeffs.drag, (i, c)) * u[i, c] if varies(coeffs.drag) else ZERO
     for j in range(len(mesh.strides)):
         up = c + mesh.strides[j]
-        above = (
-            stress_viscosity(mesh, coeffs, i, j, up) * strain(mesh, u, i, j, up) * inverse_separation(mesh, i, j, up)
-        )
-        below = stress_viscosity(mesh, coeffs, i, j, c) * strain(mesh, u, i, j, c) * inverse_separation(mesh, i, j, c)
-        total += below - above
+        above = stress_viscosity(mesh, coeffs, i, j, up) * strain(mesh, u, i, j, up)
+        below = stress_viscosity(mesh, coeffs, i, j, c) * strain(mesh, u, i, j, c)
+        total += below * inverse_separation(mesh, i, j, c) - above * inverse_separation(mesh, i, j, up)
     return total
 
 

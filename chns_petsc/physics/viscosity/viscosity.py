@@ -18,11 +18,8 @@ class Viscosity(Process):
     def __init__(self, case: Case, grid: Grid) -> None:
         physics, block, points = case.physics, grid.block, grid.geometry.points
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
-        self._rule = (
-            physics.viscosity.mean,
-            physics.viscosity.half_jump,
-            getattr(mixing, physics.viscosity_mixing.upper()),
-        )
+        rule = getattr(mixing, physics.viscosity_mixing.upper())
+        self._rule = physics.viscosity.mean, physics.viscosity.half_jump, rule
         self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)

@@ -19,7 +19,7 @@ from chns_petsc.physics.volume_correction.multiplier import add_multiplier, add_
 
 PURE = 0.9  # the |φ| at which a fluid begins
 LARGEST_BETA = 0.4  # the wells are lost at 1
-GAIN = 0.3  # the share of the misfit that one step takes out
+GAIN = 0.3  # the fraction of the misfit that one step takes out
 FEEDBACK = 2.0  # the mean μ that is asked for, for each width of the interface that has dissolved
 
 

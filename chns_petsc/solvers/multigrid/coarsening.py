@@ -1,4 +1,4 @@
-"""The tables that interpolate a field and coarsen its links, which depend on its boundary conditions."""
+"""The tables that interpolate a field and coarsen its conductances, which depend on its boundary conditions."""
 
 import itertools
 import math
@@ -31,12 +31,12 @@ def _axis_table(
     parent, nearer = parents(fine, coarse, axis, cells)
     position = _positions(fine.edges[axis], robin_lengths, periodic)[1 + cells % fine.cells[axis]]
     centres, home = _positions(coarse.edges[axis], robin_lengths, periodic), 1 + parent % coarse.cells[axis]
-    way = centres[home + nearer - parent] - centres[home]
-    share = np.divide(position - centres[home], way, out=np.zeros(line.size), where=nearer != parent)
+    distance = centres[home + nearer - parent] - centres[home]
+    weight = np.divide(position - centres[home], distance, out=np.zeros(line.size), where=nearer != parent)
     for robin_length, beyond in zip(robin_lengths, (-1, coarse.cells[axis]), strict=True):
         if not periodic and math.isinf(robin_length):
-            share[nearer == beyond] = 0.0
-    return parent - descent.coarse.block.start[axis], nearer - descent.coarse.block.start[axis], share
+            weight[nearer == beyond] = 0.0
+    return parent - descent.coarse.block.start[axis], nearer - descent.coarse.block.start[axis], weight
 
 
 def _longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
@@ -49,7 +49,8 @@ def _longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
 def interpolation(descent: Descent, robin_lengths: RobinLengths, margin: int = 0) -> Interpolation:
     """To the fine box and so many layers of its ghosts."""
     block, lines = descent.coarse.block, descent.fine.lines(margin)
-    (parent, nearer, share), *others = (_axis_table(descent, a, robin_lengths[a], line) for a, line in enumerate(lines))
+    tables = (_axis_table(descent, axis, robin_lengths[axis], line) for axis, line in enumerate(lines))
+    (parent, nearer, x_weights), *others = tables
     lowest, highest = min(parent.min(), nearer.min()), max(parent.max(), nearer.max())
     choices = [
         [(block.offsets(axis, own), 1.0 - weight), (block.offsets(axis, beside), weight)]
@@ -62,13 +63,15 @@ def interpolation(descent: Descent, robin_lengths: RobinLengths, margin: int = 0
         (rows + block.offsets(0, lowest)).astype(np.uint64),
         row_weights.astype(np.float32),
         (np.stack([parent, nearer], axis=1) - lowest).astype(np.uint64),
-        share.astype(np.float32),
+        x_weights.astype(np.float32),
         *map(np.uint64, (highest - lowest + 1, *_longest_pairs(parent, nearer))),
     )
 
 
-def link_table(descent: Descent, normal: int, robin_lengths: tuple[float, float]) -> tuple[Array, Array, Array, Array]:
-    """The arguments of `coarsen_links`. A coarse link is the sum of the fine ones in its face, over a longer way."""
+def conductance_table(
+    descent: Descent, normal: int, robin_lengths: tuple[float, float]
+) -> tuple[Array, Array, Array, Array]:
+    """The arguments of `coarsen_conductance`. A coarse face sums its fine ones, over a longer distance."""
     fine, coarse, periodic = descent.fine.block, descent.produced, descent.produced.periodic[normal]
     fine_edges, edges = descent.fine.plan.edges[normal], descent.coarse.plan.edges[normal]
     sources = [np.arange(n) for n in fine.count]
@@ -76,12 +79,12 @@ def link_table(descent: Descent, normal: int, robin_lengths: tuple[float, float]
 
     targets[normal] = np.arange(coarse.count[normal] + 1)
     sources[normal] = np.searchsorted(descent.parent[normal], targets[normal])
-    fine_way = np.diff(_positions(fine_edges, robin_lengths, periodic))[fine.start[normal] + sources[normal]]
-    way = np.diff(_positions(edges, robin_lengths, periodic))[coarse.start[normal] + targets[normal]]
-    links_to_itself = periodic and edges.size == 2
-    weights[normal] = np.zeros_like(way) if links_to_itself else fine_way / way
+    fine_distance = np.diff(_positions(fine_edges, robin_lengths, periodic))[fine.start[normal] + sources[normal]]
+    distance = np.diff(_positions(edges, robin_lengths, periodic))[coarse.start[normal] + targets[normal]]
+    is_own_neighbour = periodic and edges.size == 2
+    weights[normal] = np.zeros_like(distance) if is_own_neighbour else fine_distance / distance
 
-    # The links before and after each source. A side has only its inner one, and without ghosts a box's end has none.
+    # The faces before and after each source. A side has only its inner one, and without ghosts a box's end has none.
     around = [list(sources), list(sources)]
     around[0][normal], around[1][normal] = sources[normal] - 1, sources[normal] + 1
     for end, place in enumerate((0, -1)):

@@ -13,8 +13,8 @@ from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.smoothers import apply_inverse
 
 
-def link_matrix(block: Block) -> Callable[[Array], Array]:
-    """A function that gives the dense Laplacian of the links on a tiny grid."""
+def dense_laplacian(block: Block) -> Callable[[Array], Array]:
+    """A function that gives the dense Laplacian of some conductances on a tiny grid."""
     numbers = np.arange(math.prod(block.count)).reshape(block.count[::-1])
     # Number the ghosts as the cells they stand for; those beyond sides are dropped with the last column.
     for axis, periodic in enumerate(block.periodic[::-1]):
@@ -26,11 +26,11 @@ def link_matrix(block: Block) -> Callable[[Array], Array]:
     difference = np.concatenate(
         [unit[numbers[above]] - unit[numbers[above - block.strides[axis]]] for axis, above in enumerate(cells)]
     )
-    return lambda links: (difference.T * links.take(faces)) @ difference
+    return lambda conductance: (difference.T * conductance.take(faces)) @ difference
 
 
 class CoarsestSolver:
-    """An unknown that no equation has, as in a cell with no links and no mass, comes out zero."""
+    """An unknown that no equation has, as in a cell with no conductance and no mass, comes out zero."""
 
     def __init__(self, block: Block, prefix: str, fields: int = 1) -> None:
         self.cells = block.indices(block.lines())

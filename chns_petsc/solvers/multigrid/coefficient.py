@@ -6,22 +6,22 @@ import numpy as np
 
 from chns_petsc.backend.compile import Call, bind
 from chns_petsc.mesh.halo import RobinLengths
-from chns_petsc.solvers.multigrid.coarsening import link_table
+from chns_petsc.solvers.multigrid.coarsening import conductance_table
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
-from chns_petsc.solvers.multigrid.transfers import coarsen_links
+from chns_petsc.solvers.multigrid.transfers import coarsen_conductance
 
 
 class Coefficient:
-    """Cell integrals, or links if it has gaps. Its user fills the finest level's own cells, and their upper links."""
+    """Cell integrals, or conductances if it has boundary conditions. Its user fills the finest level's own box."""
 
     def __init__(self, hierarchy: Hierarchy, rows: int, robin_lengths: RobinLengths | None = None) -> None:
         self._hierarchy, self._robin_lengths = hierarchy, robin_lengths
         self.levels = [level.block.zeros(rows, dtype=np.float32) for level in hierarchy.levels]
-        self.in_series = False  # for links with thin barriers; see `coarsen_links`
+        self.in_series = False  # for thin barriers; see `coarsen_conductance`
         self._calls: dict[tuple[int, int | None, int | None, bool], list[Call]] = {}
 
     def coarsen(self, depth: int, rows: slice = slice(None)) -> None:
-        """Carry the finest values down to a level and into the margins, after applying the sides if they are links."""
+        """Apply the boundary conditions, and restrict the finest values down to a level, with its margins."""
         for level in range(depth + 1):
             if (key := (level, rows.start, rows.stop, self.in_series)) not in self._calls:
                 self._calls[key] = self._fill(level, rows)
@@ -35,8 +35,8 @@ class Coefficient:
             descent, fine = self._hierarchy.descents[depth - 1], self.levels[depth - 1][rows]
             produced = descent.produced.zeros(len(values), dtype=np.float32) if descent.gathers else values
             for axis, ends in enumerate(self._robin_lengths or ()):
-                table = link_table(descent, axis, ends)
-                calls.append(bind(coarsen_links).later(*table, self.in_series, fine[axis], produced[axis]))
+                table = conductance_table(descent, axis, ends)
+                calls.append(bind(coarsen_conductance).later(*table, self.in_series, fine[axis], produced[axis]))
             if not self._robin_lengths:
                 calls.append(descent.restrict.later(fine, produced))
             if descent.gathers:
@@ -51,4 +51,4 @@ class Coefficient:
             for end, robin_length in enumerate(ends)
             if block.touches(axis, end)
         )
-        return [partial(np.divide, links, robin_length, links) for links, robin_length in planes]
+        return [partial(np.divide, conductance, robin_length, conductance) for conductance, robin_length in planes]

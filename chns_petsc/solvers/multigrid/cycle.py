@@ -15,19 +15,16 @@ from chns_petsc.backend.compile import Bound, bind
 from chns_petsc.mesh.halo import RobinLengths
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.coarsening import interpolation
-from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver, link_matrix
-from chns_petsc.solvers.multigrid.coefficient import Coefficient as Coefficient
+from chns_petsc.solvers.multigrid.coarsest import CoarsestSolver, dense_laplacian
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.program import Program
 from chns_petsc.solvers.multigrid.schedule import Schedule, Shape
-from chns_petsc.solvers.multigrid.smoothers import RESIDUAL
 from chns_petsc.solvers.multigrid.transfers import prolong
 from chns_petsc.solvers.options import count_option
 
-Relax = Bound
 KEPT_PROGRAMS = 32
 DEFAULT_SWEEPS = 2  # before, and again after, each coarse correction
-# Coarsening stops at a level where a few sweeps alone cut every error to this share.
+# Coarsening stops at a level where a few sweeps alone cut every error to this fraction.
 ENOUGH_REDUCTION = 0.03
 MOST_PLAIN_SWEEPS = 5
 
@@ -59,15 +56,9 @@ class Multigrid(ABC):
         self._relax: dict[int, Bound] = {}
         self._prolong: dict[tuple[int, int], Bound] = {}
         self._programs: dict[object, Program] = {}
-        finest = hierarchy.levels[0]
-        swept = np.zeros(finest.block.size, dtype=bool)
-        if finest.plan.reach > 1:
-            swept[...] = True
-            finest.block.owned(swept)[...] = False
-        self._margin = np.flatnonzero(swept)
 
     @abstractmethod
-    def relaxation(self, depth: int) -> Relax:
+    def relaxation(self, depth: int) -> Bound:
         """The level's sweep or residual, as a function of (mesh, b, x, mode, weight, out)."""
 
     @abstractmethod
@@ -80,7 +71,7 @@ class Multigrid(ABC):
 
     @functools.cached_property
     def coarsest_laplacian(self) -> Callable[[Array], Array]:
-        return link_matrix(self.hierarchy.levels[-1].block)
+        return dense_laplacian(self.hierarchy.levels[-1].block)
 
     def relax(self, depth: int) -> Bound:
         if depth not in self._relax:
@@ -95,7 +86,7 @@ class Multigrid(ABC):
         return self._prolong[depth, margin]
 
     def interpolate_with(self, robin_lengths: RobinLengths) -> None:
-        """Let corrections meet the sides in another way than the links say."""
+        """Let corrections meet the sides in another way than the conductances say."""
         if robin_lengths != self.robin_lengths:
             self.robin_lengths, self._prolong, self._programs = robin_lengths, {}, {}
 
@@ -119,10 +110,10 @@ class Multigrid(ABC):
     def program(
         self, b: Array, start: Array | None = None, margin: int = 0, others: Sequence["Multigrid"] = ()
     ) -> Program:
-        """A cycle, as `cycle` but for these: it overwrites the ghosts of b, and fills `margin` layers of the result's.
+        """A cycle from zero, or from the `start` that the cycle before gave. The next of any equation overwrites it.
 
-        Those agree with their owners' values to round-off only. `others` of the same shape take the further rows of b.
-        It is made anew for each new view b.
+        It overwrites the ghosts of b, and fills `margin` layers of the result's. Those agree with their owners' values
+        to round-off only. `others` of the same shape take the further rows of b. It is made anew for each new view b.
         """
         arrays = self.hierarchy.levels[0].arrays
         first = None if start is None else int(np.may_share_memory(start, arrays[1]))
@@ -133,19 +124,6 @@ class Multigrid(ABC):
             schedule = Schedule(self.hierarchy.plans, self.shape, first, margin)
             self._programs[key] = Program([self, *others], schedule, b)
         return self._programs[key]
-
-    def cycle(self, b: Array, start: Array | None = None) -> Array:
-        """An approximate solution, with its ghosts not yet filled. The next cycle of any equation overwrites it.
-
-        It starts from zero, or from the result of the cycle just before. Ghosts of b that it has used are left zero.
-        """
-        x = self.program(b, start)()
-        if self._margin.size:
-            b[:, self._margin] = 0.0
-        return x
-
-    def residual(self, b: Array, x: Array, out: Array) -> None:
-        self.relax(0)(self.hierarchy.levels[0].block.mesh, b, x, RESIDUAL, self.weights, out)
 
     def describe(self) -> str:
         plans = self.hierarchy.plans[: self.depth + 1]

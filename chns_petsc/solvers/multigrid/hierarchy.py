@@ -1,4 +1,4 @@
-"""This rank's share of each level: its box, its work arrays and its exchanges."""
+"""This rank's part of each level: its box, its work arrays and its exchanges."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from chns_petsc.backend.compile import Call, bind
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.halo import Exchange, GhostRule, Halo
 from chns_petsc.mesh.partition import Partition
-from chns_petsc.mesh.stencil import Array, Mesh
+from chns_petsc.mesh.stencil import Array, Mesh, in_single_precision
 from chns_petsc.solvers.multigrid.plan import LevelPlan, parents, plan_levels
 from chns_petsc.solvers.multigrid.transfers import Parents, restrict
 
@@ -79,6 +79,7 @@ class Hierarchy:
         self.dim = block.dim
         widths = tuple(axis.finest for axis in block.axes)
         self.ratios = block.finest / np.array(widths)
+        self.mesh = in_single_precision(block.mesh, block.finest)
         self.plans = plan_levels(block.partition, widths, block.periodic, block.ghosts, block.comm.rank)
         self.levels = [Level(self.plans[0], block)]
         self.descents: list[Descent] = []
@@ -86,8 +87,5 @@ class Hierarchy:
             self.descents.append(Descent(self.levels[-1], plan))
             self.levels.append(self.descents[-1].coarse)
         self.line = np.zeros(max(level.block.padded[0] for level in self.levels), dtype=np.float32)
-        self._link_sums = [float(2.0 * np.sum((self.ratios / plan.widths) ** 2)) for plan in self.plans]
-
-    def link_sum(self, depth: int) -> float:
-        """The diagonal of the Laplacian on a level, in units of the smallest spacing."""
-        return self._link_sums[depth]
+        # The diagonal of the Laplacian on each level, in units of the smallest width
+        self.diagonals = [float(2.0 * np.sum((self.ratios / plan.widths) ** 2)) for plan in self.plans]

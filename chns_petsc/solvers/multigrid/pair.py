@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from chns_petsc.backend.compile import bind
+from chns_petsc.backend.compile import Bound, bind
 from chns_petsc.mesh.halo import RobinLengths
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.coefficients import Coefficients
 from chns_petsc.solvers.multigrid.coefficient import Coefficient
-from chns_petsc.solvers.multigrid.cycle import DEFAULT_SWEEPS, ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Multigrid, Relax
+from chns_petsc.solvers.multigrid.cycle import DEFAULT_SWEEPS, ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Multigrid
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.smoothers import integrate_slope, relax_phase
 from chns_petsc.solvers.preconditioners import block_kernels
@@ -34,23 +34,23 @@ class PhaseMultigrid(Multigrid):
         self._cells.levels[0][_VOLUME] = 1.0 if volume is None else np.maximum(volume, block_kernels.PHASE_LEAK)
         self._cells.coarsen(coarsest, _VOLUME)
         self._in_solids = None if coeffs.cut.uncut is None else volume <= block_kernels.PHASE_LEAK
-        self._links = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
-        self._fill_links(self._links, coeffs._replace(degeneracy=0.0, least_mobility=0.0), coarsest)
-        self._mobility_links = (
-            Coefficient(hierarchy, hierarchy.dim, robin_lengths) if coeffs.degeneracy else self._links
-        )
+        self._conductance = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
+        self._fill_conductance(self._conductance, coeffs._replace(degeneracy=0.0, least_mobility=0.0), coarsest)
+        self._mobilities = self._conductance
+        if coeffs.degeneracy:
+            self._mobilities = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
 
-    def _fill_links(self, links: Coefficient, coeffs: Coefficients, depth: int) -> None:
+    def _fill_conductance(self, conductance: Coefficient, coeffs: Coefficients, depth: int) -> None:
         face_mesh, unit = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / coeffs.mobility
-        block_kernels.fill_links(face_mesh, coeffs, block_kernels.MOBILITY, unit, links.levels[0])
-        links.coarsen(depth)
+        block_kernels.fill_conductance(face_mesh, coeffs, block_kernels.MOBILITY, unit, conductance.levels[0])
+        conductance.coarsen(depth)
 
     def set_step(self, coeffs: Coefficients, factors: tuple[float, float, float]) -> None:
         if factors != tuple(self.factors.tolist()):
             self.factors[:] = factors
             self.choose_depth()
         if coeffs.degeneracy:
-            self._fill_links(self._mobility_links, coeffs, self.depth)
+            self._fill_conductance(self._mobilities, coeffs, self.depth)
 
     def set_slope(self, slope: Array) -> None:
         integrate_slope(self._cells.levels[0], LEAST_SLOPE, slope)
@@ -59,18 +59,18 @@ class PhaseMultigrid(Multigrid):
         self._cells.coarsen(self.depth, _SLOPE)
         self.factorise()
 
-    def relaxation(self, depth: int) -> Relax:
-        coefficients = (coefficient.levels[depth] for coefficient in (self._cells, self._links, self._mobility_links))
+    def relaxation(self, depth: int) -> Bound:
+        coefficients = (coefficient.levels[depth] for coefficient in (self._cells, self._conductance, self._mobilities))
         return bind(relax_phase, *coefficients, self.factors)
 
     def plain_weights(self, depth: int) -> list[float] | None:
         alpha, mobility, epsilon2 = self.factors.tolist()
-        diffusion, stiffness = (factor * self.hierarchy.link_sum(depth) for factor in (mobility, epsilon2))
+        diffusion, laplacian = (factor * self.hierarchy.diagonals[depth] for factor in (mobility, epsilon2))
         radius = 1e-6
         for slope in (0.0, BULK_SLOPE):  # the eigenvalues of a Jacobi sweep on the smoothest wave
-            determinant = alpha + diffusion * (stiffness + slope)
-            half_trace = 0.5 * diffusion * (2.0 * stiffness + slope) / determinant
-            radius = max(radius, abs(half_trace + cmath.sqrt(half_trace**2 - diffusion * stiffness / determinant)))
+            determinant = alpha + diffusion * (laplacian + slope)
+            half_trace = 0.5 * diffusion * (2.0 * laplacian + slope) / determinant
+            radius = max(radius, abs(half_trace + cmath.sqrt(half_trace**2 - diffusion * laplacian / determinant)))
         if radius**MOST_PLAIN_SWEEPS > ENOUGH_REDUCTION:
             return None
         return [1.0] * max(2, math.ceil(math.log(ENOUGH_REDUCTION) / math.log(radius)))
@@ -78,8 +78,8 @@ class PhaseMultigrid(Multigrid):
     def dense_matrix(self) -> Array:
         alpha, mobility, epsilon2 = self.factors
         volume, slope = self._cells.levels[-1][:, self.coarsest.cells].astype(np.float64)
-        diffusion = mobility * self.coarsest_laplacian(self._mobility_links.levels[-1])
-        stiffness = epsilon2 * self.coarsest_laplacian(self._links.levels[-1]) + np.diag(slope)
+        diffusion = mobility * self.coarsest_laplacian(self._mobilities.levels[-1])
+        dmu_dphi = epsilon2 * self.coarsest_laplacian(self._conductance.levels[-1]) + np.diag(slope)
         # As dt grows, only α holds the mean of φ. This keeps single-precision noise from moving it.
         anchor = 1e-4 * diffusion.trace() * np.outer(volume, volume) / volume.sum() ** 2
-        return np.block([[np.diag(alpha * volume) + anchor, diffusion], [-stiffness, np.diag(volume)]])
+        return np.block([[np.diag(alpha * volume) + anchor, diffusion], [-dmu_dphi, np.diag(volume)]])

@@ -88,7 +88,7 @@ class Schedule:
         """Those of some sweeps in a row. After each that has none, x is exchanged."""
         return [(last + n) % self._plans[depth].reach for n in reversed(range(count))]
 
-    def _carried_margin(self, depth: int, wanted: int) -> int:
+    def _kept_margin(self, depth: int, wanted: int) -> int:
         """The margin that x keeps through the coarse correction. It is 0 unless that spares an exchange."""
         fine, coarse, sweeps = self._plans[depth], self._plans[depth + 1], self._shape.sweeps
         if wanted + 2 * sweeps > fine.reach:
@@ -99,12 +99,12 @@ class Schedule:
     def _visit(self, depth: int, start: int | None, wanted: int, is_new: bool) -> int:
         """Add the steps of one visit to a level, and give the array with its result. `is_new` is said of b."""
         plan, shape = self._plans[depth], self._shape
-        last, carried = wanted if wanted < plan.reach else 0, 0
+        last, kept = wanted if wanted < plan.reach else 0, 0
         if depth == shape.depth:
             before, after, first_sweep = self._margins(depth, shape.plain_sweeps, last), [], 2 * shape.sweeps
         else:
-            carried = self._carried_margin(depth, last)
-            before = self._margins(depth, shape.sweeps, max(carried, 1))
+            kept = self._kept_margin(depth, last)
+            before = self._margins(depth, shape.sweeps, max(kept, 1))
             after, first_sweep = self._margins(depth, shape.sweeps, last), 0
         if is_new:
             # A second visit may want a wider margin than the first.
@@ -125,8 +125,8 @@ class Schedule:
             x, valid = 1 - x, margin
         if after:
             relax(RESIDUAL, 0, 0)
-            self._correct(depth, x, carried)
-            valid = carried
+            self._correct(depth, x, kept)
+            valid = kept
         elif not before:
             x = 0
             self.steps.append(Solve(depth))

@@ -26,7 +26,7 @@ class Interpolation(NamedTuple):
     rows: Array  # for each fine row, where the coarse rows around it start
     row_weights: Array
     along_x: Array  # for each fine cell, the places in the line of its parent and of that one's nearer neighbour
-    shares: Array  # the weight of the latter
+    x_weights: Array  # the weight of the latter
     length: Index  # of the line
     first_pair: Index  # the fine cell at which the pairs begin
     pairs: Index
@@ -49,7 +49,7 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
 @kernel
 def prolong(mesh: Mesh, table: Interpolation, line: Array, coarse: Array, fine: Array) -> None:
     """Add the interpolated coarse field to the fine one."""
-    first, shares = table.first_pair, table.shares
+    first, x_weights = table.first_pair, table.x_weights
     middle = table.along_x[first, 0]
     for field in range(fine.shape[0]):
         for row in range(mesh.rows.size):
@@ -63,22 +63,22 @@ def prolong(mesh: Mesh, table: Interpolation, line: Array, coarse: Array, fine: 
             target = mesh.rows[row]
             for k in range(table.pairs):
                 cell, own = first + TWO * k, line[middle + k]
-                fine[field, target + cell] += own + shares[cell] * (line[middle + k - ONE] - own)
-                fine[field, target + cell + ONE] += own + shares[cell + ONE] * (line[middle + k + ONE] - own)
+                fine[field, target + cell] += own + x_weights[cell] * (line[middle + k - ONE] - own)
+                fine[field, target + cell + ONE] += own + x_weights[cell + ONE] * (line[middle + k + ONE] - own)
             for k in range(mesh.width - TWO * table.pairs):
                 cell = k if k < first else k + TWO * table.pairs
                 own = line[table.along_x[cell, 0]]
-                fine[field, target + cell] += own + shares[cell] * (line[table.along_x[cell, 1]] - own)
+                fine[field, target + cell] += own + x_weights[cell] * (line[table.along_x[cell, 1]] - own)
 
 
 @kernel
-def coarsen_links(
+def coarsen_conductance(
     rows: Array, row_weights: Array, along_x: Array, x_weights: Array, in_series: bool, fine: Array, coarse: Array
 ) -> None:
-    """Add up the fine links that make each coarse one, each over its longer way.
+    """Add up the conductances of the fine faces that make each coarse one, each over its longer distance.
 
-    `rows` and `along_x` list the offsets of the fine link, the coarse one, and the fine ones before and after.
-    `in_series` gives the added way the resistance of those, where it is less. A thin barrier then keeps its own,
+    `rows` and `along_x` list the offsets of the fine face, the coarse one, and the fine ones before and after.
+    `in_series` gives the added distance the resistance of those, where it is less. A thin barrier then keeps its own,
     which would else double on each level, until a W-cycle's corrections overshoot and diverge.
     """
     for c in range(np.uint64(coarse.size)):
@@ -86,10 +86,10 @@ def coarsen_links(
     for row in range(rows.shape[0]):
         source, target = rows[row, 0], rows[row, 1]
         for k in range(along_x.shape[0]):
-            link, weight = fine[source + along_x[k, 0]], row_weights[row] * x_weights[k]
-            if in_series and link > 0.0:
+            own, weight = fine[source + along_x[k, 0]], row_weights[row] * x_weights[k]
+            if in_series and own > 0.0:
                 before, after = fine[rows[row, 2] + along_x[k, 2]], fine[rows[row, 3] + along_x[k, 3]]
                 weight /= np.float32(
-                    weight + (1.0 - weight) * 0.5 * link * (1.0 / max(before, link) + 1.0 / max(after, link))
+                    weight + (1.0 - weight) * 0.5 * own * (1.0 / max(before, own) + 1.0 / max(after, own))
                 )
-            coarse[target + along_x[k, 1]] += weight * link
+            coarse[target + along_x[k, 1]] += weight * own

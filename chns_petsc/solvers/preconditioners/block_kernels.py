@@ -1,6 +1,6 @@
 """What the flow and phase preconditioners do around their multigrid cycles.
 
-Multigrid works in single precision, so its equations are made dimensionless here: lengths by the smallest spacing,
+Multigrid works in single precision, so its equations are made dimensionless here: lengths by the smallest width,
 densities by their mean. They are also integrated over the cell.
 """
 
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import kernel
-from chns_petsc.mesh.operators import inverse_distance
+from chns_petsc.mesh.operators import cell_outflow, inverse_distance
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
 from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
 from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
 from chns_petsc.physics.momentum.inertia import face_flow
 from chns_petsc.physics.viscosity.stress import stress_viscosity
-from chns_petsc.solvers.multigrid.smoothers import link_sum
+from chns_petsc.solvers.multigrid.smoothers import conductance_sum
 
 INVERSE_DENSITY, MOBILITY = -1, -2
 # Multigrid takes a solid for a fluid of this little weight. Its values then follow those around it, as interpolation
@@ -24,7 +24,7 @@ PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
 
 
 @kernel
-def fill_links(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, links: Array) -> None:
+def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, conductance: Array) -> None:
     """factors[j] times the area times 1 / ρ, M, or the viscosity that velocity component `kind` feels."""
     area = coeffs.metrics.face_volume
     for j in range(len(mesh.strides)):
@@ -32,17 +32,14 @@ def fill_links(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, link
         for start in mesh.rows:
             if kind == INVERSE_DENSITY:
                 for c in range(start, start + mesh.width):
-                    links[j, c] = factor * at(area, (j, c)) / face_density(coeffs, c, along)
+                    conductance[j, c] = factor * at(area, (j, c)) / face_density(coeffs, c, along)
             elif kind == MOBILITY:
                 for c in range(start, start + mesh.width):
-                    links[j, c] = (
-                        factor
-                        * larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
-                        * face_mobility(coeffs, c, along)
-                    )
+                    aperture = larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
+                    conductance[j, c] = factor * aperture * face_mobility(coeffs, c, along)
             else:
                 for c in range(start, start + mesh.width):
-                    links[j, c] = factor * stress_viscosity(mesh, coeffs, kind, j, c)
+                    conductance[j, c] = factor * stress_viscosity(mesh, coeffs, kind, j, c)
 
 
 @kernel
@@ -55,33 +52,35 @@ def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
 
 
 @kernel
-def shut_faces(mesh: Mesh, is_open: Array, links: Array, mass: Array) -> None:
-    """A closed face has no velocity, so its links become a part of their other ends' diagonals."""
+def shut_faces(mesh: Mesh, is_open: Array, conductance: Array, mass: Array) -> None:
+    """A closed face has no velocity, so its conductances become a part of their other ends' diagonals."""
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             held = ZERO
             for j in range(len(mesh.strides)):
                 below, above = c - mesh.strides[j], c + mesh.strides[j]
-                held += links[j, c] * np.float32(not is_open[below]) + links[j, above] * np.float32(not is_open[above])
+                held += conductance[j, c] * np.float32(not is_open[below])
+                held += conductance[j, above] * np.float32(not is_open[above])
             mass[0, c] += np.float32(is_open[c]) * held
         for j in range(len(mesh.strides)):
             for c in range(start, start + mesh.width):
-                links[j, c] *= np.float32(is_open[c] & is_open[c - mesh.strides[j]])
+                conductance[j, c] *= np.float32(is_open[c] & is_open[c - mesh.strides[j]])
 
 
 @kernel
 def weigh_response(
-    mesh: Mesh, coeffs: Coefficients, i: int, is_open: Array, mass: Array, links: Array, ease: Array
+    mesh: Mesh, coeffs: Coefficients, i: int, is_open: Array, mass: Array, conductance: Array, out: Array
 ) -> None:
-    """Turn the response to a unit force into its share of what inertia alone would give.
+    """Turn the response to a unit force into a fraction of what inertia alone would give.
 
     One cycle gave it only roughly, but it is no less than with all the neighbours at rest.
     """
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             density = face_density(coeffs, c, pick(mesh.strides, i)) / coeffs.density_mean
-            least = at(coeffs.metrics.face_volume, (i, c)) / (mass[0, c] + link_sum(mesh, links, c) + 1e-30)
-            ease[c] = is_open[c] * -larger(-density * larger(ease[c], least), -1.0)
+            diagonal = mass[0, c] + conductance_sum(mesh, conductance, c)
+            least = at(coeffs.metrics.face_volume, (i, c)) / (diagonal + 1e-30)
+            out[c] = is_open[c] * -larger(-density * larger(out[c], least), -1.0)
 
 
 @kernel
@@ -120,19 +119,11 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
 
 
 @kernel
-def divergence_defect(
-    mesh: Mesh, area: Any, w: Array, wanted: Array, ratios: tuple[Any, ...], factor: Any, out: Array
-) -> None:
+def divergence_defect(mesh: Mesh, area: Any, w: Array, wanted: Array, factor: Any, out: Array) -> None:
     """V (r_p − d w), where V r_p is `wanted` times the factor."""
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            defect = factor * wanted[c]
-            for j in range(len(mesh.strides)):
-                above = c + mesh.strides[j]
-                defect -= ratios[j] * (
-                    np.float32(at(area, (j, above))) * w[j, above] - np.float32(at(area, (j, c))) * w[j, c]
-                )
-            out[0, c] = defect
+            out[0, c] = factor * wanted[c] - cell_outflow(mesh, area, w, c)
 
 
 @kernel
@@ -142,7 +133,7 @@ def store_flow(
     w: Array,
     defect: Array,
     q: Array,
-    links: Array,
+    conductance: Array,
     confinement: Any,
     factors: tuple[Array, float, float, float, Any],
     line: Array,
@@ -168,7 +159,7 @@ def store_flow(
                 for k in range(mesh.width):
                     c = start + k
                     area = np.float32(at(coeffs.metrics.face_volume, (field, c)))
-                    value = w[field, c] - unit * links[field, c] / area * (q[0, c] - q[0, c - across])
+                    value = w[field, c] - unit * conductance[field, c] / area * (q[0, c] - q[0, c - across])
                     line[k] = speed * (value if area > ZERO else ZERO)
             pack_row(line, mesh.width, out, packing, row, field)
 
@@ -192,13 +183,13 @@ def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, p
 
 
 @kernel
-def subtract_gradient(mesh: Mesh, coeffs: Coefficients, ease: Any, q: Array, unit: float, state: Array) -> None:
-    """u −= ease ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, so that Dq is exactly a gradient."""
+def subtract_gradient(mesh: Mesh, coeffs: Coefficients, response: Any, q: Array, unit: float, state: Array) -> None:
+    """u −= response ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, to keep Dq a gradient."""
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
             across = pick(mesh.strides, i)
             for c in range(start, start + mesh.width):
-                push = unit * inverse_distance(mesh, i, c) * at(ease, (i, c)) * (np.float64(q[0, c]) - q[0, c - across])
-                state[i, c] -= push / face_density(coeffs, c, across)
+                slope = inverse_distance(mesh, i, c) * (np.float64(q[0, c]) - q[0, c - across])
+                state[i, c] -= unit * at(response, (i, c)) * slope / face_density(coeffs, c, across)
         for c in range(start, start + mesh.width):
             state[coeffs.rows.p, c] += coeffs.alpha * unit * q[0, c]

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from chns_petsc.backend.compile import Call, bind
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.residual import density_on_faces
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid, ViscousMultigrid
 from chns_petsc.solvers.preconditioners import block_kernels
 from chns_petsc.solvers.preconditioners.leapfrog import fill_flows, largest_courant, leap
@@ -34,9 +35,6 @@ class Convection:
         self._mass, self._lightness, self._force, self._other = block.zeros(4, grid.dim, dtype=np.float32)
         self._flows = block.zeros(grid.dim, grid.dim, dtype=np.float32)
         self._fill_ghosts, self._defect = finest.halo(grid.dim), finest.rhs[1]
-        self._area = (
-            np.ones((grid.dim, 1)) if grid.geometry.metrics.face_volume is None else grid.geometry.metrics.face_volume
-        )
         self.potential, self._nothing = block.zeros(2, dtype=np.float32)
         self.sweeps = 0
 
@@ -44,7 +42,7 @@ class Convection:
         sweep = bind(leap, block.mesh)
         for x, old in ((self._velocity, self._other), (self._other, self._velocity)):
             for i, multigrid in enumerate(viscous):
-                coefficients = self._mass[i], multigrid.links.levels[0], self._flows[i]
+                coefficients = self._mass[i], multigrid.conductance.levels[0], self._flows[i]
                 self._two_sweeps.append(sweep.later(*coefficients, self._force[i], x[i], old[i]))
             self._two_sweeps += self._fill_ghosts.calls(old)
 
@@ -56,16 +54,16 @@ class Convection:
             mass *= coeffs.alpha / alpha
             mass[mass == 0.0] = 1.0  # on an axis, and in the ghosts
             fill_flows(block.face_mesh, system.equations.mass_flow, i, 1.0 / (alpha * coeffs.density_mean), flows)
-            courant = max(courant, largest_courant(block.mesh, mass, multigrid.links.levels[0], flows))
+            courant = max(courant, largest_courant(block.mesh, mass, multigrid.conductance.levels[0], flows))
         courant = self._grid.reduce([courant], MPI.MAX)[0]
         self.sweeps = 2 * int(min(1.5 * math.sqrt(courant), MOST_SWEEPS / 2)) if courant > LEAST_COURANT else 0
 
     def weigh(self, coeffs: Coefficients) -> None:
         """Take the densities that the projection has."""
-        mix = np.broadcast_to(coeffs.mix, self._grid.block.size)
-        for i, stride in enumerate(self._grid.block.strides):
-            density = coeffs.density_mean + coeffs.density_jump * 0.5 * (mix + np.roll(mix, stride))
-            weight = self._area[i] * density / coeffs.density_mean
+        block, area = self._grid.block, coeffs.metrics.face_volume
+        for i in range(block.dim):
+            density = density_on_faces(block, coeffs, np.arange(block.size), i)
+            weight = (1.0 if area is None else area[i]) * density / coeffs.density_mean
             np.divide(1.0, weight, out=self._lightness[i], where=weight > 0.0)
 
     def remove_gradient(self, cycles: int) -> None:
@@ -74,13 +72,11 @@ class Convection:
         np.multiply(self._velocity, self._lightness, out=acceleration)
         self._fill_ghosts(acceleration)
         acceleration.put(grid.boundaries.fixed, 0.0)
-        ratios, area = tuple(map(np.float32, pressure.hierarchy.ratios)), grid.geometry.metrics.face_volume
-        block_kernels.divergence_defect(
-            grid.block.mesh, area, acceleration, self._nothing, ratios, np.float32(0.0), self._defect
-        )
+        hierarchy, area, zero = pressure.hierarchy, grid.geometry.metrics.face_volume, np.float32(0.0)
+        block_kernels.divergence_defect(hierarchy.mesh, area, acceleration, self._nothing, zero, self._defect)
         self.potential[...] = q = pressure.solve(self._defect, cycles)[0]
         for i, stride in enumerate(grid.block.strides):
-            slope = ratios[i] * (q[stride:] - q[:-stride])
+            slope = np.float32(hierarchy.ratios[i]) * (q[stride:] - q[:-stride])
             self._velocity[i, stride:] -= slope if area is None else slope * area[i, stride:]
         self._velocity.put(grid.boundaries.fixed, 0.0)
         self._force[...] = self._velocity

@@ -3,7 +3,8 @@
 w ≈ (α ρ + viscous terms)⁻¹ r_u        −d(ρ⁻¹ Dq) = r_p − d w
 u = w − ρ⁻¹ Dq                         p = α q + η (r_p − d w), plus η r_p for the stress form of unequal fluids
 
-With solids, ρ⁻¹ gains the factor by which their friction slows an even push, and η that by which they confine a cell.
+With solids, ρ⁻¹ gains the factor by which their drag resists a uniform force, and η that by
+which they confine a cell.
 """
 
 import math
@@ -77,15 +78,12 @@ class FlowPreconditioner(BlockPreconditioner):
         self._defect = hierarchy.levels[0].rhs[1]
         cuts = grid.geometry.solids  # the projection accounts for about half of their confinement
         self._confinement = (0.45 + 0.5 * cuts.confinement()).astype(np.float32) if cuts else None
-        if pressure.ease is not None:
-            pressure.ease = pressure.ease.astype(np.float32)
-            self._ease_rows = np.split(pressure.ease, grid.dim)
+        if pressure.inverse_diagonal is not None:
+            pressure.inverse_diagonal = pressure.inverse_diagonal.astype(np.float32)
+            self._diagonal_rows = np.split(pressure.inverse_diagonal, grid.dim)
         self._inner = InnerIteration(problem.system, cuts, space, flow) if cuts and may_iterate else None
-        area, ratios = (
-            (self._inner or problem.system).coeffs.metrics.face_volume,
-            tuple(map(np.float32, hierarchy.ratios)),
-        )
-        self._find_defect = bind(block_kernels.divergence_defect, grid.block.mesh, area, flow, flow[-1], ratios)
+        area = (self._inner or problem.system).coeffs.metrics.face_volume
+        self._find_defect = bind(block_kernels.divergence_defect, hierarchy.mesh, area, flow, flow[-1])
         self._load, self._store = bind(block_kernels.load_flow), bind(block_kernels.store_flow)
         self._convection: Convection | None = None
         self._sweeping: Convection | None = None  # the same, while it is in use
@@ -104,15 +102,15 @@ class FlowPreconditioner(BlockPreconditioner):
         self._pressure.choose_visits(is_frothy)
         diffusivity = max(eta / rho for eta, rho in zip(physics.viscosity, physics.density, strict=True))
         changed = [multigrid.set_up(coeffs, diffusivity) for multigrid in self._viscous]
-        if self._pressure.ease is not None and any(changed):
-            self._find_ease(coeffs, diffusivity)
+        if self._pressure.inverse_diagonal is not None and any(changed):
+            self._invert_diagonal(coeffs, diffusivity)
         self._pressure.set_up(coeffs)
         self._cycles = self._given_cycles or _pressure_cycles(system, coeffs.alpha)
-        scales, spacing = system.equations.scales, self._grid.block.finest
+        scales, finest = system.equations.scales, self._grid.block.finest
         inertia = coeffs.alpha * coeffs.density_mean
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
-        self._p_factor = np.float32(spacing / (speed * scales[coeffs.rows.p]))
-        self._units = 1.0 / self._pressure.hierarchy.ratios, speed, inertia * spacing * speed, speed / spacing
+        self._p_factor = np.float32(finest / (speed * scales[coeffs.rows.p]))
+        self._units = 1.0 / self._pressure.hierarchy.ratios, speed, inertia * finest * speed, speed / finest
         self._set_up_convection(system, coeffs)
         if self._inner:
             self._inner.set_up(system)
@@ -127,15 +125,15 @@ class FlowPreconditioner(BlockPreconditioner):
                 self._sweeping.weigh(coeffs)
         self._effort.worth = 3 if self._sweeping else 1
 
-    def _find_ease(self, coeffs: Coefficients, diffusivity: float) -> None:
-        """Between solids a long wave of pressure meets Darcy's friction, which the projection has to know."""
-        ease, hierarchy = self._pressure.ease, self._pressure.hierarchy
-        assert ease is not None
-        for multigrid, component in zip(self._viscous, self._ease_rows, strict=True):
-            multigrid.find_ease(coeffs, component)
-        hierarchy.levels[0].halo(self._grid.dim)(ease)
-        coupling = diffusivity * hierarchy.link_sum(0) / (coeffs.alpha * self._grid.block.finest**2)
-        self._pressure.take_ease(1.0 / (1.0 + coupling))
+    def _invert_diagonal(self, coeffs: Coefficients, diffusivity: float) -> None:
+        """Between solids a long wave of pressure meets Darcy's drag, which the projection has to know."""
+        inverse_diagonal, hierarchy = self._pressure.inverse_diagonal, self._pressure.hierarchy
+        assert inverse_diagonal is not None
+        for multigrid, component in zip(self._viscous, self._diagonal_rows, strict=True):
+            multigrid.invert_diagonal(coeffs, component)
+        hierarchy.levels[0].halo(self._grid.dim)(inverse_diagonal)
+        coupling = diffusivity * hierarchy.diagonals[0] / (coeffs.alpha * self._grid.block.finest**2)
+        self._pressure.renew_diagonal(1.0 / (1.0 + coupling))
 
     def _convection_rate(self, system: System) -> float:
         """Multigrid leaves convection out. Where a step is so long that it dominates, inertia takes its place."""
@@ -176,7 +174,7 @@ class FlowPreconditioner(BlockPreconditioner):
             self._grid.boundaries.fix_faces(flow, given=False)
         self._find_defect(self._p_factor, self._defect)
         q = self._pressure.solve(self._defect, self._cycles)
-        factors = self._pressure.links.levels[0], self._confinement, (*self._units, self._p_factor)
+        factors = self._pressure.conductance.levels[0], self._confinement, (*self._units, self._p_factor)
         for mesh, packing in pieces:
             self._store(mesh, coeffs, flow, self._defect, q, *factors, line, out, packing)
 

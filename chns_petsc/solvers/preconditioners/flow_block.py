@@ -3,7 +3,7 @@
 import numpy as np
 
 from chns_petsc.backend.compile import kernel
-from chns_petsc.mesh.operators import gradient, inverse_distance
+from chns_petsc.mesh.operators import cell_outflow, gradient
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, pick
 from chns_petsc.physics.coefficients import Coefficients, face_density
 from chns_petsc.physics.momentum.inertia import convection
@@ -26,7 +26,7 @@ def apply_flow(
 ) -> None:
     """Some of its rows, integrated over their cells.
 
-    In these terms, `drag` is the whole diagonal, and a face that is no unknown has no area.
+    In these coefficients, `drag` is the whole diagonal, and a face that is no unknown has no area.
     """
     area, p = coeffs.metrics.face_volume, coeffs.rows.p
     for start in mesh.rows:
@@ -34,12 +34,7 @@ def apply_flow(
             scale = scales[i]
             if i == p:
                 for c in range(start, start + mesh.width):
-                    total = ZERO
-                    for j in range(len(mesh.strides)):
-                        above = c + mesh.strides[j]
-                        total += area[j, above] * x[j, above] * inverse_distance(mesh, j, above)
-                        total -= area[j, c] * x[j, c] * inverse_distance(mesh, j, c)
-                    out[i, c] = scale * total
+                    out[i, c] = scale * cell_outflow(mesh, area, x, c)
             else:
                 for c in range(start, start + mesh.width):
                     force = convection(mesh, mass_flow, x, i, c) + stress_divergence(mesh, coeffs, x, i, c)

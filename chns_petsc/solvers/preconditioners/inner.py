@@ -22,7 +22,7 @@ BEST_REDUCTION = 0.02  # about what the phase's cycle leaves anyway
 
 
 class InnerIteration:
-    """`flow` holds each equation's right-hand side, integrated over cells. `terms` are in single precision."""
+    """`flow` holds each equation's right-hand side, integrated over cells. `coeffs` are in single precision."""
 
     def __init__(self, system: System, cuts: CutCells, space: Space, flow: Array) -> None:
         grid, coeffs, block = system.grid, system.coeffs, system.grid.block

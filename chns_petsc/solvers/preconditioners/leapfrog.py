@@ -26,30 +26,31 @@ def fill_flows(mesh: Mesh, mass_flow: Array, i: int, unit: float, flows: Array) 
 
 
 @kernel
-def largest_courant(mesh: Mesh, mass: Array, links: Array, flows: Array) -> float:
-    """By how much convection outweighs inertia at most, in cells where it outweighs friction too."""
+def largest_courant(mesh: Mesh, mass: Array, conductance: Array, flows: Array) -> float:
+    """By how much convection outweighs inertia at most, in cells where it outweighs viscosity too."""
     largest = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            flow = friction = 0.0
+            flow = viscous = 0.0
             for j in range(len(mesh.strides)):
                 flow += abs(flows[j, c]) + abs(flows[j, c + mesh.strides[j]])
-                friction += links[j, c] + links[j, c + mesh.strides[j]]
-            largest = larger(largest, flow / mass[c] if flow > 0.25 * friction else 0.0)
+                viscous += conductance[j, c] + conductance[j, c + mesh.strides[j]]
+            largest = larger(largest, flow / mass[c] if flow > 0.25 * viscous else 0.0)
     return largest
 
 
 @kernel
-def leap(mesh: Mesh, mass: Array, links: Array, flows: Array, b: Array, x: Array, old: Array) -> None:
+def leap(mesh: Mesh, mass: Array, conductance: Array, flows: Array, b: Array, x: Array, old: Array) -> None:
     """Replace the iterate before x by the one after it."""
     half = np.float32(0.5)
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            push, flow, friction = b[c], np.float32(0.0), np.float32(0.0)
+            force, flow, viscous = b[c], np.float32(0.0), np.float32(0.0)
             for j in range(len(mesh.strides)):
                 above, below = c + mesh.strides[j], c - mesh.strides[j]
-                push += (links[j, above] - flows[j, above]) * x[above] + (links[j, c] + flows[j, c]) * x[below]
+                force += (conductance[j, above] - flows[j, above]) * x[above]
+                force += (conductance[j, c] + flows[j, c]) * x[below]
                 flow += abs(flows[j, above]) + abs(flows[j, c])
-                friction += links[j, above] + links[j, c]
-            pace, diagonal = half * (flow + mass[c]) + CALMING * friction, half * (mass[c] + friction)
-            old[c] = ((pace - diagonal) * old[c] + push) / (pace + diagonal)
+                viscous += conductance[j, above] + conductance[j, c]
+            rate, diagonal = half * (flow + mass[c]) + CALMING * viscous, half * (mass[c] + viscous)
+            old[c] = ((rate - diagonal) * old[c] + force) / (rate + diagonal)

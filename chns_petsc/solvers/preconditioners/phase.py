@@ -10,7 +10,7 @@ from chns_petsc.solvers.preconditioners import block_kernels
 from chns_petsc.solvers.preconditioners.base import BlockPreconditioner
 from chns_petsc.solvers.system import Problem, System
 
-HIGHER_TERMS = 1.25  # the cycle's A lacks them. They stiffen a wave by a factor from 1 to about 1.6
+HIGHER_TERMS = 1.25  # the cycle's A lacks them. They raise its eigenvalues by a factor from 1 to about 1.6
 
 
 class PhasePreconditioner(BlockPreconditioner):
@@ -32,8 +32,8 @@ class PhasePreconditioner(BlockPreconditioner):
         if system is not self.system:
             self._unit = 1.0 / equations.scales[coeffs.rows.mu]
             weight, area = equations.scales[coeffs.rows.phi] * self._unit, self._grid.block.finest**2
-            stiffness = equations.laplacian_factor * (1.0 if equations.weights is None else HIGHER_TERMS)
-            factors = (weight * coeffs.alpha, weight * coeffs.mobility / area, stiffness / area)
+            epsilon2 = equations.laplacian_factor * (1.0 if equations.weights is None else HIGHER_TERMS)
+            factors = (weight * coeffs.alpha, weight * coeffs.mobility / area, epsilon2 / area)
             self._multigrid.set_step(coeffs, factors)
         self._multigrid.set_slope(equations.slope)
 
