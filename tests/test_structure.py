@@ -33,3 +33,12 @@ def test_no_two_classes_share_a_name():
     counts = Counter(node.name for nodes in NODES.values() for node in nodes if isinstance(node, ast.ClassDef))
     assert counts["Case"] == 1
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_only_the_mesh_and_the_stored_formats_know_a_spacing():
+    readers = {
+        name.split(".")[1]
+        for name, nodes in NODES.items()
+        if any(isinstance(node, ast.Attribute) and node.attr in ("spacing", "inverse_h") for node in nodes)
+    }
+    assert readers == {"mesh", "storage", "plotting"}

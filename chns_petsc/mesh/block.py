@@ -41,7 +41,6 @@ class Block:
         self.comm, self.partition, self.periodic, self.ghosts = comm, partition, tuple(periodic), ghosts
         self.reach = reach or ghosts  # the layers that the equations read; multigrid may use more
         self.axes, self.dim, self.cells = tuple(axes), len(axes), partition.cells
-        self.spacing = tuple(axis.finest for axis in axes)
         self.finest, self.widest = min(axis.finest for axis in axes), max(axis.widest for axis in axes)
         self.start, self.count = partition.box(comm.rank)
         self.padded = tuple(n + 2 * ghosts for n in self.count)
