@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units
-from chns_petsc.plotting.panels import HISTORY_FIGURES, Panel
+from chns_petsc.plotting.panels import HISTORY_FIGURES, TimeSeries
 from chns_petsc.plotting.style import line_style, panels_under_legend
 from chns_petsc.storage.results import Results
 
@@ -21,7 +21,7 @@ MOST_TURNS = 15
 LEAST_SPAN = 0.02  # of a vertical axis, over its values, so that what is all but constant looks it
 
 
-def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, **style: Any) -> None:
+def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: TimeSeries, **style: Any) -> None:
     if panel.logarithmic:
         values = np.where(values > 0, values, np.nan)
     rises = np.diff(values) > 0
@@ -37,7 +37,7 @@ def _draw_curve(axes: Axes, time: np.ndarray, values: np.ndarray, panel: Panel, 
         axes.plot(time[lonely], values[lonely], ".", color=line.get_color())
 
 
-def _finish(axes: Axes, panel: Panel, label: str, log_time: bool) -> None:
+def _finish(axes: Axes, panel: TimeSeries, label: str, log_time: bool) -> None:
     axes.set(xlabel=units.label("time $t$", units.TIME), ylabel=units.label(label, panel.dimension))
     axes.margins(x=0.02)
     visible = [line for line in axes.lines if np.isfinite(line.get_ydata()).any()]
@@ -69,7 +69,7 @@ def draw_histories(runs: Mapping[str, Results], folder: Path, prefix: str = "", 
     cases = {label: runs[label].case for label in tables}
     written = []
     for name, choose_panels in HISTORY_FIGURES.items():
-        panels: dict[str, dict[str, Panel]] = {}
+        panels: dict[str, dict[str, TimeSeries]] = {}
         for label, table in tables.items():
             try:
                 for panel in choose_panels(table, cases[label]):
@@ -83,7 +83,11 @@ def draw_histories(runs: Mapping[str, Results], folder: Path, prefix: str = "", 
 
 
 def _draw(
-    path: Path, panels: dict[str, dict[str, Panel]], times: dict[str, np.ndarray], labels: list[str], log_time: bool
+    path: Path,
+    panels: dict[str, dict[str, TimeSeries]],
+    times: dict[str, np.ndarray],
+    labels: list[str],
+    log_time: bool,
 ) -> None:
     overlay = len(labels) > 1
     columns = len(panels) if len(panels) < 4 else 2

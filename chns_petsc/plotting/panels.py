@@ -14,7 +14,7 @@ MOST_OWN_PANELS = 8  # of a user's solids or integrals
 
 
 @dataclass(frozen=True)
-class Panel:
+class TimeSeries:
     """Curves over time, by label. When runs are overlaid, each shows only the first, under the name `alone`."""
 
     quantity: str
@@ -46,7 +46,7 @@ def _space(case: Case) -> int:
     return 3 if case.domain.axisymmetric else case.domain.dim
 
 
-def _energy(table: Columns, case: Case) -> list[Panel]:
+def _energy(table: Columns, case: Case) -> list[TimeSeries]:
     energy = table["energy_discrete"]
     # Each term is summed with the sign that it has in E − E⁰, so that the coloured curves add up to the last one.
     terms = {
@@ -59,50 +59,50 @@ def _energy(table: Columns, case: Case) -> list[Panel]:
     scale = np.maximum.accumulate(np.maximum(abs(energy), np.cumsum(abs(table["energy_input"]))))
     residual = np.divide(abs(table["energy_residual"]), scale, out=np.zeros_like(scale), where=scale > 0)
     # Without flow a case has no mass, and so no unit of energy.
-    of_energy = partial(Panel, dimension=(_space(case) - 1, -2, 1) if case.physics.flow else ())
+    of_energy = partial(TimeSeries, dimension=(_space(case) - 1, -2, 1) if case.physics.flow else ())
     panels = [
         of_energy("energy", {"discrete, $E$": energy, "physical": table["energy_physical"]}, "discrete energy"),
         of_energy("summed energy budget", {"$E - E^0$": energy - energy[0], **budget}, "$E - E^0$"),
-        Panel("relative residual of the energy law", _of_steps(table, residual), logarithmic=True),
+        TimeSeries("relative residual of the energy law", _of_steps(table, residual), logarithmic=True),
     ]
     if case.physics.flow:
         panels.insert(2, of_energy("kinetic energy", {"": table["energy_kinetic"]}, from_zero=True))
     return panels
 
 
-def _invariants(table: Columns, case: Case) -> list[Panel]:
+def _invariants(table: Columns, case: Case) -> list[TimeSeries]:
     name = "|mass error|" + ", net of the sides" * case.boundary.is_open
-    mass = Panel(name, {"": abs(table["mass_error"])}, logarithmic=True, dimension=(_space(case),))
+    mass = TimeSeries(name, {"": abs(table["mass_error"])}, logarithmic=True, dimension=(_space(case),))
     largest = np.maximum(table["phi_max"], -table["phi_min"])
-    bounds = Panel(r"$\max\,|\phi|$", {"": largest})
+    bounds = TimeSeries(r"$\max\,|\phi|$", {"": largest})
     if not case.physics.flow:
         return [mass, bounds]
-    divergence = Panel(
+    divergence = TimeSeries(
         r"$\max\,|\nabla\cdot\mathbf{u}|$", {"": table["max_divergence"]}, logarithmic=True, dimension=units.RATE
     )
-    speed = Panel(r"$\max\,|\mathbf{u}|$", {"": table["max_speed"]}, from_zero=True, dimension=units.SPEED)
+    speed = TimeSeries(r"$\max\,|\mathbf{u}|$", {"": table["max_speed"]}, from_zero=True, dimension=units.SPEED)
     return [mass, divergence, bounds, speed]
 
 
-def _solver(table: Columns, case: Case) -> list[Panel]:
+def _solver(table: Columns, case: Case) -> list[TimeSeries]:
     def of_steps(column: str) -> dict[str, np.ndarray]:
         return _of_steps(table, table[column])
 
     return [
-        Panel("Newton iterations a step", of_steps("newton_iterations"), from_zero=True, whole=True),
-        Panel("Krylov iterations a step", of_steps("krylov_iterations"), from_zero=True, whole=True),
-        Panel(
+        TimeSeries("Newton iterations a step", of_steps("newton_iterations"), from_zero=True, whole=True),
+        TimeSeries("Krylov iterations a step", of_steps("krylov_iterations"), from_zero=True, whole=True),
+        TimeSeries(
             r"time step $\Delta t$",
             of_steps("dt"),
             logarithmic=case.time.adaptive,
             from_zero=True,
             dimension=units.TIME,
         ),
-        Panel("wall time a step (s)", of_steps("step_seconds"), logarithmic=True),
+        TimeSeries("wall time a step (s)", of_steps("step_seconds"), logarithmic=True),
     ]
 
 
-def _region(table: Columns, case: Case) -> list[Panel]:
+def _region(table: Columns, case: Case) -> list[TimeSeries]:
     def by_axis(prefix: str) -> dict[str, np.ndarray]:
         """The axis of gravity comes first, since it is the one to compare between runs."""
         if case.domain.axisymmetric:
@@ -114,8 +114,8 @@ def _region(table: Columns, case: Case) -> list[Panel]:
         return []
     volume, area = _measures(case)
     panels = [
-        Panel(rf"{volume} of $\phi > 0$", {"": table["plus_volume"]}, dimension=(_space(case),)),
-        Panel(f"{area} of the interface", {"": table["interface_area"]}, dimension=(_space(case) - 1,)),
+        TimeSeries(rf"{volume} of $\phi > 0$", {"": table["plus_volume"]}, dimension=(_space(case),)),
+        TimeSeries(f"{area} of the interface", {"": table["interface_area"]}, dimension=(_space(case) - 1,)),
     ]
     vectors: list[tuple[str, str, float, units.Dimension]] = [
         ("centroid", "plus_centroid", max(case.domain.size), units.LENGTH)
@@ -126,21 +126,23 @@ def _region(table: Columns, case: Case) -> list[Panel]:
         curves = by_axis(prefix)
         name = rf"{quantity} of $\phi > 0$"
         panels.append(
-            Panel(name, curves, f"{name}, {next(iter(curves))}", least_span=0.01 * scale, dimension=dimension)
+            TimeSeries(name, curves, f"{name}, {next(iter(curves))}", least_span=0.01 * scale, dimension=dimension)
         )
     return panels
 
 
-def _sides(table: Columns, case: Case) -> list[Panel]:
+def _sides(table: Columns, case: Case) -> list[TimeSeries]:
     """The columns decide which sides are open, since a resume may have changed that."""
     sides = [side for axis in "xyz" for side in (f"{axis}_min", f"{axis}_max") if f"{side}_plus_flow" in table]
     if not sides:
         return []
 
-    def by_side(quantity: str, column: str, dimension: units.Dimension, least_span: float = 0.0) -> Panel:
+    def by_side(quantity: str, column: str, dimension: units.Dimension, least_span: float = 0.0) -> TimeSeries:
         curves = {side: table[f"{side}_{column}"] for side in reversed(sides)}
         alone = f"{quantity}, {sides[-1]}"
-        return Panel(quantity if len(sides) > 1 else alone, curves, alone, least_span=least_span, dimension=dimension)
+        return TimeSeries(
+            quantity if len(sides) > 1 else alone, curves, alone, least_span=least_span, dimension=dimension
+        )
 
     span = 0.01 * np.nanmax(np.abs([table[f"{side}_flow"] for side in sides]))
     entering = -np.nansum([table[f"{side}_plus_flow"] for side in sides], axis=0)
@@ -150,7 +152,7 @@ def _sides(table: Columns, case: Case) -> list[Panel]:
         by_side("outward flow", "flow", (_space(case), -1), span),
         by_side(r"outward flow of $\phi = +1$", "plus_flow", (_space(case), -1), span),
         by_side("mean gauge pressure", "pressure", units.PRESSURE),
-        Panel(
+        TimeSeries(
             rf"{_measures(case)[0]} of $\phi = +1$ gained",
             gained,
             least_span=span * np.ptp(table["time"]),
@@ -159,7 +161,7 @@ def _sides(table: Columns, case: Case) -> list[Panel]:
     ]
 
 
-def _shape(table: Columns, case: Case) -> list[Panel]:
+def _shape(table: Columns, case: Case) -> list[TimeSeries]:
     """An older run lacks these columns."""
     if "plus_deformation" not in table or not np.any(table["interface_area"]):
         return []
@@ -167,8 +169,8 @@ def _shape(table: Columns, case: Case) -> list[Panel]:
     if case.domain.axisymmetric:
         widths = {"diameter": 2 * table["plus_max_x"], "length": widths["$y$"]}
     panels = [
-        Panel(r"deformation of $\phi > 0$", {"": table["plus_deformation"]}, least_span=0.01),
-        Panel(
+        TimeSeries(r"deformation of $\phi > 0$", {"": table["plus_deformation"]}, least_span=0.01),
+        TimeSeries(
             r"extent of $\phi > 0$",
             widths,
             rf"extent of $\phi > 0$, {next(iter(widths))}",
@@ -178,25 +180,29 @@ def _shape(table: Columns, case: Case) -> list[Panel]:
     ]
     if np.any(table["plus_wetted_area"] > 0):
         wetted = {"": table["plus_wetted_area"]}
-        panels.append(Panel(f"wetted {_measures(case)[1]}", wetted, from_zero=True, dimension=(_space(case) - 1,)))
+        panels.append(TimeSeries(f"wetted {_measures(case)[1]}", wetted, from_zero=True, dimension=(_space(case) - 1,)))
     return panels
 
 
-def _solids(table: Columns, case: Case) -> list[Panel]:
+def _solids(table: Columns, case: Case) -> list[TimeSeries]:
     axes = {"y": "axial"} if case.domain.axisymmetric else {axis: f"${axis}$" for axis in "xyz"}
     forces = {
         solid.name: {axes[axis]: table[name] for axis in axes if (name := f"{solid.name}_force_{axis}") in table}
         for solid in case.solids[:MOST_OWN_PANELS]
     }
     return [
-        Panel(f"force on {name}", curves, f"force on {name}, {next(iter(curves))}", dimension=(_space(case) - 2, -2, 1))
+        TimeSeries(
+            f"force on {name}", curves, f"force on {name}, {next(iter(curves))}", dimension=(_space(case) - 2, -2, 1)
+        )
         for name, curves in forces.items()
         if curves
     ]
 
 
-def _integrals(table: Columns, case: Case) -> list[Panel]:
-    return [Panel(name, {"": table[name]}) for name in dict(case.output.integrals) if name in table][:MOST_OWN_PANELS]
+def _integrals(table: Columns, case: Case) -> list[TimeSeries]:
+    return [TimeSeries(name, {"": table[name]}) for name in dict(case.output.integrals) if name in table][
+        :MOST_OWN_PANELS
+    ]
 
 
 HISTORY_FIGURES = {
