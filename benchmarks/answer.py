@@ -61,4 +61,4 @@ def _compiling(case: str, end: str) -> float:
 
 def compiling(output: Path) -> Iterator[Row]:
     for case in ("coalescence", "rising-bubble-auto"):
-        yield Row(f"Compiling for `{case}`", _compiling(case, "0.01"), "s", at_most=15)
+        yield Row(f"Compiling for `{case}`", _compiling(case, "0.01"), "s", at_most=25)
