@@ -1,7 +1,6 @@
 """How kernels are compiled."""
 
 import functools
-import inspect
 import weakref
 from collections.abc import Callable
 from typing import Any, cast
@@ -25,8 +24,11 @@ llvmlite.binding.set_option("chns_petsc", "-unroll-threshold=10000")
 
 
 @intrinsic
-def _assume_disjoint(context):  # type: ignore[no-untyped-def]
-    """C's `restrict` for all the caller's arrays. Otherwise each row begins with tests for overlap, or is scalar."""
+def no_overlap(context):  # type: ignore[no-untyped-def]
+    """A kernel's promise that no array which it writes is passed twice, as with C's `restrict`.
+
+    Without it, each row of a stencil begins with tests for overlap, or is scalar.
+    """
 
     def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
         for argument in builder.function.args:
@@ -37,15 +39,8 @@ def _assume_disjoint(context):  # type: ignore[no-untyped-def]
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile a function that Python calls. It can't allocate, and calls only `inline` functions.
-
-    An array that it writes must be passed to it once only.
-    """
-    # Numba has no option for that promise, so it goes before the body. Numba can't inline a call with *arguments.
-    parameters = ", ".join(inspect.signature(function).parameters)
-    scope = {"_assume_disjoint": _assume_disjoint, "_body": numba.njit(inline="always")(function)}
-    exec(f"def whole({parameters}): _assume_disjoint(); return _body({parameters})", scope)
-    dispatcher = numba.njit(**OPTIONS)(functools.update_wrapper(scope["whole"], function))
+    """Compile a function that Python calls. It can't allocate, and calls only `inline` functions."""
+    dispatcher = numba.njit(**OPTIONS)(function)
     enable_cache(dispatcher, function)
     return dispatcher
 

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.stencil import ONE, Array, Mesh, Packing, at, varies
 
 
 @kernel
 def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int, last: int) -> None:
     """Copy what the vector holds of the fields from `first` up to `last` into those rows of the state."""
+    no_overlap()
     step = np.uint64(packing.slots.size)
     for row in range(mesh.rows.size):
         for field in range(first, last):
@@ -22,6 +23,7 @@ def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int
 @kernel
 def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array, state: Array) -> None:
     """The same for all its fields, whose rows `order` lists. With their number known, this one runs in SIMD."""
+    no_overlap()
     step = np.uint64(len(order))
     for row in range(mesh.rows.size):
         source, target = starts[row], mesh.rows[row]
@@ -33,6 +35,7 @@ def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array,
 @kernel
 def put(places: Array, values: Any, fields: Array) -> None:
     """`fields.put`, at a fraction of its cost. A place is a row and a cell, and `values` may be None, for zeros."""
+    no_overlap()
     for n in range(places.shape[0]):
         fields[places[n, 0], places[n, 1]] = at(values, n) if varies(values) else 0.0
 
@@ -43,6 +46,7 @@ def copy_planes(planes: Array, factors: Array, values: Array) -> None:
 
     A plane is (field, target, source, runs, distance between runs, length of a run).
     """
+    no_overlap()
     for n in range(planes.shape[0]):
         field, target, source, factor = planes[n, 0], planes[n, 1], planes[n, 2], factors[n]
         runs, distance, length = planes[n, 3], planes[n, 4], planes[n, 5]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, larger, pick
 
 SOLID_VOLUME = 1e-40  # the V of a cell with no fluid. Nothing flows into it, so all that is divided by this is 0
@@ -106,6 +106,7 @@ def minus_laplacian(mesh: Mesh, metrics: Metrics, x: Array, field: int, c: Index
 @kernel
 def integrate_divergence(mesh: Mesh, metrics: Metrics, u: Array, factor: float, out: Array) -> float:
     """Write factor V d u, and return the largest |d u|."""
+    no_overlap()
     largest = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
@@ -129,5 +130,6 @@ def total(mesh: Mesh, volume: Any, state: Array, field: int) -> float:
 @kernel
 def extrapolate(now: Array, before: Array, steps: float, out: Array) -> None:
     """In time, by so many steps."""
+    no_overlap()
     for c in range(np.uint64(out.size)):
         out[c] = now[c] + steps * (now[c] - before[c])

@@ -13,7 +13,7 @@ large terms that cancel, and whatever an inexact projection leaves of them swamp
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import divergence, gradient
 from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_row, pick
 from chns_petsc.physics.advection.face_values import transport
@@ -41,6 +41,7 @@ def apply_equations(
     packing: Packing,
 ) -> None:
     """Write the equations that `packing` holds: their residual at x, or else the Jacobian times x."""
+    no_overlap()
     rows, metrics = coeffs.rows, coeffs.metrics
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
@@ -87,6 +88,7 @@ def apply_capillarity(
     mesh: Mesh, coeffs: Coefficients, scales: Array, x: Array, line: Array, out: Array, packing: Packing
 ) -> None:
     """The Jacobian's block from the phase to the flow, alone: the Schur factorisation applies it every iteration."""
+    no_overlap()
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for i in range(packing.first, packing.first + packing.slots.size):
@@ -106,6 +108,7 @@ def shift_pressure(
     mesh: Mesh, rows: tuple[int, int], advected: Array, factor: float, x: Array, packing: Packing
 ) -> None:
     """Add factor c μ to the pressure in a vector. `rows` are those of p and μ."""
+    no_overlap()
     step, p, mu = np.uint64(packing.slots.size), packing.slots[rows[0]], packing.slots[rows[1]]
     for row in range(mesh.rows.size):
         for k in range(mesh.width):

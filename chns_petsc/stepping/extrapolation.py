@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.stencil import Array, Index, Mesh
 
 
@@ -17,6 +17,7 @@ def combination(levels: Array, slots: tuple[int, ...], weights: Array, which: in
 @kernel
 def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights: Array, out: Array) -> None:
     """Add ‖Σ weights[m, n] level n‖² to out[field, m]."""
+    no_overlap()
     for start in mesh.rows:
         for field in range(out.shape[0]):
             for m in range(out.shape[1]):
@@ -38,6 +39,7 @@ def pack_combination(
     out: Array,
 ) -> None:
     """Write offsets[field] + Σ weights[field, n] level n into a vector, laid out as for `unpack_all`."""
+    no_overlap()
     step = np.uint64(len(order))
     for row in range(mesh.rows.size):
         source, target = mesh.rows[row], starts[row]
@@ -51,6 +53,7 @@ def pack_combination(
 @kernel
 def interpolate_level(newest: Array, older: Array, oldest: Array, weights: tuple[float, float], out: Array) -> None:
     """A weighted mean of three levels, by differences, so that what is constant stays so to the last bit."""
+    no_overlap()
     for field in range(out.shape[0]):
         for c in range(np.uint64(out.shape[1])):
             value = newest[field, c]

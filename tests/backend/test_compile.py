@@ -21,6 +21,7 @@ def test_the_widest_stencil_runs_in_simd_in_3d_with_no_test_for_overlap():
 
     @compiling.kernel  # a closure is not cached, so its code can be read
     def apply(mesh, metrics, weights, x, out):
+        compiling.no_overlap()
         for c in range(mesh.rows[0], mesh.rows[0] + mesh.width):
             out[c] = wide_laplacian(mesh, metrics, weights, x, field, c)
 

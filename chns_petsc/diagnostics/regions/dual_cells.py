@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.geometry.clipping import positive_span
 from chns_petsc.mesh.stencil import Array, at, pick
 
@@ -60,6 +60,7 @@ def restore_ghosts(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
 @kernel
 def mark_members(ghosts: Array, fluid: Any, saved: Array, state: Array, phi: int, sign: float, member: Array) -> None:
     """The cells that hold a part of the region: those whose centre is in it, or whose face in a side is."""
+    no_overlap()
     extrapolate_to_sides(ghosts, state, phi, saved)
     for c in range(np.uint64(member.size)):
         member[c] = (sign * state[phi, c] > 0) & (at(fluid, c) > 0)

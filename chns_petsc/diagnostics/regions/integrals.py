@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.diagnostics.regions.dual_cells import (
     COUNT,
     FIRST_LAYER,
@@ -82,6 +82,7 @@ def integrate(
 
     With `components`, there is a row of sums for each, and no peaks. The ghosts of φ change during the call.
     """
+    no_overlap()
     strides, table, nodes = duals.strides, duals.table, duals.nodes
     dim, everything = len(strides), (1 << (1 << len(strides))) - 1
     values, width, apex, centroid, periods, sides = work[0], work[1], work[2], work[3], work[4], work[6:]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Metrics, net_outflow
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, larger, pick, varies
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face
@@ -61,6 +61,7 @@ def profile_defect(left: float, right: float) -> float:
 @kernel
 def fill_faces(mesh: Mesh, uncut: Any, q: Array, is_phi: bool, out: Array) -> None:
     """The values on faces of φ, or of one of its derivatives in time."""
+    no_overlap()
     for j in range(len(mesh.strides)):
         along = pick(mesh.strides, j)
         for start in mesh.rows:
@@ -100,6 +101,7 @@ def crossing_rate(mesh: Mesh, metrics: Metrics, u: Array) -> float:
 @kernel
 def write_rate(mesh: Mesh, metrics: Metrics, faces: Array, u: Array, factor: float, out: Array) -> None:
     """−factor d(faces u)"""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             outflow = 0.0
@@ -111,5 +113,6 @@ def write_rate(mesh: Mesh, metrics: Metrics, faces: Array, u: Array, factor: flo
 
 @kernel
 def accumulate(weight: float, x: Array, out: Array) -> None:
+    no_overlap()
     for c in range(np.uint64(out.size)):
         out[c] += weight * x[c]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import diffusive_outflow, gradient, inverse_distance
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, larger, pick
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face
@@ -40,6 +40,7 @@ def capillary_force(mesh: Mesh, coeffs: Coefficients, x: Array, i: int, c: Index
 @kernel
 def diffusive_rate(mesh: Mesh, coeffs: Coefficients, x: Array, out: Array) -> None:
     """d(M Dμ)"""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             out[c] = -diffusion(mesh, coeffs, x, c)
@@ -61,5 +62,6 @@ def diffusive_dissipation(mesh: Mesh, coeffs: Coefficients, state: Array) -> flo
 @kernel
 def write_old_phi(factor: float, now: Array, before: Array, out: Array) -> None:
     """What the two old levels give to D₂φ, for a factor of 1 / (2τ)."""
+    no_overlap()
     for c in range(np.uint64(out.size)):
         out[c] = factor * (4.0 * now[c] - before[c])

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, diffusive_outflow, inverse_distance, minus_laplacian
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, varies
 
@@ -71,6 +71,7 @@ def wide_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, x: Array, field: 
 
 @kernel
 def add_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: Array, field: int, out: Array) -> None:
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             out[c] += factor * wide_laplacian(mesh, metrics, weights, x, field, c)
@@ -79,6 +80,7 @@ def add_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: 
 @kernel
 def bulk_potential(phi: Array, now: Array, before: Array, damping: float, derivative: bool, out: Array) -> None:
     """χ(a, b) − φ* − ¾ (1 − κ) δ²φ, or its derivative in φ."""
+    no_overlap()
     undamped = 0.75 * (1.0 - damping)
     for c in range(np.uint64(out.size)):
         a, b, star = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c], 2.0 * now[c] - before[c]
@@ -91,6 +93,7 @@ def bulk_potential(phi: Array, now: Array, before: Array, damping: float, deriva
 @kernel
 def add_well_correction(phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array) -> None:
     """Add the difference quotient of Q between b and a, or its derivative in φ."""
+    no_overlap()
     for c in range(np.uint64(out.size)):
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
         t_a, t_b = 1.0 - a * a, 1.0 - b * b
@@ -195,6 +198,7 @@ def higher_energy(
 @kernel
 def add_capillary_pressure(mesh: Mesh, factor: float, epsilon2: float, phi: Array, mu: Array, out: Array) -> None:
     """factor (φ μ − F − ½ ε² |∇φ|²) by row of the mesh, with each squared derivative the mean of its two faces'."""
+    no_overlap()
     for row in range(mesh.rows.size):
         for k in range(mesh.width):
             c = mesh.rows[row] + k

@@ -1,6 +1,6 @@
 """The weight ρ g on faces, and its power."""
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import Points
 from chns_petsc.mesh.stencil import Array, Mesh, at, face_mean, pick
 from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
@@ -9,6 +9,7 @@ from chns_petsc.physics.coefficients import Coefficients, advected_on_face, face
 
 @kernel
 def add_weight(mesh: Mesh, coeffs: Coefficients, gravity: Array, out: Array) -> None:
+    no_overlap()
     for i in range(len(mesh.strides)):
         for start in mesh.rows[: mesh.rows.size if gravity[i] else 0]:
             for c in range(start, start + mesh.width):
@@ -32,6 +33,7 @@ def power_of_weight(faces: tuple[Points, ...], coeffs: Coefficients, gravity: Ar
 @kernel
 def write_settling(mesh: Mesh, coeffs: Coefficients, gravity: Array, weight: Array, flow: Array) -> None:
     """For gravity as a potential: what the weight lacks of that of the unclipped c, and S δ M ρ′ g / λ."""
+    no_overlap()
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
             across, pull = pick(mesh.strides, i), coeffs.density_jump * gravity[i]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Points, divergence, gradient, inverse_distance
 from chns_petsc.mesh.stencil import QUARTER, ZERO, Array, Index, Mesh, at, clipped, larger, pick, varies
 from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
@@ -38,6 +38,7 @@ def advected_density(mesh: Mesh, coeffs: Coefficients, j: int, c: Index) -> floa
 @kernel
 def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, now: Array, before: Array) -> None:
     """What the two old levels give to s D₂w, and m* = ρ u* − ½ (ρ₊ − ρ₋) M Dμ*."""
+    no_overlap()
     mu, history = coeffs.rows.mu, coeffs.alpha / 3.0 * coeffs.density_mean
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
@@ -56,6 +57,7 @@ def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, n
 @kernel
 def weigh_velocity(mesh: Mesh, coeffs: Coefficients, state: Array) -> None:
     """w = s u"""
+    no_overlap()
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
             for c in range(start, start + mesh.width):

@@ -7,7 +7,7 @@ Where φ is too level to be an interface, its direction is noise, and the rule t
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick
 
@@ -31,6 +31,7 @@ def edge_mean(field: Array, c: Index, across: Index, along: Index) -> float:
 @kernel
 def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
     """The squares of the components of the interface's normal. Their sum falls from 1 to 0 where φ is level."""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             total = 1e-200
@@ -47,6 +48,7 @@ def mix_viscosity(
     mesh: Mesh, metrics: Metrics, mix: Array, mean: float, jump: float, rule: float, normal: Array, out: Array
 ) -> None:
     """η times the volume in all cells, and on the mesh's edges. Only the oriented rule reads the squared `normal`."""
+    no_overlap()
     for c in range(np.uint64(mix.size)):
         shear = rule
         if rule == ORIENTED:  # a grid's stretching is shear to an interface along its diagonal

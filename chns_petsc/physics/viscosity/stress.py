@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Points, inverse_separation, inverse_width, minus_laplacian
 from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, pick, varies
 from chns_petsc.physics.coefficients import Coefficients
@@ -47,6 +47,7 @@ def viscous_term(mesh: Mesh, coeffs: Coefficients, u: Array, i: int, c: Index) -
 @kernel
 def write_drag(mesh: Mesh, factors: Any, viscosity: Any, drag: Array) -> None:
     """η times the `factors`, which may be None for no drag."""
+    no_overlap()
     for i in range(len(mesh.strides)):
         across = pick(mesh.strides, i)
         for start in mesh.rows:

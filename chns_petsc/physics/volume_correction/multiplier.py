@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.stencil import Array, Mesh, at, larger
 
 
@@ -19,6 +19,7 @@ inline_smooth_step = inline(smooth_step)
 @kernel
 def add_multiplier(phi: Array, now: Array, before: Array, beta: float, derivative: bool, out: Array) -> None:
     """Add its difference quotient between b and a, or the derivative of that in φ."""
+    no_overlap()
     for c in range(np.uint64(out.size)):
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
         out[c] += beta * (a + 0.5 * b if derivative else (a * a + a * b + b * b) / 3.0 - 1.0)
@@ -41,6 +42,7 @@ def interface_sums(mesh: Mesh, volume: Any, phi: Array, mu: Array, now: Array, b
 @kernel
 def add_multiplier_pressure(mesh: Mesh, factor: float, phi: Array, out: Array) -> None:
     """factor g(φ), by row of the mesh."""
+    no_overlap()
     for row in range(mesh.rows.size):
         for k in range(mesh.width):
             out[row, k] += factor * inline_smooth_step(phi[mesh.rows[row] + k])

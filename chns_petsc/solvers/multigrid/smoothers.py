@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import inline, kernel
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, larger
 
 FIRST, SWEEP, RESIDUAL = 0, 1, 2
@@ -74,6 +74,7 @@ def relax_scalar(
     mass: Array, conductance: Array, mesh: Mesh, b: Array, x: Array, mode: int, weight: Array, out: Array
 ) -> None:
     """A x = mass x + Σ K (x − neighbour). Without mass (no rows), this is a Poisson equation."""
+    no_overlap()
     omega = np.float32(weight[0])
     for start in mesh.rows:
         for part in range(parts(mesh.width)):
@@ -105,6 +106,7 @@ def conjugate_products(
 @kernel
 def integrate_slope(cells: Array, least: float, slope: Array) -> None:
     """Write the C of `relax_phase`."""
+    no_overlap()
     for c in range(np.uint64(slope.size)):
         cells[1, c] = cells[0, c] * np.float32(larger(slope[c], least))
 
@@ -148,6 +150,7 @@ def relax_phase(
 
     `cells` holds the volume V and the integrated slope C, and `factors` is (α, M, ε²).
     """
+    no_overlap()
     alpha, mobility, epsilon2 = np.float32(factors[0]), np.float32(factors[1]), np.float32(factors[2])
     equation = cells, conductance, mobilities, alpha, mobility, epsilon2, np.float32(weight[0])
     for start in mesh.rows:
@@ -167,6 +170,7 @@ def relax_phase(
 @kernel
 def apply_inverse(inverse: Array, cells: Array, b: Array, x: Array) -> None:
     """The dense matrix takes the given cells of each field in turn."""
+    no_overlap()
     for row in range(inverse.shape[0]):
         total = 0.0
         for field in range(b.shape[0]):

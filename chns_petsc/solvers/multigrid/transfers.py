@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.stencil import ONE, TWO, Array, Index, Mesh
 from chns_petsc.solvers.multigrid.smoothers import lanes, parts
 
@@ -35,6 +35,7 @@ class Interpolation(NamedTuple):
 @kernel
 def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
     """Sum the fine cells of each coarse cell."""
+    no_overlap()
     for field in range(fine.shape[0]):
         for c in range(np.uint64(coarse.shape[1])):
             coarse[field, c] = 0.0
@@ -49,6 +50,7 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
 @kernel
 def prolong(mesh: Mesh, table: Interpolation, line: Array, coarse: Array, fine: Array) -> None:
     """Add the interpolated coarse field to the fine one."""
+    no_overlap()
     first, x_weights = table.first_pair, table.x_weights
     middle = table.along_x[first, 0]
     for field in range(fine.shape[0]):
@@ -81,6 +83,7 @@ def coarsen_conductance(
     `in_series` gives the added distance the resistance of those, where it is less. A thin barrier then keeps its own,
     which would else double on each level, until a W-cycle's corrections overshoot and diverge.
     """
+    no_overlap()
     for c in range(np.uint64(coarse.size)):
         coarse[c] = 0.0
     for row in range(rows.shape[0]):

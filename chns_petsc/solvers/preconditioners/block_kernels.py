@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import cell_outflow, inverse_distance
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
 from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
@@ -26,6 +26,7 @@ PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
 @kernel
 def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, conductance: Array) -> None:
     """factors[j] times the area times 1 / ρ, M, or the viscosity that velocity component `kind` feels."""
+    no_overlap()
     area = coeffs.metrics.face_volume
     for j in range(len(mesh.strides)):
         along, factor = mesh.strides[j], factors[j]
@@ -44,6 +45,7 @@ def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array
 
 @kernel
 def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             density = face_density(coeffs, c, pick(mesh.strides, i))
@@ -54,6 +56,7 @@ def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
 @kernel
 def shut_faces(mesh: Mesh, is_open: Array, conductance: Array, mass: Array) -> None:
     """A closed face has no velocity, so its conductances become a part of their other ends' diagonals."""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             held = ZERO
@@ -75,6 +78,7 @@ def weigh_response(
 
     One cycle gave it only roughly, but it is no less than with all the neighbours at rest.
     """
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             density = face_density(coeffs, c, pick(mesh.strides, i)) / coeffs.density_mean
@@ -86,6 +90,7 @@ def weigh_response(
 @kernel
 def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, mix: Array) -> None:
     """Write the mix whose density is raised, where need be, until a cell's Courant number is 4."""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             flux = 0.0
@@ -100,6 +105,7 @@ def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, m
 @kernel
 def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing, out: Array) -> None:
     """Integrate the flow's equations over their cells, and undo the part of their scaling that varies."""
+    no_overlap()
     step = np.uint64(packing.slots.size)
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
@@ -121,6 +127,7 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
 @kernel
 def divergence_defect(mesh: Mesh, area: Any, w: Array, wanted: Array, factor: Any, out: Array) -> None:
     """V (r_p − d w), where V r_p is `wanted` times the factor."""
+    no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             out[0, c] = factor * wanted[c] - cell_outflow(mesh, area, w, c)
@@ -144,6 +151,7 @@ def store_flow(
 
     `factors` has the units: of each gradient, of u, q and η, and of that row.
     """
+    no_overlap()
     gradient_units, speed, pressure, stress, p_factor = factors
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
@@ -166,6 +174,7 @@ def store_flow(
 
 @kernel
 def load_phase(mesh: Mesh, volume: Any, vector: Array, packing: Packing, out: Array) -> None:
+    no_overlap()
     for row in range(mesh.rows.size):
         start, source = mesh.rows[row], packing.rows[row]
         for k in range(mesh.width):
@@ -175,6 +184,7 @@ def load_phase(mesh: Mesh, volume: Any, vector: Array, packing: Packing, out: Ar
 
 @kernel
 def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, packing: Packing) -> None:
+    no_overlap()
     for row in range(mesh.rows.size):
         start, target = mesh.rows[row], packing.rows[row]
         for k in range(mesh.width):
@@ -185,6 +195,7 @@ def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, p
 @kernel
 def subtract_gradient(mesh: Mesh, coeffs: Coefficients, response: Any, q: Array, unit: float, state: Array) -> None:
     """u −= response ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, to keep Dq a gradient."""
+    no_overlap()
     for start in mesh.rows:
         for i in range(len(mesh.strides)):
             across = pick(mesh.strides, i)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import cell_outflow, gradient
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, pick
 from chns_petsc.physics.coefficients import Coefficients, face_density
@@ -13,6 +13,7 @@ from chns_petsc.physics.viscosity.stress import stress_divergence
 @kernel
 def write_diagonal(mesh: Mesh, coeffs: Coefficients, out: Array) -> None:
     """Inertia and drag, times the area."""
+    no_overlap()
     for i in range(len(mesh.strides)):
         for start in mesh.rows:
             for c in range(start, start + mesh.width):
@@ -28,6 +29,7 @@ def apply_flow(
 
     In these coefficients, `drag` is the whole diagonal, and a face that is no unknown has no area.
     """
+    no_overlap()
     area, p = coeffs.metrics.face_volume, coeffs.rows.p
     for start in mesh.rows:
         for i in range(first, last):
@@ -44,6 +46,7 @@ def apply_flow(
 
 @kernel
 def pack_fields(mesh: Mesh, fields: Array, packing: Packing, vector: Array) -> None:
+    no_overlap()
     step = np.uint64(packing.slots.size)
     for row in range(mesh.rows.size):
         for field in range(packing.first, packing.first + packing.slots.size):

@@ -6,7 +6,7 @@ leapfrog steps in a false time, each of which carries the solution one cell alon
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel
+from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.stencil import Array, Mesh, larger, pick
 from chns_petsc.physics.momentum.inertia import face_flow
 
@@ -16,6 +16,7 @@ CALMING = np.float32(0.15)  # of the viscous diagonal. Without it, what is left 
 @kernel
 def fill_flows(mesh: Mesh, mass_flow: Array, i: int, unit: float, flows: Array) -> None:
     """B x = Σ flows[j, c + stride] x[c + stride] − flows[j, c] x[c − stride], for component i."""
+    no_overlap()
     across = pick(mesh.strides, i)
     for j in range(len(mesh.strides)):
         for start in mesh.rows:
@@ -42,6 +43,7 @@ def largest_courant(mesh: Mesh, mass: Array, conductance: Array, flows: Array) -
 @kernel
 def leap(mesh: Mesh, mass: Array, conductance: Array, flows: Array, b: Array, x: Array, old: Array) -> None:
     """Replace the iterate before x by the one after it."""
+    no_overlap()
     half = np.float32(0.5)
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
