@@ -53,6 +53,7 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
         heights = [min(aspect * width, aspect * 3.0, max(5.0, THINNEST_INCHES * aspect)) for aspect in aspects]
         heights = [max(height, THINNEST_INCHES) for height in heights]
     size = columns * (width + 0.15) + 1.3, sum(heights) + (0.35 if stacked else 0.45) * rows + 0.45
+    size = size[0], max(size[1], 1.4)  # the label of the colour bar would squeeze a lower figure
     with figure(path, rows, columns, size, height_ratios=heights) as (drawing, all_axes):
         drawing.set_layout_engine("compressed" if stacked or max(aspects) <= 4 else "constrained")
         for place, frame in enumerate(frames):
