@@ -17,7 +17,10 @@ from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
 EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the least ε / h without grid pinning
 EPSILON_IN_RADIAL_CELLS = 1.0  # the least ε / Δr: the grid pins a thread sooner than a flat interface
-MOBILITY_FACTOR = {"degenerate": 20.0, "constant": 4.0}  # M over U ε
+MOBILITY_FACTOR = {"anisotropic": 20.0, "degenerate": 20.0, "constant": 4.0}  # M over U ε
+SURFACE_VISCOSITY = 0.01  # σ ε² / M over η L, which an anisotropic M is raised to reach
+LONGEST_SCALE = 20.0  # of that L, in ε, so that the error goes on falling as the grid is refined
+LARGEST_BOOST = 20.0  # of that M. More slows the solver, and gains nothing on a coarse grid
 SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
 NOMINAL_CAPILLARY_SPEED = 0.1  # in a single-phase flow, over the flow's speed
@@ -39,9 +42,20 @@ def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axi
     return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RADIAL_CELLS * finest[0])
 
 
-def choose_mobility(physics: Physics, speed: float) -> float:
-    """M = c U ε restores the tanh profile as fast as the flow distorts it. More would move the interface."""
-    return MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
+def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: float) -> dict[str, float]:
+    """M = c U ε restores the tanh profile as fast as the flow distorts it. More would move the interface.
+
+    A stretched profile relaxes as if the interface had a viscosity of σ ε² / M. In thin fluids that would immobilise
+    it, so an anisotropic M is raised across the interface alone.
+    """
+    mobility = MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
+    if physics.mobility_model != "anisotropic":
+        return {"physics.mobility": mobility}
+    length = min(_length(domain, initial), LONGEST_SCALE * physics.epsilon)
+    resistance = SURFACE_VISCOSITY * max(physics.viscosity) * length
+    boost = min(max(physics.surface_tension * physics.epsilon**2 / (resistance * mobility), 1.0), LARGEST_BOOST)
+    fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
+    return {"physics.mobility": boost * mobility} | {key: value / boost for key, value in fractions.items()}
 
 
 def choose_first_step(physics: Physics, speed: float) -> float:
@@ -73,7 +87,7 @@ def _driven_speed(physics: Physics, stress: float, length: float) -> float:
 
 def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, force: float) -> float:
     """The largest of the given speeds, and of that to which the forcing, the sides and a further `force` drive."""
-    domain, length = case.domain, _length(case, initial)
+    domain, length = case.domain, _length(case.domain, initial)
     force += largest_magnitude(forcing.velocity, domain, case.time.end) + imposed.pressure_gradient(case)
     passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
     return max(
@@ -84,13 +98,13 @@ def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, fo
     )
 
 
-def _length(case: imposed.Setting, initial: Initial) -> float:
-    return initial.largest_radius or min(case.domain.size) / 2
+def _length(domain: Domain, initial: Initial) -> float:
+    return initial.largest_radius or min(domain.size) / 2
 
 
 def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: InitialFeatures) -> float:
     """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
-    physics, length = case.physics, _length(case, initial)
+    physics, length = case.physics, _length(case.domain, initial)
     if not physics.flow:
         return 0.0
     buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*imposed.largest_gravity(case))

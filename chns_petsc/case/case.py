@@ -161,7 +161,8 @@ def with_defaults_of(case: Case, earlier: Case) -> Case:
     case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
     had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
     if had_data and "physics.mobility" in case.automatic:
-        return case.replace({**case.chosen, "physics.mobility": earlier.physics.mobility})
+        kept = {key: getattr(earlier.physics, key.partition(".")[2]) for key in case.chosen if ".mobility" in key}
+        return case.replace({**case.chosen, **kept})
     return case
 
 
@@ -189,7 +190,9 @@ def _choose(
     if reading.automatic:
         speed = automatic.typical_speed(setting, initial, forcing, start or InitialFeatures())
     if "physics.mobility" in reading.automatic:
-        numbers |= put({"physics.mobility": automatic.choose_mobility(read["physics"], speed)})
+        mobility = automatic.choose_mobility(read["physics"], initial, read["domain"], speed)
+        options |= put({key: value for key, value in mobility.items() if key not in named})
+        numbers["physics.mobility"] = options.pop("physics.mobility")
     if "time.dt" in reading.automatic:
         dt = min(automatic.choose_first_step(read["physics"], speed), time.dt_max)
         dt_min = 1e-6 * dt if math.isnan(time.dt_min) else time.dt_min

@@ -11,11 +11,13 @@ from chns_petsc.schema.sections.run import DEFAULT_DAMPING
 
 OPTION_KEYS = (
     *(("scheme", key) for key in ("type", "damping", "volume_correction")),
-    *(("physics", key) for key in ("mobility_model", "mobility_floor", "gravity_model", "viscosity_mixing")),
+    *(("physics", key) for key in ("mobility_model", "mobility_along", "mobility_floor")),
+    *(("physics", key) for key in ("gravity_model", "viscosity_mixing")),
     ("solver", "tolerance"),
 )
 CONTROLLED_DAMPING = 0.001  # for automatic steps, which start short enough to excite few stiff modes
-MOBILITY_FLOOR = 0.01  # it damps wiggles of φ in the bulk, but would dissolve drops without the volume correction
+# A floor damps wiggles of φ in the bulk, but would dissolve drops without the volume correction.
+MOBILITY_FLOOR = {"constant": 0.0, "degenerate": 0.01, "anisotropic": 0.004}
 # The viscosity ratio. Beyond it, a trace of the less viscous fluid dominates the harmonic mean in the other's bulk.
 LARGEST_ORIENTED_RATIO = 200.0
 AUTOMATIC_TOLERANCE = 1e-4
@@ -46,9 +48,11 @@ def choose_options(
 
     # Equilibrium under the gravity potential shifts φ in the bulk, where a degenerate M allows no diffusion.
     degenerates = chooses_mobility and given.get("physics.gravity_model") != "potential"
-    is_constant = choose("physics.mobility_model", "degenerate" if degenerates else "constant") == "constant"
-    choose("physics.mobility_floor", MOBILITY_FLOOR if keeps_volume and not is_constant else 0.0)
-    can_rest = is_constant and facts.separated and facts.has_contact_line and _suits_a_potential(case)
+    model = choose(
+        "physics.mobility_model", "constant" if not degenerates else "anisotropic" if start else "degenerate"
+    )
+    choose("physics.mobility_floor", MOBILITY_FLOOR[model] * keeps_volume)
+    can_rest = model == "constant" and facts.separated and facts.has_contact_line and _suits_a_potential(case)
     choose("physics.gravity_model", "potential" if can_rest else "force")
 
     is_moderate = max(physics.viscosity) <= LARGEST_ORIENTED_RATIO * min(physics.viscosity)

@@ -19,7 +19,7 @@ _ADDED_MASS_LIMIT = 0.1
 _SAMPLES = 17
 _FLAT = 0.15  # the change of φ from one cell to the next; across an interface it is 0.7 at h = ε
 _LEAST_RADIUS = 2.0  # in ε; φ peaks below 0.9 in a smaller drop
-_COARSE_RADIUS, _FAIR_RADIUS = 10, 16  # in cells. With "auto", 8 left errors of 10% to 20%, and 16 of 1% to 3%
+_COARSE_RADIUS, _FAIR_RADIUS = 10, 16  # in cells. With "auto", 8 leave errors of 1% to 16%, and 16 of up to 3%
 
 
 @dataclass(frozen=True)
@@ -144,6 +144,21 @@ def lies_along_wide_cells(case: Case) -> bool:
         return all([values.min() < -0.9, values.max() > 0.9, *(abs(it - values).max() < _FLAT for it in beside)])
 
 
+def follows_the_grid(case: Case) -> bool:
+    """Whether ε stands for a sharp interface, and is no property of the fluids."""
+    return "physics.epsilon" in case.automatic and case.physics.flow
+
+
+def coarse_drop_warnings(case: Case, drop: str, radius: float) -> list[str]:
+    if (cells := max(radius / case.domain.widest, 0.1)) >= 0.99 * _COARSE_RADIUS:
+        return []
+    finer = " x ".join(str(round(count * _FAIR_RADIUS / round(cells, 1))) for count in case.domain.cells)
+    return [
+        f"{drop} has only {cells:.2g} cells in its radius, so its speed and shape may be off by 5% or more; "
+        f"for {_FAIR_RADIUS} cells, use domain.cells of {finer}"
+    ]
+
+
 def resolution_warnings(case: Case) -> list[str]:
     """Warnings of too coarse a grid or step, with the values that would do."""
     domain, epsilon = case.domain, case.physics.epsilon
@@ -161,17 +176,11 @@ def resolution_warnings(case: Case) -> list[str]:
             f"the interface and may pin it; use at least {' x '.join(map(str, needed))} cells, a larger epsilon, "
             'or physics.epsilon = "auto"'
         )
-    radii = [drop.radius / domain.widest for drop in case.initial.drops]
-    if (
-        "physics.epsilon" in case.automatic
-        and case.physics.flow
-        and max(radii, default=math.inf) < _COARSE_RADIUS - 0.01
-    ):
-        finer = " x ".join(str(math.ceil(count * _FAIR_RADIUS / max(radii) - 0.01)) for count in domain.cells)
-        warnings.append(
-            f"no drop in initial.drops has over {max(radii):.2g} cells in its radius, so speeds and shapes may be off "
-            f"by 10% or more; for {_FAIR_RADIUS} cells, use domain.cells of {finer}"
-        )
+    radii = [(drop.radius, f"initial.drops[{index}]") for index, drop in enumerate(case.initial.drops)]
+    if packing := case.initial.random_drops:
+        radii = [(packing.radius[0], "the smallest of initial.random_drops")]
+    if radii and follows_the_grid(case):
+        warnings += coarse_drop_warnings(case, min(radii)[1], min(radii)[0])
     added = dimensionless_groups(case).added_mass or 0.0
     if added > _ADDED_MASS_LIMIT and not case.time.adaptive:
         dt = Context(2, ROUND_DOWN).create_decimal(case.time.dt * math.sqrt(_ADDED_MASS_LIMIT / added))

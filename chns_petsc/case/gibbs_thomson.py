@@ -104,7 +104,7 @@ def _fraction_in_box(case: Case, drop: Drop) -> float:
 
 def _diffusion_length(case: Case, drop: Drop) -> float:
     """How far the shift spreads by the end, or until a stream has crossed the box. In the bulk, φ diffuses with 2 M."""
-    slowing = min(2 * _shift(case, drop), 1.0) ** 2 if case.physics.mobility_model == "degenerate" else 1.0
+    slowing = min(2 * _shift(case, drop), 1.0) ** 2 if case.physics.mobility_model != "constant" else 1.0
     stream = side_speed(case) if case.boundary.is_open else 0.0
     stay = min(case.time.end, max(case.domain.size) / stream) if stream else case.time.end
     return math.sqrt(2 * case.physics.mobility * slowing * stay)

@@ -45,10 +45,10 @@ class SolidForces:
 
     def sums(self, step: Step, state: Array) -> Array:
         """This rank's part, solid by solid. On a body of revolution, the radial force cancels."""
-        coeffs, beta, forces = step.coeffs, step.beta, np.zeros(self._shape)
-        self._capillarity(coeffs, beta, state, forces)
+        coeffs, forces = step.coeffs, np.zeros(self._shape)
+        self._capillarity(coeffs, step.beta, state, forces)
         self._stresses(coeffs, step.equations.mass_flow, state, *self._faces, forces)
-        stresses.add_pressures(coeffs, beta, state, self._cells, self._walls, forces)
+        stresses.add_pressures(coeffs, state, self._cells, self._walls, forces)
         self._add_body_forces(step, forces)
         if self._is_revolved:
             forces[:, 0] = 0.0

@@ -39,3 +39,22 @@ class Lineage:
             self.next_number += not is_same
         self.ancestors = [[number] for number in numbers]
         return numbers, parents
+
+
+@dataclass
+class VolumeChanges:
+    """The volume of each drop against that with which it was first listed. A drop at an open side is not judged."""
+
+    may_leave: bool  # by an open side, unseen between two lists
+    first: dict[int, float] = field(default_factory=dict)
+    worst: tuple[float, int] | None = None  # the relative change, and the drop's number
+
+    def add(self, numbers: list[int], parents: list[list[int]], volumes: list[float], are_open: list[bool]) -> None:
+        now = {
+            n: volume for n, volume, is_open in zip(numbers, volumes, are_open, strict=True) if volume and not is_open
+        }
+        changes = [(volume / self.first.get(number, volume) - 1.0, number) for number, volume in now.items()]
+        if not self.may_leave:
+            changes += [(-1.0, number) for number in sorted(self.first.keys() - set(numbers).union(*parents))]
+        self.worst = max([*filter(None, [self.worst]), *changes], key=lambda change: abs(change[0]), default=None)
+        self.first = {number: self.first.get(number, volume) for number, volume in now.items()}

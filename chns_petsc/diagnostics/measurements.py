@@ -10,6 +10,7 @@ from chns_petsc.diagnostics.probes import interpolation
 from chns_petsc.diagnostics.regions.dual_mesh import Region
 from chns_petsc.diagnostics.regions.fluid_domain import FluidDomain
 from chns_petsc.diagnostics.side_columns import SideColumns
+from chns_petsc.diagnostics.thin_films import ThinFilms
 from chns_petsc.mesh.reductions import JointReduction
 from chns_petsc.mesh.stencil import ONE, Array
 from chns_petsc.physics.advection.face_values import crossing_rate
@@ -40,9 +41,10 @@ class Measurements:
         ]
         self.fluid_domain = FluidDomain(case, grid)
         dual_mesh = self.fluid_domain.dual_mesh
-        counts = (budget_sums, len(self._names), dual_mesh.sum_count), (budget_peaks, 1, dual_mesh.peak_count)
+        counts = (budget_sums, len(self._names), dual_mesh.sum_count), (budget_peaks, 1, 2, dual_mesh.peak_count)
         self.reduction = JointReduction(grid.comm, *counts)
-        (_, self._named, sums), (_, self._crossing, peaks) = self.reduction.sums, self.reduction.peaks
+        (_, self._named, sums), (_, self._crossing, films, peaks) = self.reduction.sums, self.reduction.peaks
+        self._films = ThinFilms(case, grid, films) if case.scheme.volume_correction and grid.flow else None
         self._region = Region(dual_mesh, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
 
     def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
@@ -58,6 +60,8 @@ class Measurements:
             self.fluid_domain.advance(time)
             self._crossing[0] = crossing_rate(grid.block.mesh, grid.geometry.advective_metrics, state)
         self._region.measure(state)
+        if self._films:
+            self._films.measure(state[self._row["phi"]])
         if grid.geometry.solids:
             self.fluid_domain.add_wetted_solids(state, 1.0, None, self._region.sums)
         if self._names:
@@ -70,6 +74,11 @@ class Measurements:
     def crossing_rate(self) -> float:
         """With open sides, the largest outflow of a cell over its volume. It is known after the reduction."""
         return float(self._crossing[0])
+
+    @property
+    def thin_places(self) -> dict[str, list[float]]:
+        """After the reduction: by fluid, a point where it is thinner than the interface."""
+        return self._films.places() if self._films else {}
 
     def _integrate(self, state: Array, time: float) -> list[float]:
         """This rank's part of `output.integrals`, by the midpoint rule."""

@@ -47,12 +47,11 @@ def add_stresses(
 
 
 @kernel
-def add_pressures(coeffs: Coefficients, beta: float, x: Array, places: Array, areas: Array, out: Array) -> None:
+def add_pressures(coeffs: Coefficients, x: Array, places: Array, areas: Array, out: Array) -> None:
     """`places` has cells and their solids, and `areas` the outward areas that their open faces leave over."""
     for n in range(places.shape[0]):
         c = np.uint64(places[n, 0])
-        phi = coeffs.advected[c]
-        gauge = x[coeffs.rows.p, c] + coeffs.capillarity * (phi * x[coeffs.rows.mu, c] + beta * inline_smooth_step(phi))
+        gauge = x[coeffs.rows.p, c] + coeffs.capillarity * coeffs.advected[c] * x[coeffs.rows.mu, c]
         for i in range(areas.shape[1]):
             out[places[n, 1], i] += gauge * areas[n, i]
 
@@ -89,7 +88,7 @@ def capillary_stress(mesh: Mesh, coeffs: Coefficients, layers: ControlVolumes, c
 
 @kernel
 def add_capillarity(
-    mesh: Mesh, layers: ControlVolumes, coeffs: Coefficients, beta: float, x: Array, out: Array
+    mesh: Mesh, layers: ControlVolumes, coeffs: Coefficients, beta: Array, x: Array, out: Array
 ) -> None:
     """−∫ (ψ f + T ∇ψ). f = λ (μ Dc + β D g(c)) is the scheme's own force, and div T. A cell adds half of each face."""
     phi, weight = coeffs.advected, layers.weight
@@ -102,7 +101,8 @@ def add_capillarity(
                 inverse = inverse_distance(mesh, j, face)
                 if weight[other] >= 0.0 and layers.is_open[j, face]:
                     jump = inline_smooth_step(phi[face]) - inline_smooth_step(phi[face - along])
-                    force = capillary_force(mesh, coeffs, x, j, face) - coeffs.capillarity * beta * jump * inverse
+                    force = capillary_force(mesh, coeffs, x, j, face)
+                    force -= coeffs.capillarity * face_mean(beta, face, along) * jump * inverse
                     out[own, j] += 0.5 * weight[c] * at(coeffs.metrics.face_volume, (j, face)) * force
                 outward = (upper - 0.5) * at(coeffs.cut.face_volume, (j, face)) * inverse * coeffs.capillarity
                 for i in range(len(mesh.strides)):

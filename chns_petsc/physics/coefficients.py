@@ -18,9 +18,8 @@ class Coefficients(NamedTuple):
     cut: Metrics  # of φ and μ, which see what solids leave of them
     alpha: float  # 3 / (2τ)
     capillarity: float
-    mobility: float
-    degeneracy: float  # 1 for degenerate mobility, 0 for constant
-    least_mobility: float  # added to a degenerate one
+    mobility: Any  # Kⱼⱼ on faces, by axis; or one number
+    cross_mobility: Array  # Kⱼₖ in cells, in row j + k − 1. It has no rows if K is isotropic
     density_mean: float
     density_jump: float  # ρ = mean + jump * mix
     advected: Array  # c, the predictor of φ that the flow advects: φ* in the paper

@@ -17,7 +17,7 @@ from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import divergence, gradient
 from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_row, pick
 from chns_petsc.physics.advection.face_values import transport
-from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force, diffusion
+from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force, cross_diffusion, diffusion, is_anisotropic
 from chns_petsc.physics.cahn_hilliard.free_energy import wide_laplacian
 from chns_petsc.physics.coefficients import Coefficients, Equations, face_density, root_density
 from chns_petsc.physics.momentum.inertia import convection
@@ -53,6 +53,9 @@ def apply_equations(
                     value = coeffs.alpha * x[field, c] + diffusion(mesh, coeffs, x, c)
                     value -= known(equations, residual, field, c)
                     line[k] = scale * (value + transport(mesh, coeffs, x, c) if rows.velocities else value)
+                if is_anisotropic(coeffs):
+                    for k in range(mesh.width):
+                        line[k] += scale * cross_diffusion(mesh, coeffs, x, start + k)
             elif field == rows.mu:
                 for k in range(mesh.width):
                     c = start + k

@@ -74,8 +74,9 @@ class Grid:
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or case.solids)
         # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
         self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
-        # The faces of an open upper side need a ghost beyond them, and so do the walls of solids in ghost cells.
-        reach = max(case.scheme.reach, 1 + bool(case.boundary.is_open or case.solids))
+        # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
+        needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
+        reach = max(case.scheme.reach, 1 + bool(needs_two))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))

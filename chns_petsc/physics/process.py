@@ -12,7 +12,7 @@ from chns_petsc.physics.coefficients import Coefficients, Equations
 # The terms of the energy law, by their columns.
 ENERGY_TERMS = (
     *("energy_discrete", "energy_physical", "energy_kinetic"),
-    *("dissipation_physical", "dissipation_numerical", "dissipation_diffusive", "energy_input"),
+    *("dissipation_physical", "dissipation_numerical", "dissipation_diffusive", "energy_input", "energy_correction"),
 )
 Budget = dict[str, float]
 
@@ -29,8 +29,9 @@ class Step:
     before: Array
     gravity: Array
     damping: float  # κ
+    beta: Array  # in cells, the factor of λ D g(c) in the force of the volume correction
+    resting_mu: Array | None = None  # the μ that drives no diffusion, if that is not uniform
     tau: float = 0.0  # 0 for a level that no step leads to
-    beta: float = 0.0  # the multiplier of the volume correction
     sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
 
     def add_phi_sources(self, out: Array) -> None:
@@ -81,9 +82,6 @@ class Process:
 
     def initialise(self, step: Step, complete: Callable[[], None]) -> None:
         """Adjust to a new level that is given. `complete` works out its μ anew."""
-
-    def rewind(self, step: Step) -> None:
-        """Forget an attempt that was not accepted."""
 
     def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """Its part of a checkpoint: owned blocks, and scalars."""

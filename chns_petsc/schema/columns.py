@@ -21,7 +21,7 @@ OUR_COLUMNS = re.compile(
 _STANDARD = (
     *COUNT_COLUMNS,
     *("time", "dt", "step_seconds", "mass", "mass_error", "max_speed", "max_divergence", "phi_min", "phi_max"),
-    *(f"energy_{part}" for part in ("discrete", "physical", "kinetic", "input", "respacing", "residual")),
+    *(f"energy_{part}" for part in ("discrete", "physical", "kinetic", "input", "correction", "respacing", "residual")),
     *(f"dissipation_{part}" for part in ("physical", "numerical", "diffusive")),
     *("interface_area", "plus_volume", "plus_deformation", "plus_wetted_area"),
     *(f"plus_{vector}_{axis}" for vector in ("centroid", "velocity", "min", "max") for axis in AXES),

@@ -16,7 +16,7 @@ from chns_petsc.parallel import Poll, on_root
 from chns_petsc.schema.columns import COUNT_COLUMNS
 from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
-from chns_petsc.simulation.quality import QualityIndicators
+from chns_petsc.simulation.quality import QualityIndicators, volume_lost
 from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.simulation.run_warnings import RunWarnings
 from chns_petsc.simulation.runtime import Stages
@@ -28,6 +28,8 @@ from chns_petsc.stepping.step_control import StepControl, Work
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.stepping.time_dependence import TimeDependence
 from chns_petsc.storage.folder import read_status
+
+_EXTREMES = ("phi_min", "phi_max")
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class TimeLoop:
     def record_given_level(self, row: dict[str, Any]) -> None:
         defer_termination()
         self._warnings.check_row(row)
+        if row["step"] == 0:
+            self._warnings.check_drops(lambda: self._drops.smallest(self.stepper.state))
         self._set_running()
         self._end_step(row, Work())
 
@@ -103,9 +107,7 @@ class TimeLoop:
         self._warnings.restore(scalars)
         self._drops.import_state(self.stepper.state, scalars.get("drops", {}))
         self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
-        self._quality = QualityIndicators(
-            **scalars.get("tally") or {name: self.row[name] for name in ("phi_min", "phi_max")}
-        )
+        self._quality = QualityIndicators.restored(scalars.get("tally") or {it: self.row[it] for it in _EXTREMES})
         self.reconsider()
         if self.status == "finished" and not was_finished:  # it was killed in its last moments, or has a new end
             reason = self.stop_reason
@@ -130,7 +132,7 @@ class TimeLoop:
         self._row_recorded, self._stop_tests.has_advanced = False, True
         row = self.stepper.accept()
         self.control.learn(attempt, row)
-        self._warnings.after_step(row, attempt.phi_change, attempt.courant)
+        self._warnings.after_step(row, attempt.phi_change, attempt.courant, self.stepper.thin_places)
         self._end_step(row, work, unwatched and not (self._callbacks or self._own_columns))
 
     def _end_step(self, row: dict[str, Any], work: Work, unwatched: bool = False) -> None:
@@ -146,7 +148,7 @@ class TimeLoop:
         self._step_ended = now
         self.totals.add(self.row, self.stepper.energy_scale, self._round_off)
         self._quality = self._quality or QualityIndicators(row["phi_min"], row["phi_max"])
-        self._quality.add(row)
+        self._quality.add(row, self.stepper.grid.geometry.volume, bool(self._warnings.thin_places))
         failure = self._own_columns.add_to(self.row)  # which must not cost the run its last step
         self._write_row(may_wait=unwatched and not is_due)
         self._row_recorded = True
@@ -210,7 +212,10 @@ class TimeLoop:
     def _quality_figures(self) -> dict[str, Any]:
         if self._quality is None:
             return {}
-        return self._quality.figures(self._warnings.first, self.row, self.stepper.grid.geometry.volume, self._round_off)
+        lost, _ = volume_lost(self._warnings.first, self.row, self.stepper.grid.geometry.volume) or (None, None)
+        change, drop = self._drops.worst_change or (None, None)
+        volumes = {"volume_lost": lost, "worst_drop": drop, "worst_drop_change": change}
+        return volumes | self._quality.figures(self.case, self._round_off)
 
     def _set_running(self) -> None:
         self.status, self.stop_reason, self._opened = "running", None, False

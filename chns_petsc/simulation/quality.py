@@ -1,8 +1,10 @@
 """Quality indicators: how far a run departs from the sharp-interface limit."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
+from chns_petsc.case import Case
 from chns_petsc.case.initial_features import is_separated
 from chns_petsc.stepping.stepper import Row
 
@@ -20,27 +22,38 @@ def volume_lost(first: Row, row: Row, box: float) -> tuple[float, str] | None:
 
 @dataclass
 class QualityIndicators:
-    """Extremes and sums over the run. It is part of a checkpoint; with an older one, it starts at the resume."""
+    """Extremes and sums over the run. It is part of a checkpoint; what an older one lacks starts at the resume."""
 
     phi_min: float
     phi_max: float
     dissipation: float = 0.0
-    diffusive: float = 0.0
     numerical: float = 0.0
+    # Integrals over time: of 1, of 1 while a film is thin, of the minority phase's volume and of the interface's area
+    time: float = 0.0
+    thin_time: float = 0.0
+    volume: float = 0.0
+    area: float = 0.0
 
-    def add(self, row: Row) -> None:
+    @classmethod
+    def restored(cls, stored: Mapping[str, float]) -> Self:
+        return cls(**{field.name: stored[field.name] for field in fields(cls) if field.name in stored})
+
+    def add(self, row: Row, box: float, is_thin: bool) -> None:
         self.phi_min, self.phi_max = min(self.phi_min, row["phi_min"]), max(self.phi_max, row["phi_max"])
         self.dissipation += row["dissipation_physical"] + row["dissipation_numerical"]
-        self.diffusive += row["dissipation_diffusive"]
         self.numerical += row["dissipation_numerical"]
+        self.time, self.thin_time = self.time + row["dt"], self.thin_time + row["dt"] * is_thin
+        self.volume += row["dt"] * min(row["plus_volume"], box - row["plus_volume"])
+        self.area += row["dt"] * row["interface_area"]
 
-    def figures(self, first: Row, row: Row, box: float, round_off: float) -> dict[str, Any]:
+    def figures(self, case: Case, round_off: float) -> dict[str, Any]:
         """As in a Summary and in run.json. None stands for what has no meaning in this run."""
-        lost, dissipated = volume_lost(first, row, box), self.dissipation > round_off
-        return {
-            "volume_lost": lost[0] if lost else None,
-            "phi_min": self.phi_min,
-            "phi_max": self.phi_max,
-            "diffusive_share": self.diffusive / self.dissipation if dissipated else None,
-            "numerical_share": self.numerical / self.dissipation if dissipated else None,
-        }
+        physics, found = case.physics, dict.fromkeys(("cells_in_radius", "surface_viscosity", "thin_share"))
+        if physics.flow and self.area > 0 and self.volume > 0:
+            radius = (case.domain.dim + case.domain.axisymmetric) * self.volume / self.area  # Sauter's mean
+            viscosity = physics.surface_tension * physics.epsilon**2 / physics.mobility
+            found["cells_in_radius"] = radius / case.domain.widest
+            found["surface_viscosity"] = viscosity / (max(physics.viscosity) * radius)
+            found["thin_share"] = self.thin_time / self.time if case.scheme.volume_correction else None
+        numerical = self.numerical / self.dissipation if self.dissipation > round_off else None
+        return {"phi_min": self.phi_min, "phi_max": self.phi_max, **found, "numerical_share": numerical}

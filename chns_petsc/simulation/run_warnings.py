@@ -2,13 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from chns_petsc.case import Case
 from chns_petsc.case.automatic import AUTOMATIC_KEYS
-from chns_petsc.case.dimensionless import INTERFACE_WIDTH, has_one_fluid, lies_along_wide_cells
+from chns_petsc.case.dimensionless import (
+    INTERFACE_WIDTH,
+    coarse_drop_warnings,
+    follows_the_grid,
+    has_one_fluid,
+    lies_along_wide_cells,
+)
 from chns_petsc.case.gibbs_thomson import LOSS_LIMIT, loss_cure, property_error
 from chns_petsc.case.initial_features import LARGEST_PHI, SEPARATED_PHI, is_separated
+from chns_petsc.diagnostics.thin_films import FLUIDS
+from chns_petsc.schema.keys import AXES
 from chns_petsc.simulation.quality import volume_lost
 from chns_petsc.stepping import courant
 from chns_petsc.stepping.stepper import Row
@@ -29,6 +38,10 @@ def throat_warning(case: Case, narrow_fraction: float) -> str:
     )
 
 
+def _point(position: list[float]) -> str:
+    return ", ".join(f"{axis} = {value:.4g}" for axis, value in zip(AXES, position, strict=False))
+
+
 class RunWarnings:
     def __init__(
         self,
@@ -42,13 +55,14 @@ class RunWarnings:
         self._volume, self._narrow_fraction = volume, narrow_fraction
         self._case, self._warn, self._unused_options = case, warn, unused_options
         self.first: dict[str, float] = {}  # of the run's first row. It is part of a checkpoint
-        self._checks = [
+        self._checks: list[Callable[[Row], str | None]] = [
             self._interface_cfl,
             self._courant,
             self._initial_range,
             self._overshoot,
             self._dissolving,
             self._bulk_shift,
+            *(partial(self._thin_film, fluid) for fluid in FLUIDS),
         ]
         if lies_along_wide_cells(case):
             self._checks.append(self._flatness)
@@ -58,6 +72,7 @@ class RunWarnings:
             self._checks.append(self._buried)
         self._phi_change = self._cfl = 0.0
         self._stepped = False
+        self.thin_places: dict[str, list[float]] = {}  # of the last step
         # A single-phase flow that takes one long step to its steady state, as for a permeability.
         self._is_one_steady_step = has_one_fluid(case) and case.time.end <= case.time.dt
 
@@ -65,12 +80,19 @@ class RunWarnings:
         """An older checkpoint lacks the first row, and its own row stands in."""
         self.first = {name: scalars["row"][name] for name in _KEPT} | scalars.get("first_row", {})
 
-    def after_step(self, row: Row, phi_change: float, cfl: float = 0.0) -> None:
+    def after_step(self, row: Row, phi_change: float, cfl: float, thin_places: dict[str, list[float]]) -> None:
         if not self._stepped and (unused := self._unused_options()):
             names = " ".join(f"-{name.lstrip('-')}" for name in unused)
             self._warn(f"nothing has read the PETSc option{'s' * (len(unused) > 1)} {names}; misspelt?")
-        self._stepped, self._phi_change, self._cfl = True, phi_change, cfl
+        self._stepped, self._phi_change, self._cfl, self.thin_places = True, phi_change, cfl, thin_places
         self.check_row(row)
+
+    def check_drops(self, find_smallest: Callable[[], tuple[float, list[float]] | None]) -> None:
+        """Collective. Those of step 0, unless the case gives their radii, which were checked before."""
+        case, is_apart = self._case, is_separated(self.first["phi_min"], self.first["phi_max"])
+        if is_apart and follows_the_grid(case) and not case.initial.largest_radius and (found := find_smallest()):
+            for text in coarse_drop_warnings(case, f"the drop at {_point(found[1])}", found[0]):
+                self._warn(text)
 
     def check_row(self, row: Row) -> None:
         self.first = self.first or {name: row[name] for name in _KEPT}
@@ -104,6 +126,15 @@ class RunWarnings:
         return (
             f"by t = {row['time']:.4g} the interface is no longer flat, and cells {width:.4g} wide under-resolve it; "
             f"make them no wider than physics.epsilon = {epsilon:.4g}"
+        )
+
+    def _thin_film(self, fluid: str, row: Row) -> str | None:
+        if fluid not in self.thin_places:
+            return None
+        return (
+            f"at t = {row['time']:.4g}, a film, thread or drop of the fluid {fluid} is thinner than the interface, "
+            f"which is {INTERFACE_WIDTH * self._case.physics.epsilon:.3g} wide, at {_point(self.thin_places[fluid])}. "
+            "The grid now decides whether it tears, breaks or dissolves; if that matters, compare with a finer one"
         )
 
     def _throats(self, row: Row) -> str | None:

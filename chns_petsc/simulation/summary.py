@@ -65,8 +65,12 @@ class Summary:
     volume_lost: float | None = None  # as a fraction of the minority phase; None unless the run began with both
     phi_min: float = math.nan  # over the whole run
     phi_max: float = math.nan
-    diffusive_share: float | None = None  # of all dissipation; None if there was none
-    numerical_share: float | None = None
+    worst_drop: int | None = None  # of the listed drops, the number of that whose volume has changed most
+    worst_drop_change: float | None = None  # as a fraction of its first volume
+    cells_in_radius: float | None = None  # Sauter's mean radius of the minority phase, over the run
+    surface_viscosity: float | None = None  # the model's σ ε² / M, over the larger viscosity times that radius
+    thin_share: float | None = None  # of the time, in which a film or a drop was thinner than the interface
+    numerical_share: float | None = None  # of all dissipation; None if there was none
 
     def __str__(self) -> str:
         steps, seconds = max(self.step, 1), self.seconds
@@ -94,8 +98,15 @@ class Summary:
             lines[f"volume {'lost' if self.volume_lost >= 0 else 'gained'}"] = (
                 f"{abs(self.volume_lost):.2%} of the scarcer fluid"
             )
-        if self.diffusive_share is not None:
-            lines["dissipation"] = f"{self.diffusive_share:.1%} diffusive and {self.numerical_share:.1%} numerical"
+        if self.worst_drop_change is not None:
+            lines["worst drop"] = f"{self.worst_drop_change:+.2%} of its volume (drop {self.worst_drop})"
+        if self.cells_in_radius is not None:
+            lines["resolution"] = f"{self.cells_in_radius:.3g} cells in the mean radius"
+            lines["surface friction"] = f"a Boussinesq number of {self.surface_viscosity:.2g}"
+        if self.thin_share is not None:
+            lines["thin films"] = f"during {self.thin_share:.0%} of the run" if self.thin_share else "none"
+        if self.numerical_share is not None:
+            lines["dissipation"] = f"{self.numerical_share:.1%} numerical"
         return lines
 
 

@@ -16,11 +16,12 @@ from chns_petsc.mesh.block import outer_sum
 from chns_petsc.mesh.copies import unpack
 from chns_petsc.mesh.halo import GhostRule, Halo
 from chns_petsc.mesh.stencil import Array
+from chns_petsc.physics.coefficients import Coefficients
 from chns_petsc.physics.grid import Grid
 from chns_petsc.solvers.system import System
 
 
-def _couplings(grid: Grid, stress_form: bool) -> Iterator[tuple[int, int, int]]:
+def _couplings(grid: Grid, coeffs: Coefficients) -> Iterator[tuple[int, int, int]]:
     """Each (equation, unknown, flat offset of the unknown's cell) of the stencil."""
     strides, (_, p, phi, mu, _) = grid.block.strides, grid.unknowns.rows
     star = [0, *strides, *(-stride for stride in strides)]
@@ -28,6 +29,8 @@ def _couplings(grid: Grid, stress_form: bool) -> Iterator[tuple[int, int, int]]:
     for offset in star:
         yield phi, mu, offset
         yield from ((mu, phi, cells * offset) for cells in range(1, grid.block.reach + 1))
+    for across, along in itertools.combinations(strides, 2) if coeffs.cross_mobility.size else ():
+        yield from ((phi, mu, i * across + j * along) for i in (-1, 1) for j in (-1, 1))
     if not grid.flow:
         return
     yield p, p, 0  # zero, but factorisations and smoothers expect a diagonal
@@ -36,7 +39,7 @@ def _couplings(grid: Grid, stress_form: bool) -> Iterator[tuple[int, int, int]]:
         yield from ((i, scalar, offset) for scalar in (p, mu) for offset in (0, -across))
         yield from ((scalar, i, offset) for scalar in (p, phi) for offset in (0, across))
         for j, along in enumerate(strides):
-            if stress_form and j != i:
+            if isinstance(coeffs.viscosity, np.ndarray) and j != i:
                 yield from ((i, j, offset) for offset in (0, along, -across, along - across))
 
 
@@ -86,7 +89,7 @@ class AssembledJacobian:
         colour, colours = np.array(by_row), max(counts)
 
         found = []
-        for equation, unknown, offset in _couplings(grid, isinstance(system.coeffs.viscosity, np.ndarray)):
+        for equation, unknown, offset in _couplings(grid, system.coeffs):
             column = numbers[unknown, cells[equation] + offset].astype(np.int64)
             keep = (column >= 0) & ~is_fixed[entries[equation]]
             found.append(

@@ -150,18 +150,19 @@ class Newton:
         if norm <= roundoff or stalled:
             return Reason.CONVERGED_FNORM_ABS
         # Only a far better guess is taken as it is, or extrapolation would go on unchecked while changes are slow.
-        if iteration > 0 or norm <= 1e-4 * self._target:
-            small = norm <= self._target
-            if (small or 0.0 < step_norm < stol * x_norm) and self._problem.keeps_energy_law(read(self._residual)):
+        small, reduction = norm <= self._target, 0.3
+        if (iteration > 0 or norm <= 1e-4 * self._target) and (small or 0.0 < step_norm < stol * x_norm):
+            if (defect := self._problem.energy_defect(read(self._residual))) <= 1.0:
                 if not small:
                     return Reason.CONVERGED_SNORM_RELATIVE
                 return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE
+            reduction = min(max(0.5 / defect, 0.01), reduction)
         if self._longest_solve > LONG_SOLVE:
             self.set_effort(True)
         if "ksp_atol" not in self.options.given:
             # Solve no further than Newton's target, nor than the error that χ's curvature will leave anyway.
             curvature = 0.0 if "ksp_rtol" in self.options.given else min(1e-3, 3.0 * norm) * norm
-            self.ksp.setTolerances(atol=max(min(0.8 * self._target, 0.3 * norm), curvature, 0.5 * roundoff))
+            self.ksp.setTolerances(atol=max(min(0.8 * self._target, reduction * norm), curvature, 0.5 * roundoff))
         return Reason.ITERATING
 
     @contextlib.contextmanager

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from chns_petsc.case import Case
+from chns_petsc.schema.sections.fluids import nonzero
 from chns_petsc.stepping import courant
 
 MOVE = 0.48  # of the interface in a step, in ε
@@ -11,6 +12,7 @@ TURN = 0.05  # of the flow's phase in a step, in radians. A frequency is low by 
 RECALL = 0.99  # of the largest kinetic energy, from step to step: a wave that has faded counts in its own right
 INERTIA = 0.4  # of the step that the added mass allows other adaptive runs; a frequency is then low by 0.08%
 FAINTEST = 1e-3  # in U: a flow that need not be followed in detail
+TREMOR = 5e-3  # the amplitude in φ below which such a flow's waves need not be followed at all
 SHORTEST = 0.1  # in first steps. A flow that changes faster than that is starting from a kink, or is noise
 DEFAULT_TOLERANCE = 1e-3
 
@@ -28,9 +30,23 @@ def stable_step(case: Case, max_speed: float) -> float:
     return courant.AIM * courant.limit(case) / crossings if crossings and case.scheme.high_resolution else math.inf
 
 
+def _faint_energy(case: Case, speed: float) -> float:
+    return 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
+
+
+def only_trembles(case: Case, attempt: Any, largest_kinetic: float, speed: float) -> bool:
+    """Whether all that moves is a wave of no account, as when a drop settles on the grid. Long steps damp it.
+
+    They would amplify a wave of gravity instead, since the weight is explicit.
+    """
+    if case.physics.density.half_jump and nonzero(case.physics.gravity):
+        return False
+    turn4 = attempt.kinetic_error / (largest_kinetic or math.inf)
+    return largest_kinetic < _faint_energy(case, speed) and attempt.phi_change**4 < TREMOR**4 * turn4
+
+
 def longest_step(case: Case, attempt: Any, dt: float, largest_kinetic: float, speed: float) -> float:
     """The flow is measured against its own size so far, so a small wave gets as many steps as a large one."""
-    floor = 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
-    turn2 = math.sqrt(attempt.kinetic_error / max(largest_kinetic, floor))
+    turn2 = math.sqrt(attempt.kinetic_error / max(largest_kinetic, _faint_energy(case, speed)))
     error = turn2 / TURN**2 * DEFAULT_TOLERANCE / case.time.tolerance
     return max(dt * error**-0.25, SHORTEST * case.time.dt) if error else math.inf

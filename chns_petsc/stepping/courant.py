@@ -9,7 +9,7 @@ def limit(case: Case) -> float:
     """The Courant number up to which noise on a uniform φ was seen not to grow."""
     if case.scheme.high_resolution:
         return 5.0
-    return 0.25 if case.physics.mobility_model == "degenerate" else 0.5
+    return 0.5 if case.physics.mobility_model == "constant" else 0.25
 
 
 def warning(case: Case, courant: float, step: int, dt: float) -> str | None:

@@ -117,8 +117,10 @@ class StepControl:
                 longest = min(
                     math.inf if rests else automatic_steps.INERTIA * longest,
                     automatic_steps.longest_step(self._case, attempt, dt, memory.largest_kinetic, speed),
-                    automatic_steps.stable_step(self._case, row["max_speed"]),
                 )
+                if automatic_steps.only_trembles(self._case, attempt, memory.largest_kinetic, speed):
+                    longest = math.inf
+                longest = min(longest, automatic_steps.stable_step(self._case, row["max_speed"]))
             memory.proposal = min(memory.proposal, max(longest, GENTLE_FACTOR * dt))
 
     def _count_from(self, dt: float) -> tuple[float, int]:

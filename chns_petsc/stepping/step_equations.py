@@ -15,6 +15,7 @@ from chns_petsc.physics import equations
 from chns_petsc.physics.advection.advection import Advection
 from chns_petsc.physics.boundary_conditions.boundary_terms import BoundaryTerms
 from chns_petsc.physics.cahn_hilliard.cahn_hilliard import CahnHilliard
+from chns_petsc.physics.cahn_hilliard.mobility import Mobility
 from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.physics.forcing import GivenForcing, Sources
 from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
@@ -23,7 +24,8 @@ from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.momentum import Momentum
 from chns_petsc.physics.process import Process, Step
 from chns_petsc.physics.viscosity.viscosity import Viscosity
-from chns_petsc.physics.volume_correction.volume_correction import InitialSaturation, VolumeCorrection
+from chns_petsc.physics.volume_correction.saturation import InitialSaturation
+from chns_petsc.physics.volume_correction.volume_correction import VolumeCorrection
 from chns_petsc.physics.wetting.wetting import Wetting
 from chns_petsc.schema.imposed import gravity_at
 from chns_petsc.schema.sections.fluids import nonzero
@@ -32,7 +34,9 @@ from chns_petsc.solvers.system import System
 
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
     """In the order in which each hook calls them. A case pays only for those that it has."""
-    yield from (Advection(case, grid), Momentum(case, grid), cahn_hilliard, Viscosity(case, grid), Wetting(case, grid))
+    mobility = Mobility(case, grid)
+    yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
+    yield from (Viscosity(case, grid), Wetting(case, grid))
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:
@@ -58,7 +62,9 @@ class StepEquations:
         coeffs = Coefficients(*map(members.__getitem__, Coefficients._fields))
         parts = Equations(*map(members.__getitem__, Equations._fields))
         gravity = gravity_at(case.physics, 0.0)
-        self.step = Step(coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping)
+        self.step = Step(
+            coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping, block.zeros()
+        )
         self.system = System(grid, case.physics, coeffs, parts, state, np.zeros(grid.count[0] + 1))
         self.roundoff = self.defect_limit = 0.0
         self._defect, self._shift_pressure = bind(equations.energy_defect), bind(equations.shift_pressure, block.mesh)
@@ -120,7 +126,7 @@ class StepEquations:
         # extrapolated masses in its mean, which no correction changes.
         sizes = {
             "phi": (
-                alpha + physics.mobility / epsilon2,
+                alpha + physics.tangential_mobility / epsilon2,
                 alpha + physics.mobility * laplacian + grid.flow * speed / finest,
             ),
             "mu": (1.0, 1e3 + epsilon2 * laplacian),
@@ -154,13 +160,14 @@ class StepEquations:
         system.unpack(self.grid.block.mesh, x, self.grid.space.packing, system.state, phi, phi + 1)
         self._write_potential(True, system.equations.slope)
 
-    def keeps_energy_law(self, residual: Array) -> bool:
-        """Whether the residual that was evaluated last leaves less of the energy law than `defect_limit`."""
+    def energy_defect(self, residual: Array) -> float:
+        """What the residual that was evaluated last leaves of the energy law, over `defect_limit`."""
         system, grid = self.system, self.grid
         levels = system.state, self.step.now, self.step.before
         arguments = system.coeffs, system.equations.scales, *levels, residual
         local = sum(self._defect(mesh, *arguments, packing) for mesh, packing in grid.space.pieces)
-        return abs(grid.reduce([local])[0]) * grid.geometry.unit_volume * 1.5 / system.coeffs.alpha <= self.defect_limit
+        defect = abs(float(grid.reduce([local])[0])) * grid.geometry.unit_volume * self.step.tau
+        return defect / max(self.defect_limit, 1e-300)
 
     def weigh_velocity(self, state: Array) -> None:
         """Store w = s u, with the s of this step."""

@@ -96,6 +96,10 @@ class Stepper:
         return max(self._progress.speed, self._least_speed)
 
     @property
+    def thin_places(self) -> dict[str, list[float]]:
+        return self._measurements.thin_places
+
+    @property
     def energy_scale(self) -> float:
         return max(self._progress.largest_energy, self._progress.summed_input)
 
@@ -178,10 +182,9 @@ class Stepper:
 
         problem.prepare(new, now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
-        scale = self.energy_scale
-        problem.defect_limit = min(
-            max(0.01 * last.dissipation, 2e-13 * scale), 0.5 * self._case.solver.tolerance * scale
-        )
+        scale, tolerance = self.energy_scale, self._case.solver.tolerance
+        least = max(2e-13, 1e-7 * tolerance * self._case.scheme.volume_correction)  # its work lets E rise anyway
+        problem.defect_limit = min(max(0.01 * last.dissipation, least * scale), 0.5 * tolerance * scale)
         mass_due = self._constraints.mass_due(history.records[0].mass_due, mass_before, tau)
 
         x = self.newton.x
@@ -255,8 +258,6 @@ class Stepper:
 
     def fields(self, names: Iterable[str], upper_faces: bool = False) -> dict[str, Array]:
         """Owned blocks. With `upper_faces`, a rank at the upper side of a closed axis has its faces too."""
-        for process in self._processes:
-            process.rewind(self._step)
         return self._measurements.fields(self.history.now, names, upper_faces)
 
     def face_axes(self) -> dict[str, int]:

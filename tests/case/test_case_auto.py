@@ -76,7 +76,7 @@ def test_what_is_chosen():
     case = bubble(AUTO)
     assert 1 <= max(case.domain.spacing) / case.physics.epsilon <= 1.25
     assert (case.scheme.type, case.scheme.volume_correction, case.time.adaptive) == ("high-resolution", True, True)
-    assert (case.physics.mobility_model, case.physics.viscosity_mixing) == ("degenerate", "oriented")
+    assert (case.physics.mobility_model, case.physics.viscosity_mixing) == ("anisotropic", "oriented")
     assert case.scheme.damping < 0.03 and case.solver.tolerance > 1e-8
     assert 0 < case.time.dt_min < case.time.dt < case.physics.epsilon  # the lid moves at 1
 
@@ -123,7 +123,7 @@ def test_the_grid_may_depend_on_parameters():
 
 def test_replace_chooses_anew_unless_the_case_is_settled():
     case, finer = bubble(AUTO), {"domain.cells": [16, 64]}
-    for key in ("epsilon", "mobility"):
+    for key in ("epsilon", "tangential_mobility"):
         assert getattr(case.replace(finer).physics, key) == pytest.approx(getattr(case.physics, key) / 2)
         assert getattr(case.settled().replace(finer).physics, key) == getattr(case.physics, key)
     assert case.replace({"physics.epsilon": 0.01, "physics.mobility": 0.02, "time.dt": 1e-3}) == bubble()

@@ -121,7 +121,7 @@ def test_the_advised_step_draws_no_warning(tension):
 def test_a_drop_that_is_too_coarse_for_auto():
     coarse = Case.load("rising-bubble-auto", {"domain.cells": [16, 64]})
     (warning,) = resolution_warnings(coarse)
-    assert "over 8 cells in its radius" in warning and warning.endswith("32 x 128")
+    assert "only 8 cells in its radius" in warning and warning.endswith("32 x 128")
     assert not resolution_warnings(coarse.replace({"domain.cells": [20, 80]}))
 
 

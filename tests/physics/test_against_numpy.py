@@ -19,6 +19,7 @@ UNEQUAL = {
     "physics.viscosity": {"plus": 0.1, "minus": 1.0},
     "physics.viscosity_mixing": "oriented",
 }
+SHARP = {"physics.mobility_model": "anisotropic", "scheme.volume_correction": True}
 
 
 def assert_columns(row, expected, scale):
@@ -119,6 +120,7 @@ def test_they_match_where_a_step_is_traced_in_parts_or_not_at_all(seed):
 def test_they_match_on_grids_shorter_than_the_stencil(cells, side):
     sides = {f"boundary.{axis}": side for axis in "xyz"[: len(cells)]}
     check_against_numpy(len(cells), MPI.COMM_SELF, changes={**UNEQUAL, **sides, "domain.cells": cells})
+    check_against_numpy(len(cells), MPI.COMM_SELF, changes={**UNEQUAL, **SHARP, **sides, "domain.cells": cells})
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
@@ -155,6 +157,7 @@ def test_the_seeds_cover_every_option_of_the_high_resolution_scheme_in_2d_and_3d
             lambda case: case.physics.flow and not (case.physics.density.half_jump or case.physics.viscosity.half_jump),
             lambda case: case.physics.mobility_model == "degenerate" and case.physics.mobility_floor > 0,
             lambda case: case.physics.gravity_model == "potential",
+            lambda case: case.physics.mobility_model == "anisotropic",
             lambda case: case.scheme.volume_correction,
             lambda case: case.initial.saturate,
             lambda case: any(side.contact_angle != 90 for ends in case.boundary.sides for side in ends),
@@ -175,3 +178,4 @@ if __name__ == "__main__":
         (0, {"scheme.type": "cs-bdf2"}),
     ]:
         check_against_numpy(seed, MPI.COMM_WORLD, changes=UNEQUAL | changes)
+        check_against_numpy(seed, MPI.COMM_WORLD, changes=UNEQUAL | SHARP | changes)

@@ -88,6 +88,11 @@ def test_still_layers_stay_at_rest(name):
     assert finish(PONDS[name])[0]["max_speed"].max() < 1e-3
 
 
+@pytest.mark.parametrize("name", ["pressure", "solid"])
+def test_the_steps_do_not_outgrow_the_waves_of_a_still_pond(name):
+    assert finish(PONDS[name].replace({"time.end": 1.0}))[0]["max_speed"].max() < 1e-3
+
+
 def test_a_pond_still_drains_to_the_level_outside():
     sides = {"x": {"type": "pressure", "phi": front(f"{LEVEL - 0.002} - y")}, "y_max": "pressure"}
     (rows,) = finish(pond(sides, physics__viscosity={"plus": 0.3, "minus": 0.01}, time__end=0.3))

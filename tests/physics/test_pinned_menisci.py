@@ -15,7 +15,7 @@ ANGLE, NARROW, WIDE = 140, 0.2, 0.68
 
 
 def two_channels(pressure, **changes):
-    """Oil stands in the mouths of two channels, whose walls the water wets. It has left the narrow one by t = 4."""
+    """Oil stands in the mouths of two channels, whose walls the water wets. It has left the narrow one by t = 6."""
     tables = {
         "domain": {"size": [1.525, 1.0], "cells": [61, 40]},
         "boundary": {
@@ -41,10 +41,10 @@ BETWEEN = 1.5 * entry_pressure(WIDE)
 @pytest.mark.parametrize("scheme", ["cs-bdf2", "high-resolution"])
 def test_oil_enters_only_the_wide_channel_and_the_pressure_in_the_other_does_not_chatter(scheme):
     assert entry_pressure(NARROW) > 2 * BETWEEN
-    with Simulation(two_channels(BETWEEN, scheme__type=scheme, time__dt=0.01), quiet=True) as simulation:
+    with Simulation(two_channels(BETWEEN, scheme__type=scheme, time__dt=0.01, time__end=7), quiet=True) as simulation:
         simulation.start()
         mouth = []
-        for _ in range(500):
+        for _ in range(700):
             simulation.step()
             mouth.append(simulation.gather("pressure")[:8, 0])
         phi, u, rows = simulation.gather("phi"), simulation.gather("u"), simulation.diagnostics
@@ -78,8 +78,9 @@ def dry_channel(pressure, angle=ANGLE, outside=1, **changes):
 )
 def test_a_fluid_enters_a_box_with_none_of_it_at_washburns_rate(share, angle, outside, scheme):
     """Each has a fifth of the first one's entry pressure to spare. The contact line's friction takes a little."""
-    (rows,) = finish(dry_channel(share * entry_pressure(0.5), angle, outside, scheme__type=scheme))
-    washburn = 0.2 * entry_pressure(0.5) * 0.5**3 / (24 * 0.1 * 0.75)
+    long = {"domain__size": [1.5, 0.25], "domain__cells": [60, 10], "time__end": 3}
+    (rows,) = finish(dry_channel(share * entry_pressure(0.5), angle, outside, scheme__type=scheme, **long))
+    washburn = 0.2 * entry_pressure(0.5) * 0.5**3 / (24 * 0.1 * 1.5)
     assert 0.6 * washburn < -rows["x_min_flow"][-1] < washburn
     assert abs(rows["energy_residual"]).max() < 1e-4 * abs(rows["energy_discrete"]).max()
 

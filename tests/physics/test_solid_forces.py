@@ -72,7 +72,7 @@ def test_a_round_column_between_two_plates_pulls_with_pi_times_its_radius(dim):
 
 @pytest.mark.parametrize(("angle", "keys", "perimeter"), [(50, {}, 1.0), (120, REVOLVED, 2 * np.pi * 0.313)])
 def test_a_wilhelmy_plate_or_fibre_is_pulled_by_the_cosine_of_its_angle(angle, keys, perimeter):
-    pool = {"initial__phi": profile("0.5 - y"), "physics__gravity": [0, -4], "time__end": 3}
+    pool = {"initial__phi": profile("0.5 - y"), "physics__gravity": [0, -4], "time__end": 6}
     case = box({"shape": "0.313 - x", "contact_angle": angle}, None, (19, 20), **pool, **keys)
     (rows,) = finish(case.replace({"physics.density": {"plus": 1.0, "minus": 0.1}, "domain.cells": [38, 40]}))
     assert force(rows)[1] / perimeter == pytest.approx(-np.cos(np.radians(angle)), abs=0.02)

@@ -11,7 +11,8 @@ from chns_petsc import Case, Simulation
 from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.studies.reading import read_study
 
-TRUST = ("volume_lost", "phi_min", "phi_max", "diffusive_share", "numerical_share")
+FLOWING = {"physics.flow": True, "physics.viscosity": 1.0, "physics.surface_tension": 0.01}
+TRUST = ("volume_lost", "phi_min", "phi_max", "cells_in_radius", "surface_viscosity", "numerical_share")
 
 
 def bubble(*changes):
@@ -64,25 +65,29 @@ def test_a_dry_run_names_all_that_was_chosen():
 
 
 def test_the_summary_and_run_json_agree_with_the_rows(tmp_path):
-    with Simulation(fault("vanishing-drop", {"time.end": 0.1}), tmp_path, quiet=True) as simulation:
+    with Simulation(fault("vanishing-drop", {"time.end": 0.1, **FLOWING}), tmp_path, quiet=True) as simulation:
         summary, rows = simulation.run(), simulation.diagnostics
     total = rows["dissipation_physical"].sum() + rows["dissipation_numerical"].sum()
+    physics, spacing = simulation.case.physics, simulation.case.domain.widest
+    radius = 2 * (rows["dt"] @ rows["plus_volume"]) / (rows["dt"] @ rows["interface_area"])
     expected = (
         1 - rows["plus_volume"][-1] / rows["plus_volume"][0],
         rows["phi_min"].min(),
         rows["phi_max"].max(),
-        rows["dissipation_diffusive"].sum() / total,
+        radius / spacing,
+        physics.surface_tension * physics.epsilon**2 / (physics.mobility * max(physics.viscosity) * radius),
         rows["dissipation_numerical"].sum() / total,
     )
     assert [getattr(summary, name) for name in TRUST] == pytest.approx(expected) and summary.volume_lost > 0.01
-    assert status_of(tmp_path)["trust"] == pytest.approx(dict(zip(TRUST, expected, strict=True)))
-    assert f"volume lost      {expected[0]:.2%}" in str(summary) and f"{expected[3]:.1%} diffusive" in str(summary)
+    unlisted = dict.fromkeys(("worst_drop", "worst_drop_change", "thin_share"))
+    assert status_of(tmp_path)["trust"] == pytest.approx(dict(zip(TRUST, expected, strict=True)) | unlisted)
+    assert f"volume lost      {expected[0]:.2%}" in str(summary) and f"{expected[3]:.3g} cells in" in str(summary)
 
 
 def test_one_fluid_at_rest_has_no_volume_to_lose_and_no_shares():
     with Simulation(oval(NO_FLOW, {"initial.phi": "1"}), quiet=True) as simulation:
         summary = simulation.run()
-    assert (summary.volume_lost, summary.diffusive_share) == (None, None) and "volume" not in str(summary)
+    assert (summary.volume_lost, summary.cells_in_radius) == (None, None) and "volume" not in str(summary)
 
 
 def test_the_quality_indicators_survive_a_resume(tmp_path):
@@ -102,19 +107,20 @@ def test_a_checkpoint_without_quality_indicators_resumes(tmp_path, monkeypatch):
         patch.setattr(FolderRecorder, "write_checkpoint", as_released)
         run(bubble(), tmp_path, stop_at=17)
     run(None, tmp_path, resume=True)
-    assert all(math.isfinite(value) for value in status_of(tmp_path)["trust"].values())
+    assert all(math.isfinite(value) for name, value in status_of(tmp_path)["trust"].items() if "drop" not in name)
 
 
-def test_a_light_bubble_that_is_right_draws_no_warning(caplog):
+def test_a_light_bubble_that_is_right_draws_a_warning_only_for_its_thin_skirt(caplog):
     three = dict.fromkeys(("physics.epsilon", "physics.mobility", "time.dt"), "auto")
     rows = rows_of(Case.load("rising-bubble-light", three | {"domain.cells": [32, 128], "time.end": 2.3}))
-    assert rows["phi_max"].min() < 0.999 and caplog.text == ""
+    (warning,) = caplog.messages
+    assert rows["time"][-1] == 2.3 and "fluid plus is thinner than the interface" in warning
 
 
 def test_a_run_itself_warns_of_a_coarse_drop(tmp_path):
     run(bubble({"time.end": 0}), tmp_path)
     (warning,) = status_of(tmp_path)["segments"][0]["warnings"]
-    assert "over 6 cells in its radius" in warning
+    assert "only 6 cells in its radius" in warning
 
 
 def test_a_convergence_study_lets_epsilon_and_the_steps_follow_the_cells(tmp_path):

@@ -106,7 +106,8 @@ def test_air_that_a_drop_makes_dense(tmp_path, caplog):
 
 
 def test_wide_cells_draw_a_warning_only_once_the_interface_is_not_flat(caplog):
-    assert not any(resolution_warnings(Case.load(name)) for name in built_in_cases())
+    coarse = [name for name in built_in_cases() if resolution_warnings(Case.load(name))]
+    assert coarse == ["emulsion"]  # its smallest drops have 7 cells in their radius
     assert "under-resolves" in resolution_warnings(Case.load("capillary-wave", {"parameters.amplitude": 0.1}))[0]
     coarse = {"domain.cells": [8, 80], "physics.epsilon": 0.04, "time.end": 0.2}
     run(Case.load("capillary-wave", coarse))

@@ -187,7 +187,8 @@ def test_a_bad_table_is_refused(command, tmp_path, old, new, cause):
 )
 def test_warnings(command, tmp_path, shape, changes, warning, words):
     status, message = command(case_file(tmp_path, shape, changes), "--end", 0.02, *words)
-    assert status == 0 and message.count("warning: ") == bool(warning) and (warning or "") in message, message
+    coarse = message.count("cells in its radius")  # a wall may cut off a small piece of a fluid
+    assert status == 0 and message.count("warning: ") - coarse == bool(warning) and (warning or "") in message, message
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -70,8 +71,7 @@ def set_up(cells, periodic, spacing, ghosts=None, **coefficients):
         "alpha": 1.0,
         "capillarity": 1.0,
         "mobility": 1.0,
-        "degeneracy": 0.0,
-        "least_mobility": 0.0,
+        "cross_mobility": block.zeros(0),
         "faces": None,
         "drag": 0.0,
         "density_mean": 1.0,
@@ -158,8 +158,12 @@ def check_viscous(cells, periodic, spacing, alpha, jump, rate):
 
 
 def check_phase(cells, periodic, spacing, mobility, degeneracy, rate):
-    hierarchy, coeffs, phi = set_up(cells, periodic, spacing, degeneracy=degeneracy)
-    multigrid, block = PhaseMultigrid(hierarchy, MIRRORED[: len(cells)], "test_", coeffs), hierarchy.levels[0].block
+    hierarchy, coeffs, phi = set_up(cells, periodic, spacing)
+    block = hierarchy.levels[0].block
+    means = np.array([(coeffs.mix + np.roll(coeffs.mix, stride)) / 2 for stride in block.strides])
+    coeffs = coeffs._replace(mobility=(1 - degeneracy * means**2) ** 2)
+    physics = SimpleNamespace(mobility=1.0, mobility_model="degenerate" if degeneracy else "constant")
+    multigrid = PhaseMultigrid(hierarchy, MIRRORED[: len(cells)], "test_", coeffs, physics)
     scale = 1 / (1 + mobility / 2.0)  # of the equation for φ, as in a step
     multigrid.set_step(coeffs, (scale, scale * mobility, 2.0))
     multigrid.set_slope(2.25 * coeffs.mix**2)

@@ -100,8 +100,8 @@ def test_another_grid_or_a_newer_format_is_refused_without_falling_back(tmp_path
     with pytest.raises(InputError, match=r"another grid.*initial\.file"):
         Checkpoints(tmp_path, make_block(make_case((7, 5, 5)), MPI.COMM_SELF)).read()
     with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
         store.read()
 
 

@@ -83,6 +83,18 @@ def test_version_1_rises_when_a_resume_opens_a_side(tmp_path):
     assert Results(folder).field("v")[-1].mean() == pytest.approx(1)
 
 
+def test_a_run_with_one_multiplier_for_the_box_goes_on_with_a_field_of_them(tmp_path):
+    folder = shutil.copytree(SAMPLES[0].with_name("one-multiplier"), tmp_path / "run")
+    stored = Results(folder).diagnostics
+    with Simulation(Results(folder).case.replace({"time.end": 1.0}), folder, resume=True, quiet=True) as simulation:
+        assert simulation.case.physics.mobility_model == "degenerate"
+        summary, rows = simulation.run(), simulation.diagnostics
+    resumed = rows["step"] > stored["step"][-1]
+    assert np.isnan(rows["energy_correction"][~resumed]).all() and rows["energy_correction"][resumed].any()
+    assert summary.energy_residual < 1e-4 and abs(summary.volume_lost) < 0.005
+    assert rows["max_speed"][resumed][:5].max() < 2 * stored["max_speed"].max()  # the change gives no jolt
+
+
 def test_a_later_format_is_refused(sample):
     with h5py.File(sample / "fields.h5", "r+") as file:
         file.attrs["format_version"] = 99

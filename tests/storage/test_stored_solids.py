@@ -185,16 +185,18 @@ def test_a_run_in_the_first_format_keeps_the_geometry_of_its_corners(tmp_path, m
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_the_sample_with_solids_resumes_to_the_state_of_an_unbroken_run(tmp_path, monkeypatch, version):
-    folder = shutil.copytree(Path(__file__).parent / "samples" / f"solids-{version}", tmp_path / "run")
+def test_the_sample_with_solids_resumes_as_a_run_from_its_last_frame_goes(tmp_path, monkeypatch, version):
+    sample = Path(__file__).parent / "samples" / f"solids-{version}"
+    folder = shutil.copytree(sample, tmp_path / "run")
     assert Results(folder).solid.shape == (7, 10) and Results(folder).diagnostics["rock_force_x"][-1] > 0
     case = Results(folder).case.replace({"time.end": 0.16})
     assert not case.solids[0].file.exists()
     run(case, folder, resume=True)
     monkeypatch.setattr(SolidReader, "corners_only", version == 1)
-    run(case.replace({"solids[0].file": sample_case(tmp_path / "a.npy").solids[0].file}), tmp_path / "unbroken")
-    resumed, unbroken = Results(folder), Results(tmp_path / "unbroken")
-    assert resumed.times == pytest.approx(unbroken.times) and len(resumed.status["segments"]) == 2
-    np.testing.assert_allclose(resumed.solid, unbroken.solid, atol=1e-6)
+    start = {"initial": {"file": sample / "fields.h5"}, "time.end": 0.08}
+    run(case.replace({"solids[0].file": sample_case(tmp_path / "a.npy").solids[0].file, **start}), tmp_path / "anew")
+    resumed, anew = Results(folder), Results(tmp_path / "anew")
+    assert resumed.times == pytest.approx(0.04 * np.arange(5)) and len(resumed.status["segments"]) == 2
+    np.testing.assert_allclose(resumed.solid, anew.solid, atol=1e-6)
     for name in ("phi", "u", "v"):
-        np.testing.assert_allclose(resumed.field(name), unbroken.field(name), atol=0.01)
+        np.testing.assert_allclose(resumed.field(name), anew.field(name), atol=0.01)

@@ -10,9 +10,9 @@ from chns_petsc.verification.check import Request
 IN_PARALLEL = ["cavity", "sessile-drop"]
 # Even their small versions are too long. Each has a test of a coarser form in test_long_checks.py.
 LONG = ["coarsening", "backward-step", "taylor-drop"]
-LONG += ["cylinder", "vortex-street", "throat", "t-junction", "t-junction-3d"]
+LONG += ["cylinder", "vortex-street", "throat", "t-junction", "t-junction-3d", "coarse-bubble-3d"]
 OF_THE_SCHEME = [check.name for check in checks_in("scheme")]
-OF_THE_DEFAULTS = [check.name for check in checks_in("defaults")]
+OF_THE_DEFAULTS = [it.name for group in ("defaults", "interfaces") for it in checks_in(group) if it.name not in LONG]
 BENCHMARKS = [name for name in CHECKS if name not in OF_THE_SCHEME + OF_THE_DEFAULTS + IN_PARALLEL + LONG]
 
 

@@ -19,11 +19,13 @@ CASE = {
     "physics": {
         "epsilon": 0.3,
         "mobility": 0.1,
+        "mobility_model": "anisotropic",
         "viscosity": 0.1,
         "capillarity": 1.0,
         "density": {"plus": 1.0, "minus": 3.0},
         "gravity": [0.0, -1.0],
     },
+    "scheme": {"volume_correction": True},
     "initial": {"phi": "0.8 * sin(2 * pi * x / 1.5) * cos(pi * y)"},
     "time": {"dt": 0.01, "end": 0.04},
     "output": {"fields_every": 0.02, "compression": "gzip", "drops_every": 0.02},

@@ -177,6 +177,8 @@ def case_with_options(seed):
         gravity = random.uniform(-1, 1, case.domain.dim)
         gravity *= min(0.2 * case.physics.capillarity / (jump * abs(gravity) @ case.domain.size), 1)  # φ shifts by 0.1
         changes |= {"physics.gravity_model": "potential", "physics.gravity": gravity.tolist()}
+    elif random.random() < 0.6:
+        changes |= {"physics.mobility_model": "anisotropic", "physics.mobility_along": random.choice([0.02, 0.3])}
     return case.replace(changes)
 
 

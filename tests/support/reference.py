@@ -151,7 +151,7 @@ class Reference:
     def __init__(self, case):
         self.case, self.physics, self.mesh = case, case.physics, Mesh(case)
         self.levels, self.courant_numbers = [], []
-        self.damping, self.tilt, self.next_tilt = case.scheme.damping, 0.0, 0.0  # κ and β of the last step; the next β
+        self.damping, self.beta, self.next_beta = case.scheme.damping, 0.0, 0.0  # κ and β of the last step; the next β
         # γ(φ) = −(2√2 / 3) ε cos θ (3φ − φ³) / 4, so this times 3φ − φ³ is the walls' energy per volume of a cell.
         self.wetting = np.zeros(case.domain.cells[::-1])
         for axis in self.mesh.axes:
@@ -160,7 +160,7 @@ class Reference:
                 np.moveaxis(self.wetting, -1 - axis, 0)[end] += strength / self.mesh.h[axis]
 
     def initial_mu(self, phi):
-        bulk = phi**3 - phi + extra.quotient(self._well_correction, phi, phi) - self.tilt * (1 - phi**2)
+        bulk = phi**3 - phi + extra.quotient(self._well_correction, phi, phi) - self.beta * (1 - phi**2)
         return self._stiffness(phi) + bulk + self.wetting * (3 - 3 * phi**2)
 
     def initial_phi(self, phi):
@@ -168,7 +168,7 @@ class Reference:
         if self.case.initial.saturate:
             phi = extra.saturated(phi, self.initial_mu(phi))
         if self.case.scheme.volume_correction:
-            self.tilt = extra.next_tilt(self.mesh, self.case, 0.0, phi, self.initial_mu(phi), 0.0, gain=1.0)
+            self.beta = self._next_beta(phi, self.initial_mu(phi), gain=1.0)
         return phi
 
     def projected(self, u, phi):
@@ -179,7 +179,7 @@ class Reference:
         level = Level(0.0, phi, self.initial_mu(phi), np.zeros_like(phi), u, self._weighted(u, phi))
         self.levels = [level]
         self.previous = level
-        self._steer()
+        self._steer(phi, 0.0)
         return {**self._state_columns(level), "energy_discrete": self.energy(level, level)}
 
     def step(self, dt, phi, mu, p=None, u=(), damping=None):
@@ -189,7 +189,7 @@ class Reference:
         tau = 1.5 * dt if len(self.levels) == 1 else dt
         star = combine([2, -1], [now, before], now.time + dt)
         last_energy = self.energy(now, self.previous)
-        self.damping, self.tilt = self.case.scheme.damping if damping is None else damping, self.next_tilt
+        self.damping, self.beta = self.case.scheme.damping if damping is None else damping, self.next_beta
         c = self._carrier(now, before, star, tau)
         new = Level(star.time, phi, mu, p, u, self._weighted(u, c))
         columns = {
@@ -200,7 +200,7 @@ class Reference:
         }
         self.levels.append(new)
         self.previous, self.star = now, star
-        self._steer()
+        self._steer((3 * phi + 2 * now.phi - before.phi) / 4, dt)
         return self._equations(new, now, before, star, c, tau), columns
 
     def energy(self, new, old):
@@ -220,16 +220,32 @@ class Reference:
         new, mesh = self.levels[-1], self.mesh
         slope_squared = sum(mean(slope**2, axis) for axis, slope in enumerate(mesh.gradient(new.phi)))
         bulk = new.phi * new.mu - well(new.phi) - self.physics.epsilon**2 * slope_squared / 2
-        return new.p + self.physics.capillarity * (bulk + self.tilt * extra.tilt_shape(new.phi))
+        return new.p + self.physics.capillarity * bulk
 
-    def _steer(self):
+    def _next_beta(self, phi, mu, gain, aim=0.0):
+        mesh, physics, weight = self.mesh, self.physics, np.maximum(1 - phi**2, 0) ** 2
+        if physics.gravity_model == "potential":
+            height = sum(part * x for part, x in zip(physics.gravity, mesh.points(), strict=True))
+            mu = mu - physics.density.half_jump / physics.capillarity * (height - np.average(height, weights=weight))
+        return extra.interface_mean(mesh, self.case, phi, self.beta + 1.5 * gain * (mu - aim))
+
+    def _steer(self, middle, dt):
+        """`middle` is (a + b) / 2."""
         if self.case.scheme.volume_correction:
-            mesh, first, last = self.mesh, self.levels[0], self.levels[-1]
-            lost = extra.dissolved(mesh, last.phi) - extra.dissolved(mesh, first.phi)
-            physics = self.physics
-            in_fluids = physics.mobility * (physics.mobility_floor if physics.mobility_model == "degenerate" else 1)
-            gain = 0.3 / max(in_fluids * (last.time - self.levels[-2:][0].time) / physics.epsilon**2, 1)
-            self.next_tilt = extra.next_tilt(mesh, self.case, self.tilt, last.phi, last.mu, lost, gain)
+            mesh, physics, last = self.mesh, self.physics, self.levels[-1]
+            weight = max(mesh.integral(np.maximum(1 - middle**2, 0)), (4 * physics.epsilon) ** middle.ndim)
+            lost = (extra.dissolved(mesh, middle) - extra.dissolved(mesh, self.levels[0].phi)) / weight
+            number = physics.mobility * dt / physics.epsilon**2
+            gain = 0.5 / max(number * (1 if physics.mobility_model == "constant" else physics.mobility_floor), 1)
+            self.next_beta = self._next_beta(last.phi, last.mu, gain, -12 * lost / max(number / 2, 1) ** 0.5)
+
+    def _correction_force(self, c, star):
+        if not (self.case.scheme.volume_correction and self.physics.flow):
+            return [0 * u for u in star.u]
+        curvature = self._next_beta(c, star.mu, gain=1.0)
+        beta = self.beta + 0.6 * (curvature - extra.interface_mean(self.mesh, self.case, c, curvature))
+        steps = enumerate(self.mesh.gradient(extra.smooth_step(c)))
+        return [self.physics.capillarity * self.mesh.on_faces(beta, axis) * step for axis, step in steps]
 
     def _stiffness(self, q):
         """ε² A q"""
@@ -283,6 +299,8 @@ class Reference:
 
     def _diffusive_flux(self, c, mu):
         """−J"""
+        if self.physics.mobility_model == "anisotropic":
+            return extra.anisotropic_flux(self.mesh, self.physics, c, mu)
         flux = [self.physics.mobility * drive for drive in self._drive(mu)]
         if self.physics.mobility_model == "degenerate":
             shares = (np.maximum(1 - self.mesh.on_faces(c, axis) ** 2, 0) ** 2 for axis in self.mesh.axes)
@@ -315,7 +333,7 @@ class Reference:
                 (a + b) / 2,
                 -self.damping * (self._stiffness(new.phi - star.phi) + 3 * (new.phi - star.phi)) / 4,
                 -extra.quotient(self._well_correction, a, b),
-                self.tilt * extra.quotient(extra.tilt_shape, a, b),
+                self.beta * extra.quotient(extra.smooth_step, a, b),
                 -self.wetting * (3 - a**2 - a * b - b**2),
             ],
         }
@@ -341,6 +359,7 @@ class Reference:
                 mesh.gradient(new.p)[i],
                 physics.capillarity * self._carried(c, i) * mesh.gradient(new.mu)[i],
                 -self._weight(c, i),
+                -self._correction_force(c, star)[i],
                 -self._force(i, new.time),
             ]
             equations["uvw"[i]] = [mesh.off_walls(term, i) for term in terms]
@@ -355,7 +374,8 @@ class Reference:
         power = physics.capillarity * mesh.integral(self._source(new.time) * new.mu)
         power -= physics.capillarity * mesh.dot(flux, map(self._pull, mesh.axes))
         a, b = (3 * new.phi - now.phi) / 2, (3 * now.phi - before.phi) / 2
-        correction = physics.capillarity * self.tilt * mesh.integral(extra.tilt_shape(a) - extra.tilt_shape(b))
+        correction = physics.capillarity * mesh.integral(self.beta * (extra.smooth_step(a) - extra.smooth_step(b)))
+        correction += tau * mesh.dot(self._correction_force(c, star), new.u)
         for i, u in enumerate(new.u):
             dissipation += mesh.integral(2 * self._viscosity(c) * mesh.difference(u, i) ** 2)
             power += mesh.integral((self._force(i, new.time) + self._weight(c, i)) * u)
@@ -370,6 +390,7 @@ class Reference:
             "dissipation_numerical": mesh.dot(jump.w, jump.w) / 4 + physics.capillarity * splitting,
             "dissipation_diffusive": tau * diffusive,
             "energy_input": tau * power + correction,
+            "energy_correction": correction,
         }
 
     def _state_columns(self, level):

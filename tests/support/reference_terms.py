@@ -1,11 +1,12 @@
 """What the high-resolution scheme and the options add to `reference.py`, as docs/method.md defines it.
 
-Only the calibrated numbers come from the package, and tests/model/test_calibration.py checks those.
+Only the calibrated numbers come from the package, and tests/physics/test_calibration.py checks those.
 """
 
 import math
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from chns_petsc.physics.cahn_hilliard.calibration import calibrate
 
@@ -39,7 +40,7 @@ def quotient(function, a, b):
     return np.where(close, slope, (function(a) - function(b)) / np.where(close, 1, a - b))
 
 
-def tilt_shape(phi):
+def smooth_step(phi):
     return phi - phi**3 / 3
 
 
@@ -120,6 +121,37 @@ def dissolved(mesh, phi):
     return mesh.integral(phi * (phi**2 - 1) / 2)
 
 
-def next_tilt(mesh, case, tilt, phi, mu, lost, gain):
-    t, least = np.maximum(1 - phi**2, 0), case.physics.epsilon * case.domain.volume / (10 * max(case.domain.size))
-    return np.clip(tilt + gain * (mesh.integral(t * mu) + 2 * lost) / max(mesh.integral(t**2), least), -0.4, 0.4)
+def interface_mean(mesh, case, phi, q):
+    """S[t² q] / S[t²]"""
+
+    def smoothed(values):
+        if not case.physics.flow:
+            return np.full_like(values, values.sum())
+        for axis in mesh.axes:
+            mode = "wrap" if mesh.periodic[axis] else "reflect"
+            cells = case.physics.epsilon * case.domain.cells[axis] / case.domain.size[axis]
+            for _ in range(np.clip(int((cells / 0.8) ** 2 + 0.01), 1, 32)):
+                values = convolve1d(values, np.array([1, 2, 3, 4, 3, 2, 1]) / 16, -1 - axis, mode=mode)
+        return values
+
+    weight = np.maximum(1 - phi**2, 0) ** 2
+    return np.clip(smoothed(weight * q) / np.maximum(smoothed(weight), 1e-6), -0.5, 0.5)
+
+
+def central(mesh, q):
+    return [(np.delete(g, 0, -1 - axis) + np.delete(g, -1, -1 - axis)) / 2 for axis, g in enumerate(mesh.gradient(q))]
+
+
+def anisotropic_flux(mesh, physics, c, mu):
+    """K Dμ"""
+    t2, slopes = np.maximum(1 - c**2, 0) ** 2, central(mesh, np.arctanh(np.clip(c, -0.9995, 0.9995)))
+    n = slopes / np.maximum(np.linalg.norm(slopes, axis=0), 0.1 / physics.epsilon)
+    identity = np.eye(len(n)).reshape(len(n), len(n), *[1] * c.ndim)
+    across = n[:, None] * n + (1 - (n**2).sum(axis=0)) * identity
+    along, floor = physics.mobility_along, physics.mobility_floor
+    tensor = physics.mobility * (t2 * (along * identity + (1 - along) * across) + floor * identity)
+    crossed = np.einsum("jk...,k...->j...", tensor * (1 - identity), central(mesh, mu))
+    return [
+        mesh.off_walls(mesh.on_faces(tensor[j, j], j) * slope + mesh.on_faces(crossed[j], j), j)
+        for j, slope in enumerate(mesh.gradient(mu))
+    ]

@@ -19,7 +19,8 @@ def test_the_small_version_passes_and_is_drawn(name, tmp_path):
     [
         ("auto-layers", "physics.viscosity_mixing", "linear"),
         ("auto-meniscus", "physics.gravity_model", "force"),
-        ("auto-bubble", "physics.mobility_model", "constant"),
+        ("water-drop", "physics.mobility_model", "constant"),
+        ("unequal-drops", "scheme.volume_correction", False),
     ],
 )
 def test_a_worse_choice_misses(name, key, value):

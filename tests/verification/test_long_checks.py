@@ -89,6 +89,12 @@ def test_the_duct_makes_drops_of_about_van_steijn_s_volume(run):
 
 
 @coarsely("taylor-drop", 6)
-def test_a_coarse_drop_in_shear_settles_somewhat_rounder_than_taylor_s(run):
+def test_a_coarse_drop_in_shear_settles_near_taylor_s_shape(run):
     deformation, _, settled = run().findings
-    assert settled.passed and 0.6 < deformation.value / 0.1264 < 1 and not deformation.passed
+    assert settled.passed and deformation.value == pytest.approx(0.1264, rel=0.1)
+
+
+@coarsely("coarse-bubble-3d", 16)
+def test_a_coarse_sphere_rises_to_its_height_with_a_mean_velocity_that_is_too_high(run):
+    velocity, height, volume, _ = run().findings
+    assert height.passed and volume.passed and 1 < velocity.value / 0.3570 < 1.03

@@ -24,8 +24,8 @@ LARGEST_SOURCE = 0.5  # over a step. Only rough data come near it
 
 
 class Advection(Process):
-    def __init__(self, case: Case, grid: Grid) -> None:
-        block, geometry = grid.block, grid.geometry
+    def __init__(self, case: Case, grid: Grid, mobility: Process) -> None:
+        block, geometry, self._mobility = grid.block, grid.geometry, mobility
         self._grid, self._sides, self._traces = grid, grid.boundaries.open, case.scheme.high_resolution and grid.flow
         faces = block.zeros(grid.dim) if self._traces else None
         mix = block.zeros() if grid.has_variable_properties else 0.0
@@ -61,6 +61,7 @@ class Advection(Process):
         # Sources travel with b, but for a first step. In place, they would feed ripples above a Courant number of 1.
         if not np.may_share_memory(now, before):
             advected[...] = now[coeffs.rows.phi]
+            self._mobility.predict(step)
             diffusive_rate(grid.block.mesh, coeffs, now, rate)
             step.add_phi_sources(rate)
             np.clip(rate, -LARGEST_SOURCE / tau, LARGEST_SOURCE / tau, out=rate)

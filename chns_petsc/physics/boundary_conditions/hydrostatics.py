@@ -140,7 +140,7 @@ class Hydrostatics:
         coeffs: Coefficients,
         mu: Array,
         gravity: Array,
-        beta: float,
+        beta: Array,
     ) -> Array:
         """Collective. What the pressure of layers gains, if they take on what diffusion has done to those inside.
 
@@ -151,7 +151,7 @@ class Hydrostatics:
         c, here, below = coeffs.advected, side.cells, side.cells - self._block.strides[axis]
         face = 0.5 * (c[here] + c[below]) if coeffs.faces is None else coeffs.faces[axis, here]
         pull = (c[here] - face) * mu[here] + (face - c[below]) * mu[below]
-        pull += beta * (smooth_step(c[here]) - smooth_step(c[below]))  # the side has that part already
+        pull += 0.5 * (beta[here] + beta[below]) * (smooth_step(c[here]) - smooth_step(c[below]))
         if not self.is_potential:
             c = coeffs.mix
             face = 0.5 * (c[here] + c[below])

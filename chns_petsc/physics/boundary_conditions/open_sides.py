@@ -163,7 +163,7 @@ class PressureSide(OpenSide):
     fixes_normal = False
     braking = 0.0  # the fraction of its dynamic pressure that entering fluid takes from the given pressure
     # For layers outside: what their pressure has gained, from c, μ*, g and β; and the speed below which they rest.
-    drift: Callable[[Coefficients, Array, Array, float], Array] | None = None
+    drift: Callable[[Coefficients, Array, Array, Array], Array] | None = None
     still = 0.0
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
@@ -176,7 +176,7 @@ class PressureSide(OpenSide):
         self._resistance = np.zeros(self.faces.size)  # P gains this times u / U − 1
         self.held_to: Array | float = math.inf  # that U, outward
         self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
-        self._mu, self._mu_before, self._beta = np.zeros(0), np.zeros(0), 0.0
+        self._mu, self._mu_before, self._beta = np.zeros(0), np.zeros(0), np.zeros(0)
         # On a radial side the ghosts leave out the stress 2 η ∂u/∂x = −2 η u / x. This drag, over η, puts it back, so
         # that a flow u ~ 1 / x feels no viscous force there.
         self._radial_drag = 0.0
@@ -207,7 +207,7 @@ class PressureSide(OpenSide):
         # u* alone would overshoot a flow that dies away, and take it for one that leaves.
         expected = np.minimum(self._outflow, 0.5 * speed)
         inside, entering = phi.take(self.cells), self._entering(phi)
-        barrier = self._mu.take(self.cells) * (entering - inside) + self._beta * (
+        barrier = self._mu.take(self.cells) * (entering - inside) + self._beta.take(self.cells) * (
             smooth_step(entering) - smooth_step(inside)
         )
         is_held = (expected < 0.0) & (barrier > 0.0) & bool(tau)
@@ -244,14 +244,14 @@ class PressureSide(OpenSide):
         return np.array(sums) / (total or math.nan)
 
     def _given_pressure(self, coeffs: Coefficients, gravity: Array) -> Array:
-        """P in the bulk is the gauge's reading, less the part that the multiplier β gives."""
+        """The gauge's reading, less the force of the multiplier β on the half cell, where fluid enters."""
         gauge = self.gauge(gravity)
         if self.drift:
             gauge = gauge + self.drift(coeffs, 2.0 * self._mu - self._mu_before, gravity, self._beta)
         elif self.still:
             gauge = gauge + self.settled(coeffs)
-        c = np.where(self._leaves, coeffs.advected[self.cells], self.advected)
-        return gauge - coeffs.capillarity * self._beta * smooth_step(c) if self._beta else gauge
+        jump = ~self._leaves * (smooth_step(self.advected) - smooth_step(coeffs.advected[self.cells]))
+        return np.asarray(gauge - coeffs.capillarity * self._beta[self.cells] * jump)
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         self._pressure = self._given_pressure(coeffs, gravity) - self._resistance
@@ -321,7 +321,7 @@ class Outflow(PressureSide):
     def _drop_resistance(self, c: Array) -> Array:
         """Collective. At an interface 2 λ (μ + ⅔ β) is Laplace's pressure, and positive if the drop has φ = +1."""
         area, physics = self.face_volume * self.passable, self._physics
-        mu = self._mu[self.cells] + 2.0 / 3.0 * self._beta
+        mu = self._mu[self.cells] + 2.0 / 3.0 * self._beta[self.cells]
         interface = area * np.maximum(1.0 - FAINT - c * c, 0.0)
         parts = interface.sum(), interface @ abs(mu), interface @ mu, area @ self._slope
         weight, size, sign, slope, outside, foreign = self._sum(*parts, area @ self.outside, -area @ (c * self.outside))

@@ -18,7 +18,7 @@ class CahnHilliard(Process):
     peaks = ("phi_max", "minus_phi_min", "phi_change", "phi_error")  # the last two are of |Δφ| and |δ²φ|
 
     def __init__(self, case: Case, grid: Grid) -> None:
-        physics, block, degeneracy = case.physics, grid.block, float(case.physics.mobility_model == "degenerate")
+        physics, block = case.physics, grid.block
         self._mesh, self._epsilon2, self._phi = block.mesh, physics.epsilon**2, grid.unknowns.rows.phi
         self._weights, self._well = None, SIXTH_ORDER[1:]
         if case.scheme.high_resolution:
@@ -26,9 +26,6 @@ class CahnHilliard(Process):
             self._well = calibrate(max(axis.finest for axis in block.axes) / physics.epsilon)[1:]
         self.coefficients = {
             "capillarity": physics.capillarity,
-            "mobility": physics.mobility,
-            "degeneracy": degeneracy,
-            "least_mobility": physics.mobility * physics.mobility_floor * degeneracy,
             "laplacian_factor": self._epsilon2,
             "weights": self._weights,
         }

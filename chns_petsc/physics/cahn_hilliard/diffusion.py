@@ -1,31 +1,61 @@
-"""The terms through which μ acts: diffusion, and the capillary force."""
+"""The terms through which μ acts: diffusion, and the capillary force.
+
+Through a face of axis j, the flux K Dμ is Kⱼⱼ Dⱼμ plus the mean over the face's two cells of Σ Kⱼₖ Cₖμ, for k ≠ j.
+Cₖ is the mean of S δ Dₖ over a cell's two faces. This form is symmetric, and (K Dμ, Dμ) is never negative.
+"""
 
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
-from chns_petsc.mesh.operators import diffusive_outflow, gradient, inverse_distance
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, larger, pick
+from chns_petsc.mesh.operators import diffusive_outflow, gradient, inverse_distance, net_outflow
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, pick, varies
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face
 
 
 @inline
-def face_mobility(coeffs: Coefficients, c: Index, stride: Index) -> float:
-    """M, or M max(1 − c², 0)² and its floor if degenerate."""
-    phi = face_mean(coeffs.advected, c, stride)
-    factor = larger(1.0 - coeffs.degeneracy * phi * phi, 0.0)
-    return coeffs.mobility * factor * factor + coeffs.least_mobility
+def is_anisotropic(coeffs: Coefficients) -> bool:
+    return varies(coeffs.mobility) and coeffs.cross_mobility.shape[0] > 0
+
+
+@inline
+def central_slope(mesh: Mesh, coeffs: Coefficients, x: Array, k: int, c: Index) -> float:
+    """Cₖμ"""
+    up, areas, mu = c + pick(mesh.strides, k), coeffs.cut.face_volume, coeffs.rows.mu
+    above = at(areas, (k, up)) * gradient(mesh, x, mu, k, up)
+    return 0.5 * (above + at(areas, (k, c)) * gradient(mesh, x, mu, k, c))
+
+
+@inline
+def cross_flux(mesh: Mesh, coeffs: Coefficients, x: Array, j: int, c: Index) -> float:
+    """What the entries off the diagonal add to K Dμ. The box's sides have no mobility."""
+    total, below = 0.0, c - pick(mesh.strides, j)
+    for n in range(1, len(mesh.strides)):
+        k = (j + n) % len(mesh.strides)
+        total += coeffs.cross_mobility[j + k - 1, c] * central_slope(mesh, coeffs, x, k, c)
+        total += coeffs.cross_mobility[j + k - 1, below] * central_slope(mesh, coeffs, x, k, below)
+    return 0.5 * total * (at(coeffs.mobility, (j, c)) > 0.0)
 
 
 @inline
 def diffusion(mesh: Mesh, coeffs: Coefficients, x: Array, c: Index) -> float:
-    """−d(M Dμ)"""
+    """−d(K Dμ), of the diagonal of K."""
     mu = coeffs.rows.mu
     total = 0.0
     for j in range(len(mesh.strides)):
         along = mesh.strides[j]
-        above = face_mobility(coeffs, c + along, along) * (x[mu, c] - x[mu, c + along])
-        below = face_mobility(coeffs, c, along) * (x[mu, c - along] - x[mu, c])
+        above = at(coeffs.mobility, (j, c + along)) * (x[mu, c] - x[mu, c + along])
+        below = at(coeffs.mobility, (j, c)) * (x[mu, c - along] - x[mu, c])
         total += diffusive_outflow(mesh, coeffs.cut, j, c, above, below)
+    return total
+
+
+@inline
+def cross_diffusion(mesh: Mesh, coeffs: Coefficients, x: Array, c: Index) -> float:
+    """The same of its other entries."""
+    total = 0.0
+    for j in range(len(mesh.strides)):
+        above, below = cross_flux(mesh, coeffs, x, j, c + mesh.strides[j]), cross_flux(mesh, coeffs, x, j, c)
+        total -= net_outflow(mesh, coeffs.cut, j, c, above, below)
     return total
 
 
@@ -39,23 +69,31 @@ def capillary_force(mesh: Mesh, coeffs: Coefficients, x: Array, i: int, c: Index
 
 @kernel
 def diffusive_rate(mesh: Mesh, coeffs: Coefficients, x: Array, out: Array) -> None:
-    """d(M Dμ)"""
+    """d(K Dμ)"""
     no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             out[c] = -diffusion(mesh, coeffs, x, c)
+        if is_anisotropic(coeffs):
+            for c in range(start, start + mesh.width):
+                out[c] -= cross_diffusion(mesh, coeffs, x, c)
 
 
 @kernel
 def diffusive_dissipation(mesh: Mesh, coeffs: Coefficients, state: Array) -> float:
-    """(M Dμ, Dμ)"""
+    """(K Dμ, Dμ)"""
     total = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             for j in range(len(mesh.strides)):
-                mobility = face_mobility(coeffs, c, mesh.strides[j]) if coeffs.degeneracy else coeffs.mobility
-                slope = gradient(mesh, state, coeffs.rows.mu, j, c)
-                total += at(coeffs.cut.face_volume, (j, c)) * mobility * slope**2
+                conductance = at(coeffs.cut.face_volume, (j, c)) * at(coeffs.mobility, (j, c))
+                total += conductance * gradient(mesh, state, coeffs.rows.mu, j, c) ** 2
+        if is_anisotropic(coeffs):
+            for c in range(start, start + mesh.width):
+                for j in range(len(mesh.strides)):
+                    for k in range(j):
+                        slopes = central_slope(mesh, coeffs, state, j, c) * central_slope(mesh, coeffs, state, k, c)
+                        total += 2.0 * coeffs.cross_mobility[j + k - 1, c] * slopes
     return total
 
 

@@ -41,6 +41,12 @@ class GravityPotential(Process):
         self._grid, (self._weight, self._flow), self._source = grid, grid.block.zeros(2, grid.dim), grid.block.zeros(1)
         self._in_sides = grid.boundaries.faces_of(list(grid.boundaries))
 
+    def advance(self, step: Step, time: float) -> None:
+        if step.resting_mu is None:
+            step.resting_mu, pull = self._grid.block.zeros(), step.coeffs.density_jump / step.coeffs.capillarity
+            heights = (pull * part * line for part, line in zip(step.gravity, self._grid.coordinates(), strict=True))
+            self._grid.block.owned(step.resting_mu)[...] = sum(heights)
+
     def add_phi_source(self, step: Step, out: Array) -> None:
         block, volume = self._grid.block, step.coeffs.cut.volume
         write_settling(block.face_mesh, step.coeffs, step.gravity, self._weight, self._flow)

@@ -3,7 +3,6 @@
 from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import Points
 from chns_petsc.mesh.stencil import Array, Mesh, at, face_mean, pick
-from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face, face_density
 
 
@@ -39,5 +38,5 @@ def write_settling(mesh: Mesh, coeffs: Coefficients, gravity: Array, weight: Arr
             across, pull = pick(mesh.strides, i), coeffs.density_jump * gravity[i]
             for c in range(start, start + mesh.width):
                 weight[i, c] = pull * (advected_on_face(mesh, coeffs, i, c) - face_mean(coeffs.mix, c, across))
-                conductance = face_mobility(coeffs, c, across) * at(coeffs.cut.face_volume, (i, c))
+                conductance = at(coeffs.mobility, (i, c)) * at(coeffs.cut.face_volume, (i, c))
                 flow[i, c] = pull / coeffs.capillarity * conductance

@@ -5,7 +5,7 @@ from typing import Any
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Points, divergence, gradient, inverse_distance
 from chns_petsc.mesh.stencil import QUARTER, ZERO, Array, Index, Mesh, at, clipped, larger, pick, varies
-from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
+from chns_petsc.physics.cahn_hilliard.diffusion import cross_flux, is_anisotropic
 from chns_petsc.physics.coefficients import Coefficients, Equations, advected_on_face, face_density, root_density
 
 
@@ -49,9 +49,13 @@ def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, n
                 flow = at(coeffs.metrics.face_volume, (i, c)) * flux
                 if varies(coeffs.mix):
                     slope = 2.0 * gradient(mesh, now, mu, i, c) - gradient(mesh, before, mu, i, c)
-                    conductance = at(coeffs.cut.face_volume, (i, c)) * face_mobility(coeffs, c, across)
+                    conductance = at(coeffs.cut.face_volume, (i, c)) * at(coeffs.mobility, (i, c))
                     flow -= coeffs.density_jump * conductance * slope
                 equations.mass_flow[i, c] = flow
+            if varies(coeffs.mix) and is_anisotropic(coeffs) and coeffs.density_jump:
+                for c in range(start, start + mesh.width):
+                    flux = 2.0 * cross_flux(mesh, coeffs, now, i, c) - cross_flux(mesh, coeffs, before, i, c)
+                    equations.mass_flow[i, c] -= coeffs.density_jump * at(coeffs.cut.face_volume, (i, c)) * flux
 
 
 @kernel

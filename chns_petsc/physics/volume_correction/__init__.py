@@ -1,1 +1,1 @@
-"""A Lagrange multiplier that keeps drops from dissolving."""
+"""Keeping drops from dissolving: a field of Lagrange multipliers, or a shift at the start."""

@@ -20,6 +20,7 @@ from chns_petsc.schema.table import Table
 # A flat interface has the surface tension σ = (2√2 / 3) λ ε.
 TENSION_FACTOR = 2 * math.sqrt(2) / 3
 
+ALONG = 0.3  # of an anisotropic mobility
 LARGEST_SHIFT = 0.15  # of φ by the gravity potential. A well is lost where μ = 0.385, which asks for 0.19
 
 Formulas = tuple[Formula, ...]
@@ -108,6 +109,8 @@ def _potential_is_weak(table: Table, key: str) -> None:
     gravity = table.value("gravity")
     if table.value(key) == "potential" and any(isinstance(part, Formula) for part in gravity):
         table.fault(key, 'can\'t be "potential" for a gravity that changes, under which nothing rests; use "force"')
+    if table.value(key) == "potential" and table.value("mobility_model") == "anisotropic":
+        table.fault(key, 'can\'t be "potential" with an anisotropic mobility; remove one of the two')
     shift = potential_shift(gravity, *map(table.value, ("domain.size", "density", "capillarity")))
     if table.value(key) == "potential" and shift > LARGEST_SHIFT:
         table.fault(
@@ -121,9 +124,17 @@ def _potential_is_weak(table: Table, key: str) -> None:
 class Physics(Section):
     epsilon: float = declare("ε", lambda table, key: table.reading.constants[key])  # read with the parameters
     mobility: float = declare("M, a diffusivity", Table.positive_or_auto, check=_auto_mobility_needs_flow)
-    mobility_model: str = declare("How M depends on φ", Table.choice, ("constant", "degenerate"), unset="constant")
+    mobility_model: str = declare(
+        "How M depends on φ", Table.choice, ("constant", "degenerate", "anisotropic"), unset="constant"
+    )
+    mobility_along: float = declare(
+        "The fraction of M that acts along the interface",
+        Table.nonnegative,
+        unset=ALONG,
+        check=_floor_suits,
+    )
     mobility_floor: float = declare(
-        "The fraction of a degenerate M that remains", Table.nonnegative, unset=0.0, check=_floor_suits
+        "The fraction of M that remains in the pure fluids", Table.nonnegative, unset=0.0, check=_floor_suits
     )
     surface_tension: float = declare("σ", _read_surface_tension, group="tension")
     capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
@@ -142,6 +153,16 @@ class Physics(Section):
         "How gravity acts", Table.choice, ("force", "potential"), unset="force", check=_potential_is_weak
     )
     flow: bool = declare("Whether the fluids move", Table.flag, default=True, on_resume="grid")
+
+    @property
+    def tangential_mobility(self) -> float:
+        """That along the middle of an interface."""
+        return self.mobility * (self.mobility_along if self.mobility_model == "anisotropic" else 1.0)
+
+    @property
+    def bulk_mobility(self) -> float:
+        """That of the pure fluids."""
+        return self.mobility * (1.0 if self.mobility_model == "constant" else self.mobility_floor)
 
     @property
     def has_unequal_fluids(self) -> bool:

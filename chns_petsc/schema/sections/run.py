@@ -44,7 +44,7 @@ class Scheme(Section):
     @property
     def reach(self) -> int:
         """Of its widest stencil, in cells."""
-        return 3 if self.high_resolution else 1
+        return 3 if self.high_resolution or self.volume_correction else 1
 
 
 def _is_automatic(table: Table) -> bool:

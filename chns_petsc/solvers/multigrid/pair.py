@@ -9,6 +9,7 @@ from chns_petsc.backend.compile import Bound, bind
 from chns_petsc.mesh.halo import RobinLengths
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.schema.sections.fluids import Physics
 from chns_petsc.solvers.multigrid.coefficient import Coefficient
 from chns_petsc.solvers.multigrid.cycle import DEFAULT_SWEEPS, ENOUGH_REDUCTION, MOST_PLAIN_SWEEPS, Multigrid
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
@@ -24,7 +25,9 @@ _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 class PhaseMultigrid(Multigrid):
     fields = 2
 
-    def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, coeffs: Coefficients) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, coeffs: Coefficients, physics: Physics
+    ) -> None:
         # What the high-resolution scheme's first guess misses is mostly ringing, at the scale of the grid.
         sweeps = DEFAULT_SWEEPS + (coeffs.faces is not None) if coeffs.cut.uncut is None else CUT_SWEEPS
         super().__init__(hierarchy, robin_lengths, prefix, sweeps)
@@ -35,22 +38,24 @@ class PhaseMultigrid(Multigrid):
         self._cells.coarsen(coarsest, _VOLUME)
         self._in_solids = None if coeffs.cut.uncut is None else volume <= block_kernels.PHASE_LEAK
         self._conductance = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
-        self._fill_conductance(self._conductance, coeffs._replace(degeneracy=0.0, least_mobility=0.0), coarsest)
-        self._mobilities = self._conductance
-        if coeffs.degeneracy:
+        self._fill_conductance(self._conductance, coeffs, block_kernels.APERTURE, 1.0, coarsest)
+        self._mobilities, self._mobility = self._conductance, physics.mobility
+        if physics.mobility_model != "constant":
             self._mobilities = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
 
-    def _fill_conductance(self, conductance: Coefficient, coeffs: Coefficients, depth: int) -> None:
-        face_mesh, unit = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / coeffs.mobility
-        block_kernels.fill_conductance(face_mesh, coeffs, block_kernels.MOBILITY, unit, conductance.levels[0])
+    def _fill_conductance(
+        self, conductance: Coefficient, coeffs: Coefficients, kind: int, unit: float, depth: int
+    ) -> None:
+        face_mesh, factors = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / unit
+        block_kernels.fill_conductance(face_mesh, coeffs, kind, factors, conductance.levels[0])
         conductance.coarsen(depth)
 
     def set_step(self, coeffs: Coefficients, factors: tuple[float, float, float]) -> None:
         if factors != tuple(self.factors.tolist()):
             self.factors[:] = factors
             self.choose_depth()
-        if coeffs.degeneracy:
-            self._fill_conductance(self._mobilities, coeffs, self.depth)
+        if self._mobilities is not self._conductance:
+            self._fill_conductance(self._mobilities, coeffs, block_kernels.MOBILITY, self._mobility, self.depth)
 
     def set_slope(self, slope: Array) -> None:
         integrate_slope(self._cells.levels[0], LEAST_SLOPE, slope)

@@ -11,13 +11,12 @@ import numpy as np
 from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import cell_outflow, inverse_distance
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
-from chns_petsc.physics.cahn_hilliard.diffusion import face_mobility
 from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
 from chns_petsc.physics.momentum.inertia import face_flow
 from chns_petsc.physics.viscosity.stress import stress_viscosity
 from chns_petsc.solvers.multigrid.smoothers import conductance_sum
 
-INVERSE_DENSITY, MOBILITY = -1, -2
+INVERSE_DENSITY, MOBILITY, APERTURE = -1, -2, -3
 # Multigrid takes a solid for a fluid of this little weight. Its values then follow those around it, as interpolation
 # needs, and sealed pores make no equation singular.
 PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
@@ -25,7 +24,7 @@ PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
 
 @kernel
 def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, conductance: Array) -> None:
-    """factors[j] times the area times 1 / ρ, M, or the viscosity that velocity component `kind` feels."""
+    """factors[j] times the area times 1 / ρ, Kⱼⱼ, 1, or the viscosity that velocity component `kind` feels."""
     no_overlap()
     area = coeffs.metrics.face_volume
     for j in range(len(mesh.strides)):
@@ -37,7 +36,10 @@ def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array
             elif kind == MOBILITY:
                 for c in range(start, start + mesh.width):
                     aperture = larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
-                    conductance[j, c] = factor * aperture * face_mobility(coeffs, c, along)
+                    conductance[j, c] = factor * aperture * at(coeffs.mobility, (j, c))
+            elif kind == APERTURE:
+                for c in range(start, start + mesh.width):
+                    conductance[j, c] = factor * larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
             else:
                 for c in range(start, start + mesh.width):
                     conductance[j, c] = factor * stress_viscosity(mesh, coeffs, kind, j, c)

@@ -26,6 +26,8 @@ from chns_petsc.solvers.preconditioners.convection import Convection
 from chns_petsc.solvers.preconditioners.inner import MOST_STEPS, InnerIteration, Pieces
 from chns_petsc.solvers.system import Problem, System
 
+MOST_CYCLES = 8
+
 
 @dataclass
 class Effort:
@@ -39,13 +41,13 @@ class Effort:
 def _pressure_cycles(system: System, alpha: float) -> int:
     """More cycles for steps far above the capillary limit.
 
-    The capillary force is nearly a gradient. A cycle lets a tenth of it through as a false velocity, which moves φ,
-    which changes the force: this is the gain of that loop.
+    The capillary force is nearly a gradient. A cycle lets up to a quarter of it through as a false velocity, which
+    moves φ, which changes the force: this is the gain of that loop.
     """
     physics, epsilon2 = system.physics, system.physics.epsilon**2
     resistance = alpha * physics.density.mean + physics.viscosity.mean / epsilon2
-    gain = physics.capillarity / ((alpha * epsilon2 + physics.mobility) * resistance)
-    return 1 if gain < 1.0 else 2 if gain < 10.0 else 3
+    gain = physics.capillarity / ((alpha * epsilon2 + physics.bulk_mobility) * resistance)
+    return min(max(math.ceil(math.log(gain, 4.0) + 0.3), 1), MOST_CYCLES)
 
 
 class FlowPreconditioner(BlockPreconditioner):

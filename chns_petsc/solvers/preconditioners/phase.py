@@ -20,7 +20,11 @@ class PhasePreconditioner(BlockPreconditioner):
         super().__init__(problem, space, "Phase")
         self._grid = grid = problem.system.grid
         self._multigrid = PhaseMultigrid(
-            hierarchy, grid.boundaries.robin_lengths(FIELDS["phi"]), prefix, problem.system.coeffs
+            hierarchy,
+            grid.boundaries.robin_lengths(FIELDS["phi"]),
+            prefix,
+            problem.system.coeffs,
+            problem.system.physics,
         )
         self._rhs = hierarchy.levels[0].rhs[2]
         self._keep_mass, self._unit = keep_mass, 1.0
@@ -33,7 +37,7 @@ class PhasePreconditioner(BlockPreconditioner):
             self._unit = 1.0 / equations.scales[coeffs.rows.mu]
             weight, area = equations.scales[coeffs.rows.phi] * self._unit, self._grid.block.finest**2
             epsilon2 = equations.laplacian_factor * (1.0 if equations.weights is None else HIGHER_TERMS)
-            factors = (weight * coeffs.alpha, weight * coeffs.mobility / area, epsilon2 / area)
+            factors = (weight * coeffs.alpha, weight * system.physics.mobility / area, epsilon2 / area)
             self._multigrid.set_step(coeffs, factors)
         self._multigrid.set_slope(equations.slope)
 

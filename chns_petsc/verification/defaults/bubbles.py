@@ -51,7 +51,7 @@ def heavy(request: Request) -> Report:
 @check("auto-bubble-light", "1 min")
 def light(request: Request) -> Report:
     """Hysing's case 2 with "auto"."""
-    trial = Trial((32, 128) if request.small else (64, 256), 0.015, None)
+    trial = Trial((32, 128) if request.small else (64, 256), 0.007, None)
     return _rise(request, bubbles.LIGHT, trial, to_peak_only=request.small)
 
 
@@ -59,3 +59,9 @@ def light(request: Request) -> Report:
 def sphere(request: Request) -> Report:
     """Adelsberger's bubble in 3D with "auto"."""
     return _rise(request, bubbles.SPHERE, Trial((24, 24, 96), 0.02, 0.07), to_peak_only=request.small)
+
+
+@check("coarse-bubble-3d", "10 s")
+def coarse_sphere(request: Request) -> Report:
+    """The same with 8 cells in its radius."""
+    return _rise(request, bubbles.SPHERE, Trial((16, 16, 64), 0.015, 0.015))

@@ -165,7 +165,7 @@ def adaptive_steps(request: Request) -> Report:
 @check("rising-bubble-axisymmetric", "15 s", "cells in the radius")
 def axisymmetric(request: Request) -> Report:
     """A round bubble rises as high as Basilisk's."""
-    cells = request.size(32, small=12)
+    cells = request.size(32, small=20)
     domain = {"coordinates": "axisymmetric", "origin": [0.0, 0.0], "cells": [2 * cells, 8 * cells]}
     rise = request.run(Case.load(HEAVY.case, {**NO_FRAMES, "domain": domain, "initial.drops.0.center": [0.0, 0.5]}))
     times, heights = rise.rows["time"], curves(rise)[HEIGHT]

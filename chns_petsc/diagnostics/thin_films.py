@@ -1,0 +1,67 @@
+"""Where a film, a thread or a drop is thinner than the interface: |φ| has a crest there that falls short of 1."""
+
+from typing import Any
+
+import numpy as np
+
+from chns_petsc.backend.compile import bind, kernel
+from chns_petsc.case import Case
+from chns_petsc.mesh.operators import inverse_width
+from chns_petsc.mesh.stencil import Array, Mesh, at
+from chns_petsc.physics.grid import Grid
+
+FLUIDS = ("plus", "minus")
+LOWEST_CREST = 0.8  # that of a film as thick as the interface, which is 4.2 ε
+FLATTEST = 0.4  # a crest has less than this of the slope of a tanh profile,
+BLUNTEST = 0.15  # and bends by more than this over ε², which a profile that is merely too wide does not
+
+
+@kernel
+def _find_crests(mesh: Mesh, searched: Any, epsilon2: float, phi: Array) -> Any:
+    """For each fluid, the last such cell, counted through the mesh; or −1."""
+    plus = minus = np.int64(-1)
+    for row in range(mesh.rows.size):
+        for k in range(mesh.width):
+            c = mesh.rows[row] + k
+            if abs(phi[c]) < LOWEST_CREST and at(searched, c) > 0.0:
+                slope2 = bend = 0.0
+                for j in range(len(mesh.strides)):
+                    above, below, inverse = (
+                        phi[c + mesh.strides[j]],
+                        phi[c - mesh.strides[j]],
+                        inverse_width(mesh, j, c),
+                    )
+                    slope2 += (0.5 * (above - below) * inverse) ** 2
+                    bend += (2.0 * phi[c] - above - below) * inverse**2
+                is_flat = 2.0 * epsilon2 * slope2 < (FLATTEST * (1.0 - phi[c] ** 2)) ** 2
+                if is_flat and np.sign(phi[c]) * epsilon2 * bend > BLUNTEST:
+                    cell = row * np.int64(mesh.width) + np.int64(k)
+                    plus, minus = (cell, minus) if phi[c] > 0.0 else (plus, cell)
+    return plus, minus
+
+
+class ThinFilms:
+    """`peaks` has an entry for each fluid, which the caller maximises over the ranks."""
+
+    def __init__(self, case: Case, grid: Grid, peaks: Array) -> None:
+        self._domain, self._grid, self._peaks = case.domain, grid, peaks
+        searched = grid.geometry.cut_metrics.uncut
+        for side in grid.boundaries.open:  # a fluid that crosses it would look thin, with its mirror image
+            searched = np.ones(grid.block.size, np.float32) if searched is None else searched.copy()
+            searched[side.cells] = 0.0
+        self._find = bind(_find_crests, grid.block.mesh, searched, case.physics.epsilon**2)
+
+    def measure(self, phi: Array) -> None:
+        """Write one more than a cell's place in the whole grid, so that any ranks find the same one."""
+        grid = self._grid
+        for fluid, cell in enumerate(self._find(phi)):
+            self._peaks[fluid] = 0.0
+            if cell >= 0:
+                index = np.add(np.unravel_index(cell, grid.count, order="F"), grid.start)
+                self._peaks[fluid] = 1.0 + np.ravel_multi_index(tuple(index), grid.cells, order="F")
+
+    def places(self) -> dict[str, list[float]]:
+        """After the reduction: for each fluid that is thin somewhere, one such point."""
+        found = ((fluid, int(peak) - 1) for fluid, peak in zip(FLUIDS, self._peaks.tolist(), strict=True) if peak)
+        cells = ((fluid, np.unravel_index(cell, self._grid.cells, order="F")) for fluid, cell in found)
+        return {fluid: [float(self._domain.position(*it)) for it in enumerate(index)] for fluid, index in cells}

@@ -1,0 +1,83 @@
+"""The entries of a mobility K that depends on c. `diffusion.py` has the flux that they give."""
+
+import math
+
+import numpy as np
+
+from chns_petsc.backend.compile import inline, kernel, no_overlap
+from chns_petsc.mesh.operators import inverse_width
+from chns_petsc.mesh.stencil import ONE, Array, Index, Mesh, at, face_mean, larger, pick
+
+PUREST = 0.9995  # of |c| in atanh
+FARTHEST = math.atanh(PUREST)
+
+
+@kernel
+def fill_degenerate(mesh: Mesh, advected: Array, mobility: float, floor: float, out: Array) -> None:
+    no_overlap()
+    for j in range(len(mesh.strides)):
+        for start in mesh.rows:
+            for c in range(start, start + mesh.width):
+                phi = face_mean(advected, c, pick(mesh.strides, j))
+                out[j, c] = mobility * (larger(1.0 - phi * phi, 0.0) ** 2 + floor)
+
+
+@kernel
+def write_distance(advected: Array, out: Array) -> None:
+    """atanh c, which is linear across an interface, so that its differences give an accurate normal."""
+    for c in range(np.uint64(out.size)):
+        phi = advected[c]
+        out[c] = 0.5 * np.log((1.0 + phi) / (1.0 - phi)) if abs(phi) < PUREST else np.copysign(FARTHEST, phi)
+
+
+@inline
+def _slope(mesh: Mesh, face_volume: Array, distance: Array, j: int, c: Index) -> float:
+    """A central difference, which turns one-sided at a solid."""
+    along = pick(mesh.strides, j)
+    above, below = at(face_volume, (j, c + along)), at(face_volume, (j, c))
+    rise = above * (distance[c + along] - distance[c]) + below * (distance[c] - distance[c - along])
+    return rise * inverse_width(mesh, j, c) / (above + below + 1e-30)
+
+
+@kernel
+def fill_tensor(
+    mesh: Mesh,
+    face_volume: Array,
+    factors: tuple[float, ...],
+    advected: Array,
+    distance: Array,
+    diagonal: Array,
+    cross: Array,
+) -> None:
+    """K in cells. `factors` has those of t² n nᵀ, of t² I and of I, and the squared slope below which n fades.
+
+    The entries off the diagonal are divided by the cell's largest mean S δ, which keeps the dissipation positive.
+    """
+    no_overlap()
+    across, along, floor, least_slope2 = factors
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            t2, slope2, widest = larger(1.0 - advected[c] ** 2, 0.0) ** 2, 0.0, 1e-30
+            for j in range(len(mesh.strides)):
+                slope2 += _slope(mesh, face_volume, distance, j, c) ** 2
+                widest = larger(widest, 0.5 * (at(face_volume, (j, c + mesh.strides[j])) + at(face_volume, (j, c))))
+            normal = across * t2 / larger(slope2, least_slope2)
+            isotropic = floor + (along + across) * t2 - normal * slope2
+            for j in range(len(mesh.strides)):
+                slope = _slope(mesh, face_volume, distance, j, c)
+                diagonal[j, c] = isotropic + normal * slope * slope
+                for k in range(j):
+                    cross[j + k - 1, c] = normal * slope * _slope(mesh, face_volume, distance, k, c) / widest
+
+
+@kernel
+def average_to_faces(mesh: Mesh, line: Array, values: Array) -> None:
+    """Row j goes to the faces of axis j. It is done in place, so from the last row of cells backwards."""
+    no_overlap()
+    for j in range(len(mesh.strides)):
+        for row in range(mesh.rows.size):
+            start = mesh.rows[np.uint64(mesh.rows.size - row) - ONE]
+            for k in range(mesh.width):
+                line[k] = 0.5 * (values[j, start + k] + values[j, start + k - pick(mesh.strides, j)])
+            for k in range(mesh.width):
+                values[j, start + k] = line[k]

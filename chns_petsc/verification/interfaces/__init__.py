@@ -1,0 +1,1 @@
+"""How nearly the default interface behaves as a sharp one."""
