@@ -39,7 +39,7 @@ def test_the_code_has_every_function_of_the_papers_equations():
 )
 def test_a_case_gets_the_stated_defaults(column, given):
     physics = {"viscosity": 1, "surface_tension": 1}
-    tables = {"domain": {"size": [1, 1], "cells": [16, 16]}, "physics": physics, "time": {"end": 1}}
+    tables = {"domain": {"size": [1, 1], "cells": [32, 32]}, "physics": physics, "time": {"end": 1}}
     case = Case.from_dict(tables | {"initial": {"drops": [{"center": [0.5, 0.5], "radius": 0.3}]}}).replace(given)
     for row in rows("case-file.md", "Option"):
         assert attrgetter(row[0][0])(case) == tomllib.loads(f"value = {row[column][0]}")["value"], row[0]

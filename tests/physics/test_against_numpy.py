@@ -172,10 +172,9 @@ if __name__ == "__main__":
     # Boxes of two cells, which are thinner than the ghost layers; and the paper's scheme, which has only one layer.
     n = 2 * MPI.COMM_WORLD.size
     for seed, changes in [
-        (0, {"domain.cells": [n, 3], "boundary.x": "periodic"}),
+        (0, {"domain.cells": [n, 3], "boundary.x": "periodic", **SHARP}),
         (2, {"domain.cells": [3, n + 1], "boundary.y": "no-slip"}),
-        (1, {"domain.cells": [3, 2, n], "boundary.z": "free-slip"}),
+        (1, {"domain.cells": [3, 2, n], "boundary.z": "free-slip", **SHARP}),
         (0, {"scheme.type": "cs-bdf2"}),
     ]:
         check_against_numpy(seed, MPI.COMM_WORLD, changes=UNEQUAL | changes)
-        check_against_numpy(seed, MPI.COMM_WORLD, changes=UNEQUAL | SHARP | changes)

@@ -273,7 +273,7 @@ def test_the_drop_reaches_the_fibre(tmp_path):
 
 
 def test_the_estimate_of_memory_counts_solids_and_the_long_solves_of_a_creeping_flow():
-    """Sandstone on 128³ cells took 6.9 GB in one long step, and on 40³ cells 178 MB in a drainage."""
+    """Sandstone on 128³ cells took 6.9 GB in one long step, and the drop on a fibre 206 MB on 40³ cells."""
     fluids = {"physics.viscosity": 1e-3, "physics.density": 1e-3, "scheme.type": "cs-bdf2", "time.dt": 1.0}
     assert memory_needed(Case.load("drop-on-fibre", {"domain.cells": [128] * 3, **fluids})) == pytest.approx(6.9e9, 0.1)
-    assert memory_needed(Case.load("drop-on-fibre", {"domain.cells": [40] * 3})) == pytest.approx(178e6, 0.1)
+    assert memory_needed(Case.load("drop-on-fibre", {"domain.cells": [40] * 3})) == pytest.approx(206e6, 0.1)

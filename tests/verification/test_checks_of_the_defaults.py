@@ -20,8 +20,11 @@ def test_the_small_version_passes_and_is_drawn(name, tmp_path):
         ("auto-layers", "physics.viscosity_mixing", "linear"),
         ("auto-meniscus", "physics.gravity_model", "force"),
         ("water-drop", "physics.mobility_model", "constant"),
-        ("unequal-drops", "scheme.volume_correction", False),
     ],
 )
 def test_a_worse_choice_misses(name, key, value):
     assert not run_small(name, changes={key: value}).passed
+
+
+def test_unequal_drops_soon_change_without_the_volume_correction():
+    assert not run_small("unequal-drops", changes={"scheme.volume_correction": False, "time.end": 5.0}).passed
