@@ -35,7 +35,7 @@ def _damping_suits(table: Table, key: str) -> None:
 class Scheme(Section):
     type: str = declare("The scheme", Table.choice, ("cs-bdf2", "high-resolution"), unset="cs-bdf2")
     damping: float = declare("κ", Table.nonnegative, unset=_usual_damping, check=_damping_suits)
-    volume_correction: bool = declare("Keeps drops from dissolving", Table.flag, False, unset=False)
+    volume_correction: bool = declare("Lets each drop keep its volume", Table.flag, False, unset=False)
 
     @property
     def high_resolution(self) -> bool:
