@@ -1,18 +1,18 @@
-"""The small versions of the benchmarks, and the cases that are there to start from."""
+"""The small versions of the benchmarks and the checks of the defaults, and the cases that are there to start from."""
 
 import math
 
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support.checks import BENCHMARKS, IN_PARALLEL, run_small
+from support.checks import BENCHMARKS, IN_PARALLEL, OF_THE_DEFAULTS, run_small
 from support.launch import run_cli
 
 from chns_petsc import Case, Simulation
 from chns_petsc.verification.report import describe, store
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize("name", OF_THE_DEFAULTS + BENCHMARKS)
 def test_the_small_version_passes_and_is_drawn(name, tmp_path):
     report = run_small(name)
     assert report.passed, describe(report)

@@ -1,17 +1,7 @@
-"""The small versions of the checks of the defaults pass, and miss once one of those is taken away."""
+"""The small versions of the checks of the defaults miss once one of those is taken away."""
 
 import pytest
-from support.checks import OF_THE_DEFAULTS, run_small
-
-from chns_petsc.verification.report import describe, store
-
-
-@pytest.mark.parametrize("name", OF_THE_DEFAULTS)
-def test_the_small_version_passes_and_is_drawn(name, tmp_path):
-    report = run_small(name)
-    assert report.passed, describe(report)
-    store(report, tmp_path, name)
-    assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+from support.checks import run_small
 
 
 @pytest.mark.parametrize(
