@@ -24,6 +24,7 @@ LARGEST_BOOST = 20.0  # of that M. More slows the solver, and gains nothing on a
 SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
 NOMINAL_CAPILLARY_SPEED = 0.1  # in a single-phase flow, over the flow's speed
+SLIP_FRACTION = 1e-5  # of L. From microfluidics to rain drops, its logarithm is within a fifth of a nanometre's
 _SAMPLES = 17  # along each axis, and in time
 
 
@@ -56,6 +57,12 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     boost = min(max(physics.surface_tension * physics.epsilon**2 / (resistance * mobility), 1.0), LARGEST_BOOST)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
     return {"physics.mobility": boost * mobility} | {key: value / boost for key, value in fractions.items()}
+
+
+def choose_slip_length(case: imposed.Setting) -> float:
+    """That of contact lines, if there can be any."""
+    has_walls = case.solids or any(side.holds_fluid for *_, side in imposed.named_sides(case))
+    return SLIP_FRACTION * _length(case.domain, case.initial) if has_walls else 0.0
 
 
 def choose_first_step(physics: Physics, speed: float) -> float:

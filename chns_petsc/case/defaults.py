@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from chns_petsc.case.automatic import choose_slip_length
 from chns_petsc.case.initial_features import InitialFeatures
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Setting
@@ -12,7 +13,7 @@ from chns_petsc.schema.sections.run import DEFAULT_DAMPING
 OPTION_KEYS = (
     *(("scheme", key) for key in ("type", "damping", "volume_correction")),
     *(("physics", key) for key in ("mobility_model", "mobility_along", "mobility_floor")),
-    *(("physics", key) for key in ("gravity_model", "viscosity_mixing")),
+    *(("physics", key) for key in ("gravity_model", "viscosity_mixing", "slip_length")),
     ("solver", "tolerance"),
 )
 CONTROLLED_DAMPING = 0.001  # for automatic steps, which start short enough to excite few stiff modes
@@ -30,13 +31,14 @@ def choose_options(
 
     Without a `start`, only an "auto" changes anything, as in version 1 of the case file.
     """
-    physics = case.physics
+    physics, options = case.physics, dict(given)
+    choose = options.setdefault
+    if start and "physics.mobility" in automatic and (slip_length := choose_slip_length(case)):
+        choose("physics.slip_length", slip_length)
     if given.get("scheme.type") == "cs-bdf2":
         start = None
     if not (automatic or (start and physics.has_unequal_fluids)):
         return {}
-    options = dict(given)
-    choose = options.setdefault
     facts = start() if start and physics.flow else InitialFeatures(separated=False)
     # An automatic M is for immiscible fluids, and not for the diffusion of a real mixture.
     chooses_mobility = "physics.mobility" in automatic

@@ -14,7 +14,8 @@ from chns_petsc.schema.sections.box import Boundary, BoundaryCondition, Domain
 from chns_petsc.schema.sections.fluids import Initial, Physics
 from chns_petsc.schema.sections.run import Output, Time
 from chns_petsc.schema.sections.solids import Solid
-from chns_petsc.schema.spelling import quote
+from chns_petsc.schema.sections.wetting import ANGLE_RANGE, Hysteresis, angles_by_key, describe_swap
+from chns_petsc.schema.spelling import quote, suggestion
 
 TIMES = 17  # at which what depends on t is tried, evenly over the run
 SIDE_POINTS = 2**16  # a larger side is thinned out
@@ -124,16 +125,35 @@ def imposed_faults(case: Setting) -> Iterator[tuple[str, str]]:
         for i, part in enumerate(side.velocity):
             points = side_points(case.domain, axis, end, i)
             yield from _out_of_range(f"{key}.velocity[{i}]", part, points, sample_times([part], case.time.end))
-        for name, (wanted, low, high) in _RANGES.items():
-            given = getattr(side, name)
+        for name, given in ({name: getattr(side, name) for name in _RANGES} | angles_by_key(side.contact_angle)).items():
             points, times = side_points(case.domain, axis, end), sample_times([given], case.time.end)
-            yield from _out_of_range(f"{key}.{name}", given, points, times, wanted, low, high)
+            yield from _out_of_range(f"{key}.{name}", given, points, times, *_RANGES.get(name, (ANGLE_RANGE, 0.0, 180.0)))
+    yield from _wetting_faults(case)
     inflows = [(axis, end, side.velocity[axis]) for _, axis, end, side in named_sides(case) if side.type == "inflow"]
     if not (case.solids or any(side.holds_pressure for *_, side in named_sides(case))):  # solids may cover a part
         for time in sample_times([velocity for *_, velocity in inflows], case.time.end) if inflows else ():
             flows = np.concatenate([_outward_flows(case.domain, *inflow, time) for inflow in inflows])
             if fault := describe_imbalance(-flows[flows < 0].sum(), flows[flows > 0].sum(), time):
                 yield "boundary", fault
+
+
+def _wetting_faults(case: Setting) -> Iterator[tuple[str, str]]:
+    names = [solid.name for solid in case.solids]
+    for key, axis, end, side in named_sides(case):
+        if side.wets_as is not None and side.wets_as not in names:
+            cure = suggestion(side.wets_as, names) if names else "add one, or give the wall a contact_angle"
+            yield f"{key}.wets_as", f"there is no solid {quote(side.wets_as)}; {cure}"
+        if isinstance(side.contact_angle, Hysteresis):
+            advancing, receding = (sample(it, side_points(case.domain, axis, end), 0.0) for it in side.contact_angle)
+            if (swapped := receding > advancing).any():
+                yield f"{key}.contact_angle.receding", describe_swap(advancing[swapped][0], receding[swapped][0])
+    for index, solid in enumerate(case.solids):
+        if solid.slip_length > case.domain.finest:
+            yield (
+                f"solids[{index}].slip_length",
+                f"is {solid.slip_length:g}, which is over a cell of {case.domain.finest:g}. On a solid it acts on "
+                "contact lines alone, and the flow doesn't slip. Give a smaller one, or make that wall a side of the box",
+            )
 
 
 def probe_name_faults(case: Setting, output: Output) -> Iterator[tuple[str, str]]:
@@ -145,7 +165,6 @@ def probe_name_faults(case: Setting, output: Output) -> Iterator[tuple[str, str]
 
 
 _RANGES = {
-    "contact_angle": ("above 0 and below 180 degrees", 0.0, 180.0),
     "slip_length": ("zero or positive", -5e-324, math.inf),
     "phi": ("from -1 to 1", -1.2, 1.2),
     "pressure": ("finite", -math.inf, math.inf),

@@ -18,7 +18,7 @@ from chns_petsc.mesh.axes import fold_cells, fold_edges
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
-from chns_petsc.physics.wetting.wetting import solid_cosines
+from chns_petsc.physics.wetting.wetted_walls import wetted_walls
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.simulation.run_warnings import throat_warning
 from chns_petsc.simulation.solid_report import describe_solids, probe_warnings
@@ -53,7 +53,7 @@ def try_solids(
     grid = Grid(case, comm, source)
     try:
         source.confirm(grid)
-        solid_cosines(case, grid)  # which checks them
+        wetted_walls(case, grid)  # which checks their angles
         assert grid.passages is not None
         narrow = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
         return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow)] * bool(narrow)

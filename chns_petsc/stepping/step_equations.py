@@ -26,6 +26,8 @@ from chns_petsc.physics.process import Process, Step
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
 from chns_petsc.physics.volume_correction.volume_correction import VolumeCorrection
+from chns_petsc.physics.wetting.line_friction import LineFriction, has_line_friction
+from chns_petsc.physics.wetting.wetted_walls import wetted_walls
 from chns_petsc.physics.wetting.wetting import Wetting
 from chns_petsc.schema.imposed import gravity_at
 from chns_petsc.schema.sections.fluids import nonzero
@@ -36,7 +38,10 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     """In the order in which each hook calls them. A case pays only for those that it has."""
     mobility = Mobility(case, grid)
     yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
-    yield from (Viscosity(case, grid), Wetting(case, grid))
+    walls = wetted_walls(case, grid)
+    yield from (Viscosity(case, grid), Wetting(case, grid, walls))
+    if has_line_friction(case):
+        yield LineFriction(case, grid, walls)
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:

@@ -19,6 +19,7 @@ from chns_petsc.mesh.halo import GhostRule, Halo, RobinLengths
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions.hydrostatics import Hydrostatics
 from chns_petsc.physics.boundary_conditions.open_sides import SATURATED, Inflow, OpenSide, Outflow, PressureSide
+from chns_petsc.physics.boundary_conditions.porous_plate import PorousPlate
 from chns_petsc.physics.boundary_conditions.walls import FreeSlipWall, NoSlipWall
 from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.schema.fields import Field, Unknowns
@@ -30,6 +31,7 @@ KINDS = {
     "inflow": Inflow,
     "pressure": PressureSide,
     "outflow": Outflow,
+    "porous plate": PorousPlate,
 }
 
 
@@ -39,7 +41,7 @@ class Boundaries:
     def __init__(self, case: Case, block: Block, geometry: Geometry, unknowns: Unknowns) -> None:
         self._block, self._geometry, self._unknowns = block, geometry, unknowns
         self._sides = {
-            (axis, end): KINDS[given.type](case, axis, end, block, geometry)
+            (axis, end): KINDS["porous plate" if given.passes else given.type](case, axis, end, block, geometry)
             for axis, ends in enumerate(case.boundary.sides)
             for end, given in enumerate(ends)
             if given.type != "periodic"
@@ -115,7 +117,7 @@ class Boundaries:
             leads = np.append(leads[abs(leads) > 1e-9 * (abs(pressure) + abs(weight))], [sucked] * bool(sucked))
             waits = (leads > 0.0).any() if leads.size else side.given.phi is not None
             is_pure = side.passable & (abs(side.outside) > 1.0 - SATURATED)
-            side.waiting = np.sign(side.outside) * is_pure * (waits and side in self._inlets and not side.still)
+            side.waiting = np.sign(side.outside) * is_pure * (waits and side.pins_menisci and not side.still)
 
     @contextlib.contextmanager
     def accelerating(self, time: float, instant: float) -> Iterator[None]:

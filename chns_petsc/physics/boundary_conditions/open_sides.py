@@ -161,6 +161,7 @@ class PressureSide(OpenSide):
     """
 
     fixes_normal = False
+    pins_menisci = True
     braking = 0.0  # the fraction of its dynamic pressure that entering fluid takes from the given pressure
     # For layers outside: what their pressure has gained, from c, μ*, g and β; and the speed below which they rest.
     drift: Callable[[Coefficients, Array, Array, Array], Array] | None = None
@@ -283,7 +284,7 @@ class Outflow(PressureSide):
     face over the one in the cell.
     """
 
-    extrapolates, braking = True, 1.0
+    extrapolates, pins_menisci, braking = True, False, 1.0
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)

@@ -1,6 +1,6 @@
-"""The energy of walls: in each of some cells, g₀ (3φ − φ³) + g₁ F(φ), with φ clipped to ± a limit.
+"""The energy of walls: in each of some cells, g₀ (3φ − φ³) + g₁ F(φ) + g₂ (1 + φ²) − 2 g₃ φ.
 
-`strengths` has a row (g₀, g₁, limit) for each cell.
+`strengths` has a row (g₀, g₁, g₂, g₃, limit) for each cell, and φ is clipped to ± that limit.
 """
 
 from chns_petsc.backend.compile import inline, kernel
@@ -15,21 +15,24 @@ def add_wetting(
     """Add its difference quotient between b and a, or the derivative of that in φ."""
     for n in range(cells.size):
         c, cubic, quartic = cells[n], strengths[n, 0], 0.25 * strengths[n, 1]
+        square, linear = strengths[n, 2], 2.0 * strengths[n, 3]
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-        x, y = clipped(a, strengths[n, 2]), clipped(b, strengths[n, 2])
+        x, y = clipped(a, strengths[n, 4]), clipped(b, strengths[n, 4])
         quotient = cubic * (3.0 - (x * x + x * y + y * y)) + quartic * (x * x + y * y - 2.0) * (x + y)
-        slope = quartic * (3.0 * x * x + 2.0 * x * y + y * y - 2.0) - cubic * (2.0 * x + y)
+        quotient += square * (x + y) - linear
+        slope = quartic * (3.0 * x * x + 2.0 * x * y + y * y - 2.0) - cubic * (2.0 * x + y) + square
         if x != a or y != b:
             inverse = 1.0 / (a - b) if x != y else 0.0
             quotient *= (x - y) * inverse
-            slope = ((3.0 * cubic - 4.0 * quartic * x) * (1.0 - x * x) - quotient) * inverse
+            slope = ((3.0 * cubic - 4.0 * quartic * x) * (1.0 - x * x) + 2.0 * square * x - linear - quotient) * inverse
         out[c] += 1.5 * slope if derivative else quotient
 
 
 @inline
 def energy(strengths: Array, n: int, phi: float) -> float:
-    x = clipped(phi, strengths[n, 2])
-    return strengths[n, 0] * x * (3.0 - x * x) + strengths[n, 1] * double_well(x)
+    x = clipped(phi, strengths[n, 4])
+    repulsion = strengths[n, 2] * (1.0 + x * x) - 2.0 * strengths[n, 3] * x
+    return strengths[n, 0] * x * (3.0 - x * x) + strengths[n, 1] * double_well(x) + repulsion
 
 
 @kernel

@@ -8,37 +8,45 @@ volume, and it is taken out again here.
 
 Beyond φ = ±1 these terms fall without bound. In a crevice, which has much wall and little fluid, they would outweigh F
 and let φ stray far. So on solids they stay level there.
+
+A porous plate holds φ to that of the fluid which it passes, by the gradient energy of the half cell next to it. So it
+keeps a film of that fluid, which bears the pressure of the other.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
-from chns_petsc.errors import InputError
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.mesh.stencil import Array
-from chns_petsc.parallel import together
+from chns_petsc.physics.boundary_conditions.porous_plate import PorousPlate
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.physics.wetting.wall_energy import add_wetting, wall_energy
-from chns_petsc.schema.formula import sample
+from chns_petsc.physics.wetting.wetted_walls import WettedWall
 
 
 class Wetting(Process):
-    def __init__(self, case: Case, grid: Grid) -> None:
+    def __init__(self, case: Case, grid: Grid, walls: Sequence[WettedWall]) -> None:
         geometry, epsilon, self._phi = grid.geometry, case.physics.epsilon, grid.unknowns.rows.phi
-        cells, strengths = [geometry.wall_quadrature.cells], [_of_solids(geometry, solid_cosines(case, grid))]
-        for side in grid.boundaries:
-            if side.given.contact_angle != 90.0:
-                cosines = np.cos(np.radians(side.on_faces(side.given.contact_angle)))
-                cells.append(side.cells)
-                strengths.append(np.outer(cosines * geometry.fluid_areas(side.faces, side.axis), (1.0, 0.0)))
-        every = np.concatenate(strengths) * (-math.sqrt(2.0) / 6.0 * epsilon, 1.0)
+        cells, strengths = [np.zeros(0, dtype=int)], [np.zeros((0, 4))]
+        for wall in walls:
+            cells.append(wall.cells)
+            strengths.append(np.zeros((wall.cells.size, 4)))
+            strengths[-1][:, 0] = -math.sqrt(2.0) / 6.0 * epsilon * wall.cosines * wall.areas
+            if wall.moments is not None:
+                strengths[-1][:, 1] = _against_roughness(geometry, wall.cells, wall.cosines**2 * wall.moments)
+        for plate in (side for side in grid.boundaries if isinstance(side, PorousPlate)):
+            stiffness = epsilon**2 * geometry.fluid_areas(plate.faces, plate.axis) / plate.width
+            cells.append(plate.cells)
+            strengths.append(np.outer(stiffness, (0.0, 0.0, 1.0, plate.given.phi)))
+        every = np.concatenate(strengths)
         acts = every.any(axis=1)
         wetted, place = np.unique(np.concatenate(cells)[acts], return_inverse=True)  # a corner has several walls
-        summed = np.zeros((wetted.size, 2))
+        summed = np.zeros((wetted.size, 4))
         np.add.at(summed, place, every[acts])
         self._acts = bool(wetted.size)
         limits = np.where(np.isin(wetted, geometry.wall_quadrature.cells), 1.0, 1e30)
@@ -60,29 +68,8 @@ class Wetting(Process):
             budget["energy_discrete"] += step.coeffs.capillarity * discrete
 
 
-def solid_cosines(case: Case, grid: Grid) -> Array:
-    """Collective. cos θ in the cells that feel a solid's wall."""
-    cells, cuts = grid.geometry.wall_quadrature.cells, grid.geometry.solids
-    if cuts is None:
-        return np.zeros(0)
-    places = np.unravel_index(cells, grid.block.padded[::-1])[::-1]
-    centres = [line.ravel()[index - grid.block.ghosts] for line, index in zip(grid.coordinates(), places, strict=True)]
-    angles = np.empty(cells.size)
-    with together(grid.comm, None):
-        for number, solid in enumerate(case.solids):
-            its = cuts.owner[cells] == number
-            angles[its] = sample(solid.contact_angle, [x[its] for x in centres], 0.0)
-            if not ((angles[its] > 0.0) & (angles[its] < 180.0)).all():
-                raise InputError(
-                    f"solids[{number}].contact_angle: must be above 0 and below 180 degrees on all its wall"
-                )
-    return np.asarray(np.sin(np.radians(90.0 - angles)))
-
-
-def _of_solids(geometry: Geometry, cosines: Array) -> Array:
-    """For each cell with a wall, cos θ times its area, and the factor of F."""
-    cuts, (cells, areas, moments) = geometry.solids, geometry.wall_quadrature
-    if cuts is None:
-        return np.zeros((0, 2))
-    weight = cuts.volume_fraction[cells] * geometry.whole_volumes(cells) - cosines**2 * moments
-    return np.column_stack([cosines * areas, np.maximum(weight, 0.0) - geometry.volumes(cells)])
+def _against_roughness(geometry: Geometry, cells: Array, moments: Array) -> Array:
+    """The factor of F in the cells of a solid's wall."""
+    assert geometry.solids is not None
+    weight = geometry.solids.volume_fraction[cells] * geometry.whole_volumes(cells) - moments
+    return np.asarray(np.maximum(weight, 0.0) - geometry.volumes(cells))

@@ -12,12 +12,23 @@ from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema.formula import Formula, Given
 from chns_petsc.schema.keys import AXES, Declaration, Section, declare
 from chns_petsc.schema.sections.fluids import needs_flow, nonzero
+from chns_petsc.schema.sections.wetting import WETTING_KEYS, ContactAngle, angles_by_key, read_contact_angle
 from chns_petsc.schema.table import Table
 
 _SIDE_TYPES = ("no-slip", "free-slip", "periodic", "inflow", "outflow", "pressure")
 _OPEN_TYPES = _SIDE_TYPES[3:]
 # The kinds of side on which each of these keys acts.
-_ACTS_ON = {"slip_length": ("no-slip",), "phi": _OPEN_TYPES, "pressure": _OPEN_TYPES[1:], "exit_speed": ("outflow",)}
+_ACTS_ON = {
+    "contact_angle": ("no-slip", "free-slip", "inflow"),
+    "line_friction": ("no-slip", "free-slip", "inflow"),
+    "slip_length": ("no-slip",),
+    "wets_as": ("no-slip", "inflow"),
+    "phi": _OPEN_TYPES,
+    "pressure": _OPEN_TYPES[1:],
+    "exit_speed": ("outflow",),
+    "passes": ("pressure",),
+}
+FLUID_PHI = {"plus": 1.0, "minus": -1.0}
 
 
 def _cells_are_distinct(table: Table, key: str) -> None:
@@ -101,11 +112,17 @@ class BoundaryCondition(Section):
         Table.varying,
         unset=Table.zeros,
     )
-    contact_angle: Given = declare("In degrees, measured through the φ = +1 fluid", Table.varying, "xyz", unset=90.0)
+    contact_angle: ContactAngle = declare(
+        "In degrees, measured through the φ = +1 fluid", read_contact_angle, unset=90.0
+    )
     slip_length: Given = declare("Navier's slip on a no-slip wall", Table.varying, unset=0.0)
     phi: Given | None = declare("The fluid outside an open boundary", Table.varying, unset=None)
     pressure: Given | None = declare("The static pressure", Table.varying, unset=None)
     exit_speed: Given | None = declare("The speed at which drops leave through an outflow", Table.varying, unset=None)
+    line_friction: float = declare("A friction on contact lines", Table.nonnegative, unset=0.0)
+    wets_as: str | None = declare("The solid whose wetting the wall takes", Table.text, unset=None)
+    passes: str | None = declare("The one fluid that crosses a porous plate", Table.choice, (*FLUID_PHI,), unset=None)
+    has_own_wetting: bool = True  # or else it wets as an image solid that it cuts through
 
     @property
     def is_open(self) -> bool:
@@ -114,7 +131,12 @@ class BoundaryCondition(Section):
     @property
     def is_mirror(self) -> bool:
         """Whether it is a plane of symmetry, or the axis."""
-        return self.type == "free-slip" and self.contact_angle == 90.0
+        return self.type == "free-slip" and self.contact_angle == 90.0 and not self.line_friction
+
+    @property
+    def holds_fluid(self) -> bool:
+        """Whether the fluid sticks to it, so that a contact line needs a slip length to move."""
+        return self.type in ("no-slip", "inflow")
 
     @property
     def holds_pressure(self) -> bool:
@@ -129,6 +151,7 @@ class BoundaryCondition(Section):
     def formulas(self) -> dict[str, Formula]:
         """By key."""
         values = {f"velocity[{axis}]": part for axis, part in enumerate(self.velocity)} | vars(self)
+        values |= angles_by_key(self.contact_angle)
         return {key: value for key, value in values.items() if isinstance(value, Formula)}
 
 
@@ -141,17 +164,25 @@ def _read_side(boundary: Table, key: str, of_axis: BoundaryCondition) -> Boundar
             boundary.fault(key, "can't be open, since physics.flow is false")
         return replace(_plain_wall(boundary), type=kind)
     table = boundary.table(key, BoundaryCondition.declared)
-    side = BoundaryCondition.read(table)
+    side = _read_condition(table)
     if "type" not in table and of_axis.type:
         side = replace(side, type=of_axis.type)
+    if side.passes and side.phi is None:
+        side = replace(side, phi=FLUID_PHI[side.passes])
     if side.type == "inflow" and side.phi is None and table.reading.lacks_tension:  # there is only one fluid to enter
         side = replace(side, phi=phi.constant if (phi := table.value("initial.phi")) else None)
     _check_side(table, side, AXES.index(key[0]))
     return side
 
 
+def _read_condition(table: Table) -> BoundaryCondition:
+    """In version 1 of the case file, a wall with no contact angle had 90°."""
+    is_given = any(key in table for key in WETTING_KEYS) or table.value("format_version") == 1
+    return replace(BoundaryCondition.read(table), has_own_wetting=is_given)
+
+
 def _plain_wall(boundary: Table) -> BoundaryCondition:
-    return BoundaryCondition.read(Table(boundary.reading, boundary.path, {}))
+    return _read_condition(Table(boundary.reading, boundary.path, {}))
 
 
 def _check_side(table: Table, side: BoundaryCondition, axis: int) -> None:
@@ -177,14 +208,10 @@ def _check_side(table: Table, side: BoundaryCondition, axis: int) -> None:
             and getattr(side, key) != BoundaryCondition.declared[key].unset
         ):
             table.fault(key, f'can\'t act on a side of type "{side.type}"; it is for {" and ".join(kinds)} sides')
-    angle = side.contact_angle
-    if isinstance(angle, float) and (angle <= 0 or angle >= 180):
-        table.refuse("contact_angle", "above 0 and below 180 degrees")
-    elif (side.type == "periodic" or side.holds_pressure) and (isinstance(angle, Formula) or abs(angle - 90) > 0):
-        table.fault(
-            "contact_angle",
-            f"can't act on {'an' if side.type == 'outflow' else 'a'} {side.type} side, which is no wall",
-        )
+    if side.passes and side.phi != FLUID_PHI[side.passes]:
+        table.fault("phi", f'must be {FLUID_PHI[side.passes]:+g} behind a plate that passes "{side.passes}"; remove it')
+    for key in (key for key in WETTING_KEYS if key in table and side.wets_as is not None):
+        table.fault(key, "can't be given together with wets_as, which takes it from the solid; remove one of the two")
 
 
 def _read_axis(table: Table, axis: str) -> tuple[BoundaryCondition, BoundaryCondition]:
@@ -202,7 +229,7 @@ def _read_axis(table: Table, axis: str) -> tuple[BoundaryCondition, BoundaryCond
                 "can't be periodic, since x is the radius; give x_max a wall or an open side",
             )
         elif table.value("domain.origin")[:1] == (0.0,):
-            if "x_min" in table and lower != plane:
+            if "x_min" in table and replace(lower, has_own_wetting=plane.has_own_wetting) != plane:
                 table.fault("x_min", "is the axis, which needs no entry; remove it, or move domain.origin off the axis")
             lower = plane
     return lower, upper

@@ -153,6 +153,7 @@ class Physics(Section):
         "How gravity acts", Table.choice, ("force", "potential"), unset="force", check=_potential_is_weak
     )
     flow: bool = declare("Whether the fluids move", Table.flag, default=True, on_resume="grid")
+    slip_length: float = declare("That of contact lines on walls that give none", Table.nonnegative, unset=0.0)
 
     @property
     def tangential_mobility(self) -> float:

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from chns_petsc.schema.formula import Formula, Given
+from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES, declare
 from chns_petsc.schema.sections.image import ImageKeys
 from chns_petsc.schema.sections.run import check_column_prefix
+from chns_petsc.schema.sections.wetting import ContactAngle, read_contact_angle
 from chns_petsc.schema.table import Table
 
 OF_A_FILE = tuple(ImageKeys.declared)
@@ -21,9 +22,11 @@ class Solid(ImageKeys, on_resume="grid"):
     file: Path | None = declare(
         "A picture or an array that spans the box", Table.file, group="from", unset=None, on_resume="harmless"
     )  # it may move. A resume compares its content
-    contact_angle: Given = declare(
-        "In degrees, measured through the φ = +1 fluid", Table.varying, "xyz", unset=90.0, on_resume="physics"
+    contact_angle: ContactAngle = declare(
+        "In degrees, measured through the φ = +1 fluid", read_contact_angle, unset=90.0, on_resume="physics"
     )
+    slip_length: float = declare("That of its contact lines", Table.nonnegative, unset=0.0, on_resume="physics")
+    line_friction: float = declare("A friction on contact lines", Table.nonnegative, unset=0.0, on_resume="physics")
 
 
 def read_solids(top: Table) -> tuple[Solid, ...]:
@@ -38,7 +41,5 @@ def read_solids(top: Table) -> tuple[Solid, ...]:
             entry.fault("shape", 'is missing; give one, as in shape = "0.1 - hypot(x - 0.5, y - 0.5)", or a file')
         for key in (key for key in OF_A_FILE if key in entry and "file" not in entry):
             entry.fault(key, "is for a solid from a file. To turn a shape inside out, change its sign")
-        if isinstance(solid.contact_angle, float) and (solid.contact_angle <= 0 or solid.contact_angle >= 180):
-            entry.refuse("contact_angle", "above 0 and below 180 degrees")
         solids[solid.name] = solid
     return tuple(solids.values())
