@@ -3,14 +3,17 @@
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from chns_petsc.case import automatic, defaults
+from chns_petsc.case import automatic, defaults, stages
 from chns_petsc.case.constants import read_constants
+from chns_petsc.case.differences import differences
 from chns_petsc.case.initial_features import NEEDS_TENSION, InitialFeatures, estimate_start, may_be_one_fluid
 from chns_petsc.case.overrides import apply_overrides, toml_value
 from chns_petsc.case.toml_files import find_case, read_toml
@@ -21,6 +24,7 @@ from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing
 from chns_petsc.schema.sections.run import Output, Scheme, Solver
 from chns_petsc.schema.sections.solids import read_solids
+from chns_petsc.schema.sections.stages import Stages
 from chns_petsc.schema.spelling import path_word, quote
 from chns_petsc.schema.table import Reading, Table
 
@@ -44,6 +48,7 @@ class Case(Setting):
     automatic: frozenset[str] = field(kw_only=True, compare=False)  # the keys that say "auto", or are left out
     chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
     lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
+    stages: Stages = field(kw_only=True)
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -76,6 +81,19 @@ class Case(Setting):
         """The same case with all that was chosen for it written out, but for the steps, which follow the run."""
         return self.replace(self.chosen) if self.chosen else self
 
+    def holding(self, value: float) -> "Case":
+        """The case in a stage of this value. The stored case gives the same, so a resume takes the same steps."""
+        return _in_stage(self, value, InitialFeatures())
+
+    def in_each_stage(self) -> list["Case"]:
+        """Itself, and then the case at each other value of its stages."""
+        return [self, *map(self.holding, list(dict.fromkeys(self.stages.values))[1:])]
+
+    @property
+    def last_time(self) -> float:
+        """time.end. It is infinite if that is left out, and the run ends with its last stage."""
+        return self.time.end if "end" in self._tables["time"] else math.inf
+
     def to_dict(self) -> dict[str, Any]:
         """The tables that `from_dict` reads back as this case. Formulas stay formulas, and paths are absolute."""
         return deepcopy(self._tables)
@@ -96,6 +114,12 @@ class Case(Setting):
 
     @classmethod
     def _read(cls, given: dict[str, Any], folder: Path, source: str, start: InitialFeatures | None = None) -> "Case":
+        case = cls._read_one(given, folder, source, start)
+        return _with_stages(case, source, start) if case.stages.values else case
+
+    @classmethod
+    def _read_one(cls, given: dict[str, Any], folder: Path, source: str, start: InitialFeatures | None) -> "Case":
+        """With the parameters as they stand in the tables, whatever the stages."""
         reading = Reading(source, DOTTED_KEYS, folder, automatic=automatic.automatic_keys(given))
         top = Table(reading, "", given)
         if (version := top.whole("format_version", 1, 10**9, CASE_VERSION)) > CASE_VERSION:
@@ -104,6 +128,7 @@ class Case(Setting):
                 "install a newer one"
             )
         reading.values["format_version"] = version
+        reading.values["sections"] = [key for key in SECTIONS if given.get(key)]
         top.allow_only(TOP_KEYS)
         name = top.written["name"] = _read_name(top)
         from_python = reading.values["from_python"] = _read_python_parts(top)
@@ -133,10 +158,14 @@ class Case(Setting):
         if reading.lacks_tension and not may_be_one_fluid(setting, read["initial"], read["forcing"]):
             reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
+        for key, message in stages.timing_faults(setting) if setting.stages.values else ():
+            reading.note(key, message)
+        reading.raise_faults()
         for key, message in (
             *imposed.imposed_faults(setting),
             *imposed.probe_name_faults(setting, read["output"]),
             *columns.integral_name_faults(setting),
+            *columns.stage_column_faults(setting),
         ):
             reading.note(key, message)
         reading.raise_faults()
@@ -149,6 +178,39 @@ class Case(Setting):
         return cls(name=name, parameters=parameters, **read, from_python=from_python, _tables=top.tidied())
 
 
+def _read_at(case: Case, value: float, source: str, start: InitialFeatures | None, chosen: Mapping[str, Any]) -> Case:
+    tables = apply_overrides(case._tables, chosen)
+    tables["parameters"][case.stages.parameter] = value
+    return Case._read_one(
+        tables, Path("."), f"{source}, where stages.values has {case.stages.parameter} = {value:g}", start
+    )
+
+
+def _in_stage(case: Case, value: float, start: InitialFeatures | None) -> Case:
+    stage = _read_at(case, value, case.name, start, case.chosen)
+    shared: dict[str, Any] = {name: getattr(case, name) for name in ("_tables", "automatic", "chosen")}
+    return replace(stage, stages=replace(stage.stages, values=case.stages.values), **shared)
+
+
+def _with_stages(case: Case, source: str, start: InitialFeatures | None) -> Case:
+    """The case in its first stage, with the choices that suit all. Each stage is checked."""
+    name, values = case.stages.parameter, list(dict.fromkeys(case.stages.values))
+    cases = [_read_at(case, value, source, start, {}) for value in values]
+    case = replace(case, chosen=stages.common_choices(cases))
+    for nudge in (1e-3, -1e-3) if len(values) == 1 else ():  # one value alone can't show what the parameter changes
+        with suppress(InputError):
+            cases.append(_read_at(case, values[0] + nudge * (values[0] or 1.0), source, start, {}))
+    changes = [
+        (change.key, change.kind)
+        for other in cases[1:]
+        for change in differences(cases[0], other)
+        if change.key not in case.chosen and (change.key != "time.end" or case.last_time < math.inf)
+    ]
+    if len(cases) > 1 and (fault := stages.change_fault(changes)):
+        raise InputError(f"{source}: stages.parameter: {name} {fault}")
+    return _in_stage(case, values[0], start)
+
+
 def with_defaults_for(case: Case, start: InitialFeatures) -> Case:
     """The same case, with its defaults chosen for these data."""
     return Case._read(case._tables, Path("."), case.name, start) if case.chosen else case
@@ -159,6 +221,8 @@ def with_defaults_of(case: Case, earlier: Case) -> Case:
     start = InitialFeatures(earlier.scheme.volume_correction, earlier.physics.gravity_model == "potential")
     tables = case._tables | {"format_version": min(it._tables["format_version"] for it in (case, earlier))}
     case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
+    if case.stages.values and earlier.stages.values:  # stages that are appended must not change the model
+        return case.replace({key: attrgetter(key)(earlier) for key in case.chosen})
     had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
     if had_data and "physics.mobility" in case.automatic:
         kept = {key: getattr(earlier.physics, key.partition(".")[2]) for key in case.chosen if ".mobility" in key}

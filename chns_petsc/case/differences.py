@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from chns_petsc.case.case import Case
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES, Kind, Section
 from chns_petsc.schema.sections import SECTIONS
@@ -23,9 +22,12 @@ class Difference:
         return f"{self.key}: {self.old} -> {self.new}"
 
 
-def differences(old: Case, new: Case) -> list[Difference]:
-    """Values are compared as worked out, so a changed parameter also shows in each key that depends on it."""
+def differences(old: Any, new: Any) -> list[Difference]:
+    """Of two cases. Values are compared as worked out, so a changed parameter shows in each key that depends on it."""
     before, after = _values(old), _values(new)
+    if new.stages.values[: len(old.stages.values)] != old.stages.values:  # only to append stages is harmless
+        for values in before, after:
+            values["stages.values", "physics"] = values.pop(("stages.values", "harmless"))
     return [
         Difference(*key, _show(before.get(key)), _show(after.get(key)))
         for key in before | after
@@ -33,7 +35,7 @@ def differences(old: Case, new: Case) -> list[Difference]:
     ]
 
 
-def _values(case: Case) -> dict[tuple[str, Kind], Any]:
+def _values(case: Any) -> dict[tuple[str, Kind], Any]:
     values: dict[tuple[str, Kind], Any] = {
         (f"parameters.{name}", "harmless"): value for name, value in case.parameters.items()
     }

@@ -74,6 +74,7 @@ def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
             value = os.path.join(os.getcwd(), value)  # typed here, so not relative to the case file
         _assign(changed, path, value)
     _refuse_idle_parameters(tables, changed)
+    _refuse_staged_parameter(tables, changed)
     return changed
 
 
@@ -163,6 +164,18 @@ def _refuse_idle_parameters(before: Mapping[str, Any], after: dict[str, Any]) ->
     if isinstance(old, dict) and isinstance(new, dict) and (added := new.keys() - old.keys()):
         for name in sorted(added - _names_used(after)):
             raise InputError(f"parameters.{shorten(name)}: the case has no such parameter; {suggestion(name, old)}")
+
+
+def _refuse_staged_parameter(before: Mapping[str, Any], after: dict[str, Any]) -> None:
+    """The stages would silently take the place of its new value."""
+    stages, old, new = after.get("stages"), before.get("parameters"), after.get("parameters")
+    if isinstance(stages, dict) and stages == before.get("stages") and isinstance(old, dict) and isinstance(new, dict):
+        name = str(stages.get("parameter"))
+        if name in old and name in new and old[name] != new[name] and not _names_used(stages.get("values")):
+            raise InputError(
+                f"parameters.{shorten(name)}: takes its values from stages.values; change those, or remove the "
+                "stages with --set stages="
+            )
 
 
 def _names_used(value: Any) -> set[str]:

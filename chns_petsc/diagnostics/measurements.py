@@ -94,6 +94,7 @@ class Measurements:
     def columns(self) -> dict[str, float]:
         """Once after each reduction."""
         columns = self._region.columns()
+        columns["plus_saturation"] = columns["plus_volume"] / self._grid.geometry.volume
         if self._names:
             columns.update(zip(self._names, self._named.tolist(), strict=True))
         return columns

@@ -70,16 +70,24 @@ class Grid:
         domain, physics, periodic = case.domain, case.physics, case.boundary.periodic
         partition = Partition.even(domain.cells, comm.size)
         self.comm, self.dim, self.cells, self.flow = comm, domain.dim, domain.cells, physics.flow
-        self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or case.solids)
-        # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
-        self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
         needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
         reach = max(case.scheme.reach, 1 + bool(needs_two))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))
+        self._of_geometry = self.block.cleanup.pop_all()
+        self._event = PETSc.Log.Event("CHNSReduce")
+        self.take_physics(case)
+
+    def take_physics(self, case: Case) -> None:
+        """Collective. Keep the cells and the solids, and build the rest anew. All that was built on it is freed."""
+        self.block.cleanup.close()
+        physics, periodic, partition, comm = case.physics, case.boundary.periodic, self.block.partition, self.comm
+        self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
+        # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
+        self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None
@@ -100,12 +108,14 @@ class Grid:
         )
         assert self.dm.getCorners()[:2] == (self.start, self.count)
         self.block.cleanup.callback(self.dm.destroy)
-        self.destroy = self.block.cleanup.close
         # A cell's entries run (z face), y face, x face, and then the fields in the cell.
         self._slots = [*self.unknowns.velocity[::-1], *self.unknowns.all[len(self.unknowns.velocity) :]]
         self.first_entry = int(self._global_entries([np.zeros(1, dtype=int)] * self.dim, 0)[0])
         self.space = self._whole_space()
-        self._event = PETSc.Log.Event("CHNSReduce")
+
+    def destroy(self) -> None:
+        self.block.cleanup.close()
+        self._of_geometry.close()
 
     def _global_entries(self, lines: list[Array], slot: int) -> Array:
         ghost_start, ghost_count = self.dm.getGhostCorners()

@@ -12,6 +12,7 @@ from chns_petsc.plotting.histories import draw_histories
 from chns_petsc.plotting.planes import Mirror, Slicer
 from chns_petsc.plotting.populations import draw_drops, draw_structure, is_a_pattern
 from chns_petsc.plotting.snapshots import choose_frames, draw_interfaces, draw_movie, draw_snapshots
+from chns_petsc.plotting.stage_curves import draw_stages
 from chns_petsc.plotting.surface_views import draw_surfaces
 from chns_petsc.storage.results import Results
 
@@ -96,6 +97,8 @@ def _time_series(
     if log_time is None:
         log_time = all(run.case.output.fields_per_decade for run in runs.values())
     yield from draw_histories(runs, output, prefix, log_time)
+    if draw_stages(path := output / f"{prefix}stages.png", runs):
+        yield path
     if draw_drops(path := output / f"{prefix}drops.png", runs, times, log_time):
         yield path
     wanted = all(map(is_a_pattern, runs.values())) if structure is None else structure

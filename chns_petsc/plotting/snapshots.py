@@ -110,7 +110,7 @@ def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
 
 def _is_steady(run: Results) -> bool:
     try:
-        return run.status.get("stop_reason") == "steady"
+        return run.status.get("stop_reason") in ("steady", "stages")
     except InputError:  # a damaged run.json doesn't spoil the frames
         return False
 

@@ -7,12 +7,16 @@ from typing import Any
 
 from chns_petsc.schema.fields import field_names
 from chns_petsc.schema.keys import AXES
+from chns_petsc.schema.spelling import quote, suggestion
 
 # Such a name needs no quoting in a CSV header, and no spreadsheet takes it for a formula.
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 NAME_RULE = "up to 40 ASCII letters, digits and underscores that start with a letter"
 SIDE_COLUMNS = ("flow", "plus_flow", "pressure")
 COUNT_COLUMNS = ("step", "newton_iterations", "krylov_iterations", "rejected_steps", "drop_count")
+STAGE_COLUMNS = ("stage", "settled")
+# They tell of the computation, and not of the fluids.
+_BOOKKEEPING = ("step", "time", "dt", "step_seconds", "newton_iterations", "krylov_iterations", "rejected_steps")
 # By these, a reader knows the columns that must hold numbers.
 OUR_COLUMNS = re.compile(
     r"time|dt|step_seconds|(energy|dissipation|plus)_\w+|mass(_error)?|max_(speed|divergence)|phi_(min|max)|"
@@ -23,7 +27,7 @@ _STANDARD = (
     *("time", "dt", "step_seconds", "mass", "mass_error", "max_speed", "max_divergence", "phi_min", "phi_max"),
     *(f"energy_{part}" for part in ("discrete", "physical", "kinetic", "input", "correction", "respacing", "residual")),
     *(f"dissipation_{part}" for part in ("physical", "numerical", "diffusive")),
-    *("interface_area", "plus_volume", "plus_deformation", "plus_wetted_area"),
+    *("interface_area", "plus_volume", "plus_saturation", "plus_deformation", "plus_wetted_area"),
     *(f"plus_{vector}_{axis}" for vector in ("centroid", "velocity", "min", "max") for axis in AXES),
     *(f"plus_moment_{a}{b}" for a, b in itertools.combinations_with_replacement(AXES, 2)),
 )
@@ -51,6 +55,12 @@ def name_fault(case: Any, name: object, own: Iterable[str]) -> str | None:
     """Why a further column of the user's `own` can't have this name. Spreadsheets tell no capitals apart."""
     if not isinstance(name, str) or not NAME.fullmatch(name):
         return f"a column's name must be {NAME_RULE}"
+    if case.stages.parameter and name.lower() in (*STAGE_COLUMNS, case.stages.parameter.lower()):
+        return f"stages.csv already has a column {name}; choose another name"
+    return _collision(case, name, own)
+
+
+def _collision(case: Any, name: str, own: Iterable[str]) -> str | None:
     taken = [
         *((column, "the run") for column in _STANDARD),
         *_geometry_columns(case),
@@ -69,5 +79,32 @@ def integral_name_faults(case: Any) -> Iterator[tuple[str, str]]:
     """Keys and messages for the names of the integrals, given the sections of a case."""
     names = [name for name, _ in case.output.integrals]
     for index, name in enumerate(names):
-        if fault := name_fault(case, name, names[:index]):
+        # Stored cases have integrals of this name, which then take the place of the run's column.
+        if name != "plus_saturation" and (fault := name_fault(case, name, names[:index])):
             yield f"output.integrals.{name!s:.50}", fault
+
+
+def measured_columns(case: Any) -> list[str]:
+    """The columns that a run of this case has, but for its bookkeeping."""
+    dim, flow = case.domain.dim, case.physics.flow
+    lacking = [r".*_[xyz]?z"] * (dim == 2) + [r"plus_velocity_.|.*_force_."] * (not flow)
+    lacking += ["drop_count"] * (case.output.drops_every is None)
+    ours = [*_STANDARD, *(column for column, _ in _geometry_columns(case))]
+    return [
+        *(name for name in ours if not re.fullmatch("|".join([*_BOOKKEEPING, *lacking]), name)),
+        *(column for probe in case.output.probes for column, _ in _probe_columns(case, probe)),
+        *(name for name, _ in case.output.integrals),
+    ]
+
+
+def stage_column_faults(case: Any) -> Iterator[tuple[str, str]]:
+    """Keys and messages for the columns that [stages] watches and adds."""
+    parameter, column = case.stages.parameter, case.stages.until_steady
+    if parameter and parameter.lower() in STAGE_COLUMNS:
+        yield "stages.parameter", f"stages.csv already has a column {parameter.lower()}; choose another name"
+    elif parameter and (fault := _collision(case, parameter, ())):
+        yield "stages.parameter", f"it names a column of stages.csv, and {fault}"
+    if column in _BOOKKEEPING:
+        yield "stages.until_steady", f"{column} tells nothing of the fluids; name a column such as plus_saturation"
+    elif column is not None and column not in (known := measured_columns(case)):
+        yield "stages.until_steady", f"this case has no column {quote(column)}; {suggestion(column, known, 2000)}"

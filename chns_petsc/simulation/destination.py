@@ -16,7 +16,7 @@ from chns_petsc.storage.fields import read_resumable
 from chns_petsc.storage.files import CHECKPOINT, FIELDS_FILE
 from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
 from chns_petsc.storage.layout import FileLayout
-from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, check_drops
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, check_drops, check_stages
 from chns_petsc.storage.tables import check_table
 
 
@@ -68,6 +68,7 @@ def _check_stored_output(case: Case, path: Path, step: int, ranks: int) -> None:
         read_resumable(path / FIELDS_FILE, FileLayout.of_case(case), ranks)
     check_table(path, DIAGNOSTICS_TABLE, step)
     check_drops(path, step)
+    check_stages(path, step)
 
 
 class Destination:
@@ -110,8 +111,8 @@ class Destination:
                 )
             return None
         row = checkpoint.scalars["row"]
-        cut_short = case.time.end < self.earlier.time.end and self.status.get("status") != "finished"
-        if cut_short and reached(row["time"] - row["dt"], case.time.end):
+        cut_short = case.last_time < self.earlier.last_time and self.status.get("status") != "finished"
+        if cut_short and reached(row["time"] - row["dt"], case.last_time):
             raise InputError(f"time.end: {path} is already at t = {row['time']:g}, past {case.time.end:g}")
         on_root(self._comm, f"read {path}", lambda: _check_stored_output(case, path, row["step"], self._comm.size))
         self.checkpoints = checkpoints

@@ -23,13 +23,15 @@ CHECKPOINT_LEVELS = 4
 def count_frames(case: Case) -> int:
     """The first, the last and the scheduled ones. A fixed step writes at most one."""
     output, time = case.output, case.time
-    end = time.end / (1 + SLACK)
+    end = _known_end(case) / (1 + SLACK)
     if output.fields_per_decade:
         scheduled = max(math.ceil(output.fields_per_decade * math.log10(max(end / time.dt, 1))), 0)
     elif output.fields_every:
         scheduled = math.ceil(min(end / output.fields_every, 1e30)) - 1
     else:
         scheduled = sum(0 < moment < end for moment in output.fields_at)
+    if stages := len(case.stages.values):
+        return 1 + stages + max(scheduled if time.adaptive else min(scheduled, _count_steps(case)), 0)
     return 2 + (scheduled if time.adaptive else min(scheduled, _count_steps(case) - 1))
 
 
@@ -44,6 +46,8 @@ def output_bytes(case: Case) -> float:
 
 def describe_output(case: Case) -> str:
     bound = "about" if case.output.compression == "none" else "at most"
+    if case.time.end == math.inf:
+        return f"Output: {count_frames(case):,} frames or more, from {size_text(output_bytes(case))} on disk"
     return f"Output: {count_frames(case):,} frames, {bound} {size_text(output_bytes(case))} on disk"
 
 
@@ -64,5 +68,10 @@ def disk_warnings(runs: Mapping[Path, Case]) -> list[str]:
     return found
 
 
+def _known_end(case: Case) -> float:
+    """Stages that have no limit may end at once."""
+    return case.time.end if case.time.end < math.inf else 0.0
+
+
 def _count_steps(case: Case) -> int:
-    return math.ceil(min(case.time.end / (1 + SLACK) / case.time.dt, 1e30))
+    return math.ceil(min(_known_end(case) / (1 + SLACK) / case.time.dt, 1e30))

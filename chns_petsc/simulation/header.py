@@ -28,9 +28,11 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
     if "time.dt" in case.automatic:
         steps = f"automatic steps from dt = {time.dt:g}"
     kind = "axisymmetric " * case.domain.axisymmetric
+    until = f"t = {time.end:g}" if case.last_time < math.inf else "the last stage"
     lines = [
         f"Case {case.name}: {_by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case))} of memory",
-        f"To t = {time.end:g} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
+        f"To {until} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
+        *_stages(case),
         *_too_many_ranks(cells, ranks),
         *contents,
         *_choices(case),
@@ -42,15 +44,26 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
 def input_warnings(case: Case, last_time: float | None = None) -> list[str]:
     """Warnings about input that is valid, but may not be what was meant."""
     found = resolution_warnings(case) + drop_warnings(case) + geometry_warnings(case) + dissolution_warnings(case)
-    if last_time is None and not case.time.adaptive:
+    if last_time is None and not case.time.adaptive and case.last_time < math.inf:
         last_time = final_time(case.time.end, case.time.dt)
-    if last_time is not None and not reached(case.time.end, last_time):
+    if last_time is not None and not reached(case.last_time, last_time):
         found.append(
             f"time.end = {case.time.end:.10g} falls between two steps, so the run will end at t = {last_time:.10g}"
         )
     if case.initial.file is not None and (case.initial.noise or case.initial.mean is not None):
         found.append("initial.noise and initial.mean also act on the field from initial.file; unset them to keep it")
     return found
+
+
+def _stages(case: Case) -> list[str]:
+    stages, count = case.stages, len(case.stages.values)
+    rule = f"for {stages.longest:g}"
+    if stages.until_steady:
+        rule = f"until {stages.until_steady} settles" + (f" to {stages.tolerance:g}" if stages.tolerance else "")
+        rule += f", for at most {stages.longest:g}" * (stages.longest < math.inf)
+    values = ", ".join(f"{value:g}" for value in stages.values)
+    text = f"{count} stage{'s' * (count > 1)} of {stages.parameter} = {values}; each lasts {rule}"
+    return textwrap.wrap(text, 116, subsequent_indent="    ", break_on_hyphens=False) if count else []
 
 
 def _too_many_ranks(cells: tuple[int, ...], ranks: int) -> list[str]:

@@ -60,8 +60,9 @@ def _largest_force(supplied: Supplied, grid: Grid) -> float:
     case, components = supplied.case, supplied.forcing().velocity
     if not components or isinstance(components[0], Formula) or "physics.mobility" not in case.automatic:
         return 0.0
+    end = case.time.end if np.isfinite(case.time.end) else 0.0
     with np.errstate(all="ignore"):  # what is not finite is for its step to report
         return max(
             largest_norm(part(*grid.coordinates(axis), t=time) for axis, part in enumerate(components))
-            for time in np.linspace(case.time.dt, max(case.time.end, case.time.dt), TIMES).tolist()
+            for time in np.linspace(case.time.dt, max(end, case.time.dt), TIMES).tolist()
         )

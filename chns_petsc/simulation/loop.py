@@ -1,6 +1,8 @@
 """The time loop: solve, accept, record, call back, and vote on whether to go on."""
 
+import math
 from array import array
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,13 +15,15 @@ from chns_petsc.case import Case
 from chns_petsc.diagnostics.drops import Drops
 from chns_petsc.errors import ChnsError, InputError, RunawayError
 from chns_petsc.parallel import Poll, on_root
+from chns_petsc.physics.forcing import Sources
 from chns_petsc.schema.columns import COUNT_COLUMNS
 from chns_petsc.simulation.own_columns import OwnColumns
 from chns_petsc.simulation.progress import Reporter
 from chns_petsc.simulation.quality import QualityIndicators, volume_lost
 from chns_petsc.simulation.recorder import FolderRecorder
 from chns_petsc.simulation.run_warnings import RunWarnings
-from chns_petsc.simulation.runtime import Stages
+from chns_petsc.simulation.runtime import Stopwatch
+from chns_petsc.simulation.stages import StageSequence
 from chns_petsc.simulation.stopping import StopTests, defer_termination
 from chns_petsc.simulation.summary import Summary, Totals, energy_round_off
 from chns_petsc.stepping import schedule
@@ -39,7 +43,7 @@ class Services:
     poll: Poll
     reporter: Reporter
     stop_tests: StopTests
-    stages: Stages
+    stopwatch: Stopwatch
     callbacks: list[Callback]
     columns: OwnColumns
     cleanup: ExitStack
@@ -52,14 +56,16 @@ class TimeLoop:
         self,
         case: Case,
         stepper: Stepper,
-        time_dependence: TimeDependence,
+        forcing: Callable[[Case], Sources],
         recorder: FolderRecorder | None,
         services: Services,
     ) -> None:
-        self.case, self.stepper, self.recorder = case, stepper, recorder
+        """`case` has the physics of the stepper, and `forcing` gives the sources of any stage's case."""
+        self.case, self.stepper, self.recorder, self._forcing = case, stepper, recorder, forcing
         self._poll, self._reporter, self._stop_tests = services.poll, services.reporter, services.stop_tests
-        self._stages, self._callbacks = services.stages, services.callbacks
-        self.control = StepControl(case, stepper, time_dependence, self._reporter.warn)
+        self._stopwatch, self._callbacks = services.stopwatch, services.callbacks
+        self.stages = StageSequence(case, self._reporter) if case.stages.values else None
+        self._take_control(case)
         volume, passages = stepper.grid.geometry.volume, stepper.grid.passages
         self._warnings = RunWarnings(
             case, self._reporter.warn, stepper.unused_options, volume, passages.narrow_share if passages else 0.0
@@ -82,6 +88,15 @@ class TimeLoop:
         for callback in (self._frames, self._lists, self._checkpoints, *self._callbacks):
             callback.arm(stepper.time)
 
+    def _take_control(self, case: Case) -> None:
+        self.time_dependence = TimeDependence(case, self.stepper.grid, self._forcing(case))
+        self.control = StepControl(case, self.stepper, self.time_dependence, self._reporter.warn)
+
+    @property
+    def ending(self) -> str | None:
+        """Why the run is over, if it is."""
+        return "stages" if self.stages and self.stages.is_over else self.control.ending
+
     @property
     def path(self) -> Path | None:
         return self.recorder.path if self.recorder else None
@@ -96,6 +111,8 @@ class TimeLoop:
         self._warnings.check_row(row)
         if row["step"] == 0:
             self._warnings.check_drops(lambda: self._drops.smallest(self.stepper.state))
+        if row["step"] == 0 and self.stages:
+            self.stages.begin(self.case, row["time"], 0)
         self._set_running()
         self._end_step(row, Work())
 
@@ -105,6 +122,8 @@ class TimeLoop:
             self._stop_tests.checkpoint_seconds = status.get("checkpoint_seconds")
         self.control.import_state(scalars["control"], earlier)
         self._warnings.restore(scalars)
+        if self.stages:
+            self.stages.import_state(scalars.get("stages"))
         self._drops.import_state(self.stepper.state, scalars.get("drops", {}))
         self.row, self.totals = scalars["row"], Totals(**scalars["totals"])
         self._quality = QualityIndicators.restored(scalars.get("tally") or {it: self.row[it] for it in _EXTREMES})
@@ -116,24 +135,53 @@ class TimeLoop:
 
     def reconsider(self) -> None:
         """Look at the reasons to stop afresh, before going on with a run that has stopped."""
-        self.stop_reason = self.control.ending or self._poll.vote(self._stop_tests.reason(look_now=True))[0]
-        if self.control.ending:
+        self.stop_reason = self.ending or self._poll.vote(self._stop_tests.reason(look_now=True))[0]
+        if self.ending:
             self.status = "finished"
 
     def step(self, dt: float | None = None, unwatched: bool = False) -> None:
         """If it is `unwatched`, the caller reads no file before the run stops."""
         if dt is None and self.control.ending == "end":
             raise InputError(f"the run is at its end, t = {self.stepper.time:g}")
+        if dt is None and self.ending == "stages":
+            raise InputError(f"the run has ended its last stage, at t = {self.stepper.time:g}")
         defer_termination()
         if self.status != "running":
             self._set_running()
-        scheduled = (it.next_time for it in (self._frames, self._lists, self._checkpoints, *self._callbacks))
-        attempt, work = self.control.solve(scheduled, dt)
+        scheduled = [it.next_time for it in (self._frames, self._lists, self._checkpoints, *self._callbacks)]
+        longest = math.inf
+        if stages := self.stages:
+            if stages.present is None and not stages.is_over:
+                self._begin_stage(stages)
+            scheduled.append(stages.deadline)
+            longest = stages.longest_step(self.stepper.time)
+        attempt, work = self.control.solve(scheduled, dt, longest)
         self._row_recorded, self._stop_tests.has_advanced = False, True
         row = self.stepper.accept()
         self.control.learn(attempt, row)
         self._warnings.after_step(row, attempt.phi_change, attempt.courant, self.stepper.thin_places)
         self._end_step(row, work, unwatched and not (self._callbacks or self._own_columns))
+
+    def _begin_stage(self, stages: StageSequence) -> None:
+        """Like a resume with other physics, and from a first step."""
+        case, stepper, drops = stages.next_case(), self.stepper, self._drops.export_state()
+        self._row_recorded = False  # a stepper that is half built has no state to store
+        with self._stopwatch("setup"):
+            stepper.take_physics(case, self._forcing(case))
+            self._take_control(case)
+            self._drops = Drops(case, stepper.grid, stepper.fluid_domain)
+            self._drops.import_state(stepper.state, drops)
+        stages.begin(case, stepper.time, stepper.step)
+        self._row_recorded, self._step_ended = True, monotonic()
+
+    def _end_stage(self, row: dict[str, Any]) -> None:
+        self._write_frame()
+        if self._drops.are_followed:
+            self._list_drops()
+        if self.recorder:
+            with self._stopwatch("output"):
+                self.recorder.write_stage(row)
+        self._ask_checkpoint()
 
     def _end_step(self, row: dict[str, Any], work: Work, unwatched: bool = False) -> None:
         step, time = self.stepper.step, self.stepper.time
@@ -151,6 +199,8 @@ class TimeLoop:
         self._quality.add(row, self.stepper.grid.geometry.volume, bool(self._warnings.thin_places))
         failure = self._own_columns.add_to(self.row)  # which must not cost the run its last step
         self._write_row(may_wait=unwatched and not is_due)
+        if self.stages and (ended := self.stages.judge(self.row)):
+            self._end_stage(ended)
         self._row_recorded = True
         if failure:
             raise failure
@@ -159,12 +209,12 @@ class TimeLoop:
 
         for callback in (self._checkpoints, *self._callbacks):
             callback.call_if_due(step, time)
-        self._reporter.show(self.row)
+        self._reporter.show(self.row, self.stages.progress(time) if self.stages else None)
         self._stop_tests.note_step(self.row["step_seconds"])
         overdue = now - self._checkpointed >= self.case.output.checkpoint_wall_time
         wanted = overdue or self._checkpoint_asked or bool(self.recorder and self.recorder.has_lost_rows)
         reason, checkpoint = self._poll.vote(self._stop_tests.reason(), wanted)
-        if reason := self.control.ending or reason:
+        if reason := self.ending or reason:
             self.conclude(reason)
         elif checkpoint:
             self._write_checkpoint()
@@ -172,7 +222,7 @@ class TimeLoop:
 
     def conclude(self, reason: str | None, error: BaseException | None = None) -> None:
         """Store the present state, and say in run.json why it is the last."""
-        finished = error is None and self.control.ending is not None
+        finished = error is None and self.ending is not None
         self._reporter.end()
         if self._write_frame() and not finished:
             self._extra_frame_step = self.stepper.step
@@ -207,7 +257,10 @@ class TimeLoop:
 
     def summary(self) -> Summary:
         where = (self.status, self.stop_reason, self.stepper.step, self.stepper.time, self.path)
-        return Summary(*where, **asdict(self.totals) | self._quality_figures(), seconds=self._stages.seconds())
+        figures = asdict(self.totals) | self._quality_figures()
+        if self.stages:
+            figures |= {"stages": len(self.stages.ended), "unsettled_stages": self.stages.unsettled}
+        return Summary(*where, **figures, seconds=self._stopwatch.seconds())
 
     def _quality_figures(self) -> dict[str, Any]:
         if self._quality is None:
@@ -221,7 +274,7 @@ class TimeLoop:
         self.status, self.stop_reason, self._opened = "running", None, False
         self._write_status()
         if self.recorder:
-            with self._stages("output"):
+            with self._stopwatch("output"):
                 self.recorder.open()
         self._opened = True
         self._step_ended = monotonic()
@@ -232,7 +285,7 @@ class TimeLoop:
 
     def _write_row(self, may_wait: bool) -> None:
         if self.recorder:
-            with self._stages("output"):
+            with self._stopwatch("output"):
                 return self.recorder.write_row(self.row, may_wait)
         earlier = len(self._columns.get("step", ()))
         for name, value in self.row.items():
@@ -241,14 +294,14 @@ class TimeLoop:
             self._columns[name].append(value)
 
     def _write_frame(self) -> bool:
-        with self._stages("output"):
+        with self._stopwatch("output"):
             return self.recorder is not None and self.recorder.write_frame()
 
     def _list_drops(self) -> None:
         if self._drops.listed_step != self.stepper.step:
             table = self._drops.table(self.stepper.state, self.stepper.step, self.stepper.time)
             if self.recorder:
-                with self._stages("output"):
+                with self._stopwatch("output"):
                     self.recorder.write_drops(table)
 
     def _write_checkpoint(self) -> None:
@@ -262,8 +315,10 @@ class TimeLoop:
             "drops": self._drops.export_state(),
             "extra_frame": self._extra_frame_step == self.stepper.step,
         }
+        if self.stages:
+            scalars["stages"] = self.stages.export_state()
         if self.recorder:
-            with self._stages("output"):
+            with self._stopwatch("output"):
                 self.recorder.write_checkpoint(scalars)
         self._checkpoint_asked, self._checkpointed = False, monotonic()
         self._stop_tests.checkpoint_seconds = self._checkpointed - began
@@ -275,6 +330,6 @@ class TimeLoop:
         outcome = {"status": self.status, "stop_reason": self.stop_reason, **extra}
         status = {**outcome, "step": step, "time": self.stepper.time, "totals": asdict(self.totals)}
         status |= {"trust": self._quality_figures(), "checkpoint_seconds": self._stop_tests.checkpoint_seconds}
-        launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stages.seconds()}
-        with self._stages("output"):
+        launch = {**outcome, "first_step": self._first_step, "last_step": step, "timings": self._stopwatch.seconds()}
+        with self._stopwatch("output"):
             self.recorder.write_status(status, launch)

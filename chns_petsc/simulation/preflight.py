@@ -31,6 +31,8 @@ def check_schedules(case: Case) -> None:
         interval = getattr(case.output, key)
         if case.time.adaptive and interval is not None and interval < case.time.dt_min:
             raise InputError(f"output.{key}: must be at least time.dt_min = {case.time.dt_min:g}, as steps land on it")
+    if case.time.adaptive and case.stages.longest < case.time.dt_min:
+        raise InputError(f"stages.longest: must be at least time.dt_min = {case.time.dt_min:g}, as steps land on it")
 
 
 def check_data(case: Case, comm: MPI.Intracomm) -> Case:
@@ -39,11 +41,13 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
     Returns the case with its defaults chosen for a coarse copy of that file.
     """
     case.require_python_parts()
-    refuse_short_pulses(case)
     domain = case.domain
     per_axis = round(SAMPLED_POINTS ** (1 / domain.dim))
-    if faults := formula_faults(case, partial(domain.sample_points, SAMPLED_POINTS)):
-        raise InputError("\n".join(faults.values()))
+    for index, stage in enumerate(case.in_each_stage()):
+        refuse_short_pulses(stage)
+        found = formula_faults(stage, partial(domain.sample_points, SAMPLED_POINTS))
+        if faults := [fault for key, fault in found.items() if not (index and key.startswith("initial."))]:
+            raise InputError("\n".join(faults))
     on_root(comm, "read the solids", lambda: check_solids(case, per_axis // 2))
     on_root(comm, "prepare the initial data", lambda: find_bodies(case))
     if case.initial.file is None:

@@ -48,14 +48,22 @@ class Reporter:
         if self._speaks:
             write_line(text)
 
+    def interject(self, text: str) -> None:
+        """Say something while the bar may be up."""
+        self._make_room()
+        self.say(text)
+
+    def _make_room(self) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+            self._next_report = max(self._next_report, monotonic() + FORWARDING_SECONDS)
+
     def warn(self, text: str, label: str = "warning") -> None:
         """Shown even when quiet."""
         if label == "warning" and len(self.warnings) < WARNINGS_KEPT:
             self.warnings.append(text)
         if self._root:
-            if self._bar is not None:
-                self._bar.clear()
-                self._next_report = max(self._next_report, monotonic() + FORWARDING_SECONDS)
+            self._make_room()
             _log.warning("%s: %s", label, text)
 
     def begin(self, time: float, end: float, bar_allowed: bool) -> None:
@@ -76,21 +84,22 @@ class Reporter:
                 sleep(FORWARDING_SECONDS)
             self._bar = tqdm(total=1.0, file=self._terminal, bar_format=layout, ncols=width, nrows=24, leave=False)
 
-    def show(self, row: Mapping[str, float]) -> None:
+    def show(self, row: Mapping[str, float], of_stages: tuple[float, str] | None = None) -> None:
+        """`of_stages` is the fraction that is done, and a text in place of the time that is left."""
         now = monotonic()
         self._note_rate(now, row["time"])
         if now < self._next_report:
             return
-        elapsed, left = now - self._began, self._time_left(now, row["time"])
-        done = min(row["time"] / self._end, 1.0)
+        elapsed = now - self._began
+        done, left = of_stages or (min(row["time"] / self._end, 1.0), f"{self._time_left(now, row['time'])} left")
         state = f"step {row['step']}  t = {row['time']:.5g}  dt = {row['dt']:.3g}"
         if self._bar is not None:
             self._bar.n = done
-            self._bar.set_description_str(f"{state}  {left} left")
+            self._bar.set_description_str(f"{state}  {left}")
             self._next_report = now + BAR_SECONDS
         else:
             work = f"Newton {row['newton_iterations']}  Krylov {row['krylov_iterations']}"
-            self.say(f"{done:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left} left")
+            self.say(f"{done:4.0%}  {state}  energy {row['energy_discrete']:.6e}  {work}  {left}")
             self._next_report = now + min(max(elapsed / 10, LINE_SECONDS[0]), LINE_SECONDS[1])
 
     def _note_rate(self, now: float, time: float) -> None:

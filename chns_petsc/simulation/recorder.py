@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,15 @@ from chns_petsc.simulation.progress import Reporter
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.storage.checkpoint import Checkpoint, Checkpoints
 from chns_petsc.storage.fields import FieldWriter
-from chns_petsc.storage.files import DROPS, DROPS_VERSION, FORMAT_VERSIONS, SOLIDS_FILE, SOLIDS_VERSION
+from chns_petsc.storage.files import DROPS, FORMAT_VERSIONS, OPTIONAL_TABLES, SOLIDS_FILE, SOLIDS_VERSION, STAGES
 from chns_petsc.storage.ownership import PYTHON_NOTE, set_aside
-from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, DROPS_TABLE, read_diagnostics
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, DROPS_TABLE, STAGES_TABLE, read_diagnostics
 from chns_petsc.storage.table_writer import TableWriter
+
+
+def _set_aside_users_table(path: Path) -> None:
+    if os.path.lexists(path):
+        set_aside(path)
 
 
 class FolderRecorder:
@@ -50,8 +56,11 @@ class FolderRecorder:
         # The last steps to keep a frame and a row of. A frame that only marks a stop is not one of an unbroken run's.
         self._kept = (stepper.step - resumed.scalars["extra_frame"], stepper.step) if resumed else (None, None)
         self._case_written, self._store_solids = False, store_solids
-        self._had_drops = bool(resumed) and DROPS_VERSION in destination.status
-        self._drops: TableWriter | None = None
+        had = {name for name, key in OPTIONAL_TABLES.items() if resumed and key in destination.status}
+        wanted = {name for name, asks in ((DROPS, case.output.drops_every), (STAGES, case.stages.values)) if asks}
+        self._forms = [form for form in (DROPS_TABLE, STAGES_TABLE) if form.file in had | wanted]
+        self._new_tables = sorted(wanted - had)
+        self._tables: dict[str, TableWriter] = {}  # the optional ones
 
     @property
     def path(self) -> Path | None:
@@ -77,13 +86,16 @@ class FolderRecorder:
 
     def write_drops(self, table: dict[str, np.ndarray]) -> None:
         self._writers()
-        assert self._drops is not None
-        self._drops.write_table(table)
+        self._tables[DROPS].write_table(table)
+
+    def write_stage(self, row: dict[str, Any]) -> None:
+        self._writers()
+        self._tables[STAGES].write(row)
 
     @property
     def has_lost_rows(self) -> bool:
         """Known to one rank alone, until the next checkpoint raises the cause on all."""
-        return bool((self._files and self._files[1].failure) or (self._drops and self._drops.failure))
+        return bool((self._files and self._files[1].failure) or any(table.failure for table in self._tables.values()))
 
     def write_checkpoint(self, scalars: dict[str, Any]) -> None:
         self._sync_tables()
@@ -94,8 +106,7 @@ class FolderRecorder:
     def write_status(self, status: dict[str, Any], launch: dict[str, Any]) -> None:
         segments = [*self._earlier_launches, {**self._launch, **launch, "warnings": self._reporter.warnings}]
         self._status = {**status, "checkpoint_step": self._checkpoint_step, "segments": segments}
-        if self._had_drops or self._case.output.drops_every:
-            self._status[DROPS_VERSION] = FORMAT_VERSIONS[DROPS]
+        self._status |= {OPTIONAL_TABLES[form.file]: FORMAT_VERSIONS[form.file] for form in self._forms}
         if (cuts := self._stepper.grid.geometry.solids) and not cuts.corners_only:
             self._status[SOLIDS_VERSION] = FORMAT_VERSIONS[SOLIDS_FILE]
         if not (self.untouched and status["status"] == "running"):
@@ -116,9 +127,8 @@ class FolderRecorder:
     def _store_status(self) -> None:
         self.untouched = False
         if not self._case_written:
-            if self._case.output.drops_every and not self._had_drops:  # a file of that name is then the user's
-                path = self._folder.workplace / DROPS
-                on_root(self._block.comm, f"write {path}", lambda: set_aside(path) if os.path.lexists(path) else None)
+            for path in (self._folder.workplace / name for name in self._new_tables):
+                on_root(self._block.comm, f"write {path}", partial(_set_aside_users_table, path))
             parts = " and ".join(self._case.from_python)
             note = f"{PYTHON_NOTE} {parts}, so this file alone can't repeat the run." if parts else ""
             self._folder.write_case(self._case, note)
@@ -132,8 +142,8 @@ class FolderRecorder:
             folder, (frame_step, row_step) = self._folder.workplace, self._kept
             self._store_solids(folder)
             rows = TableWriter(DIAGNOSTICS_TABLE, folder, self._block.comm, row_step)
-            if DROPS_VERSION in self._status:
-                self._drops = TableWriter(DROPS_TABLE, folder, self._block.comm, row_step)
+            for form in self._forms:
+                self._tables[form.file] = TableWriter(form, folder, self._block.comm, row_step)
             grid = self._stepper.grid
             solid = 1.0 - grid.block.owned(grid.geometry.solids.volume_fraction) if grid.geometry.solids else None
             self._files = FieldWriter(folder, self._case, self._block, frame_step, solid), rows
@@ -143,8 +153,8 @@ class FolderRecorder:
 
     def _sync_tables(self) -> None:
         self._writers()[1].sync()
-        if self._drops is not None:
-            self._drops.sync()
+        for table in self._tables.values():
+            table.sync()
 
     def _promote(self) -> None:
         self._sync_tables()
@@ -155,8 +165,8 @@ class FolderRecorder:
 
     def _close_files(self) -> None:
         files, self._files = self._files, None
-        if self._drops is not None:
-            self._drops.close()
+        for table in self._tables.values():
+            table.close()
         if files is not None:
             files[1].close()
             files[0].close()

@@ -111,8 +111,8 @@ def describe_launch(comm: MPI.Intracomm, options: dict[str, str | None]) -> dict
     }
 
 
-class Stages:
-    """Wall time by stage, for run.json and for -log_view. An inner stage's time is not its outer one's."""
+class Stopwatch:
+    """Wall time by activity, for run.json and as -log_view's stages. An inner one's time is not its outer one's."""
 
     def __init__(self) -> None:
         self._logged = {name: PETSc.Log.Stage(title) for name, title in _STAGES.items()}

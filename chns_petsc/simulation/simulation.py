@@ -74,13 +74,15 @@ class Simulation:
         notices.say = reporter.say
         columns = OwnColumns(self.comm, reporter.warn)
         self._cleanup = ExitStack()
-        self._services = Services(Poll(self.comm), reporter, stop_tests, runtime.Stages(), [], columns, self._cleanup)
+        self._services = Services(
+            Poll(self.comm), reporter, stop_tests, runtime.Stopwatch(), [], columns, self._cleanup
+        )
         self._cleanup.callback(self._services.poll.close)
         self._started: TimeLoop | None = None
         self._closed = self._has_run = self._busy = False
         self._options: dict[str, str | None] = {}
         try:
-            with self._services.poll.guard(), self._services.stages("setup"):
+            with self._services.poll.guard(), self._services.stopwatch("setup"):
                 self._case = self._prepare(case, output, overwrite, resume, allow_change)
                 resumed, earlier = self._destination.folder, self._destination.earlier
                 self._solids = SolidSource(self.case, self.comm, resumed.location if resumed else None, earlier)
@@ -174,7 +176,7 @@ class Simulation:
             )
         with self._working("setup"):
             startup = Startup(self._supplied, self._grid, self._solids, self._destination, self._services)
-            self._started, self._options, self._case = startup.loop, startup.options, startup.loop.case
+            self._started, self._options, self._case = startup.loop, startup.options, startup.case
             if self.folder is not None:
                 _holders[key := self.folder.resolve()] = self
                 self._cleanup.callback(_holders.pop, key, None)
@@ -213,7 +215,7 @@ class Simulation:
             raise InputError("the simulation is closed" if self._closed else "a callback can't take steps itself")
         self._busy = True
         try:
-            with self._services.poll.guard(), self._services.stages(stage):
+            with self._services.poll.guard(), self._services.stopwatch(stage):
                 yield
         except BaseException as error:
             kept = self._started.fail(error) if self._started is not None else ""
@@ -259,7 +261,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        """Whether `run` would return now: at the end, at a steady state, or after a request to stop."""
+        """Whether `run` would return now: at the end, a steady state or the last stage, or if asked to stop."""
         return self._loop.stop_reason is not None
 
     @property
@@ -281,6 +283,16 @@ class Simulation:
     def diagnostics(self) -> dict[str, np.ndarray]:
         """All rows from step 0, by column."""
         return self._loop.diagnostics()
+
+    @property
+    def stage(self) -> int | None:
+        """The number, from 1, of the stage that the last step belongs to. None if the case has no stages."""
+        return stages.number if (stages := self._loop.stages) else None
+
+    @property
+    def stages(self) -> dict[str, np.ndarray]:
+        """A row for each stage that has ended, by column."""
+        return stages.table() if (stages := self._loop.stages) else {}
 
     @property
     def summary(self) -> Summary:

@@ -56,9 +56,22 @@ def try_solids(
         solid_cosines(case, grid)  # which checks them
         assert grid.passages is not None
         narrow = 0.0 if has_one_fluid(case) else grid.passages.narrow_share
-        return source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow)] * bool(narrow)
+        found = source.describe(grid), source.warnings_on(grid) + [throat_warning(case, narrow)] * bool(narrow)
+        try_stages(case, grid)
+        return found
     finally:
         grid.destroy()
+
+
+def try_stages(case: Case, grid: Grid) -> None:
+    """Collective. Refuse the least or the greatest value if the solids rule it out. The grid keeps the last tried."""
+    values = case.stages.values
+    for value in sorted({min(values), max(values)}) if values and case.solids else ():
+        try:
+            grid.take_physics(stage := case.holding(value))
+            solid_cosines(stage, grid)
+        except InputError as error:
+            raise InputError(f"where stages.values has {case.stages.parameter} = {value:g}: {error}") from None
 
 
 class SolidSource(SolidReader):

@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
+from chns_petsc.case import Case
 from chns_petsc.case.pulses import refuse_short_pulses
+from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.simulation import runtime
 from chns_petsc.simulation.arrays import owned_block
@@ -13,10 +15,10 @@ from chns_petsc.simulation.header import input_warnings, run_header
 from chns_petsc.simulation.initial_defaults import choose_defaults
 from chns_petsc.simulation.loop import Services, TimeLoop
 from chns_petsc.simulation.recorder import FolderRecorder
-from chns_petsc.simulation.solid_source import SolidSource
+from chns_petsc.simulation.solid_source import SolidSource, try_stages
+from chns_petsc.simulation.stages import case_at_checkpoint
 from chns_petsc.simulation.supplied import Supplied, TimeLevel
 from chns_petsc.stepping.stepper import Stepper
-from chns_petsc.stepping.time_dependence import TimeDependence
 
 
 class Startup:
@@ -34,17 +36,27 @@ class Startup:
 
         runtime.check_solver_types(self.options)
         now = self._checkpoint.scalars["row"]["time"] if self._checkpoint else 0.0
-        supplied.check_formulas(grid, now + case.time.dt, resuming=resumed is not None)
+        for index, stage in enumerate(case.in_each_stage()):
+            replace(supplied, case=stage).check_formulas(grid, now + case.time.dt, resuming=bool(resumed or index))
+            refuse_short_pulses(stage, now, supplied.keys)
         supplied.check_forcing(grid, now + case.time.dt)
-        refuse_short_pulses(case, now, supplied.keys)
         services.poll.vote()
         self._levels: list[TimeLevel] = [] if resumed else supplied.levels(grid, services.poll.vote)
         case, self._warnings = choose_defaults(supplied, grid, self._levels[0]) if self._levels else (case, [])
         stored = case.settled().replace({"from_python": python_parts}) if python_parts else case.settled()
         self._stored_case = runtime.with_options(stored, given_options)
         self._changes = destination.changes(self._stored_case)
+        self.case = case
+        if case.stages.values:
+            try_stages(case, grid)
+            case = case_at_checkpoint(case, resumed.scalars) if resumed else case
+            grid.take_physics(case)
+
+        def forcing(stage: Case) -> Sources:
+            return replace(supplied, case=stage).forcing()
+
         with runtime.blaming_options(self.options):
-            stepper = Stepper(case, grid, supplied.forcing())
+            stepper = Stepper(case, grid, forcing(case))
             services.cleanup.callback(stepper.destroy)
             if self._checkpoint is not None:
                 stepper.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
@@ -62,8 +74,7 @@ class Startup:
             services.cleanup.callback(recorder.close)
             if grid.comm.rank == 0:
                 services.stop_tests.watch(recorder.location, math.prod(grid.cells))
-        self._time_dependence = TimeDependence(case, grid, supplied.forcing())
-        self.loop = TimeLoop(case, stepper, self._time_dependence, recorder, services)
+        self.loop = TimeLoop(case, stepper, forcing, recorder, services)
 
     def _python_parts(self, supplied: Supplied) -> list[str]:
         """The keys that the case can't hold. Behind a checkpoint, initial data need not be given again."""
@@ -99,7 +110,8 @@ class Startup:
         if loop.stop_reason == "stop_file":
             warn(f"the file STOP holds {where}; delete it to resume", "note")
         elif loop.status == "finished":
-            warn(f"nothing is left to do for {where}; a later --end goes on", "note")
+            cure = "more stages.values go" if loop.stop_reason == "stages" else "a later --end goes"
+            warn(f"nothing is left to do for {where}; {cure} on", "note")
         else:
             self._announce()
             self._reporter.say(f"Resuming {where}")
@@ -114,5 +126,5 @@ class Startup:
         case = replace(self._stored_case, automatic=loop.case.automatic)  # the stored case has numbers in their place
         for warning in input_warnings(case, loop.control.final_time()) + self._warnings:
             self._reporter.warn(warning)
-        if note := self._time_dependence.note:
+        if note := loop.time_dependence.note:
             self._reporter.warn(note, "note")

@@ -10,6 +10,7 @@ from chns_petsc.schema.imposed import largest_gravity
 
 STOP_REASONS = {
     "steady": "a steady state",
+    "stages": "the end of its last stage",
     "wall_time": "the limit on wall time",
     "signal": "a signal",
     "stop_file": "the file STOP",
@@ -71,6 +72,8 @@ class Summary:
     surface_viscosity: float | None = None  # the model's σ ε² / M, over the larger viscosity times that radius
     thin_share: float | None = None  # of the time, in which a film or a drop was thinner than the interface
     numerical_share: float | None = None  # of all dissipation; None if there was none
+    stages: int | None = None  # that have ended; None if the case has none
+    unsettled_stages: tuple[int, ...] = ()  # their numbers, from 1
 
     def __str__(self) -> str:
         steps, seconds = max(self.step, 1), self.seconds
@@ -88,6 +91,9 @@ class Summary:
             "wall time": f"{duration(seconds['total'])} (set-up {duration(seconds['setup'])}, "
             f"stepping {duration(seconds['stepping'])}, output {duration(seconds['output'])})",
         }
+        if self.stages is not None:
+            unsettled = ", ".join(map(str, self.unsettled_stages))
+            lines["stages"] = f"{self.stages} ended" + f"; NOT settled: {unsettled}" * bool(unsettled)
         if self.folder is not None:
             lines["results"] = str(self.folder)
         return "\n".join([heading, *(f"  {name:<16} {text}" for name, text in lines.items())])

@@ -55,6 +55,7 @@ class StepControl:
 
     def __init__(self, case: Case, stepper: Stepper, timeline: TimeDependence, warn: Callable[[str], None]) -> None:
         self._case, self._settings = case, case.time
+        self._end = case.last_time
         self._timeline = timeline
         self._stepper = stepper
         self._warn = warn
@@ -77,20 +78,21 @@ class StepControl:
     @property
     def ending(self) -> str | None:
         """Why the run is over, if it is."""
-        if reached(self._stepper.time, self._settings.end):
+        if reached(self._stepper.time, self._end):
             return "end"
         return "steady" if self._memory.calm_steps >= STEADY_STEPS else None
 
     def final_time(self) -> float:
         """Where the run will end. With a fixed step, that may be past the end that was asked for."""
-        if self._settings.adaptive:
-            return self._settings.end
-        return final_time(self._settings.end, self._settings.dt, self._count_from(self._settings.dt)[0])
+        if self._settings.adaptive or self._end == math.inf:
+            return self._end
+        return final_time(self._end, self._settings.dt, self._count_from(self._settings.dt)[0])
 
-    def solve(self, scheduled: Iterable[float], dt: float | None = None) -> tuple[Any, Work]:
+    def solve(self, scheduled: Iterable[float], dt: float | None = None, longest: float = math.inf) -> tuple[Any, Work]:
         """Solve the next step. An adaptive one lands on the `scheduled` times; a given `dt` is taken as it is."""
         self._work, self._first_speed = Work(), self._first_speed or self._stepper.speed_scale
         if dt is None and self._settings.adaptive:
+            self._memory.proposal = min(self._memory.proposal, longest)
             attempt, dt = self._adaptive_step(self._target(scheduled))
             self._memory.fixed_dt = None
         else:
@@ -136,10 +138,10 @@ class StepControl:
     def _target(self, scheduled: Iterable[float]) -> float:
         """The next time to land on. Of times that differ only by a sliver, the end wins, or else the last."""
         times = list(scheduled)
-        first = min([self._settings.end, *times])
+        first = min([self._end, *times])
         reach = first + SLIVER * min(self._memory.proposal, first - self._stepper.time)
-        if reached(reach, self._settings.end):
-            return self._settings.end
+        if reached(reach, self._end):
+            return self._end
         return max(time for time in times if reached(reach, time))
 
     def _adaptive_step(self, target: float) -> tuple[Any, float]:
@@ -174,7 +176,7 @@ class StepControl:
                 )
             self._work.rejected_steps += 1
             # The first step has nothing to extrapolate from, so its error falls only in proportion to dt.
-            first = self._stepper.step == 0 and attempt.converged
+            first = len(self._stepper.history.records) == 1 and attempt.converged
             proposal = dt * (1 / error if first else max(LEAST_FACTOR, error**-0.25))
 
     def _error(self, attempt: Any) -> float:

@@ -1,6 +1,7 @@
 """Taking a step. It is attempted, then accepted; an attempt alone changes nothing."""
 
 import dataclasses
+import gc
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from chns_petsc.stepping.step_equations import StepEquations
 
 Row = dict[str, float]
 STORED_NAMES = {"needs_effort": "hard"}  # in checkpoints
+_OLDER_LEVELS = tuple(f"_{age}" for age in range(1, KEPT_LEVELS))
 NOISE_DAMPING, NOISE_STEPS = 0.2, 10  # κ at the start, without which the stiff modes of noise would ring on
 
 
@@ -58,7 +60,11 @@ class Progress:
 
 class Stepper:
     def __init__(self, case: Case, grid: Grid, sources: Sources | None = None) -> None:
-        self.grid, self._case, self._physics = grid, case, case.physics
+        self.grid, self._progress = grid, Progress()
+        self._build(case, sources)
+
+    def _build(self, case: Case, sources: Sources | None) -> None:
+        grid, self._case, self._physics = self.grid, case, case.physics
         self.history = History(grid)
         self.problem = StepEquations(case, grid, sources or Sources(), self.history.store[0])
         self._step, self._processes = self.problem.step, self.problem.processes
@@ -69,7 +75,6 @@ class Stepper:
         self.fluid_domain = self._measurements.fluid_domain
         self._budget = EnergyBudget(self._processes, self._measurements.reduction, grid.geometry.unit_volume)
         self._event = PETSc.Log.Event("CHNSDiagnostics")
-        self._progress = Progress()
         self._shift_from_resume = 0.0
         self._pending: tuple[Budget, float, float, float, float] | None = None
         self._least_speed = max(capillary_speed(case), side_speed(case))
@@ -307,12 +312,44 @@ class Stepper:
             history.push(level["dt"], level["mass"], level["mass_due"])
         keys = {name: STORED_NAMES.get(name, name) for name in vars(self._progress)}
         self._progress = Progress(**{name: scalars[key] for name, key in keys.items() if key in scalars})
+        self._book_shift()
+
+    def _book_shift(self) -> None:
         self._step.damping = self._progress.damping
-        shift = self._energy(history.now, history.before(self.dt)[0]) - self._progress.energy
+        shift = self._energy(self.history.now, self.history.before(self.dt)[0]) - self._progress.energy
         self._shift_from_resume = shift if abs(shift) > 1e-13 * self.energy_scale else 0.0
+
+    def take_physics(self, case: Case, sources: Sources) -> None:
+        """Go on under another case on the same grid. A jump leaves no past to go by, so the next step starts afresh."""
+        arrays, scalars = self.export_state()
+        arrays = {name: values.copy() for name, values in arrays.items() if not name.endswith(_OLDER_LEVELS)}
+        self.destroy()
+        del self.history, self.problem, self._step, self._processes, self.newton, self._constraints
+        del self._measurements, self.fluid_domain, self._budget
+        self.grid.take_physics(case)
+        gc.collect()  # the solvers refer to each other, and two sets of them may not fit
+        self._build(case, sources)
+        self.import_state(arrays, scalars | {"levels": scalars["levels"][:1]})
+        self._follow_inflows()
+
+    def _follow_inflows(self) -> None:
+        """A jump in an inflow is an impulse, which all the fluid feels at once. No step is short enough for that."""
+        grid, problem, state = self.grid, self.problem, self.history.now
+        faces = grid.boundaries.faces_of(list(grid.boundaries.inflows))
+        entered = state.take(faces)
+        problem.advance(state, state, state, 0.0, self.time)
+        grid.boundaries.fill(state, grid.unknowns.all)
+        if grid.reduce([np.count_nonzero(state.take(faces) != entered)])[0]:
+            problem.predict()
+            if not self._constraints.remove_divergence(state, self.speed_scale):
+                raise SolverError("the velocity could not be made free of divergence under the new inflow")
+            problem.predict()
+            problem.weigh_velocity(state)
+        self._book_shift()
 
     def unused_options(self) -> list[str]:
         return self.newton.options.unused()
 
     def destroy(self) -> None:
-        self.newton.destroy()
+        if hasattr(self, "newton"):  # it is gone if `take_physics` has failed
+            self.newton.destroy()

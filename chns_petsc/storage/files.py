@@ -18,6 +18,7 @@ VTKHDF = "fields.vtkhdf"
 XDMF = "fields.xdmf"
 DIAGNOSTICS = "diagnostics.csv"
 DROPS = "drops.csv"
+STAGES = "stages.csv"
 CHECKPOINT = "checkpoint.h5"
 PREVIOUS_CHECKPOINT = "checkpoint.previous.h5"
 CASE = "case.toml"
@@ -34,6 +35,7 @@ RUN_FILES = (
     FIELDS_FILE,
     DIAGNOSTICS,
     DROPS,
+    STAGES,
     CASE,
     RUN_CASE,
     STATUS,
@@ -41,9 +43,9 @@ RUN_FILES = (
 # Subfolders for a run that replaces another; see replacement.py.
 TRIAL, SUCCESSOR = ".new-run.part", ".new-run"
 
-FORMAT_VERSIONS = {FIELDS_FILE: 2, VTKHDF: 1, CHECKPOINT: 3, SOLIDS_FILE: 2, STATUS: 1, DROPS: 1}
-# A table has no place for its version, so run.json holds it. Without this key, a drops.csv is not the run's.
-DROPS_VERSION = "drops_format_version"
+FORMAT_VERSIONS = {FIELDS_FILE: 2, VTKHDF: 1, CHECKPOINT: 3, SOLIDS_FILE: 2, STATUS: 1, DROPS: 1, STAGES: 1}
+# A table has no place for its version, so run.json holds it. Without its key, such a file is not the run's.
+OPTIONAL_TABLES = {DROPS: "drops_format_version", STAGES: "stages_format_version"}
 # Shapes have no file, so run.json also holds the version of the solids. Without this key it is 1.
 SOLIDS_VERSION = "solids_format_version"
 

@@ -19,8 +19,8 @@ from chns_petsc.schema.spelling import path_word
 from chns_petsc.storage.collective import require_parallel_hdf5
 from chns_petsc.storage.files import (
     CASE,
-    DROPS,
     FORMAT_VERSIONS,
+    OPTIONAL_TABLES,
     RUN_CASE,
     RUN_FILES,
     STATUS,
@@ -39,7 +39,7 @@ LOCK_WAIT_SECONDS = 3.0
 
 def holds_run(path: str | Path) -> bool:
     """Whether a run in this folder would replace a file."""
-    return any(os.path.lexists(stored(Path(path), name)) for name in RUN_FILES if name != DROPS)
+    return any(os.path.lexists(stored(Path(path), name)) for name in RUN_FILES if name not in OPTIONAL_TABLES)
 
 
 def refuse_occupied(path: Path, comm: Comm) -> None:

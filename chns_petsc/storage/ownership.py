@@ -12,8 +12,9 @@ from chns_petsc.errors import InputError
 from chns_petsc.storage.files import (
     DIAGNOSTICS,
     DROPS,
-    DROPS_VERSION,
     FIELDS_FILE,
+    OPTIONAL_TABLES,
+    STAGES,
     STATUS,
     XDMF,
     NewerFormatError,
@@ -21,7 +22,7 @@ from chns_petsc.storage.files import (
 )
 from chns_petsc.storage.xdmf import HEAD
 
-_FIRST_BYTES = {DIAGNOSTICS: b"step,time,dt,", DROPS: b"step,time,drop,", XDMF: HEAD}
+_FIRST_BYTES = {DIAGNOSTICS: b"step,time,dt,", DROPS: b"step,time,drop,", STAGES: b"stage,", XDMF: HEAD}
 PYTHON_NOTE = "A Python script supplied"  # the start of the only comment in a run's case file
 
 
@@ -33,10 +34,10 @@ def written_by_a_run(path: Path) -> bool:
     return False
 
 
-def lists_drops(folder: Path) -> bool:
-    """Whether the folder's run has a drops.csv. Scripts of users often write one of their own."""
+def has_table(folder: Path, name: str) -> bool:
+    """Whether the folder's run has this one of OPTIONAL_TABLES. Scripts of users often write one of their own."""
     with suppress(OSError, ValueError, TypeError):
-        return DROPS_VERSION in json.loads((folder / STATUS).read_bytes())
+        return OPTIONAL_TABLES[name] in json.loads((folder / STATUS).read_bytes())
     return False
 
 

@@ -8,13 +8,25 @@ import os
 import shutil
 from pathlib import Path
 
-from chns_petsc.storage.files import CASE, DROPS, RUN_CASE, RUN_FILES, SUCCESSOR, TRIAL, draft_of, replacing, sync
-from chns_petsc.storage.ownership import lists_drops, set_aside, written_by_a_run
+from chns_petsc.storage.files import (
+    CASE,
+    OPTIONAL_TABLES,
+    RUN_CASE,
+    RUN_FILES,
+    SUCCESSOR,
+    TRIAL,
+    draft_of,
+    replacing,
+    sync,
+)
+from chns_petsc.storage.ownership import has_table, set_aside, written_by_a_run
 
 
 def delete_run(folder: Path) -> None:
-    """Free the names of a run's files. A user's case.toml and drops.csv stay, since a run can do without them."""
-    is_users = {CASE: written_by_a_run(folder / RUN_CASE), DROPS: not lists_drops(folder)}
+    """Free the names of a run's files. A user's case.toml and tables stay, since a run can do without them."""
+    is_users = {CASE: written_by_a_run(folder / RUN_CASE)} | {
+        name: not has_table(folder, name) for name in OPTIONAL_TABLES
+    }
     for path in (folder / name for name in RUN_FILES):
         draft_of(path).unlink(missing_ok=True)
         if not os.path.lexists(path) or is_users.get(path.name):
@@ -40,8 +52,9 @@ def finish_replacement(folder: Path) -> None:
     if not successor.is_dir():
         return
     delete_run(folder)
-    if lists_drops(successor) and os.path.lexists(folder / DROPS):
-        set_aside(folder / DROPS)
+    for name in OPTIONAL_TABLES:
+        if has_table(successor, name) and os.path.lexists(folder / name):
+            set_aside(folder / name)
     for name in reversed(RUN_FILES):
         if (successor / name).exists():
             _link(successor / name, folder / (RUN_CASE if os.path.lexists(folder / name) else name))

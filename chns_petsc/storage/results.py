@@ -17,7 +17,7 @@ from chns_petsc.storage.files import FIELDS_FILE, stored
 from chns_petsc.storage.folder import holds_run, read_case, read_status
 from chns_petsc.storage.frames import Contents, read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
-from chns_petsc.storage.run_tables import read_diagnostics, read_drops
+from chns_petsc.storage.run_tables import read_diagnostics, read_drops, read_stages
 
 
 def curl(velocity: np.ndarray, layout: FileLayout, right: int, up: int, strides: Mapping[int, int]) -> np.ndarray:
@@ -71,6 +71,11 @@ class Results:
     def drops(self) -> dict[str, np.ndarray]:
         """The columns of drops.csv, with one entry for each drop and time. It is empty if the run lists no drops."""
         return read_drops(self.folder)
+
+    @property
+    def stages(self) -> dict[str, np.ndarray]:
+        """The columns of stages.csv, with one entry for each stage that has ended. It is empty if there are none."""
+        return read_stages(self.folder)
 
     @property
     def times(self) -> np.ndarray:

@@ -1,12 +1,20 @@
-"""The tables of a run: diagnostics.csv has a row for each step, and drops.csv one for each drop and time."""
+"""The tables of a run: diagnostics.csv has a row for each step, drops.csv for each drop, stages.csv for each stage."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
 
 from chns_petsc.errors import InputError
-from chns_petsc.schema.columns import COUNT_COLUMNS, OUR_COLUMNS
-from chns_petsc.storage.files import DIAGNOSTICS, DROPS, DROPS_VERSION, NewerFormatError, check_version, stored
+from chns_petsc.schema.columns import COUNT_COLUMNS, OUR_COLUMNS, STAGE_COLUMNS
+from chns_petsc.storage.files import (
+    DIAGNOSTICS,
+    DROPS,
+    OPTIONAL_TABLES,
+    STAGES,
+    NewerFormatError,
+    check_version,
+    stored,
+)
 from chns_petsc.storage.folder import read_status
 from chns_petsc.storage.tables import Columns, TableForm, check_table, read_table
 
@@ -20,6 +28,9 @@ DROPS_TABLE = TableForm(
     keys=("step", "drop"),
     lists=("parents",),
 )
+STAGES_TABLE = TableForm(
+    STAGES, re.compile("|".join([*STAGE_COLUMNS, OUR_COLUMNS.pattern])), STAGE_COLUMNS + COUNT_COLUMNS
+)
 
 
 def read_diagnostics(folder: Path) -> Columns:
@@ -31,27 +42,39 @@ def read_diagnostics(folder: Path) -> Columns:
     return read_table(stored(folder, DIAGNOSTICS), DIAGNOSTICS_TABLE, whole_through)
 
 
-def _checkpoint_step(folder: Path) -> int | None:
-    """That of run.json, or −1 for none. None if the run has no table of drops."""
+def _checkpoint_step(folder: Path, table: str) -> int | None:
+    """That of run.json, or −1 for none. None if the run has no such table."""
     try:
         status = read_status(folder)
     except NewerFormatError:
         raise
     except InputError:  # a damaged run.json doesn't spoil the rows
         return -1
-    if DROPS_VERSION not in status:
+    if OPTIONAL_TABLES[table] not in status:
         return None
-    check_version(stored(folder, DROPS), DROPS, status[DROPS_VERSION])
+    check_version(stored(folder, table), table, status[OPTIONAL_TABLES[table]])
     return -1 if status.get("checkpoint_step") is None else status["checkpoint_step"]
 
 
 def read_drops(folder: Path) -> Columns:
     """The whole lists of a finished, live or killed run, by column."""
-    step = _checkpoint_step(folder)
+    step = _checkpoint_step(folder, DROPS)
     return {} if step is None else read_table(stored(folder, DROPS), DROPS_TABLE, step)
 
 
 def check_drops(folder: Path, step: int) -> None:
     """Raise InputError if a resume from this step could not tell which rows to keep."""
-    if _checkpoint_step(folder) is not None:
+    if _checkpoint_step(folder, DROPS) is not None:
         check_table(folder, DROPS_TABLE, step)
+
+
+def read_stages(folder: Path) -> Columns:
+    """The stages that a finished, live or killed run has ended, by column."""
+    step = _checkpoint_step(folder, STAGES)
+    return {} if step is None else read_table(stored(folder, STAGES), STAGES_TABLE, step)
+
+
+def check_stages(folder: Path, step: int) -> None:
+    """As `check_drops`."""
+    if _checkpoint_step(folder, STAGES) is not None:
+        check_table(folder, STAGES_TABLE, step)

@@ -1,5 +1,6 @@
 """All that can be known to be wrong with a study's members before the first one starts."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -93,6 +94,9 @@ def _trial_case(case: Case) -> Case:
             data[key] = {"type": "inflow", "velocity": [0.0] * case.domain.dim, "phi": 0.0}
         elif side.formulas:
             data[key] = side.type
+    if case.stages.values:  # what their parameter changes may be gone
+        data |= {"stages": None, "time.end": case.time.end if case.time.end < math.inf else 1e9 * case.time.dt}
+        data[f"parameters.{case.stages.parameter}"] = case.stages.values[0]
     if case.lacks_tension:
         data["physics.surface_tension"] = case.physics.surface_tension
     if case.solids:  # on so few cells, they might fill the box or cover a side
@@ -140,10 +144,13 @@ def unfinished(members: Sequence[Member], root: Path) -> list[Member]:
             status, changes = None, []
         # Only a member that has failed may go on with other steps or another solver: that is how one is rescued.
         free = ("time.", "output.", "solver.") if status == "failed" else ("time.end", "output.", "solver.options")
-        if refused := [str(change) for change in changes if not change.key.startswith(free)]:
+        appended = [change for change in changes if (change.key, change.kind) == ("stages.values", "harmless")]
+        if refused := [str(change) for change in changes if not (change.key.startswith(free) or change in appended)]:
             faults.append((str(member), "; ".join(refused)))
+        elif appended:
+            left.append(member)
         elif status == "finished" and (ends := [change for change in changes if change.key == "time.end"]):
-            if member.case.time.end < earlier.time.end:
+            if member.case.last_time < earlier.last_time:
                 faults.append((str(member), str(ends[0])))
             left.append(member)
         elif status != "finished" or (folder / ERROR_FILE).exists():

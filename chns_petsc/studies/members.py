@@ -1,5 +1,6 @@
 """The members of a study: the base case with each combination of settings, at each level or count of ranks."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -123,6 +124,8 @@ def _check_refinable(case: Case, convergence: Convergence) -> None:
         raise InputError('time.dt = "auto" leaves no dt to refine; give one in [set], or sweep time.tolerance')
     if _divides_dt(case, convergence) and time.adaptive:
         raise InputError('an adaptive run has no dt to refine; put "time.adaptive" = false in [set], or refine "h"')
+    if case.stages.values and case.last_time == math.inf:
+        raise InputError('the levels must meet at one time, which [stages] leave open; sweep "domain.cells" instead')
     if _divides_dt(case, convergence) and not reached(time.end, final_time(time.end, time.dt)):
         raise InputError(f"time.end = {time.end:g} must be a multiple of time.dt = {time.dt:g}, for all levels to meet")
     if missing := [name for name in convergence.fields or () if name not in case.output.fields]:

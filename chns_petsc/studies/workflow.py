@@ -1,5 +1,6 @@
 """A study from its file to its report: read, check, prepare the folder, run what is left, and compare."""
 
+import math
 import shlex
 from argparse import Namespace
 from collections.abc import Sequence
@@ -138,7 +139,7 @@ def _listing(members: Sequence[Member]) -> str:
             "folder": member.name,
             "cells": " x ".join(map(str, member.case.domain.cells)),
             "dt": member.case.time.dt,
-            "end": member.case.time.end,
+            "end": member.case.time.end if member.case.last_time < math.inf else "last stage",
         }
         for member in members
     ]

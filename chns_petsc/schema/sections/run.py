@@ -19,7 +19,7 @@ def _steps_agree(table: Table, _: str) -> None:
         table.refuse("dt_min", f"at most the first step, time.dt = {dt:g}")
     if adaptive and dt > table.value("dt_max"):
         table.refuse("dt_max", f"at least the first step, time.dt = {dt:g}")
-    if not adaptive and end > 1e15 * dt:
+    if not adaptive and math.inf > end > 1e15 * dt:
         table.fault("dt", f"is too small to advance the time as far as time.end = {end:g}")
 
 
@@ -59,9 +59,16 @@ def _read_adaptive(table: Table, key: str) -> bool:
     return table.flag(key, True)
 
 
+def _read_end(table: Table, key: str) -> float:
+    """With stages it may be left out. It is then the most that they can last, for checks and estimates."""
+    if key not in table and "stages" in table.reading.values["sections"]:
+        return float(max(len(table.value("stages.values")), 1) * table.value("stages.longest"))
+    return table.nonnegative(key)
+
+
 class Time(Section, on_resume="harmless"):
     dt: float = declare("The step, or the first step if adaptive", Table.positive_or_auto)
-    end: float = declare("The last time", Table.nonnegative)
+    end: float = declare("The last time", _read_end)
     adaptive: bool = declare("Choose each step to meet the tolerance", _read_adaptive, unset=_is_automatic)
     tolerance: float = declare("The target for an adaptive step's error estimate", Table.positive, default=1e-3)
     # Neither default depends on the end, so a run that is extended takes the steps of an unbroken one.
