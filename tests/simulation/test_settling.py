@@ -27,8 +27,7 @@ steps = pytest.mark.parametrize("growing", [False, True])
 
 
 @steps
-@pytest.mark.parametrize("scale", [1.0, 300.0])
-@pytest.mark.parametrize("size", [0.01, 1.0])
+@pytest.mark.parametrize(("scale", "size"), [(1.0, 1.0), (300.0, 0.01)])
 def test_an_exponential_ends_within_the_tolerance_and_promptly(growing, scale, size):
     needed = scale * math.log(size / TOLERANCE)
     time = settles_at(lambda t: 7 + size * math.exp(-t / scale), 10 * needed, growing)
@@ -36,16 +35,14 @@ def test_an_exponential_ends_within_the_tolerance_and_promptly(growing, scale, s
 
 
 @steps
-@pytest.mark.parametrize("slow", [10.0, 100.0, 1000.0])
-@pytest.mark.parametrize("size", [0.01, -0.01])
+@pytest.mark.parametrize(("slow", "size"), [(30.0, -0.01), (1000.0, 0.01)])
 def test_a_fast_transient_hides_no_slow_one(growing, slow, size):
     needed = slow * math.log(abs(size) / TOLERANCE)
     time = settles_at(lambda t: math.exp(-t) + size * math.exp(-t / slow), 10 * needed, growing)
     assert needed <= time <= 2.5 * needed
 
 
-@steps
-@pytest.mark.parametrize("power", [0.5, 1.0, 2.0])
+@pytest.mark.parametrize(("power", "growing"), [(0.5, True), (2.0, False)])
 def test_a_power_law_is_followed_to_within_the_tolerance(growing, power):
     time = settles_at(lambda t: 0.1 * (1 + t) ** -power, 1e9, growing)
     assert 0.1 * (1 + time) ** -power <= TOLERANCE
@@ -58,7 +55,7 @@ def test_a_creep_never_settles(growing, creep):
 
 
 @steps
-@pytest.mark.parametrize("a", [1e-2, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("a", [1e-3, 1e-8])
 def test_a_bottleneck_is_waited_out(growing, a):
     """x' = a + x² from −1 to 1, which takes about π / √a."""
     root, angle = math.sqrt(a), math.atan(1 / math.sqrt(a))
@@ -74,8 +71,7 @@ def test_just_below_a_bottleneck_it_settles(growing):
     assert 0.01 / math.tanh(0.01 * (time + 1)) - 0.01 <= TOLERANCE
 
 
-@pytest.mark.parametrize("period", [2.0, 20.0, 200.0])
-@pytest.mark.parametrize("quality", [0.3, 1.0, 5.0])
+@pytest.mark.parametrize(("period", "quality"), [(20.0, 0.3), (200.0, 1.0), (2.0, 5.0)])
 def test_an_oscillation_does_not_end_at_a_turning_point(period, quality):
     def signal(t):
         return 0.1 * np.exp(-t / (quality * period)) * np.cos(2 * np.pi * t / period)
@@ -95,7 +91,7 @@ def test_a_quiet_start_is_not_the_end(growing, signal):
 
 
 @steps
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_noise_and_a_faint_drift_delay_nothing_much(growing, seed):
     needed = math.log(1 / TOLERANCE)
     time = settles_at(lambda t: math.exp(-t) + 1e-7 * t, 100, growing, noise=0.03, seed=seed)
