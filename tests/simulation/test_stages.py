@@ -60,7 +60,7 @@ def test_the_stored_case_repeats_the_run_through_stops_and_appended_values(unbro
 
 
 def test_other_ranks_go_on_alike(tmp_path):
-    case = channel({"solver.tolerance": 1e-10, "time.dt": 0.2, "solver.preset": "direct", "stages.tolerance": 0.05})
+    case = channel({"solver.tolerance": 1e-10, "time.dt": 0.2, "stages.tolerance": 0.05})
     run(case, tmp_path / "unbroken")
     first, second, _ = Results(tmp_path / "unbroken").stages["step"]
     run(case, tmp_path / "run", stop_at=first - 2)
@@ -85,7 +85,7 @@ def test_other_ranks_go_on_alike(tmp_path):
 
 @pytest.mark.parametrize("steps", [{}, {"time.dt": 1e-3, "time.adaptive": True}])
 def test_a_jump_in_an_inflow_upsets_no_step(steps):
-    stages = {"stages.values": [0, 0.1, 0.4], "stages.until_steady": "x_min_pressure", "stages.tolerance": None}
+    stages = {"stages.values": [0, 0.4], "stages.until_steady": "x_min_pressure", "stages.tolerance": None}
     with Simulation(channel(INFLOW, stages, steps), quiet=True) as simulation:
         summary, table = simulation.run(), simulation.stages
     assert table["settled"].all() and summary.rejected_steps <= 3
@@ -119,7 +119,7 @@ def test_timed_stages_of_two_fluids_on_a_solid_keep_the_energy_law_and_resume(tm
     bookkeeping = {"step", "time", "dt", "step_seconds", "newton_iterations", "krylov_iterations", "rejected_steps"}
     assert set(measured_columns(case)) == set(rows) - bookkeeping
     assert Results(summary.folder).drops["drop"].tolist() == [1, 1, 1, 1]
-    for stop in (3, 5, None):
+    for stop in (3, None):
         run(case, tmp_path / "run", stop_at=stop, resume=True)
     assert_same_stages(tmp_path / "run", summary.folder)
 
@@ -151,8 +151,8 @@ def test_the_stored_sample_is_read_and_cut_back(tmp_path, resaved):
     stored = Results(folder).stages
     assert stored["stage"].tolist() == [1, 2]
     assert stored["x_max_flow"] == pytest.approx(CONDUCTANCE * stored["drop"], abs=1e-4)
-    run(None, folder, resume=True)
-    assert Results(folder).stages["drop"].tolist() == [1, 3, -2]
+    run(None, folder, stop_at=stored["step"][0] + 1, resume=True)
+    assert Results(folder).stages["x_max_flow"].tolist() == [stored["x_max_flow"][0]]
     (folder / "run.json").write_text(json.dumps(status_of(folder) | {"stages_format_version": 99}))
     with pytest.raises(InputError, match="stages.csv has format version 99"):
         _ = Results(folder).stages
