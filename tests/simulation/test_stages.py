@@ -53,7 +53,7 @@ def test_the_stored_case_repeats_the_run_through_stops_and_appended_values(unbro
     first = case.replace({"stages.values": [1.0, 3.0]})
     for stop in (ends[0] - 2, ends[0] + 1, None):
         run(first, tmp_path, stop_at=stop, resume=True)
-    with pytest.raises(InputError, match="stages.values.*\n.*--allow-change"):
+    with pytest.raises(InputError, match=r"stages.values.*\n.*--allow-change"):
         run(case.replace({"stages.values": [1.0, 2.0, 5.0]}), tmp_path, resume=True)
     run(case, tmp_path, resume=True)
     assert_same_stages(tmp_path, unbroken.folder)
@@ -154,7 +154,7 @@ def test_the_stored_sample_is_read_and_cut_back(tmp_path, resaved):
     run(None, folder, stop_at=stored["step"][0] + 1, resume=True)
     assert Results(folder).stages["x_max_flow"].tolist() == [stored["x_max_flow"][0]]
     (folder / "run.json").write_text(json.dumps(status_of(folder) | {"stages_format_version": 99}))
-    with pytest.raises(InputError, match="stages.csv has format version 99"):
+    with pytest.raises(InputError, match=r"stages.csv has format version 99"):
         _ = Results(folder).stages
 
 
@@ -181,7 +181,7 @@ def test_a_dry_run_and_a_study(tmp_path, monkeypatch, capsys):
     assert "1 stage of drop = 1; each lasts until x_max_flow settles" in capsys.readouterr().out
     late_fault = ["--set", "stages.values=[1, 0]", "--set", 'forcing.velocity=["log(drop * (1 + x))", 0]']
     for words in (["--dry-run"], ["--output", "never"]):
-        with pytest.raises(InputError, match="forcing.velocity"):
+        with pytest.raises(InputError, match=r"forcing.velocity"):
             run_command.main(["case.toml", *late_fault, *words], [])
     assert not Path("never").exists()
 
