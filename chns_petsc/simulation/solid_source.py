@@ -69,7 +69,7 @@ def try_stages(case: Case, grid: Grid) -> None:
     for value in sorted({min(values), max(values)}) if values and case.solids else ():
         try:
             grid.take_physics(stage := case.holding(value))
-            solid_cosines(stage, grid)
+            wetted_walls(stage, grid)
         except InputError as error:
             raise InputError(f"where stages.values has {case.stages.parameter} = {value:g}: {error}") from None
 

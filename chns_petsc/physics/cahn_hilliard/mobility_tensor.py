@@ -22,12 +22,16 @@ def fill_degenerate(mesh: Mesh, advected: Array, mobility: float, floor: float, 
                 out[j, c] = mobility * (larger(1.0 - phi * phi, 0.0) ** 2 + floor)
 
 
+@inline
+def profile_distance(phi: float) -> float:
+    """atanh φ, which is linear across an interface, so that its differences give an accurate normal."""
+    return 0.5 * np.log((1.0 + phi) / (1.0 - phi)) if abs(phi) < PUREST else np.copysign(FARTHEST, phi)
+
+
 @kernel
 def write_distance(advected: Array, out: Array) -> None:
-    """atanh c, which is linear across an interface, so that its differences give an accurate normal."""
     for c in range(np.uint64(out.size)):
-        phi = advected[c]
-        out[c] = 0.5 * np.log((1.0 + phi) / (1.0 - phi)) if abs(phi) < PUREST else np.copysign(FARTHEST, phi)
+        out[c] = profile_distance(advected[c])
 
 
 @inline

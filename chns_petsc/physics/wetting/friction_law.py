@@ -15,12 +15,15 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
 from chns_petsc.mesh.operators import inverse_width
-from chns_petsc.mesh.stencil import Array, Mesh, clipped, larger
+from chns_petsc.mesh.stencil import Array, Mesh, at, clipped, larger
+from chns_petsc.physics.cahn_hilliard.mobility_tensor import profile_distance
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face
 
 FOLLOWED, HELD = 0.01, 0.05  # the 1 − φ² from which a cell has a speed, and from which dry friction acts on it
-STEEPEST = 0.995  # of |cos θ|. Beyond it a line gives way to a film, and would never move again
+FLATTEST = 0.1  # of sin θ. Below it a line gives way to a film, and would never move again
+STEEPEST = 0.995  # the same for |cos θ|
 NEAREST = 1e-3  # of the two cosines in a difference quotient of G
+CREEP = 1e-4  # in ε: the most that a line which is held moves in a step. Less would slow the solver
 SLOWING = 0.3  # the least s* over the last |s|, which keeps the tails of a profile from sticking and slipping by turns
 
 
@@ -30,6 +33,7 @@ class Lines(NamedTuple):
     cells: Array
     areas: Array  # S ε² over the unit volume
     volumes: Array  # V over the same
+    normals: Array  # by axis. In a corner they are shorter than 1
     cosines: Array
     hysteresis: Array  # H
     logarithms: Array  # ln(Δ / ℓ) / σ
@@ -49,18 +53,35 @@ def _interpolated(table: Array, cosine: float) -> float:
     return table[below] + (place - below) * (table[below + 1] - table[below])
 
 
+@inline
+def _slope_along_wall(mesh: Mesh, coeffs: Coefficients, lines: Lines, n: int) -> float:
+    """That of atanh c, which is sin θ / (√2 ε). Differences turn one-sided at a solid."""
+    c, phi, slope2, normal = lines.cells[n], coeffs.advected, 0.0, 0.0
+    here = profile_distance(phi[c])
+    for j in range(len(mesh.strides)):
+        up, down = c + mesh.strides[j], c - mesh.strides[j]
+        above, below = at(coeffs.cut.face_volume, (j, up)), at(coeffs.cut.face_volume, (j, c))
+        rise = above * (profile_distance(phi[up]) - here) + below * (here - profile_distance(phi[down]))
+        slope = rise * inverse_width(mesh, j, c) / (above + below + 1e-30)
+        slope2, normal = slope2 + slope * slope, normal + slope * lines.normals[j, n]
+    return np.sqrt(larger(slope2 - normal * normal, 0.0))
+
+
 @kernel
-def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, tau: float, creep: float) -> None:
-    """A line that is held has the expected speed `creep`."""
+def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, epsilon: float, tau: float) -> None:
+    """In ζ, θ is the angle that the last step's friction left. It can't be in sin θ, where it would feed on itself."""
     for n in range(lines.cells.size):
         c, bending = lines.cells[n], lines.bending[n]
         static = clipped(lines.cosines[n] - np.sign(bending) * lines.hysteresis[n], STEEPEST)
         seen = clipped(static - bending, STEEPEST)
         low, high = -larger(-static, -seen) - NEAREST, larger(static, seen) + NEAREST
         friction = lines.logarithms[n] * (high - low) / (_interpolated(cox, low) - _interpolated(cox, high))
-        lines.viscous[n] = (friction + lines.given[n]) / np.sqrt(1.0 - seen * seen)
-        is_held = 1.0 - coeffs.advected[c] ** 2 > HELD
-        lines.dry[n] = is_held * lines.hysteresis[n] / larger(lines.expected[n], creep)
+        sine, steepness = np.sqrt(1.0 - static * static), 1.0 - coeffs.advected[c] ** 2
+        if steepness > FOLLOWED:
+            found = clipped(np.sqrt(2.0) * epsilon * _slope_along_wall(mesh, coeffs, lines, n), 1.0)
+            sine += clipped((steepness - FOLLOWED) / HELD, 1.0) * (found - sine)
+        lines.viscous[n] = (friction + lines.given[n]) / larger(sine, FLATTEST)
+        lines.dry[n] = (steepness > HELD) * lines.hysteresis[n] / larger(lines.expected[n], CREEP * epsilon / tau)
         lines.sliding[n] = 0.0
         for j in range(lines.velocities.shape[0]):
             rise = advected_on_face(mesh, coeffs, j, c + mesh.strides[j]) - advected_on_face(mesh, coeffs, j, c)

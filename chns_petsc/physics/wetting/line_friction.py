@@ -19,7 +19,6 @@ from chns_petsc.schema.imposed import named_sides
 from chns_petsc.schema.sections.fluids import nonzero
 from chns_petsc.schema.sections.wetting import Hysteresis
 
-CREEP = 1e-4  # in ε: the most that a line which is held moves in a step. Less would slow the solver
 RESOLVED = 2.0  # in cells: the slip length from which the flow needs no help
 STATE = ("bending", "expected")
 
@@ -49,6 +48,7 @@ class LineFriction(Process):
             cells.astype(np.uint64),
             case.physics.epsilon**2 / unit * self._totals,
             grid.geometry.volumes(cells) / unit,
+            np.array([self._by_cell([wall.normals[axis] for wall in walls]) for axis in range(grid.dim)]),
             self._by_cell([wall.cosines for wall in walls]),
             self._by_cell([wall.hysteresis for wall in walls]),
             np.zeros(cells.size),
@@ -97,7 +97,7 @@ class LineFriction(Process):
         if self._is_due:
             self._sample()
             self._is_due = self._changes
-        self._write(step.coeffs, self._lines, self._cox, step.tau, CREEP * self._physics.epsilon / step.tau)
+        self._write(step.coeffs, self._lines, self._cox, self._physics.epsilon, step.tau)
 
     def _levels(self, step: Step) -> tuple[Array, Array, Array]:
         return step.new[self._phi], step.now[self._phi], step.before[self._phi]

@@ -6,6 +6,7 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
+from chns_petsc.geometry.cut_cells.fractions import corner_values
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import together
 from chns_petsc.physics.boundary_conditions.walls import FreeSlipWall
@@ -23,6 +24,7 @@ class WettedWall(NamedTuple):
     areas: Array
     cosines: Array  # the mean of those of the receding and the advancing angle
     hysteresis: Array  # half their difference
+    normals: Array  # by axis, and on a solid by cell
     given: BoundaryCondition | Solid  # whose wetting keys hold here
     side: FreeSlipWall | None = None
     moments: Array | None = None  # on a solid, the areas times the depth at which they feel φ
@@ -51,20 +53,27 @@ def wetted_walls(case: Case, grid: Grid) -> list[WettedWall]:
             its = geometry.solids.owner[geometry.wall_quadrature.cells] == number
             cells, areas, moments = (values[its] for values in geometry.wall_quadrature)
             angles = _checked_angles(case, solid, _centres(grid, cells))
-            walls.append(WettedWall(cells, areas, *_cosines(angles), solid, moments=moments))
+            walls.append(WettedWall(cells, areas, *_cosines(angles), _normals(grid, cells), solid, moments=moments))
         for side in (side for side in grid.boundaries if not (side.given.is_mirror or side.given.holds_pressure)):
             if lender := lenders.get(side.name):
                 angles = _checked_angles(case, lender, _centres(grid, side.cells))
             else:
                 angles = [side.on_faces(angle) for angle in angles_by_key(side.given.contact_angle).values()]
             areas = geometry.fluid_areas(side.faces, side.axis)
-            walls.append(WettedWall(side.cells, areas, *_cosines(angles), lender or side.given, side))
+            walls.append(WettedWall(side.cells, areas, *_cosines(angles), np.eye(grid.dim)[side.axis], lender or side.given, side))
     return walls
 
 
 def _centres(grid: Grid, cells: Array) -> list[Array]:
     places = np.unravel_index(cells, grid.block.padded[::-1])[::-1]
     return [line.ravel()[index - grid.block.ghosts] for line, index in zip(grid.coordinates(), places, strict=True)]
+
+
+def _normals(grid: Grid, cells: Array) -> Array:
+    assert grid.geometry.solids is not None
+    corners, axes = corner_values(grid.geometry.solids.corners, cells), tuple(range(grid.dim))
+    slopes = np.array([np.diff(corners, axis=a).mean(axis=axes) / grid.block.widths(a, cells) for a in axes])
+    return np.asarray(slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-30))
 
 
 def _checked_angles(case: Case, solid: Solid, points: list[Array]) -> list[Array]:
