@@ -19,7 +19,7 @@ from chns_petsc.solvers.tree import PreconditionerTree
 SHORT_RESTART, LONG_RESTART = 3, 30
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
 RUNAWAY = 100.0  # times the first norm, or 1. Iterates that go beyond lose the mass to round-off, if they ever return
-# A tolerance above the safe one holds only while it is this much of the guess's error, or a faint flow would be lost.
+# A tolerance above the floor holds only while it is this much of the guess's error, or a faint flow would be lost.
 GUESS_FRACTION = 0.03
 Reason = PETSc.SNES.ConvergedReason
 
@@ -51,7 +51,7 @@ class Newton:
         self._connected = self._linearised = False
         self._longest_solve = 0
         self._previous_norm = self._target = self._first_norm = 0.0
-        self._convex = True
+        self._convex, self.floor = True, SAFE_TOLERANCE
 
         self.snes = snes = PETSc.SNES().create(grid.comm)
         snes.setDM(grid.dm)
@@ -140,7 +140,7 @@ class Newton:
         rtol, atol, stol, _ = snes.getTolerances()
         roundoff = self._problem.roundoff
         if iteration == 0:
-            loosest = atol if "snes_atol" in self.options.given else max(SAFE_TOLERANCE, GUESS_FRACTION * norm)
+            loosest = atol if "snes_atol" in self.options.given else max(self.floor, GUESS_FRACTION * norm)
             self._target, self._first_norm = max(min(atol, loosest), rtol * norm), norm
         if not self._convex and norm > RUNAWAY * max(self._first_norm, 1.0):
             return Reason.DIVERGED_DTOL

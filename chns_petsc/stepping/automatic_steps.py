@@ -5,6 +5,7 @@ from typing import Any
 
 from chns_petsc.case import Case
 from chns_petsc.schema.sections.fluids import nonzero
+from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.stepping import courant
 
 MOVE = 0.48  # of the interface in a step, in ε
@@ -13,6 +14,7 @@ RECALL = 0.99  # of the largest kinetic energy, from step to step: a wave that h
 INERTIA = 0.4  # of the step that the added mass allows other adaptive runs; a frequency is then low by 0.08%
 FAINTEST = 1e-3  # in U: a flow that need not be followed in detail
 TREMOR = 5e-3  # the amplitude in φ below which such a flow's waves need not be followed at all
+NOISE = 0.1  # of the second difference of u that a step may have
 SHORTEST = 0.1  # in first steps. A flow that changes faster than that is starting from a kink, or is noise
 DEFAULT_TOLERANCE = 1e-3
 
@@ -32,6 +34,15 @@ def stable_step(case: Case, max_speed: float) -> float:
 
 def _faint_energy(case: Case, speed: float) -> float:
     return 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
+
+
+def solver_floor(case: Case, kinetic: float, speed: float) -> float:
+    """The residual to which a solve must go in a slow flow. A looser one's error would be taken for a wave.
+
+    The steps would then shorten, which only makes the next guess better and its solve shorter.
+    """
+    fraction = FAINTEST * max(math.sqrt(kinetic / _faint_energy(case, speed)), 1.0)
+    return min(NOISE * TURN**2 * fraction, SAFE_TOLERANCE)
 
 
 def only_trembles(case: Case, attempt: Any, largest_kinetic: float, speed: float) -> bool:

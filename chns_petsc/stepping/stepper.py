@@ -21,6 +21,7 @@ from chns_petsc.schema.imposed import capillary_speed, side_speed
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.system import read
+from chns_petsc.stepping.automatic_steps import solver_floor
 from chns_petsc.stepping.constraints import Constraints
 from chns_petsc.stepping.energy_budget import EnergyBudget, budget_names
 from chns_petsc.stepping.history import KEPT_LEVELS, History
@@ -54,6 +55,7 @@ class Progress:
     summed_input: float = 0.0
     dissipation: float = 0.0
     speed: float = 0.0
+    kinetic: float = 0.0
     needs_effort: bool = False  # whether the solvers' Effort is raised
     damping: float = 1.0  # the κ of `energy`
 
@@ -197,6 +199,8 @@ class Stepper:
         expected = 2.0 * history.records[0].mass_due - mass_before if grid.boundaries.open else mass_due
         history.write_guess(dt, expected, not (safeguarded or afresh), damping, x.getArray())
         problem.shift_pressure(x.getArray(), 1.0)
+        if "time.dt" in self._case.automatic and grid.flow:
+            self.newton.floor = solver_floor(self._case, last.kinetic, self.speed_scale)
         self.newton.set_effort(last.needs_effort or safeguarded)
         result = self.newton.solve(safeguarded, convex=damping == 1.0)
         if not result.converged:
@@ -240,6 +244,7 @@ class Stepper:
             summed_input=last.summed_input + abs(budget["energy_input"]),
             dissipation=dissipation,
             speed=budget["max_speed"],
+            kinetic=budget["energy_kinetic"],
             needs_effort=self.newton.needs_effort,
             damping=self._step.damping,
         )

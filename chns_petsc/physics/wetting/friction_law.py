@@ -23,7 +23,6 @@ FOLLOWED, HELD = 0.01, 0.05  # the 1 − φ² from which a cell has a speed, and
 FLATTEST = 0.1  # of sin θ. Below it a line gives way to a film, and would never move again
 STEEPEST = 0.995  # the same for |cos θ|
 NEAREST = 1e-3  # of the two cosines in a difference quotient of G
-CREEP = 1e-4  # in ε: the most that a line which is held moves in a step. Less would slow the solver
 SLOWING = 0.3  # the least s* over the last |s|, which keeps the tails of a profile from sticking and slipping by turns
 
 
@@ -68,8 +67,11 @@ def _slope_along_wall(mesh: Mesh, coeffs: Coefficients, lines: Lines, n: int) ->
 
 
 @kernel
-def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, epsilon: float, tau: float) -> None:
-    """In ζ, θ is the angle that the last step's friction left. It can't be in sin θ, where it would feed on itself."""
+def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, epsilon: float, tau: float, creep: float) -> None:
+    """`creep` is the least s*.
+
+    In ζ, θ is the angle that the last step's friction left. In sin θ that would feed on itself, so c gives it.
+    """
     for n in range(lines.cells.size):
         c, bending = lines.cells[n], lines.bending[n]
         static = clipped(lines.cosines[n] - np.sign(bending) * lines.hysteresis[n], STEEPEST)
@@ -81,7 +83,7 @@ def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array
             found = clipped(np.sqrt(2.0) * epsilon * _slope_along_wall(mesh, coeffs, lines, n), 1.0)
             sine += clipped((steepness - FOLLOWED) / HELD, 1.0) * (found - sine)
         lines.viscous[n] = (friction + lines.given[n]) / larger(sine, FLATTEST)
-        lines.dry[n] = (steepness > HELD) * lines.hysteresis[n] / larger(lines.expected[n], CREEP * epsilon / tau)
+        lines.dry[n] = (steepness > HELD) * lines.hysteresis[n] / larger(lines.expected[n], creep)
         lines.sliding[n] = 0.0
         for j in range(lines.velocities.shape[0]):
             rise = advected_on_face(mesh, coeffs, j, c + mesh.strides[j]) - advected_on_face(mesh, coeffs, j, c)

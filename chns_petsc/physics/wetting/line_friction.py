@@ -15,10 +15,12 @@ from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.physics.wetting import friction_law
 from chns_petsc.physics.wetting.cox import cox_table, missing_logarithm, own_slip_length
 from chns_petsc.physics.wetting.wetted_walls import WettedWall
-from chns_petsc.schema.imposed import named_sides
+from chns_petsc.schema.imposed import capillary_speed, named_sides
 from chns_petsc.schema.sections.fluids import nonzero
 from chns_petsc.schema.sections.wetting import Hysteresis
 
+CREEP = 2e-5  # in capillary speeds: the most that a line which is held moves. Less would slow the solver
+CREEP_IN_A_STEP = 1e-4  # in ε: the same for long steps. In short ones, a speed that followed dt would shake the flow
 RESOLVED = 2.0  # in cells: the slip length from which the flow needs no help
 STATE = ("bending", "expected")
 
@@ -30,6 +32,13 @@ def has_line_friction(case: Case) -> bool:
     return (slips or rubs) and not has_one_fluid(case)
 
 
+def _natural_speed(case: Case) -> float:
+    physics = case.physics
+    if not physics.flow:
+        return physics.mobility / max(case.domain.size)
+    return min(capillary_speed(case), physics.surface_tension / max(physics.viscosity))
+
+
 class LineFriction(Process):
     """A cell with several walls has the mean of their properties, by area."""
 
@@ -37,6 +46,7 @@ class LineFriction(Process):
         self._grid, self._physics, self._walls, self._phi = grid, case.physics, walls, grid.unknowns.rows.phi
         self._own_slip, self._changes = own_slip_length(case), case.boundary.depends_on_time
         self._time, self._is_due = 0.0, True
+        self._creep = CREEP * _natural_speed(case)
 
         cells, self._areas = (np.concatenate(part) for part in zip(*(wall[:2] for wall in walls), strict=True))
         self._has_area = self._areas > 0.0
@@ -97,7 +107,9 @@ class LineFriction(Process):
         if self._is_due:
             self._sample()
             self._is_due = self._changes
-        self._write(step.coeffs, self._lines, self._cox, self._physics.epsilon, step.tau)
+        epsilon = self._physics.epsilon
+        creep = min(self._creep, CREEP_IN_A_STEP * epsilon / step.tau)
+        self._write(step.coeffs, self._lines, self._cox, epsilon, step.tau, creep)
 
     def _levels(self, step: Step) -> tuple[Array, Array, Array]:
         return step.new[self._phi], step.now[self._phi], step.before[self._phi]
