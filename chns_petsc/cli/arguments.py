@@ -15,13 +15,14 @@ from chns_petsc.errors import InputError
 from chns_petsc.simulation.launcher import first_process
 
 PROGRAM = "python -m chns_petsc"
-COMMANDS = ("run", "cases", "verify", "plot", "export", "study")
+COMMANDS = ("run", "cases", "verify", "plot", "export", "study", "permeability")
 
 # Our options, of all commands. With one dash PETSc would take them, and silently ignore them.
 _OUR_NAMES = {
     *("set", "cells", "dt", "end", "solver", "output", "overwrite", "resume", "allow-change", "max-wall-time"),
     *("dry-run", "quiet", "movie", "field", "times", "through", "log-time", "small", "ranks", "member", "slurm"),
     *("mirror", "structure", "interface", "time"),
+    *("voxel", "invert", "axis", "threshold", "labels", "array", "axes", "shape-in-file", "dtype"),
 }
 
 
@@ -128,7 +129,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def parse_job(parser: Parser, words: list[str], name: str) -> argparse.Namespace:
-    """The words of `run` or `study`, whose one positional argument is `name`."""
+    """The words of a command whose one positional argument is `name`."""
     arguments = parser.parse_args(words)
     if (given := vars(arguments)[name]) is not None and words[0] != given:
         parser.error(f"stray word {given!r}: the command and {name.upper()} come before all options")

@@ -29,6 +29,8 @@ commands:
   plot FOLDER     draw the diagnostics and the fields of a run
   export FOLDER   write a run's interface for ParaView or as STL, or its structure factor
   study FILE      run a sweep, a convergence study or a scaling study
+  permeability CASE_OR_IMAGE
+                  find the porosity and the permeability of a scan, or of a case's solids
 
 `COMMAND --help` lists a command's options, and `-help` lists PETSc's. `--version` prints the version.
 Exit status: 0 finished or stopped with a checkpoint, 2 bad input, 3 the solver failed, 1 anything else.

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from chns_petsc.cli.arguments import PROGRAM, Parser, did_you_mean
+from chns_petsc.cli.output_folder import make_folder
 from chns_petsc.errors import InputError, SolverError
-from chns_petsc.parallel import Comm, on_root
+from chns_petsc.parallel import on_root
 from chns_petsc.schema.spelling import aligned
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     checks = [CHECKS[name] for name in (CHECKS if "all" in arguments.names else dict.fromkeys(arguments.names))]
     if request.cells:
         _check_cells(checks, request.cells)
-    folder = _make_folder(arguments.output, request.comm)
+    folder = make_folder(arguments.output, "verify", request.comm)
 
     statuses = {check.name: _run(check, request, folder) for check in checks}
     missed = [name for name, status in statuses.items() if status]
@@ -75,27 +75,6 @@ def _check_cells(checks: Sequence[Check], cells: Sequence[int]) -> None:
         if not least <= len(cells) <= most:
             count = f"{least} to {most} values" if most > least else f"{least} value{'s' * (least > 1)}"
             raise InputError(f"--cells: {check.name} takes {count}: {check.cells}")
-
-
-def _make_folder(output: str | None, comm: Comm) -> Path:
-    from chns_petsc.storage.folder import RunFolder
-
-    if output is None:
-        new = RunFolder.create(None, "verify", comm)
-        new.close()
-        return new.path
-    folder = Path(output).expanduser()
-
-    def make() -> None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"--output {folder} can't be made a folder: {error.strerror}") from None
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise InputError(f"--output {folder} can't be written to")
-
-    on_root(comm, f"create {folder}", make)
-    return folder
 
 
 def _run(check: Check, request: Request, folder: Path) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chns_petsc.case import Case
 from chns_petsc.verification.check import Request, case_file, check
 from chns_petsc.verification.findings import at_least, within
 from chns_petsc.verification.measures import rms
@@ -25,13 +26,18 @@ _IN_3D = {
 Places = Sequence[Sequence[float]]
 
 
-def drag(request: Request, fraction: float, cells: int, place: Sequence[float]) -> float:
-    """F includes the push of the mean pressure gradient, and U is the mean velocity over the whole box."""
+def array_case(fraction: float, cells: int, place: Sequence[float]) -> Case:
     planar = len(place) == 2
     radius = (fraction / (math.pi if planar else 4 * math.pi / 3)) ** (1 / len(place))
     changes = {**({} if planar else _IN_3D), "domain.origin": [-0.5 - part / cells for part in place]}
-    speed = float(request.run(case_file("array", changes, n=cells, radius=radius), "u").fields["u"].mean())
-    return 1 / speed if planar else 1 / (6 * math.pi * radius * speed)
+    return case_file("array", changes, n=cells, radius=radius)
+
+
+def drag(request: Request, fraction: float, cells: int, place: Sequence[float]) -> float:
+    """F includes the push of the mean pressure gradient, and U is the mean velocity over the whole box."""
+    case = array_case(fraction, cells, place)
+    speed = float(request.run(case, "u").fields["u"].mean())
+    return 1 / speed if len(place) == 2 else 1 / (6 * math.pi * case.parameters["radius"] * speed)
 
 
 def _order(errors: dict[int, np.ndarray]) -> float:
