@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from chns_petsc.cli.arguments import PROGRAM, Parser, parse_job
 from chns_petsc.cli.main import PROCESS_START
 from chns_petsc.cli.mpi_start import start_petsc
-from chns_petsc.cli.sample_options import add_sample_options, load_sample
+from chns_petsc.cli.sample_options import add_sample_options, load_sample, read_voxel
 from chns_petsc.console import write_line
 
 if TYPE_CHECKING:
@@ -42,7 +42,9 @@ def parse(words: list[str]) -> Namespace:
     add("--output", metavar="FOLDER", help=f"where {FILE} goes (default: a new folder under results/)")
     add("--quiet", action="store_true", help="no progress output")
     add_sample_options(parser)
-    return parse_job(parser, words, "case_or_image")
+    arguments = parse_job(parser, words, "case_or_image")
+    arguments.voxel = arguments.voxel and read_voxel(arguments.voxel)
+    return arguments
 
 
 def main(words: list[str], petsc_words: list[str]) -> int:
@@ -66,8 +68,7 @@ def main(words: list[str], petsc_words: list[str]) -> int:
     _announce(sample, arguments, comm.size, reporter)
     check_limits(sample, comm)
     folder = make_folder(arguments.output, f"{sample.name}-permeability", comm)
-    with runtime.blaming_options(options):
-        result = measure(sample, comm, reporter.say)
+    result = measure(sample, comm, reporter.say)
     _warn_of(result, sample, arguments, list(options), reporter)
     record = _record(result, sample, arguments, reporter.warnings)
     if comm.rank == 0:  # before it is stored, which may fail
@@ -84,7 +85,7 @@ def _announce(sample: Sample, arguments: Namespace, ranks: int, reporter: Report
     for name, image in sample.images.items():
         reporter.say("\n".join(image.describe(name, "solid")))
     cells, size = (" x ".join(f"{value:g}" for value in values) for values in (domain.cells, domain.size))
-    memory = size_text(memory_needed(sample))
+    memory = size_text(memory_needed(sample, ranks))
     reporter.say(f"{cells} cells in a box of {size}, on {ranks} rank{'s' * (ranks > 1)}, in about {memory} of memory")
     drive = "a body force" if sample.case.boundary.periodic[axis] else "a pressure difference"
     others = dict.fromkeys(it.type for a, ends in enumerate(sample.case.boundary.sides) for it in ends if a != axis)

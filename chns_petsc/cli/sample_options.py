@@ -46,14 +46,9 @@ def read_voxel(words: list[str]) -> Voxel:
     return Voxel(tuple(lengths), bool(unit))
 
 
-class _VoxelAction(argparse.Action):
-    def __call__(self, parser: Any, namespace: argparse.Namespace, words: Any, option: str | None = None) -> None:
-        namespace.voxel = read_voxel(words)
-
-
 def add_sample_options(parser: Parser) -> None:
     add = parser.add_argument_group("for a scan, whose marked (bright) voxels are the solid").add_argument
-    add("--voxel", nargs="+", action=_VoxelAction, metavar="SIZE", help="such as 5.3e-6 or 5.3um; or one for each axis")
+    add("--voxel", nargs="+", metavar="SIZE", help="such as 5.3e-6 or 5.3um; or one for each axis")
     add("--invert", action="store_true", default=None, help="the marked voxels are the pores")
     add("--threshold", type=float, metavar="LEVEL", help="mark the voxels above this level")
     add("--labels", nargs="+", type=float, metavar="VALUE", help="mark the voxels that have these values")
@@ -78,7 +73,7 @@ def load_sample(arguments: argparse.Namespace, comm: MPI.Intracomm) -> Sample:
             case = _scan(arguments, keys) if is_scan else _case(arguments, keys)
         sample = Sample(case, arguments.axis, comm)
     except InputError as error:
-        raise InputError(_as_options(str(error), source) if is_scan else str(error)) from None
+        raise InputError(_as_options(str(error)) if is_scan else str(error)) from None
     if is_scan and sample.rough_porosity == 0.0:
         cure = "leave out" if arguments.invert else "add"
         raise InputError(f"{source}: all its voxels are solid. If they are meant as pores, {cure} --invert")
@@ -123,13 +118,11 @@ def _option(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def _as_options(message: str, source: str) -> str:
-    """The reader of images gives its cures as keys of a case, which a scan has not."""
+def _as_options(message: str) -> str:
+    """The reader of images speaks of the keys of a case, which a scan has not."""
     keys = "|".join(_IMAGE_KEYS)
-    message = re.sub(r"^(the case: )?solids\[0\]\.file: ", "", message)
-    message = re.sub(r"^the case: domain\.cells\S*:", "--cells:", message)
-    message = re.sub(
-        rf"^(?:{re.escape(source)}: |  )({keys})\S*:", lambda it: f"{_option(it[1])}:", message, flags=re.M
+    message = message.removeprefix("solids[0].file: ")
+    message = re.sub(rf"(?m)^(?:the \w+: |  )(?:domain\.)?({keys}|cells)\S*:", lambda it: f"{_option(it[1])}:", message)
+    return re.sub(
+        rf"(?<= )({keys}) = (?:\[(.*?)\])?", lambda it: f"{_option(it[1])} {(it[2] or '').replace(',', '')}", message
     )
-    setting = rf"\b({keys}) = (?:\[(.*?)\])?"
-    return re.sub(setting, lambda it: f"{_option(it[1])} {(it[2] or '').replace(',', '')}", message)

@@ -10,12 +10,13 @@ from chns_petsc.errors import InputError
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.partition import Partition, usable_ranks
-from chns_petsc.parallel import groups_of, together_sleeping
+from chns_petsc.parallel import groups_of, together, together_sleeping
 from chns_petsc.permeability.pore_space import PoreSpace
 from chns_petsc.permeability.sample import Sample
 from chns_petsc.permeability.solver import Iterate, solve_stokes
 from chns_petsc.permeability.stokes import StokesMatrices, StokesStencil
 from chns_petsc.schema.keys import AXES
+from chns_petsc.simulation.runtime import blaming_options, user_options
 
 LINE_SECONDS = 3.0  # the least between two lines of progress
 
@@ -34,7 +35,8 @@ def measure(sample: Sample, comm: MPI.Intracomm, say: Callable[[str], None] = la
     result, size = None, usable_ranks(sample.case.domain.cells, comm.size)
     with groups_of(size, comm, count=1) as group, together_sleeping(comm, None):
         if group:
-            result = _measure(sample, group, say)
+            with together(group, None), blaming_options(user_options()):
+                result = _measure(sample, group, say)
     return comm.bcast(result)  # type: ignore[no-any-return]
 
 

@@ -36,7 +36,7 @@ def load_case(source: str, overrides: Mapping[str, Any]) -> Case:
 
 def scan_case(path: Path, voxel: Sequence[float], keys: Mapping[str, Any], cells: Sequence[int] | None = None) -> Case:
     """A box that the scan fills, by default with a cell for each voxel. `keys` are those of an image."""
-    reading = Reading(str(path), ())
+    reading = Reading("the scan", ())
     image_keys = ImageKeys.read(Table(reading, "", dict(keys) | {"axes": "zyx"}))  # the dimension isn't known yet
     reading.raise_faults()
     with open_stored(path, image_keys) as stored:

@@ -18,6 +18,7 @@ PREFIX = "permeability_"
 LARGEST_RESIDUAL = 0.03  # which leaves an error of about 1%. Other Krylov methods stop by other norms
 _MULTIGRID = {
     "pc_type": "gamg",
+    "pc_gamg_threshold": "0.01",  # so that stretched cells are merged along their short sides
     # One symmetric sweep keeps the cycle positive definite, with no estimate of eigenvalues.
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": "1",
@@ -50,7 +51,9 @@ class StokesDarcyPC:
         self._u.array[:] = np.maximum(self._u.array / face_volumes, 1.0 / own(laplacian.getDiagonal()).array)
         flux = gradient.copy()
         flux.diagonalScale(self._u)
-        darcy = own(gradient.transposeMatMult(flux))
+        product = gradient.transposeMatMult(flux)
+        darcy = own(product.copy())  # a product holds on to its factors
+        product.destroy()
         flux.destroy()
         self._pressure = self._multigrid(darcy, "pressure_", own)
         self._p, self._source = map(own, darcy.createVecs())
@@ -117,7 +120,7 @@ def solve_stokes(matrices: StokesMatrices, show: Callable[[Iterate], None]) -> I
         preconditioner.apply(None, product, so_far)
         last = measure(ksp.its, x, math.sqrt(abs(product.dot(so_far))))
         # A tiny system may break down because it is solved exactly.
-        if not last.residual <= (LARGEST_RESIDUAL if ksp.reason > 0 else ksp.rtol):
+        if not last.residual <= max(ksp.rtol, LARGEST_RESIDUAL * (ksp.reason > 0)):
             raise SolverError(
                 f"the flow has not converged: its residual is {last.residual:.2g} after {last.number} iterations. "
                 f"-{PREFIX}ksp_converged_reason tells why they ended, and -{PREFIX}ksp_max_it allows more"
