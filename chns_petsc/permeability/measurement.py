@@ -35,7 +35,7 @@ def measure(sample: Sample, comm: MPI.Intracomm, say: Callable[[str], None] = la
     result, size = None, usable_ranks(sample.case.domain.cells, comm.size)
     with groups_of(size, comm, count=1) as group, together_sleeping(comm, None):
         if group:
-            with together(group, None), blaming_options(user_options()):
+            with together(group, "find the permeability"), blaming_options(user_options()):
                 result = _measure(sample, group, say)
     return comm.bcast(result)  # type: ignore[no-any-return]
 

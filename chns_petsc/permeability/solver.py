@@ -19,6 +19,7 @@ LARGEST_RESIDUAL = 0.03  # which leaves an error of about 1%. Other Krylov metho
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_threshold": "0.01",  # so that stretched cells are merged along their short sides
+    "pc_gamg_coarse_eq_limit": "500",  # smaller levels would cost only messages
     # One symmetric sweep keeps the cycle positive definite, with no estimate of eigenvalues.
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": "1",
@@ -113,7 +114,12 @@ def solve_stokes(matrices: StokesMatrices, show: Callable[[Iterate], None]) -> I
         ksp.pc.setPythonContext(preconditioner)
         ksp.setConvergenceTest(test)
         ksp.setFromOptions()
-        ksp.solve(known, x)
+        try:
+            ksp.solve(known, x)
+        except PETSc.Error as error:  # petsc4py wraps what leaves a callback
+            if isinstance(error.__cause__, KeyboardInterrupt):
+                raise KeyboardInterrupt from None
+            raise
 
         system.mult(x, product)
         product.axpy(-1.0, known)
