@@ -1,5 +1,6 @@
 """The manual's links lead somewhere, and its examples run, on tiny grids."""
 
+import json
 import re
 import runpy
 import shlex
@@ -15,7 +16,7 @@ from PIL import Image
 from support.small_runs import oval, run
 
 from chns_petsc import Case, Results
-from chns_petsc.cli import cases, export, plot, study, verify
+from chns_petsc.cli import cases, export, permeability, plot, study, verify
 from chns_petsc.cli import run as run_command
 from chns_petsc.cli.arguments import PROGRAM, split
 
@@ -64,7 +65,8 @@ def type_commands(tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "runs", tmp_path / "runs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Figure, "savefig", lambda _, draft: draft.touch())  # test_plots.py looks at the pictures
-    monkeypatch.setattr(run_command, "start_petsc", lambda words: PETSc.Options().insertString(" ".join(words)))
+    for command in (run_command, permeability):
+        monkeypatch.setattr(command, "start_petsc", lambda words: PETSc.Options().insertString(" ".join(words)))
     monkeypatch.setattr(run_command, "PROCESS_START", time.monotonic() + 3600)  # so that no wall time runs out
 
     def shrunk(words):
@@ -91,7 +93,8 @@ def type_commands(tmp_path, monkeypatch, capsys):
                 for option in set(PETSc.Options().getAll()) - before:
                     PETSc.Options().delValue(option)
         else:
-            assert {"cases": cases, "plot": plot, "export": export}[line.command].main(line.ours, line.petsc) == 0
+            others = {"cases": cases, "plot": plot, "export": export, "permeability": permeability}
+            assert others[line.command].main(line.ours, line.petsc) == 0
         printed = capsys.readouterr().out
         if saved_as:
             Path(saved_as.split()[0]).write_text(printed, encoding="utf-8")
@@ -124,7 +127,7 @@ def test_the_tutorial(type_commands, capsys):
         assert Path("results", picture).exists()
 
 
-WITH_OWN_TESTS = {"tutorial.md", "gallery.md", "drops.md", "results.md", "solids.md"}
+WITH_OWN_TESTS = {"tutorial.md", "gallery.md", "drops.md", "results.md", "solids.md", "permeability.md"}
 
 
 @pytest.mark.parametrize(
@@ -175,7 +178,7 @@ def test_examples_that_read_runs(type_commands):
 
 
 def test_the_examples_of_solids(type_commands):
-    post, scan, permeability, drainage = blocks("solids.md", "toml")
+    post, scan, drainage = blocks("solids.md", "toml")
     assert_it_runs(Case.from_dict(tomllib.loads(post)).replace({"domain.cells": [24, 8], "time.end": 0.01}))
 
     Image.fromarray(np.uint8([[40, 200, 200, 200]] * 3)).save("scan.tif")
@@ -185,11 +188,16 @@ def test_the_examples_of_solids(type_commands):
     np.save("part.npy", np.ones((4, 4, 4), dtype=bool).cumsum(axis=0) > 2)  # the upper half is a duct
     Path("drainage.toml").write_text(drainage, encoding="utf-8")
     assert run_command.main(["drainage.toml", "--set", "parameters.n=8", "--dry-run"], []) == 0
-    Path("permeability.toml").write_text(permeability, encoding="utf-8")
-    type_commands("solids.md")
-    exec(*blocks("solids.md", "python"), names := {})
-    # A duct with the sides a and 2a passes 0.114 a⁴ Δp / (η L), and the whole face is 4a². Three cells span a.
-    assert names["millidarcy"] * 9.869233e-16 == pytest.approx(0.114 * (50 * 5.345e-6) ** 2 / 4, rel=0.3)
+
+
+def test_the_examples_of_permeability(type_commands):
+    np.savez("berea.npz", pore=np.ones((8, 8, 4), dtype=bool).cumsum(axis=0) > 4)
+    Path("posts.toml").write_text(*blocks("permeability.md", "toml"), encoding="utf-8")
+    type_commands("permeability.md")
+    rock, posts = (json.loads(Path("results", it, "permeability.json").read_text()) for it in ("berea", "posts"))
+    # A duct with the sides a and 2a passes 0.114 a⁴ Δp / (η L), and the whole face is 4a². Four cells span a.
+    assert rock["permeability"] / (0.114 * (4 * 5.345e-6) ** 2 / 4) == pytest.approx(1, rel=0.15)
+    assert posts["permeability"] / (1e-8 / 102.90) == pytest.approx(1, rel=0.005)  # Sangani and Acrivos
 
 
 def test_the_gallery_shows_every_case(tmp_path):
