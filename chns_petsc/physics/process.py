@@ -12,7 +12,8 @@ from chns_petsc.physics.coefficients import Coefficients, Equations
 # The terms of the energy law, by their columns.
 ENERGY_TERMS = (
     *("energy_discrete", "energy_physical", "energy_kinetic"),
-    *("dissipation_physical", "dissipation_numerical", "dissipation_diffusive", "energy_input", "energy_correction"),
+    *("dissipation_physical", "dissipation_numerical", "dissipation_diffusive", "dissipation_contact_line"),
+    *("energy_input", "energy_correction"),
 )
 Budget = dict[str, float]
 

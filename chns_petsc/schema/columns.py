@@ -26,7 +26,7 @@ _STANDARD = (
     *COUNT_COLUMNS,
     *("time", "dt", "step_seconds", "mass", "mass_error", "max_speed", "max_divergence", "phi_min", "phi_max"),
     *(f"energy_{part}" for part in ("discrete", "physical", "kinetic", "input", "correction", "respacing", "residual")),
-    *(f"dissipation_{part}" for part in ("physical", "numerical", "diffusive")),
+    *(f"dissipation_{part}" for part in ("physical", "numerical", "diffusive", "contact_line")),
     *("interface_area", "plus_volume", "plus_saturation", "plus_deformation", "plus_wetted_area"),
     *(f"plus_{vector}_{axis}" for vector in ("centroid", "velocity", "min", "max") for axis in AXES),
     *(f"plus_moment_{a}{b}" for a, b in itertools.combinations_with_replacement(AXES, 2)),

@@ -12,11 +12,12 @@ from chns_petsc.case.dimensionless import added_mass
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR
 
 MASS_FRACTION = 10.0  # of the fluid's mass, in tolerances. A frequency is low by half of that
+LONGEST_DELAY = 0.5  # in steps
 THINNEST = 4.0  # in ε: the layer that the shortest wave worth following moves
 
 
 def longest_step(case: Case, row: Mapping[str, float], phi_change2: float, error: float) -> float:
-    """After the step of this row, in which ‖Δφ‖² was `phi_change2` and the largest second difference `error`."""
+    """After the step of this row, in which ‖Δφ‖² was `phi_change2` and the largest |δ²φ| `error`."""
     physics, area, dt = case.physics, row["interface_area"], row["dt"]
     if not (physics.flow and area and phi_change2):
         return math.inf
@@ -27,7 +28,11 @@ def longest_step(case: Case, row: Mapping[str, float], phi_change2: float, error
     by_energy = 2 * row["energy_kinetic"] / (sum(physics.density) * area * speed**2)
     depths = (max(depth, THINNEST * physics.epsilon) for depth in (by_shape, min(by_energy, by_shape)))
     allowed = MASS_FRACTION * case.time.tolerance * min(_wave_mass(case, 1 / depth, error / dt**2) for depth in depths)
-    return dt * math.sqrt(allowed / added) if (added := added_mass(case, dt)) else math.inf
+    if not (added := added_mass(case, dt)):
+        return math.inf
+    # Against the friction of contact lines, the mass only delays a change of speed, by inertia / friction steps.
+    inertia, friction = added * area * speed**2, row["dissipation_contact_line"]
+    return dt * max(math.sqrt(allowed / added), LONGEST_DELAY * friction / inertia)
 
 
 def _wave_mass(case: Case, k: float, acceleration: float) -> float:

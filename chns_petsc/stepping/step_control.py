@@ -110,7 +110,7 @@ class StepControl:
             if until is not None:
                 memory.calm_steps, memory.unsettled_until = 0, until
         if self._settings.adaptive:
-            longest = added_mass.longest_step(self._case, row, attempt.phi_change2, attempt.error)
+            longest = added_mass.longest_step(self._case, row, attempt.phi_change2, attempt.phi_error)
             if self._paced:
                 memory.largest_kinetic = max(automatic_steps.RECALL * memory.largest_kinetic, row["energy_kinetic"])
                 speed = self._stepper.speed_scale

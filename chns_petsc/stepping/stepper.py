@@ -38,6 +38,7 @@ NOISE_DAMPING, NOISE_STEPS = 0.2, 10  # κ at the start, without which the stiff
 class Attempt(SolveResult):
     error: float = math.inf  # max(|δ²φ|, |δ²u| / U)
     change: float = math.inf  # the same of the first differences
+    phi_error: float = math.inf
     phi_change: float = math.inf
     phi_change2: float = math.inf  # ‖φⁿ⁺¹ − φⁿ‖²
     kinetic_error: float = math.inf  # the kinetic energy of δ²u
@@ -221,6 +222,7 @@ class Stepper:
             **vars(result),
             error=max(budget["phi_error"], budget["u_error"] / speed),
             change=max(budget["phi_change"], budget["u_change"] / speed),
+            phi_error=budget["phi_error"],
             phi_change=budget["phi_change"],
             phi_change2=budget["phi_change2"],
             kinetic_error=budget["kinetic_error"],

@@ -116,17 +116,19 @@ def friction_work(lines: Lines, tau: float, phi: Array, now: Array, before: Arra
 
 
 @kernel
-def learn_motion(lines: Lines, unit: float, stiffness: float, phi: Array, now: Array, before: Array) -> None:
-    """Keep the bending, and s* for the next step. `unit` is √2 ε / τ.
+def learn_motion(lines: Lines, epsilon: float, mobility: float, tau: float, phi: Array, now: Array, before: Array) -> None:
+    """Keep the bending, and s* for the next step.
 
-    s* is the speed at which the dry friction would have been H. `stiffness` is about the most that the cosine gives
-    way for each unit of speed, beside the viscous friction. So a line that is pulled too hard is free in a few steps.
+    s* is the speed at which the dry friction would have been H. So a line that is pulled too hard is free in a few
+    steps. Beside friction, a cell resists a move by the profile's stiffness, and at most by the diffusion that it needs.
     """
     for n in range(lines.cells.size):
         c = lines.cells[n]
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
         steepness = 1.0 - (a * a + a * b + b * b) / 3.0
-        speed = unit * _rise(lines, n, phi, now, before) / steepness if steepness > FOLLOWED else 0.0
+        speed = np.sqrt(2.0) * epsilon / tau * _rise(lines, n, phi, now, before) / steepness if steepness > FOLLOWED else 0.0
         excess = lines.dry[n] * abs(speed) - lines.hysteresis[n] if lines.dry[n] else 0.0
+        depth = epsilon * lines.volumes[n] / lines.areas[n]  # V / S, in ε
+        stiffness = 2.0 * depth * (tau / epsilon + epsilon / (mobility * larger(steepness, HELD) ** 2))
         lines.bending[n] = lines.viscous[n] * speed
         lines.expected[n] = larger(abs(speed) + excess / (stiffness + lines.viscous[n]), SLOWING * abs(speed))

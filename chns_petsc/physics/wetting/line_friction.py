@@ -121,15 +121,13 @@ class LineFriction(Process):
     def measure(self, step: Step, budget: Budget) -> None:
         if step.tau:
             dissipation, work = self._work(step.tau, *self._levels(step))
-            budget["dissipation_physical"] += step.coeffs.capillarity * dissipation
+            for name in ("dissipation_physical", "dissipation_contact_line"):
+                budget[name] += step.coeffs.capillarity * dissipation
             budget["energy_input"] += step.coeffs.capillarity * work
 
     def accept(self, step: Step, budget: Budget, dt: float) -> None:
-        """A cell resists a move by the profile's stiffness, and by the diffusion that the move needs at most."""
         if step.tau:
-            epsilon = self._physics.epsilon
-            stiffness = 2.0 * (step.tau / epsilon + epsilon / self._physics.mobility)
-            self._learn(math.sqrt(2.0) * epsilon / step.tau, stiffness, *self._levels(step))
+            self._learn(self._physics.epsilon, self._physics.mobility, step.tau, *self._levels(step))
 
     def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
         """Nothing, unless an interface touches a wall."""

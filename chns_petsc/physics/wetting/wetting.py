@@ -38,7 +38,8 @@ class Wetting(Process):
             strengths.append(np.zeros((wall.cells.size, 4)))
             strengths[-1][:, 0] = -math.sqrt(2.0) / 6.0 * epsilon * wall.cosines * wall.areas
             if wall.moments is not None:
-                strengths[-1][:, 1] = _against_roughness(geometry, wall.cells, wall.cosines**2 * wall.moments)
+                squares = wall.cosines**2 + wall.hysteresis**2  # the mean over a line that advances and one that recedes
+                strengths[-1][:, 1] = _against_roughness(geometry, wall.cells, squares * wall.moments)
         for plate in (side for side in grid.boundaries if isinstance(side, PorousPlate)):
             stiffness = epsilon**2 * geometry.fluid_areas(plate.faces, plate.axis) / plate.width
             cells.append(plate.cells)
