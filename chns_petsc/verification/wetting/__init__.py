@@ -1,0 +1,1 @@
+"""Moving contact lines, hysteresis and capillary pressure."""
