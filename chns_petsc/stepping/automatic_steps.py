@@ -1,6 +1,7 @@
 """The steps of dt = "auto". Errors are in fractions of what is allowed, and grow as dt²."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from chns_petsc.case import Case
@@ -10,6 +11,7 @@ from chns_petsc.stepping import courant
 
 MOVE = 0.48  # of the interface in a step, in ε
 TURN = 0.05  # of the flow's phase in a step, in radians. A frequency is low by a third of its square
+CREEPING = 4.0  # the most by which a flow without inertia may exceed that, while its energy changes by less
 RECALL = 0.99  # of the largest kinetic energy, from step to step: a wave that has faded counts in its own right
 INERTIA = 0.4  # of the step that the added mass allows other adaptive runs; a frequency is then low by 0.08%
 FAINTEST = 1e-3  # in U: a flow that need not be followed in detail
@@ -56,8 +58,17 @@ def only_trembles(case: Case, attempt: Any, largest_kinetic: float, speed: float
     return largest_kinetic < _faint_energy(case, speed) and attempt.phi_change**4 < TREMOR**4 * turn4
 
 
-def longest_step(case: Case, attempt: Any, dt: float, largest_kinetic: float, speed: float) -> float:
-    """The flow is measured against its own size so far, so a small wave gets as many steps as a large one."""
-    turn2 = math.sqrt(attempt.kinetic_error / max(largest_kinetic, _faint_energy(case, speed)))
+def longest_step(
+    case: Case, attempt: Any, row: Mapping[str, float], last_kinetic: float, largest_kinetic: float, speed: float
+) -> float:
+    """The flow is measured against its own size so far, so a small wave gets as many steps as a large one.
+
+    A flow that a step would bring to rest has no waves, and its second difference is mostly the ringing of stiff modes.
+    The change in its energy is free of that.
+    """
+    dt, kinetic, scale = row["dt"], row["energy_kinetic"], max(largest_kinetic, _faint_energy(case, speed))
+    turn2 = math.sqrt(attempt.kinetic_error / scale)
+    if 0.0 < kinetic < row["dissipation_physical"] and last_kinetic:
+        turn2 = min(max((0.5 * math.log(kinetic / last_kinetic)) ** 2, turn2 / CREEPING**2), turn2)
     error = turn2 / TURN**2 * DEFAULT_TOLERANCE / case.time.tolerance
     return max(dt * error**-0.25, SHORTEST * case.time.dt) if error else math.inf

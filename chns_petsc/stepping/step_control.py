@@ -47,6 +47,7 @@ class Memory:
     origin: float = 0.0  # ...from this time
     calm_steps: int = 0
     unsettled_until: float = 0.0  # something that depends on t changes as late as this
+    kinetic: float = 0.0
     largest_kinetic: float = 0.0
 
 
@@ -118,8 +119,9 @@ class StepControl:
                 rests = row["max_speed"] < min(self._case.solver.tolerance, SAFE_TOLERANCE) * speed
                 longest = min(
                     math.inf if rests else automatic_steps.INERTIA * longest,
-                    automatic_steps.longest_step(self._case, attempt, dt, memory.largest_kinetic, speed),
+                    automatic_steps.longest_step(self._case, attempt, row, memory.kinetic, memory.largest_kinetic, speed),
                 )
+                memory.kinetic = row["energy_kinetic"]
                 if automatic_steps.only_trembles(self._case, attempt, memory.largest_kinetic, speed):
                     longest = math.inf
                 longest = min(longest, automatic_steps.stable_step(self._case, row["max_speed"]))

@@ -25,9 +25,9 @@ class WettedWall(NamedTuple):
     cosines: Array  # the mean of those of the receding and the advancing angle
     hysteresis: Array  # half their difference
     normals: Array  # by axis, and on a solid by cell
+    moments: Array  # the areas times the depth at which they feel φ
     given: BoundaryCondition | Solid  # whose wetting keys hold here
     side: FreeSlipWall | None = None
-    moments: Array | None = None  # on a solid, the areas times the depth at which they feel φ
 
 
 def lending_solids(case: Case, grid: Grid) -> dict[str, Solid]:
@@ -53,14 +53,15 @@ def wetted_walls(case: Case, grid: Grid) -> list[WettedWall]:
             its = geometry.solids.owner[geometry.wall_quadrature.cells] == number
             cells, areas, moments = (values[its] for values in geometry.wall_quadrature)
             angles = _checked_angles(case, solid, _centres(grid, cells))
-            walls.append(WettedWall(cells, areas, *_cosines(angles), _normals(grid, cells), solid, moments=moments))
+            walls.append(WettedWall(cells, areas, *_cosines(angles), _normals(grid, cells), moments, solid))
         for side in (side for side in grid.boundaries if not (side.given.is_mirror or side.given.holds_pressure)):
             if lender := lenders.get(side.name):
                 angles = _checked_angles(case, lender, _centres(grid, side.cells))
             else:
                 angles = [side.on_faces(angle) for angle in angles_by_key(side.given.contact_angle).values()]
             areas = geometry.fluid_areas(side.faces, side.axis)
-            walls.append(WettedWall(side.cells, areas, *_cosines(angles), np.eye(grid.dim)[side.axis], lender or side.given, side))
+            normal, moments = np.eye(grid.dim)[side.axis], 0.5 * side.width * areas
+            walls.append(WettedWall(side.cells, areas, *_cosines(angles), normal, moments, lender or side.given, side))
     return walls
 
 

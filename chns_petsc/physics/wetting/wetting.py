@@ -4,10 +4,11 @@ A wall with the contact angle θ has the energy λ γ(φ) per area, with γ = �
 
 A solid's wall feels the φ at a depth δ, and a cut cell may have more volume than fluid. Both vary along the wall, so
 they would pin contact lines as roughness does. The energy that they add is δ cos² θ F(φ) per area and F(φ) per
-volume, and it is taken out again here.
+volume, and it is taken out again here. On the box's walls δ is half a cell. There the first of these is a line tension,
+which stops a drop that spreads at a small angle, and the high-resolution scheme takes it out too.
 
 Beyond φ = ±1 these terms fall without bound. In a crevice, which has much wall and little fluid, they would outweigh F
-and let φ stray far. So on solids they stay level there.
+and let φ stray far. So on solids and in corners they stay level there.
 
 A porous plate holds φ to that of the fluid which it passes, by the gradient energy of the half cell next to it. So it
 keeps a film of that fluid, which bears the pressure of the other.
@@ -37,9 +38,11 @@ class Wetting(Process):
             cells.append(wall.cells)
             strengths.append(np.zeros((wall.cells.size, 4)))
             strengths[-1][:, 0] = -math.sqrt(2.0) / 6.0 * epsilon * wall.cosines * wall.areas
-            if wall.moments is not None:
-                squares = wall.cosines**2 + wall.hysteresis**2  # the mean over a line that advances and one that recedes
+            squares = wall.cosines**2 + wall.hysteresis**2  # the mean over a line that advances and one that recedes
+            if wall.side is None:
                 strengths[-1][:, 1] = _against_roughness(geometry, wall.cells, squares * wall.moments)
+            elif case.scheme.high_resolution:
+                strengths[-1][:, 1] = -squares * wall.moments
         for plate in (side for side in grid.boundaries if isinstance(side, PorousPlate)):
             stiffness = epsilon**2 * geometry.fluid_areas(plate.faces, plate.axis) / plate.width
             cells.append(plate.cells)
@@ -50,8 +53,11 @@ class Wetting(Process):
         summed = np.zeros((wetted.size, 4))
         np.add.at(summed, place, every[acts])
         self._acts = bool(wetted.size)
-        limits = np.where(np.isin(wetted, geometry.wall_quadrature.cells), 1.0, 1e30)
-        by_volume = np.column_stack([summed / geometry.volumes(wetted)[:, None], limits])
+        volumes = geometry.volumes(wetted)
+        summed[:, 1] = np.maximum(summed[:, 1], -volumes)
+        is_crevice = np.isin(wetted, geometry.wall_quadrature.cells) | (summed[:, 1] < -0.75 * volumes)
+        limits = np.where(is_crevice, 1.0, 1e30)
+        by_volume = np.column_stack([summed / volumes[:, None], limits])
         self._add_potential = bind(add_wetting, wetted.astype(np.uint64), by_volume)
         self._energy = bind(
             wall_energy, wetted.astype(np.uint64), np.column_stack([summed / geometry.unit_volume, limits])
