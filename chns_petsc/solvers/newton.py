@@ -18,6 +18,9 @@ from chns_petsc.solvers.tree import PreconditionerTree
 # Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
 SHORT_RESTART, LONG_RESTART = 3, 30
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
+# Far above the capillary limit, what the flow's preconditioner leaves is amplified, and restarts stall. Nesting cures it.
+STALLED_SOLVE, NESTED_SOLVE = 2 * LONG_RESTART, 6  # Krylov iterations at which it begins, and ends
+PLAIN, RAISED, NESTED = range(3)  # the levels of effort
 RUNAWAY = 100.0  # times the first norm, or 1. Iterates that go beyond lose the mass to round-off, if they ever return
 # A tolerance above the floor holds only while it is this much of the guess's error, or a faint flow would be lost.
 GUESS_FRACTION = 0.03
@@ -65,10 +68,11 @@ class Newton:
         self.tree.effort.shortfall = self._shortfall
         chosen = {"ksp_type", "ksp_gmres_restart", "ksp_max_it", "ksp_error_if_not_converged"} & options.given.keys()
         self._adapts_restart = not chosen and not options.needs_entries
-        self._restart = LONG_RESTART
+        self._level = -1
+        self._most_effort = NESTED if grid.flow and "fieldsplit_flow_ksp_type" not in options.given else RAISED
         with options.active(defaults=True):
             snes.setFromOptions()
-            self.set_effort(False)
+            self.set_effort(PLAIN)
             if not self._assembled:
                 self._connect()
         # Full steps never write to it. NumPy's zeros take no memory until then, unlike PETSc's.
@@ -77,19 +81,23 @@ class Newton:
         trial.destroy()
 
     @property
-    def needs_effort(self) -> bool:
-        """Whether the next step should start with the effort raised."""
+    def needs_effort(self) -> int:
+        """The level with which the next step should start."""
         effort = self.tree.effort
-        return self._longest_solve * effort.worth > (SHORT_SOLVE if effort.raised else LONG_SOLVE)
+        if self._level == NESTED:
+            return NESTED if self._longest_solve > NESTED_SOLVE else RAISED
+        return int(self._longest_solve * effort.worth > (SHORT_SOLVE if effort.raised else LONG_SOLVE))
 
-    def set_effort(self, raised: bool) -> None:
-        self.tree.effort.raised = raised
-        restart = LONG_RESTART if raised else SHORT_RESTART
-        if self._adapts_restart and restart != self._restart:
-            self._restart = restart
-            self.ksp.setGMRESRestart(restart)
-            # A solve that stagnates on the short restart is cut off, and Newton's next iteration goes on from there.
-            self.ksp.setTolerances(max_it=int(self.options.values["ksp_max_it"] or 0) if raised else 2 * LONG_SOLVE)
+    def set_effort(self, level: int) -> None:
+        level = min(level, self._most_effort if self._adapts_restart else RAISED)
+        self.tree.effort.raised = level > PLAIN
+        if self._adapts_restart and level != self._level:
+            self.tree.nest_flow(level == NESTED)
+            self.ksp.setGMRESRestart(LONG_RESTART if level else SHORT_RESTART)
+            # A solve that stagnates is cut off, and Newton's next iteration goes on from there at the next level.
+            most = int(self.options.values["ksp_max_it"] or 0)
+            self.ksp.setTolerances(max_it=most if level == self._most_effort else (2 * LONG_SOLVE, STALLED_SOLVE)[level])
+        self._level = level
 
     def _shortfall(self) -> float:
         rtol, atol = self.ksp.getTolerances()[:2]
@@ -158,7 +166,7 @@ class Newton:
                 return Reason.CONVERGED_FNORM_ABS if norm <= atol else Reason.CONVERGED_FNORM_RELATIVE
             reduction = min(max(0.5 / defect, 0.01), reduction)
         if self._longest_solve > LONG_SOLVE:
-            self.set_effort(True)
+            self.set_effort(max(self._level, NESTED if self._longest_solve >= STALLED_SOLVE else RAISED))
         if "ksp_atol" not in self.options.given:
             # Solve no further than Newton's target, nor than the error that χ's curvature will leave anyway.
             curvature = 0.0 if "ksp_rtol" in self.options.given else min(1e-3, 3.0 * norm) * norm

@@ -12,12 +12,15 @@ from chns_petsc.solvers.preconditioners.flow import Effort, FlowPreconditioner
 from chns_petsc.solvers.preconditioners.phase import PhasePreconditioner
 from chns_petsc.solvers.system import Jacobian, Problem
 
+NESTED_REDUCTION, NESTED_ITERATIONS = 1e-3, 10
+
 
 class PreconditionerTree:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._grid = problem, problem.system.grid
         self.jacobian = Jacobian(problem, self._grid.space, self._grid.space)
         self.hierarchy, self.effort = Hierarchy(self._grid.block), Effort()
+        self._flow_solver: PETSc.KSP | None = None  # unless the options say what it is to do
         self.keeps_mass = False  # whether every correction of φ has zero mean
         if self._grid.flow:  # the projection after a solve needs it under any preconditioner
             self.pressure = self._pressure_multigrid()
@@ -45,13 +48,21 @@ class PreconditionerTree:
                 self._add_split(pc, name, indices)
             pc.setUp()
             flow, phase = pc.getFieldSplitSubKSP()
-            self._connect_flow(flow.getPC(), spaces["flow"], (ksp.getType(), flow.getType()) == ("fgmres", "preonly"))
+            may_iterate = (ksp.getType(), flow.getType()) == ("fgmres", "preonly")
+            self._flow_solver = flow if may_iterate else None
+            self._connect_flow(flow.getPC(), spaces["flow"], may_iterate)
             # An inner iteration has to be free to change the mean of φ, or it could never converge.
             self._connect_phase(
                 phase.getPC(), spaces["phase"], keep_mass=phase.getType() == "preonly" and grid.has_one_mass
             )
         elif _awaits_context(pc):
             raise InputError("-pc_type python needs -pc_python_type; the default with flow is -pc_type fieldsplit")
+
+    def nest_flow(self, nested: bool) -> None:
+        """Iterate on the flow inside each outer iteration, or apply its preconditioner once."""
+        if (flow := self._flow_solver) and nested != (flow.getType() == "fgmres"):
+            flow.setType("fgmres" if nested else "preonly")
+            flow.setTolerances(rtol=NESTED_REDUCTION, max_it=NESTED_ITERATIONS)
 
     def _connect_flow(self, pc: PETSc.PC, space: Space, may_iterate: bool) -> None:
         if _awaits_context(pc):

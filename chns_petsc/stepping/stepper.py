@@ -57,7 +57,7 @@ class Progress:
     dissipation: float = 0.0
     speed: float = 0.0
     kinetic: float = 0.0
-    needs_effort: bool = False  # whether the solvers' Effort is raised
+    needs_effort: int = 0  # the solver's level
     damping: float = 1.0  # the κ of `energy`
 
 
@@ -202,7 +202,7 @@ class Stepper:
         problem.shift_pressure(x.getArray(), 1.0)
         if "time.dt" in self._case.automatic and grid.flow:
             self.newton.floor = solver_floor(self._case, last.kinetic, self.speed_scale)
-        self.newton.set_effort(last.needs_effort or safeguarded)
+        self.newton.set_effort(max(int(last.needs_effort), safeguarded))
         result = self.newton.solve(safeguarded, convex=damping == 1.0)
         if not result.converged:
             return Attempt(**vars(result))

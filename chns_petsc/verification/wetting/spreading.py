@@ -56,10 +56,10 @@ def slip_length(request: Request) -> Report:
         "on a solid": case_file("slipping_drop", {"domain": lowered, "solids": [floor]}, n=coarse, slip=slip),
     }
     runs = {name: request.run(request.announce(case)).rows for name, case in cases.items()}
-    curves = {name: (rows["time"], rows["plus_wetted_area"]) for name, rows in runs.items()}
-    resolved, *modelled = (_time_at(*curve, 1.25) for curve in curves.values())
+    curves = {name: (rows["time"], rows["plus_centroid_y"]) for name, rows in runs.items()}
+    resolved, *modelled = (_time_at(*curve, 0.375) for curve in curves.values())
     findings = [within(f"{name}: time to spread", time, resolved, 0.05) for name, time in zip(list(cases)[1:], modelled, strict=True)]
-    return Report(findings, [Panel("time", "wetted radius", curves)])
+    return Report(findings, [Panel("time", "height of the centroid", curves)])
 
 
 @check("tanner", "1 min", "cells in the radius")

@@ -53,8 +53,8 @@ def washburn(request: Request) -> Report:
     """A liquid is drawn into a tube by Washburn's law, with Cox's angle."""
     from scipy.integrate import cumulative_trapezoid
 
-    changes = {"time.end": 2e3} if request.small else {}
-    run = request.run(request.announce(case_file("imbibition", changes, n=request.size(12, small=8))))
+    changes = {"time.end": 300.0} if request.small else {}
+    run = request.run(request.announce(case_file("imbibition", changes, n=request.size(12, small=12))))
     (plus, minus), length = run.case.physics.viscosity, run.case.domain.size[1]
     times, columns = run.rows["time"], run.rows["plus_volume"] / math.pi
     # At each angle, the column whose friction 8 η L U balances the suction 2 σ cos θ. σ, η₊ and the radius are 1.
