@@ -22,6 +22,7 @@ from chns_petsc.physics.volume_correction.interface_mean import InterfaceMean
 LARGEST_BETA = 0.5  # the wells are lost at 1
 PER_MU = 1.5  # the β that has the force of a unit of μ
 GAIN = 0.5  # the fraction of μ that one step takes out. At 1 it rings
+LEAST_GAIN = 0.3  # in long steps. Under a β that lagged, a small drop would grow or vanish as a critical nucleus does
 FEEDBACK = 12.0  # the μ that is asked for, for each width of the interface that has dissolved
 CROSSING = 0.64  # the product of φ on an open side and in the cell inside, below which an interface crosses
 # The force is spread over the profile, and the profile moves with a mean velocity. Each of the two weakens a wave of
@@ -92,7 +93,8 @@ class VolumeCorrection(Process):
         # The farther a step's diffusion reaches, the more fluid answers β, and both loops would overshoot.
         reach2 = dt / self._physics.epsilon**2
         aim = -FEEDBACK * lost / math.sqrt(max(0.5 * self._physics.mobility * reach2, 1.0))
-        self._update(step, GAIN / max(self._physics.bulk_mobility * reach2, 1.0), aim)
+        least = LEAST_GAIN if self._grid.flow and self._physics.mobility_model != "constant" else 0.0
+        self._update(step, max(GAIN / max(self._physics.bulk_mobility * reach2, 1.0), least), aim)
 
     def _update(self, step: Step, gain: float, aim: float) -> None:
         phi, mu = step.new[self._rows.phi], step.new[self._rows.mu]
