@@ -125,9 +125,13 @@ def imposed_faults(case: Setting) -> Iterator[tuple[str, str]]:
         for i, part in enumerate(side.velocity):
             points = side_points(case.domain, axis, end, i)
             yield from _out_of_range(f"{key}.velocity[{i}]", part, points, sample_times([part], case.time.end))
-        for name, given in ({name: getattr(side, name) for name in _RANGES} | angles_by_key(side.contact_angle)).items():
+        for name, given in (
+            {name: getattr(side, name) for name in _RANGES} | angles_by_key(side.contact_angle)
+        ).items():
             points, times = side_points(case.domain, axis, end), sample_times([given], case.time.end)
-            yield from _out_of_range(f"{key}.{name}", given, points, times, *_RANGES.get(name, (ANGLE_RANGE, 0.0, 180.0)))
+            yield from _out_of_range(
+                f"{key}.{name}", given, points, times, *_RANGES.get(name, (ANGLE_RANGE, 0.0, 180.0))
+            )
     yield from _wetting_faults(case)
     inflows = [(axis, end, side.velocity[axis]) for _, axis, end, side in named_sides(case) if side.type == "inflow"]
     if not (case.solids or any(side.holds_pressure for *_, side in named_sides(case))):  # solids may cover a part

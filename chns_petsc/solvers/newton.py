@@ -96,7 +96,9 @@ class Newton:
             self.ksp.setGMRESRestart(LONG_RESTART if level else SHORT_RESTART)
             # A solve that stagnates is cut off, and Newton's next iteration goes on from there at the next level.
             most = int(self.options.values["ksp_max_it"] or 0)
-            self.ksp.setTolerances(max_it=most if level == self._most_effort else (2 * LONG_SOLVE, STALLED_SOLVE)[level])
+            self.ksp.setTolerances(
+                max_it=most if level == self._most_effort else (2 * LONG_SOLVE, STALLED_SOLVE)[level]
+            )
         self._level = level
 
     def _shortfall(self) -> float:

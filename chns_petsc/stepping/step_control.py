@@ -119,7 +119,9 @@ class StepControl:
                 rests = row["max_speed"] < min(self._case.solver.tolerance, SAFE_TOLERANCE) * speed
                 longest = min(
                     math.inf if rests else automatic_steps.INERTIA * longest,
-                    automatic_steps.longest_step(self._case, attempt, row, memory.kinetic, memory.largest_kinetic, speed),
+                    automatic_steps.longest_step(
+                        self._case, attempt, row, memory.kinetic, memory.largest_kinetic, speed
+                    ),
                 )
                 memory.kinetic = row["energy_kinetic"]
                 if automatic_steps.only_trembles(self._case, attempt, memory.largest_kinetic, speed):

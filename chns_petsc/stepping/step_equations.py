@@ -40,7 +40,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
     walls = wetted_walls(case, grid)
     yield from (Viscosity(case, grid), Wetting(case, grid, walls))
-    if has_line_friction(case):
+    if walls and has_line_friction(case):
         yield LineFriction(case, grid, walls)
     if case.initial.saturate:
         yield InitialSaturation(grid)

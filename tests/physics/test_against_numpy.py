@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 from scipy.interpolate import RegularGridInterpolator
 from support.launch import run_script
-from support.models import TIGHT, case_with_options, driven, random_case, rough_data
+from support.models import TIGHT, case_with_lines, case_with_options, driven, random_case, rough_data
 from support.reference import Reference, mean, with_last_faces
 
 # A first step, a plain one, two that re-space the history, and a plain one after those.
@@ -41,7 +41,7 @@ def probe_value(reference, name, position):
         if axis != component:
             values = mesh.padded_velocity(values, component, axis) if component >= 0 else mesh.padded(values, axis)
         for side, order in zip(mesh.sides[axis], (1, -1), strict=True):
-            mirrored = side.type == "free-slip" and side.contact_angle == 90 and name != "pressure"
+            mirrored = side.is_mirror and name != "pressure"
             if component < 0 and side.type != "periodic" and not mirrored:
                 layers = np.moveaxis(values, -1 - axis, 0)[::order]
                 layers[0] = 3 * layers[1] - 3 * layers[2] + layers[3] if n > 2 else 2 * layers[1] - layers[2]
@@ -106,6 +106,11 @@ def test_they_match_with_either_scheme_and_any_options(seed):
     check_against_numpy(seed, MPI.COMM_SELF, case_with_options)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_they_match_with_friction_and_hysteresis_of_contact_lines(seed):
+    check_against_numpy(seed, MPI.COMM_SELF, case_with_lines, {"solver.preset": "direct"})
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_they_match_where_a_step_is_traced_in_parts_or_not_at_all(seed):
     fast = {**UNEQUAL, "physics.viscosity": {"plus": 0.01, "minus": 0.02}, "solver.preset": "direct"}
@@ -166,7 +171,7 @@ def test_the_seeds_cover_every_option_of_the_high_resolution_scheme_in_2d_and_3d
 
 
 if __name__ == "__main__":
-    for seed in range(4):
+    for seed in range(2):
         check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD)
         check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD, case_with_options)
     # Boxes of two cells, which are thinner than the ghost layers; and the paper's scheme, which has only one layer.

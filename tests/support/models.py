@@ -12,6 +12,7 @@ from chns_petsc.case import Case
 from chns_petsc.case.initial_data import sample_phi
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
+from chns_petsc.schema.imposed import named_sides
 from chns_petsc.stepping.stepper import Stepper
 
 TIGHT = "-snes_atol 1e-13"
@@ -179,6 +180,19 @@ def case_with_options(seed):
         changes |= {"physics.gravity_model": "potential", "physics.gravity": gravity.tolist()}
     elif random.random() < 0.6:
         changes |= {"physics.mobility_model": "anisotropic", "physics.mobility_along": random.choice([0.02, 0.3])}
+    return case.replace(changes)
+
+
+def case_with_lines(seed):
+    """The same with friction on its contact lines, and hysteresis."""
+    case, random = case_with_options(seed), np.random.default_rng([seed, 2])
+    changes = {"physics.slip_length": random.choice([0.0, 1e-4, 1e-4])}
+    for key, *_, side in named_sides(case):
+        if side.type != "periodic":
+            receding, advancing = sorted(random.uniform(30, 150, 2))
+            hysteresis = {"contact_angle": {"advancing": advancing, "receding": receding}}
+            wetting = [{}, {"line_friction": 0.3}, hysteresis][random.integers(3)]
+            changes |= {f"{key}.{name}": value for name, value in wetting.items()}
     return case.replace(changes)
 
 

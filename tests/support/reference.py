@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from support import reference_terms as extra
+from support.reference_lines import Lines, cosines
 
 
 def part(q, axis, start, stop):
@@ -153,15 +154,22 @@ class Reference:
         self.levels, self.courant_numbers = [], []
         self.damping, self.beta, self.next_beta = case.scheme.damping, 0.0, 0.0  # κ and β of the last step; the next β
         # γ(φ) = −(2√2 / 3) ε cos θ (3φ − φ³) / 4, so this times 3φ − φ³ is the walls' energy per volume of a cell.
-        self.wetting = np.zeros(case.domain.cells[::-1])
+        self.wetting, self.line_tension = np.zeros((2, *case.domain.cells[::-1]))  # the second multiplies −F
+        self.lines = Lines(case, self.mesh)
         for axis in self.mesh.axes:
             for end, side in zip([0, -1], case.boundary.sides[axis], strict=True):
-                strength = -math.sqrt(2) / 6 * self.physics.epsilon * math.cos(math.radians(side.contact_angle))
+                strength = -math.sqrt(2) / 6 * self.physics.epsilon * cosines(side).mean()
                 np.moveaxis(self.wetting, -1 - axis, 0)[end] += strength / self.mesh.h[axis]
+                np.moveaxis(self.line_tension, -1 - axis, 0)[end] += (cosines(side) ** 2).mean() / 2
+        self.line_tension = np.minimum(self.line_tension, 1) * case.scheme.high_resolution
+
+    def _wall_energy(self, phi):
+        phi = np.where((self.line_tension > 0.75) & (abs(phi.real) > 1), np.sign(phi.real), phi)
+        return self.wetting * (3 * phi - phi**3) - self.line_tension * well(phi)
 
     def initial_mu(self, phi):
         bulk = phi**3 - phi + extra.quotient(self._well_correction, phi, phi) - self.beta * (1 - phi**2)
-        return self._stiffness(phi) + bulk + self.wetting * (3 - 3 * phi**2)
+        return self._stiffness(phi) + bulk + extra.quotient(self._wall_energy, phi, phi)
 
     def initial_phi(self, phi):
         """Saturate the given φ, and choose the first β, if the case says so."""
@@ -191,6 +199,8 @@ class Reference:
         last_energy = self.energy(now, self.previous)
         self.damping, self.beta = self.case.scheme.damping if damping is None else damping, self.next_beta
         c = self._carrier(now, before, star, tau)
+        traces = self.physics.flow
+        self.lines.predict(c, [(self._carried if traces else self.mesh.on_faces)(c, i) for i in self.mesh.axes], tau)
         new = Level(star.time, phi, mu, p, u, self._weighted(u, c))
         columns = {
             **self._state_columns(new),
@@ -201,7 +211,9 @@ class Reference:
         self.levels.append(new)
         self.previous, self.star = now, star
         self._steer((3 * phi + 2 * now.phi - before.phi) / 4, dt)
-        return self._equations(new, now, before, star, c, tau), columns
+        equations = self._equations(new, now, before, star, c, tau)
+        self.lines.learn((3 * phi - now.phi) / 2, (3 * now.phi - before.phi) / 2)
+        return equations, columns
 
     def energy(self, new, old):
         mesh, physics = self.mesh, self.physics
@@ -212,7 +224,7 @@ class Reference:
 
         a = (3 * new.phi - old.phi) / 2
         change = new.phi - old.phi
-        pointwise = well(a) + self._well_correction(a) + self.wetting * (3 * a - a**3) + a * self._stiffness(a) / 2
+        pointwise = well(a) + self._well_correction(a) + self._wall_energy(a) + a * self._stiffness(a) / 2
         pointwise += self.damping * change * (self._stiffness(change) + 3 * change) / 8
         return g(new.w, old.w) + physics.capillarity * mesh.integral(pointwise)
 
@@ -237,6 +249,7 @@ class Reference:
             lost = (extra.dissolved(mesh, middle) - extra.dissolved(mesh, self.levels[0].phi)) / weight
             number = physics.mobility * dt / physics.epsilon**2
             gain = 0.5 / max(number * (1 if physics.mobility_model == "constant" else physics.mobility_floor), 1)
+            gain = max(gain, 0.3 * (physics.flow and physics.mobility_model != "constant"))
             self.next_beta = self._next_beta(last.phi, last.mu, gain, -12 * lost / max(number / 2, 1) ** 0.5)
 
     def _correction_force(self, c, star):
@@ -334,7 +347,8 @@ class Reference:
                 -self.damping * (self._stiffness(new.phi - star.phi) + 3 * (new.phi - star.phi)) / 4,
                 -extra.quotient(self._well_correction, a, b),
                 self.beta * extra.quotient(extra.smooth_step, a, b),
-                -self.wetting * (3 - a**2 - a * b - b**2),
+                -extra.quotient(self._wall_energy, a, b),
+                -self.lines.potential(a, b),
             ],
         }
         if not physics.flow:
@@ -376,6 +390,9 @@ class Reference:
         a, b = (3 * new.phi - now.phi) / 2, (3 * now.phi - before.phi) / 2
         correction = physics.capillarity * mesh.integral(self.beta * (extra.smooth_step(a) - extra.smooth_step(b)))
         correction += tau * mesh.dot(self._correction_force(c, star), new.u)
+        friction = physics.capillarity * self.lines.potential(a, b)
+        dissipation += (of_lines := mesh.integral(friction * self.lines.rate(a, b)))
+        power += mesh.integral(friction * self.lines.sliding)
         for i, u in enumerate(new.u):
             dissipation += mesh.integral(2 * self._viscosity(c) * mesh.difference(u, i) ** 2)
             power += mesh.integral((self._force(i, new.time) + self._weight(c, i)) * u)
@@ -389,6 +406,7 @@ class Reference:
             "dissipation_physical": tau * dissipation,
             "dissipation_numerical": mesh.dot(jump.w, jump.w) / 4 + physics.capillarity * splitting,
             "dissipation_diffusive": tau * diffusive,
+            "dissipation_contact_line": tau * of_lines,
             "energy_input": tau * power + correction,
             "energy_correction": correction,
         }
@@ -396,7 +414,7 @@ class Reference:
     def _state_columns(self, level):
         mesh, phi = self.mesh, level.phi
         kinetic = mesh.dot(level.w, level.w) / 2
-        pointwise = well(phi) + self._well_correction(phi) + self.wetting * (3 * phi - phi**3)
+        pointwise = well(phi) + self._well_correction(phi) + self._wall_energy(phi)
         free = mesh.integral(pointwise + phi * self._stiffness(phi) / 2)
         return {
             "time": level.time,

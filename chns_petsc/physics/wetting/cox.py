@@ -16,7 +16,11 @@ from chns_petsc.schema.sections.fluids import FluidPair
 INTERVALS = 2048
 # Δ is fitted to a meniscus in a slit, against the same with a slip length that the grid resolves.
 OF_PROFILE = 0.18  # in ε
-OF_DIFFUSION = {"constant": 0.6, "degenerate": 0.15, "anisotropic": 0.15}  # in √(M η / λ), with the M along the interface
+OF_DIFFUSION = {
+    "constant": 0.6,
+    "degenerate": 0.15,
+    "anisotropic": 0.15,
+}  # in √(M η / λ), with the M along the interface
 BLEND = 4 / 3  # the norm in which Δ and a wall's own slip add up
 
 

@@ -67,7 +67,9 @@ def _slope_along_wall(mesh: Mesh, coeffs: Coefficients, lines: Lines, n: int) ->
 
 
 @kernel
-def write_resistances(mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, epsilon: float, tau: float, creep: float) -> None:
+def write_resistances(
+    mesh: Mesh, coeffs: Coefficients, lines: Lines, cox: Array, epsilon: float, tau: float, creep: float
+) -> None:
     """`creep` is the least s*.
 
     In ζ, θ is the angle that the last step's friction left. In sin θ that would feed on itself, so c gives it.
@@ -116,7 +118,9 @@ def friction_work(lines: Lines, tau: float, phi: Array, now: Array, before: Arra
 
 
 @kernel
-def learn_motion(lines: Lines, epsilon: float, mobility: float, tau: float, phi: Array, now: Array, before: Array) -> None:
+def learn_motion(
+    lines: Lines, epsilon: float, mobility: float, tau: float, phi: Array, now: Array, before: Array
+) -> None:
     """Keep the bending, and s* for the next step.
 
     s* is the speed at which the dry friction would have been H. So a line that is pulled too hard is free in a few
@@ -126,7 +130,11 @@ def learn_motion(lines: Lines, epsilon: float, mobility: float, tau: float, phi:
         c = lines.cells[n]
         a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
         steepness = 1.0 - (a * a + a * b + b * b) / 3.0
-        speed = np.sqrt(2.0) * epsilon / tau * _rise(lines, n, phi, now, before) / steepness if steepness > FOLLOWED else 0.0
+        speed = (
+            np.sqrt(2.0) * epsilon / tau * _rise(lines, n, phi, now, before) / steepness
+            if steepness > FOLLOWED
+            else 0.0
+        )
         excess = lines.dry[n] * abs(speed) - lines.hysteresis[n] if lines.dry[n] else 0.0
         depth = epsilon * lines.volumes[n] / lines.areas[n]  # V / S, in ε
         stiffness = 2.0 * depth * (tau / epsilon + epsilon / (mobility * larger(steepness, HELD) ** 2))

@@ -19,8 +19,8 @@ from chns_petsc.schema.imposed import capillary_speed, named_sides
 from chns_petsc.schema.sections.fluids import nonzero
 from chns_petsc.schema.sections.wetting import Hysteresis
 
-CREEP = 2e-5  # in capillary speeds: the most that a line which is held moves. Less would slow the solver
-CREEP_IN_A_STEP = 1e-4  # in ε: the same for long steps. In short ones, a speed that followed dt would shake the flow
+CREEP = 2e-5  # in capillary speeds: the most that a line which is held moves. One that followed dt would shake the flow
+LEAST_MOVE, MOST_MOVE = 1e-6, 1e-4  # the bounds on that in a step, in ε. With less, μ would be lost in round-off
 RESOLVED = 2.0  # in cells: the slip length from which the flow needs no help
 STATE = ("bending", "expected")
 
@@ -44,7 +44,7 @@ class LineFriction(Process):
 
     def __init__(self, case: Case, grid: Grid, walls: Sequence[WettedWall]) -> None:
         self._grid, self._physics, self._walls, self._phi = grid, case.physics, walls, grid.unknowns.rows.phi
-        self._own_slip, self._changes = own_slip_length(case), case.boundary.depends_on_time
+        self._own_slip, self._changes = own_slip_length(case) if grid.flow else 0.0, case.boundary.depends_on_time
         self._time, self._is_due = 0.0, True
         self._creep = CREEP * _natural_speed(case)
 
@@ -96,7 +96,9 @@ class LineFriction(Process):
         lines.logarithms[:] = self._by_cell([self._logarithms(it) for it in walls]) / self._physics.surface_tension
         for axis, velocity in enumerate(lines.velocities):
             sliding = (None if not it.side or it.side.given.is_open else it.side for it in walls)
-            velocity[:] = self._by_cell([it.on_faces(it.given.velocity[axis], self._time) if it else 0.0 for it in sliding])
+            velocity[:] = self._by_cell(
+                [it.on_faces(it.given.velocity[axis], self._time) if it else 0.0 for it in sliding]
+            )
 
     def advance(self, step: Step, time: float) -> None:
         self._time = time
@@ -108,7 +110,7 @@ class LineFriction(Process):
             self._sample()
             self._is_due = self._changes
         epsilon = self._physics.epsilon
-        creep = min(self._creep, CREEP_IN_A_STEP * epsilon / step.tau)
+        creep = min(max(self._creep, LEAST_MOVE * epsilon / step.tau), MOST_MOVE * epsilon / step.tau)
         self._write(step.coeffs, self._lines, self._cox, epsilon, step.tau, creep)
 
     def _levels(self, step: Step) -> tuple[Array, Array, Array]:

@@ -19,7 +19,9 @@ def _time_at(times: np.ndarray, values: np.ndarray, value: float) -> float:
 
 
 def _wetted_radius(case: Case, rows: Columns) -> np.ndarray:
-    return np.asarray(np.sqrt(rows["plus_wetted_area"] / math.pi) if case.domain.axisymmetric else rows["plus_wetted_area"])
+    return np.asarray(
+        np.sqrt(rows["plus_wetted_area"] / math.pi) if case.domain.axisymmetric else rows["plus_wetted_area"]
+    )
 
 
 def _beading_drop(cells: int) -> Case:
@@ -58,7 +60,10 @@ def slip_length(request: Request) -> Report:
     runs = {name: request.run(request.announce(case)).rows for name, case in cases.items()}
     curves = {name: (rows["time"], rows["plus_centroid_y"]) for name, rows in runs.items()}
     resolved, *modelled = (_time_at(*curve, 0.375) for curve in curves.values())
-    findings = [within(f"{name}: time to spread", time, resolved, 0.05) for name, time in zip(list(cases)[1:], modelled, strict=True)]
+    findings = [
+        within(f"{name}: time to spread", time, resolved, 0.05)
+        for name, time in zip(list(cases)[1:], modelled, strict=True)
+    ]
     return Report(findings, [Panel("time", "height of the centroid", curves)])
 
 

@@ -17,7 +17,10 @@ def cox_speeds(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """Angles from the static one on, and the capillary numbers at which a tube of radius 1 has them."""
     from scipy.integrate import cumulative_trapezoid
 
-    angles, q = np.linspace(case.parameters["angle"], 2.5, 2001), case.physics.viscosity.minus / case.physics.viscosity.plus
+    angles, q = (
+        np.linspace(case.parameters["angle"], 2.5, 2001),
+        case.physics.viscosity.minus / case.physics.viscosity.plus,
+    )
     s, c, rest = np.sin(angles), np.cos(angles), np.pi - angles
     f = 2 * s * (q**2 * (angles**2 - s**2) + 2 * q * (angles * rest + s**2) + rest**2 - s**2)
     f /= q * (angles**2 - s**2) * (rest + s * c) + (rest**2 - s**2) * (angles - s * c)
