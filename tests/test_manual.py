@@ -178,13 +178,17 @@ def test_examples_that_read_runs(type_commands):
 
 
 def test_the_examples_of_solids(type_commands):
-    post, scan, drainage = blocks("solids.md", "toml")
+    post, scan = blocks("solids.md", "toml")
     assert_it_runs(Case.from_dict(tomllib.loads(post)).replace({"domain.cells": [24, 8], "time.end": 0.01}))
 
     Image.fromarray(np.uint8([[40, 200, 200, 200]] * 3)).save("scan.tif")
     run(oval({"time.end": 0}, tomllib.loads(scan)), "scan")
     assert Results("scan").solid.mean() == pytest.approx(0.25, abs=0.01)
 
+
+def test_the_examples_of_wetting(type_commands):
+    walls, drainage = blocks("wetting.md", "toml")
+    run(oval({"time.end": 0.02}, tomllib.loads(walls)), "walls")
     np.save("part.npy", np.ones((4, 4, 4), dtype=bool).cumsum(axis=0) > 2)  # the upper half is a duct
     Path("drainage.toml").write_text(drainage, encoding="utf-8")
     assert run_command.main(["drainage.toml", "--set", "parameters.n=8", "--dry-run"], []) == 0

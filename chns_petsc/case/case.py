@@ -249,6 +249,8 @@ def _choose(
         put({"physics.capillarity": tension / (TENSION_FACTOR * read["physics"].epsilon)})
         setting = replace(setting, physics=read["physics"])
     facts = None if version == 1 else lambda: start or estimate_start(setting, initial)
+    if reading.lacks_tension:  # one fluid has no contact line, and needs no default for it
+        named = {"physics.slip_length": 0.0} | named
     options = put(defaults.choose_options(named, reading.automatic, setting, facts))
     numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
     if reading.automatic:

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from chns_petsc.errors import InputError
 from chns_petsc.permeability.sample import Sample
-from chns_petsc.simulation.preflight import _allowed_to_process, available_memory, size_text
+from chns_petsc.simulation.preflight import allowed_to_process, available_memory, size_text
 
 # Peak bytes for each cell while the grid is cut, and for each cell of the pores while the flow is solved.
 _CUTTING = {2: 300, 3: 400}
@@ -27,7 +27,7 @@ def check_limits(sample: Sample, comm: MPI.Intracomm) -> None:
     domain, node = sample.case.domain, comm.Split_type(MPI.COMM_TYPE_SHARED)
     assert isinstance(node, MPI.Intracomm)
     grid = f"domain.cells: a grid of {' x '.join(map(str, domain.cells))} cells"
-    free = min(node.bcast(available_memory()) / node.size, _allowed_to_process()[0])
+    free = min(node.bcast(available_memory()) / node.size, allowed_to_process()[0])
     node.Free()
     if (needed := memory_needed(sample, comm.size)) > (free := comm.size * comm.allreduce(free, MPI.MIN)):
         raise InputError(

@@ -55,7 +55,8 @@ class Section:
     on_resume: ClassVar[Kind]
 
     def __init_subclass__(cls, on_resume: Kind = "physics") -> None:
-        cls.declared = {key: each.metadata["key"] for key, each in vars(cls).items() if isinstance(each, Field)}
+        members = {key: each.metadata for key, each in vars(cls).items() if isinstance(each, Field)}
+        cls.declared = {key: metadata["key"] for key, metadata in members.items() if metadata}
         cls.on_resume = on_resume
         for key, declaration in reversed(cls.declared.items()):  # so that a new last key breaks no constructor's call
             if declaration.unset is ... or callable(declaration.unset):

@@ -81,7 +81,7 @@ def check_memory(case: Case, comm: MPI.Intracomm) -> None:
             f"of memory, {size_text(needed)} of it on a node that has {size_text(free)} available. "
             "Use fewer cells, or more nodes."
         )
-    allowed, option = comm.allreduce(_allowed_to_process(), MPI.MIN)
+    allowed, option = comm.allreduce(allowed_to_process(), MPI.MIN)
     if total / comm.size > allowed:
         raise InputError(
             f"domain.cells: a grid of {' x '.join(map(str, case.domain.cells))} cells needs about "
@@ -90,7 +90,7 @@ def check_memory(case: Case, comm: MPI.Intracomm) -> None:
         )
 
 
-def _allowed_to_process() -> tuple[float, str]:
+def allowed_to_process() -> tuple[float, str]:
     """Bytes that this process could still map, and the option of ulimit that says so."""
     limits = [(math.inf, "")]
     with suppress(OSError):

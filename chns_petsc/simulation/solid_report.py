@@ -14,6 +14,7 @@ from chns_petsc.geometry.sampling import lattice, sample_solid
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.wetting.wetted_walls import lending_solids
 
 
 def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) -> list[str]:
@@ -23,6 +24,11 @@ def describe_solids(case: Case, images: Mapping[str, Image], grid: Grid | None) 
     if grid and grid.geometry.solids:
         solid = (1.0 - grid.block.owned(grid.geometry.solids.volume_fraction)) * domain.volumes(grid.start, grid.count)
         volume = grid.comm.allreduce(solid.sum())
+        lenders = lending_solids(case, grid)
+        for name in dict.fromkeys(solid.name for solid in lenders.values()):
+            lines.append(
+                f"Walls that wet as {name}: {', '.join(side for side in lenders if lenders[side].name == name)}"
+            )
         return [f"Solids fill {percent(round(volume / domain.volume, 9))} of the box", *lines]
     if any(solid.file and solid.name not in images for solid in case.solids):
         return lines

@@ -76,7 +76,7 @@ def test_a_faster_inflow_or_a_larger_pressure_asks_for_a_higher_mobility():
         ({"boundary.x_max.slip_length": -1}, "slip_length: must be zero or positive"),
         ({"boundary.x_max.pressure": 1}, 'x_max.pressure: can\'t act on a side of type "no-slip"'),
         ({"boundary.y_max.velocity": [0, 1]}, 'where it is an unknown; use "inflow"'),
-        ({"boundary.y_max.contact_angle": 30}, "can't act on an outflow side"),
+        ({"boundary.y_max.contact_angle": 30}, "can't act on a side of type .outflow."),
         ({"physics.flow": False, "physics.mobility": 1}, "can't be open, since physics.flow is false"),
         ({"domain.size": [1, 1, 1], "domain.cells": [4, 4, 4]}, 'can\'t be "axisymmetric" in 3D'),
     ],

@@ -23,7 +23,7 @@ def two_channels(pressure, **changes):
             "x_max": {"type": "pressure", "phi": -1},
             "y": {"type": "no-slip", "contact_angle": ANGLE},
         },
-        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
+        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1, "slip_length": 0},
         "initial": {"phi": "tanh((0.06 - x) / (sqrt(2) * epsilon))"},
         "time": {"dt": "auto", "end": 5},
         "solids": [{"name": "divider", "shape": f"min(y - {NARROW}, {1 - WIDE} - y)", "contact_angle": ANGLE}],

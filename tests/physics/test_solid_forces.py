@@ -29,7 +29,7 @@ def plates(low, high, angle):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_drop_that_is_pinned_at_the_rim_of_a_disc_pushes_as_hard_as_it_pulls(scheme):
-    (rows,) = finish(fault("pinned-force", {"scheme.type": scheme, "time.end": 2}))
+    (rows,) = finish(fault("pinned-force", {"scheme.type": scheme, "time.end": 2, "physics.slip_length": 0}))
     assert force(rows, "s") == pytest.approx((0, 0), abs=0.04)
 
 

@@ -126,17 +126,18 @@ def test_no_sliver_between_spheres_answers_for_more_wall_than_its_volume_bears(s
 @pytest.mark.parametrize("limit", [1.0, 1e30])
 def test_a_wall_s_potential_is_the_difference_quotient_of_its_energy(limit):
     random = np.random.default_rng(5)
-    (phi, now, before), (cubic, quartic) = random.uniform(-1.3, 1.3, (3, 200)), random.uniform(-1, 1, (2, 200))
+    (phi, now, before), weights = random.uniform(-1.3, 1.3, (3, 200)), random.uniform(-1, 1, (4, 200))
+    cubic, quartic, square, linear = weights
 
     def energy(value):
         s = np.clip(value, -limit, limit)
-        return cubic * (3 * s - s**3) + quartic * (s**2 - 1) ** 2 / 4
+        return cubic * (3 * s - s**3) + quartic * (s**2 - 1) ** 2 / 4 + square * (1 + s**2) - 2 * linear * s
 
     def quotient(new):
         a, b = 1.5 * new - 0.5 * now, 1.5 * now - 0.5 * before
         return (energy(a) - energy(b)) / (a - b)
 
-    strengths, found = np.column_stack([cubic, quartic, np.full(200, limit)]), np.zeros((2, 200))
+    strengths, found = np.column_stack([*weights, np.full(200, limit)]), np.zeros((2, 200))
     for derivative, out in zip((False, True), found, strict=True):
         add_wetting(np.arange(200, dtype=np.uint64), strengths, phi, now, before, derivative, out)
     assert found[0] == pytest.approx(quotient(phi), abs=1e-11)

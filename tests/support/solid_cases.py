@@ -8,11 +8,11 @@ from chns_petsc import Case
 
 
 def box(solid, boundary=None, cells=(40, 27), **changes):
-    """With square cells of width 0.05, and "auto"."""
+    """With square cells of width 0.05, and "auto". Its contact lines have no friction, so they soon come to rest."""
     tables = {
         "domain": {"size": [0.05 * n for n in cells], "cells": list(cells)},
         "boundary": boundary or {},
-        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1},
+        "physics": {"epsilon": "auto", "mobility": "auto", "viscosity": 0.3, "surface_tension": 1, "slip_length": 0},
         "initial": {"phi": -1},
         "time": {"dt": "auto", "end": 2},
         "solids": [{"name": "body", **solid}],

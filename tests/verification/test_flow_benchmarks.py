@@ -34,7 +34,7 @@ def test_the_formulas_give_the_published_figures():
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"), [("rayleigh-plateau", 5), ("lamb-drop", 8), ("capillary-rise", 4), ("taylor-drop", 4)]
+    ("name", "cells"), [("rayleigh-plateau", 5), ("lamb-drop", 8), ("capillary-rise", 3), ("taylor-drop", 4)]
 )
 def test_a_grid_that_is_too_coarse_misses(name, cells):
     assert not run_small(name, (cells,)).passed

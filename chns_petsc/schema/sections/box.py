@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -122,7 +122,7 @@ class BoundaryCondition(Section):
     line_friction: float = declare("A friction on contact lines", Table.nonnegative, unset=0.0)
     wets_as: str | None = declare("The solid whose wetting the wall takes", Table.text, unset=None)
     passes: str | None = declare("The one fluid that crosses a porous plate", Table.choice, (*FLUID_PHI,), unset=None)
-    has_own_wetting: bool = True  # or else it wets as an image solid that it cuts through
+    has_own_wetting: bool = field(default=True, compare=False)  # or else it wets as an image solid that it cuts through
 
     @property
     def is_open(self) -> bool:
@@ -207,7 +207,7 @@ def _check_side(table: Table, side: BoundaryCondition, axis: int) -> None:
             and side.type not in kinds
             and getattr(side, key) != BoundaryCondition.declared[key].unset
         ):
-            table.fault(key, f'can\'t act on a side of type "{side.type}"; it is for {" and ".join(kinds)} sides')
+            table.fault(key, f'can\'t act on a side of type "{side.type}"; it is for {", ".join(kinds)} sides')
     if side.passes and side.phi != FLUID_PHI[side.passes]:
         table.fault("phi", f'must be {FLUID_PHI[side.passes]:+g} behind a plate that passes "{side.passes}"; remove it')
     for key in (key for key in WETTING_KEYS if key in table and side.wets_as is not None):
@@ -229,7 +229,7 @@ def _read_axis(table: Table, axis: str) -> tuple[BoundaryCondition, BoundaryCond
                 "can't be periodic, since x is the radius; give x_max a wall or an open side",
             )
         elif table.value("domain.origin")[:1] == (0.0,):
-            if "x_min" in table and replace(lower, has_own_wetting=plane.has_own_wetting) != plane:
+            if "x_min" in table and lower != plane:
                 table.fault("x_min", "is the axis, which needs no entry; remove it, or move domain.origin off the axis")
             lower = plane
     return lower, upper

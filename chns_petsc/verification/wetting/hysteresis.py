@@ -10,7 +10,7 @@ from chns_petsc.verification.report import Panel, Report
 
 SOLID = {
     "name": "plane",
-    "shape": "floor + x * tan(tilt) - y",
+    "shape": "level + x * tan(tilt) - y",
     "contact_angle": {"advancing": 110, "receding": 70},
 }
 HELD = 0.01  # of the speed under 1.2 times the critical weight
@@ -20,7 +20,7 @@ SLIDING = 0.1  # the same. Viscous friction alone would give 0.25 under 1.05 tim
 @check("hysteresis", "1 min", "cells in the radius")
 def hysteresis(request: Request) -> Report:
     """A drop slides once its weight exceeds σ (cos θᵣ − cos θₐ)."""
-    planes = {"wall": {}, "solid": {"solids": [SOLID], "parameters.floor": 0.21}}
+    planes = {"wall": {}, "solid": {"solids": [SOLID], "parameters.level": 0.21}}
     findings, curves, weights = [], {}, [0.95, 1.05, 1.2] if request.small else [0.8, 0.95, 1.05, 1.2]
     for name, changes in list(planes.items())[: 1 if request.small else None]:
         speeds = {}

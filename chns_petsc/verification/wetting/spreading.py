@@ -26,7 +26,8 @@ def _wetted_radius(case: Case, rows: Columns) -> np.ndarray:
 
 def _beading_drop(cells: int) -> Case:
     box = {"origin": [-1.5, 0.0], "size": [3.0, 2.75], "cells": [3 * cells, round(2.75 * cells)]}
-    return case_file("tilted_plane", {"domain": box, "physics.viscosity": 1.0, "time.end": 48.0}, angle=135)
+    fluids = {"viscosity": 1.0, "slip_length": None}
+    return case_file("tilted_plane", {"domain": box, "physics": fluids, "time.end": 48.0}, angle=135)
 
 
 @check("contact-line", "3 min", "cells in the radius", (2, 4))
@@ -49,7 +50,7 @@ def contact_line(request: Request) -> Report:
 @check("slip-length", "1 min")
 def slip_length(request: Request) -> Report:
     """A slip length far below a cell acts as it does on a grid that resolves it."""
-    fine, coarse = request.size(128, small=48), request.size(16, small=12)
+    fine, coarse = request.size(128, small=64), 16
     slip, floor = 2.0 / fine, {"name": "floor", "shape": "-y", "contact_angle": 50, "slip_length": "slip"}
     lowered = {"origin": [0.0, -0.23], "size": [2.0, 1.5], "cells": ["2 * n", "1.5 * n"]}
     cases = {
