@@ -156,7 +156,7 @@ def _wetting_faults(case: Setting) -> Iterator[tuple[str, str]]:
             yield (
                 f"solids[{index}].slip_length",
                 f"is {solid.slip_length:g}, which is over a cell of {case.domain.finest:g}. On a solid it acts on "
-                "contact lines alone, and the flow doesn't slip. Give a smaller one, or make that wall a side of the box",
+                "contact lines alone, and the flow doesn't slip. Give a smaller one, or use a side of the box",
             )
 
 

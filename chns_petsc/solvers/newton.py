@@ -18,8 +18,8 @@ from chns_petsc.solvers.tree import PreconditionerTree
 # Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
 SHORT_RESTART, LONG_RESTART = 3, 30
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
-# Far above the capillary limit, what the flow's preconditioner leaves is amplified, and restarts stall. Nesting cures it.
-STALLED_SOLVE, NESTED_SOLVE = 2 * LONG_RESTART, 6  # Krylov iterations at which it begins, and ends
+# Far above the capillary limit, what the flow's preconditioner leaves is amplified, and restarts stall.
+STALLED_SOLVE, NESTED_SOLVE = 2 * LONG_RESTART, 6  # Krylov iterations at which nesting begins and ends
 PLAIN, RAISED, NESTED = range(3)  # the levels of effort
 RUNAWAY = 100.0  # times the first norm, or 1. Iterates that go beyond lose the mass to round-off, if they ever return
 # A tolerance above the floor holds only while it is this much of the guess's error, or a faint flow would be lost.

@@ -36,7 +36,7 @@ def test_each_sealed_chamber_keeps_its_own_mass_and_has_its_own_pressure():
         driver.start()
         before = driver.field("phi")
         for _ in range(5):
-            driver.step(0.02)
+            driver.step(0.02, safeguarded=True)
         after, p, u = map(driver.field, ("phi", "p", "u"))
     assert abs(after - before)[:, :15].max() > 0.1
     assert not u[:, 15:18].any()

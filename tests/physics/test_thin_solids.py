@@ -63,7 +63,8 @@ def test_no_phi_crosses_a_plate_in_a_stirred_box(scheme):
     case = box({"shape": "abs(x - 0.41 - 0.3 * y) < 0.003"}, lid, (20, 11), time__end=0.2, scheme__type=scheme)
     y, x = (np.mgrid[:11, :20] + 0.5) * H
     right = x - 0.41 - 0.3 * y > 0
-    rows, phi = finish(case.replace({"initial.phi": "where(x - 0.41 - 0.3 * y > 0, -1, 1)"}), "phi")
+    apart = {"initial.phi": "where(x - 0.41 - 0.3 * y > 0, -1, 1)", "physics.slip_length": None}
+    rows, phi = finish(case.replace(apart), "phi")
     clear = abs(x - 0.41 - 0.3 * y) > 0.003
     assert phi[clear] == pytest.approx(np.where(right, -1, 1)[clear], abs=1e-6)
     assert rows["max_speed"][-1] > 0.3 and rows["interface_area"][-1] == 0

@@ -9,6 +9,7 @@ from chns_petsc.verification.report import describe, store
 from chns_petsc.verification.solids import cylinder, junction
 
 RUN_HERE = []
+FREE_LINES = {"physics.slip_length": 0}  # in a channel of five cells, an interface would drag on both walls
 
 
 def coarsely(name, cells):
@@ -78,13 +79,13 @@ def test_a_meniscus_passes_the_throat_at_its_pressure(run):
 
 @coarsely("t-junction", 5)
 def test_the_planar_junction_s_drops_grow_linearly(run):
-    report = run({"parameters.Ca": 0.02})  # which takes fewer steps
+    report = run({"parameters.Ca": 0.02, **FREE_LINES})  # which takes fewer steps
     assert report.passed, describe(report)
 
 
 @coarsely("t-junction-3d", 6)
 def test_the_duct_makes_drops_of_about_van_steijn_s_volume(run):
-    (volume,) = run().findings
+    (volume,) = run(FREE_LINES).findings
     assert 1 / 1.5 < volume.value / junction.van_steijn(1.0) < 1.5
 
 

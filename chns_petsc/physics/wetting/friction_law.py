@@ -88,7 +88,9 @@ def write_resistances(
         lines.dry[n] = (steepness > HELD) * lines.hysteresis[n] / larger(lines.expected[n], creep)
         lines.sliding[n] = 0.0
         for j in range(lines.velocities.shape[0]):
-            rise = advected_on_face(mesh, coeffs, j, c + mesh.strides[j]) - advected_on_face(mesh, coeffs, j, c)
+            up, here, areas = c + mesh.strides[j], coeffs.advected[c], coeffs.cut.face_volume
+            rise = (at(areas, (j, up)) > 0.0) * (advected_on_face(mesh, coeffs, j, up) - here)
+            rise += (at(areas, (j, c)) > 0.0) * (here - advected_on_face(mesh, coeffs, j, c))
             lines.sliding[n] += tau * lines.velocities[j, n] * rise * inverse_width(mesh, j, c)
 
 
@@ -124,7 +126,7 @@ def learn_motion(
     """Keep the bending, and s* for the next step.
 
     s* is the speed at which the dry friction would have been H. So a line that is pulled too hard is free in a few
-    steps. Beside friction, a cell resists a move by the profile's stiffness, and at most by the diffusion that it needs.
+    steps. Beside friction, a cell resists a move by the profile's stiffness, and at most by that of diffusion.
     """
     for n in range(lines.cells.size):
         c = lines.cells[n]

@@ -26,7 +26,7 @@ STATE = ("bending", "expected")
 
 
 def has_line_friction(case: Case) -> bool:
-    walls = [*(side for *_, side in named_sides(case)), *case.solids]
+    walls: list[Any] = [*(side for *_, side in named_sides(case)), *case.solids]
     slips = case.physics.flow and nonzero([case.physics.slip_length, *(wall.slip_length for wall in walls)])
     rubs = any(wall.line_friction or isinstance(wall.contact_angle, Hysteresis) for wall in walls)
     return (slips or rubs) and not has_one_fluid(case)

@@ -24,7 +24,9 @@ def add_wetting(
         if x != a or y != b:
             inverse = 1.0 / (a - b) if x != y else 0.0
             quotient *= (x - y) * inverse
-            slope = ((3.0 * cubic - 4.0 * quartic * x) * (1.0 - x * x) + 2.0 * square * x - linear - quotient) * inverse
+            slope = (
+                (3.0 * cubic - 4.0 * quartic * x) * (1.0 - x * x) + (x == a) * (2.0 * square * x - linear) - quotient
+            ) * inverse
         out[c] += 1.5 * slope if derivative else quotient
 
 

@@ -31,7 +31,7 @@ class WettedWall(NamedTuple):
 
 
 def lending_solids(case: Case, grid: Grid) -> dict[str, Solid]:
-    """Collective. By side, the solid whose wetting it takes: the one named, or else the image that covers most of it."""
+    """Collective. By side, the solid whose wetting it takes: the one named, or the image that covers most of it."""
     found, cuts = {}, grid.geometry.solids
     is_image = np.array([solid.file is not None for solid in case.solids])
     for side in grid.boundaries if cuts else ():

@@ -28,6 +28,7 @@ from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.physics.wetting.wall_energy import add_wetting, wall_energy
 from chns_petsc.physics.wetting.wetted_walls import WettedWall
+from chns_petsc.schema.sections.box import FLUID_PHI
 
 
 class Wetting(Process):
@@ -46,7 +47,7 @@ class Wetting(Process):
         for plate in (side for side in grid.boundaries if isinstance(side, PorousPlate)):
             stiffness = epsilon**2 * geometry.fluid_areas(plate.faces, plate.axis) / plate.width
             cells.append(plate.cells)
-            strengths.append(np.outer(stiffness, (0.0, 0.0, 1.0, plate.given.phi)))
+            strengths.append(np.outer(stiffness, (0.0, 0.0, 1.0, FLUID_PHI[str(plate.given.passes)])))
         every = np.concatenate(strengths)
         acts = every.any(axis=1)
         wetted, place = np.unique(np.concatenate(cells)[acts], return_inverse=True)  # a corner has several walls
