@@ -35,7 +35,7 @@ VIEWS = {
     "cavity": ("", [500]),
     "sessile-drop": ("x", [0, 1000]),
     "sessile-drop-3d": ("xy", [0, 1000]),
-    "meniscus": ("", [0, 4, 200]),
+    "meniscus": ("", [0, 1, 12]),
     "window-drop": ("y", [0, 0.08, 0.12]),
     "drop-rebound": ("x", [0, 0.002, 0.003, 0.007, 0.012]),
     "capillary-pressure": ("", [0.04, 0.063, 0.107, 0.165]),

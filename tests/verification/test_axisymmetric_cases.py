@@ -28,7 +28,7 @@ def volumes(results):
 
 
 def test_the_tap_holds_its_rim_and_sheds_a_drop_a_little_over_tates_weight(run):
-    results = run("dripping-tap", {"domain.cells": [20, 110], "time.end": 0.455, "output.fields_every": None})
+    results = run("dripping-tap", {"domain.cells": [24, 132], "time.end": 0.455, "output.fields_every": None})
     drop, _ = volumes(results)
     assert 1.0 < drop / 59.6e-9 < 1.3  # Harkins and Brown's volume, for no flow
     assert np.array_equal(results.field("phi")[-1] > 0, results.coordinates()[0] < 2e-3)
