@@ -16,6 +16,7 @@ from PIL import Image
 from skimage.measure import marching_cubes
 
 from chns_petsc import Results
+from chns_petsc.schema.imposed import gravity_at
 
 # By case: the axes whose lower side is a mirror, and the times of the frames to show.
 VIEWS = {
@@ -89,7 +90,7 @@ def draw_plane(axes, results, time):
 
 def draw_space(axes, results, time):
     """The body of φ > 0 and the solids, with gravity downwards."""
-    gravity = np.abs(results.case.physics.gravity)
+    gravity = np.abs(gravity_at(results.case.physics, 0.0))
     order = np.roll([0, 1, 2], 2 - gravity.argmax()) if gravity.any() else [0, 1, 2]
     size = whole_size(results)
     solid = np.zeros(results.case.domain.cells[::-1]) if results.solid is None else results.solid
