@@ -58,6 +58,8 @@ def slip_length(request: Request) -> Report:
         "on a wall": case_file("slipping_drop", n=coarse, slip=slip),
         "on a solid": case_file("slipping_drop", {"domain": lowered, "solids": [floor]}, n=coarse, slip=slip),
     }
+    if request.small:  # half a cell is more slip than a solid can have
+        del cases["on a solid"]
     runs = {name: request.run(request.announce(case)).rows for name, case in cases.items()}
     curves = {name: (rows["time"], rows["plus_centroid_y"]) for name, rows in runs.items()}
     resolved, *modelled = (_time_at(*curve, 0.375) for curve in curves.values())
