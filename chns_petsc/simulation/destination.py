@@ -16,7 +16,7 @@ from chns_petsc.storage.fields import read_resumable
 from chns_petsc.storage.files import CHECKPOINT, FIELDS_FILE
 from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
 from chns_petsc.storage.layout import FileLayout
-from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, check_drops, check_stages
+from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, DROPS_TABLE, STAGES_TABLE, check_optional
 from chns_petsc.storage.tables import check_table
 
 
@@ -67,8 +67,8 @@ def _check_stored_output(case: Case, path: Path, step: int, ranks: int) -> None:
     if (path / FIELDS_FILE).exists():
         read_resumable(path / FIELDS_FILE, FileLayout.of_case(case), ranks)
     check_table(path, DIAGNOSTICS_TABLE, step)
-    check_drops(path, step)
-    check_stages(path, step)
+    check_optional(path, DROPS_TABLE, step)
+    check_optional(path, STAGES_TABLE, step)
 
 
 class Destination:

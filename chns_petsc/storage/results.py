@@ -17,7 +17,7 @@ from chns_petsc.storage.files import FIELDS_FILE, stored
 from chns_petsc.storage.folder import holds_run, read_case, read_status
 from chns_petsc.storage.frames import Contents, read_contents, read_from
 from chns_petsc.storage.layout import SOLID, FileLayout
-from chns_petsc.storage.run_tables import read_diagnostics, read_drops, read_stages
+from chns_petsc.storage.run_tables import DROPS_TABLE, STAGES_TABLE, read_diagnostics, read_optional
 
 
 def curl(velocity: np.ndarray, layout: FileLayout, right: int, up: int, strides: Mapping[int, int]) -> np.ndarray:
@@ -70,12 +70,12 @@ class Results:
     @property
     def drops(self) -> dict[str, np.ndarray]:
         """The columns of drops.csv, with one entry for each drop and time. It is empty if the run lists no drops."""
-        return read_drops(self.folder)
+        return read_optional(self.folder, DROPS_TABLE)
 
     @property
     def stages(self) -> dict[str, np.ndarray]:
         """The columns of stages.csv, with one entry for each stage that has ended. It is empty if there are none."""
-        return read_stages(self.folder)
+        return read_optional(self.folder, STAGES_TABLE)
 
     @property
     def times(self) -> np.ndarray:

@@ -56,25 +56,13 @@ def _checkpoint_step(folder: Path, table: str) -> int | None:
     return -1 if status.get("checkpoint_step") is None else status["checkpoint_step"]
 
 
-def read_drops(folder: Path) -> Columns:
-    """The whole lists of a finished, live or killed run, by column."""
-    step = _checkpoint_step(folder, DROPS)
-    return {} if step is None else read_table(stored(folder, DROPS), DROPS_TABLE, step)
+def read_optional(folder: Path, form: TableForm) -> Columns:
+    """The whole lists of drops, or the ended stages, of a finished, live or killed run, by column."""
+    step = _checkpoint_step(folder, form.file)
+    return {} if step is None else read_table(stored(folder, form.file), form, step)
 
 
-def check_drops(folder: Path, step: int) -> None:
-    """Raise InputError if a resume from this step could not tell which rows to keep."""
-    if _checkpoint_step(folder, DROPS) is not None:
-        check_table(folder, DROPS_TABLE, step)
-
-
-def read_stages(folder: Path) -> Columns:
-    """The stages that a finished, live or killed run has ended, by column."""
-    step = _checkpoint_step(folder, STAGES)
-    return {} if step is None else read_table(stored(folder, STAGES), STAGES_TABLE, step)
-
-
-def check_stages(folder: Path, step: int) -> None:
-    """As `check_drops`."""
-    if _checkpoint_step(folder, STAGES) is not None:
-        check_table(folder, STAGES_TABLE, step)
+def check_optional(folder: Path, form: TableForm, step: int) -> None:
+    """Raise InputError if the run has this table, and a resume from this step could not tell which rows to keep."""
+    if _checkpoint_step(folder, form.file) is not None:
+        check_table(folder, form, step)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from chns_petsc.errors import InputError
 from chns_petsc.storage import table_writer, tables
-from chns_petsc.storage.run_tables import DROPS_TABLE, check_drops, read_drops
+from chns_petsc.storage.run_tables import DROPS_TABLE, check_optional, read_optional
 from chns_petsc.storage.table_writer import TableWriter
 
 HEADER = "step,time,drop,volume,parents,symmetry_planes\n"
@@ -43,19 +43,19 @@ def save(folder, text, checkpoint_step=25, version=1):
 
 
 def resume(folder, step):
-    check_drops(folder, step)
+    check_optional(folder, DROPS_TABLE, step)
     writer = TableWriter(DROPS_TABLE, folder, MPI.COMM_SELF, step)
     writer.write_table({name: np.array(values)[np.array(TABLE["step"]) > step] for name, values in TABLE.items()})
     writer.sync()
     writer.close()
-    return {name: values.tolist() for name, values in read_drops(folder).items()}
+    return {name: values.tolist() for name, values in read_optional(folder, DROPS_TABLE).items()}
 
 
 @pytest.mark.parametrize("form", SAME)
 @pytest.mark.parametrize("step", [0, 15, 20])
 def test_the_same_rows_are_read_and_resumed(tmp_path, form, step):
     save(tmp_path, SAME[form])
-    assert {name: values.tolist() for name, values in read_drops(tmp_path).items()} == TABLE
+    assert {name: values.tolist() for name, values in read_optional(tmp_path, DROPS_TABLE).items()} == TABLE
     assert resume(tmp_path, step) == TABLE
 
 
@@ -63,7 +63,9 @@ def test_the_same_rows_are_read_and_resumed(tmp_path, form, step):
 def test_wherever_a_kill_cuts_a_row_only_whole_lists_are_read(tmp_path, zeros):
     for end in (end for end in range(TEXT.index("10,0.5"), len(TEXT)) if TEXT[end - 1] != "\n"):
         save(tmp_path, TEXT[:end] + zeros, checkpoint_step=5)
-        assert read_drops(tmp_path)["drop"].tolist() == ([1, 2, 3] if end > TEXT.index("20,") else [1, 2])
+        assert read_optional(tmp_path, DROPS_TABLE)["drop"].tolist() == (
+            [1, 2, 3] if end > TEXT.index("20,") else [1, 2]
+        )
         assert resume(tmp_path, 5) == TABLE
 
 
@@ -97,7 +99,7 @@ def test_an_added_column_stays(tmp_path):
 def test_doubt_names_the_line(tmp_path, text, message):
     save(tmp_path, text)
     with pytest.raises(InputError, match=f"drops.csv, {message}"):
-        read_drops(tmp_path)
+        read_optional(tmp_path, DROPS_TABLE)
     if "the drop must" not in message:  # that row's step is plain, which is all that a resume needs
         with pytest.raises(InputError, match=message):
             resume(tmp_path, 25)
@@ -106,6 +108,9 @@ def test_doubt_names_the_line(tmp_path, text, message):
 
 def test_a_later_format_is_refused(tmp_path):
     save(tmp_path, TEXT, version=2)
-    for attempt in (read_drops, lambda folder: check_drops(folder, 25)):
+    for attempt in (
+        lambda folder: read_optional(folder, DROPS_TABLE),
+        lambda folder: check_optional(folder, DROPS_TABLE, 25),
+    ):
         with pytest.raises(InputError, match=r"drops\.csv has format version 2.*Upgrade"):
             attempt(tmp_path)
