@@ -86,6 +86,11 @@ def capillary_speed(case: Setting) -> float:
     return math.sqrt(case.physics.surface_tension / (max(case.physics.density) * max(case.domain.size)))
 
 
+def meniscus_speed(case: Setting) -> float:
+    """That at which tension moves a meniscus, whether inertia or viscosity holds it back."""
+    return min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
+
+
 def gravity_at(physics: Physics, time: float) -> NDArray[np.float64]:
     return np.array([sample(part, (), time) for part in physics.gravity])
 

@@ -116,6 +116,11 @@ class CutCells:
         wanted = (volumes - whole * self.volume_fraction) / np.maximum(around(spare), 1e-30)
         return np.asarray(volumes - spare * np.minimum(around(wanted), 1.0))
 
+    def gradient(self, cells: Array) -> Array:
+        """Of the distance, at the centres of these cells."""
+        values, axes = corner_values(self.corners, cells), tuple(range(self._block.dim))
+        return np.array([np.diff(values, axis=a).mean(axis=axes) / self._block.widths(a, cells) for a in axes])
+
     def count_narrow_gaps(self, width: float) -> tuple[int, int]:
         """How many of this rank's cells lie in the middle of a gap narrower than `width`, and how many have a wall.
 
@@ -124,12 +129,7 @@ class CutCells:
         block, cells = self._block, self._block.indices(self._block.lines())
         depth = min(0.5 * width, 2.0 * block.widest)
         shallow = cells[(self.distance[cells] > -depth) & (self.volume_fraction[cells] > 0.0)]
-
-        def gradient(cells: Array) -> Array:
-            values, axes = corner_values(self.corners, cells), tuple(range(block.dim))
-            return np.array([np.diff(values, axis=a).mean(axis=axes) / block.widths(a, cells) for a in axes])
-
-        sides = ((gradient(shallow - stride), gradient(shallow + stride)) for stride in block.strides)
+        sides = ((self.gradient(shallow - stride), self.gradient(shallow + stride)) for stride in block.strides)
         is_ridge = [((low * high).sum(axis=0) < -0.7) & (high[i] > low[i]) for i, (low, high) in enumerate(sides)]
         narrow = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
         return narrow.size, int(np.count_nonzero(self.wall_area[cells]))

@@ -24,7 +24,7 @@ from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.physics.process import Step
 from chns_petsc.physics.volume_correction.multiplier import smooth_step
 from chns_petsc.schema.fields import Field
-from chns_petsc.schema.imposed import capillary_speed
+from chns_petsc.schema.imposed import meniscus_speed
 
 LEAST_EXIT_COURANT = 1e-4  # a slower exit would pin the interface no more firmly, and only spoil the equations' scale
 CREEP = 1e-3  # the least expected speed of entry, in capillary speeds. With less, a pinned meniscus swings
@@ -176,7 +176,7 @@ class PressureSide(OpenSide):
         self.inverse_diagonal = np.ones(self.faces.size)  # of the faces' momentum, as a fraction of 1 / (α ρ)
         self._resistance = np.zeros(self.faces.size)  # P gains this times u / U − 1
         self.held_to: Array | float = math.inf  # that U, outward
-        self._creep = CREEP * min(capillary_speed(case), case.physics.surface_tension / max(case.physics.viscosity))
+        self._creep = CREEP * meniscus_speed(case)
         self._mu, self._mu_before, self._beta = np.zeros(0), np.zeros(0), np.zeros(0)
         # On a radial side the ghosts leave out the stress 2 η ∂u/∂x = −2 η u / x. This drag, over η, puts it back, so
         # that a flow u ~ 1 / x feels no viscous force there.

@@ -15,7 +15,7 @@ from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.physics.wetting import friction_law
 from chns_petsc.physics.wetting.cox import cox_table, missing_logarithm, own_slip_length
 from chns_petsc.physics.wetting.wetted_walls import WettedWall
-from chns_petsc.schema.imposed import capillary_speed, named_sides
+from chns_petsc.schema.imposed import meniscus_speed, named_sides
 from chns_petsc.schema.sections.fluids import nonzero
 from chns_petsc.schema.sections.wetting import Hysteresis
 
@@ -36,7 +36,7 @@ def _natural_speed(case: Case) -> float:
     physics = case.physics
     if not physics.flow:
         return physics.mobility / max(case.domain.size)
-    return min(capillary_speed(case), physics.surface_tension / max(physics.viscosity))
+    return meniscus_speed(case)
 
 
 class LineFriction(Process):

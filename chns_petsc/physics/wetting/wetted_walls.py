@@ -6,7 +6,6 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
-from chns_petsc.geometry.cut_cells.fractions import corner_values
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import together
 from chns_petsc.physics.boundary_conditions.walls import FreeSlipWall
@@ -72,8 +71,7 @@ def _centres(grid: Grid, cells: Array) -> list[Array]:
 
 def _normals(grid: Grid, cells: Array) -> Array:
     assert grid.geometry.solids is not None
-    corners, axes = corner_values(grid.geometry.solids.corners, cells), tuple(range(grid.dim))
-    slopes = np.array([np.diff(corners, axis=a).mean(axis=axes) / grid.block.widths(a, cells) for a in axes])
+    slopes = grid.geometry.solids.gradient(cells)
     return np.asarray(slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-30))
 
 
