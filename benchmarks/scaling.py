@@ -14,6 +14,7 @@ import numpy as np
 from launch import Result, coalescence, measure
 from report import Row, write_table
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.physics.grid import ghost_layers
 from chns_petsc.plotting.style import figure
@@ -33,7 +34,9 @@ LATENCY, PER_MESSAGE, BANDWIDTH = 2e-6, 5e-7, 5e9
 def cycle_work(cells: Cells, ranks: int) -> dict[str, float]:
     """What a rank in the middle does in one V-cycle, from the solver's own schedule."""
     dim, partition = len(cells), Partition.even(cells, ranks)
-    plans = plan_levels(partition, (1.0,) * dim, (False,) * dim, ghost_layers(partition, 1))
+    plans = plan_levels(
+        partition, [Axis(0.0, n, n) for n in partition.cells], (False,) * dim, ghost_layers(partition, 1)
+    )
     schedule = Schedule(plans, Shape(len(plans) - 1, sweeps=2, plain_sweeps=0, visits=1))
 
     def box(depth: int, margin: int) -> int:

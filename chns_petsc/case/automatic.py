@@ -11,7 +11,7 @@ from chns_petsc.geometry.pore_width import pore_width
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema import imposed
 from chns_petsc.schema.formula import Formula
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
 
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
@@ -38,8 +38,12 @@ def automatic_keys(tables: Mapping[str, Any]) -> frozenset[str]:
     return frozenset(dotted for dotted in AUTOMATIC_KEYS if says_auto(*dotted.split(".")))
 
 
-def choose_epsilon(size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False) -> float:
-    finest = [Axis(0.0, length, count).finest for length, count in zip(size, cells, strict=False)] or [math.nan]
+def choose_epsilon(
+    size: Sequence[float], cells: Sequence[int], scheme: str, axisymmetric: bool = False, least_width: float = 0.0
+) -> float:
+    """The `cells` are those of a uniform grid, and `least_width` is that of the fine cells of a stretched one."""
+    widths = (Axis(0.0, length, count).finest for length, count in zip(size, cells, strict=False))
+    finest = [max(width, least_width) for width in widths] or [math.nan]
     return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RADIAL_CELLS * finest[0])
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from chns_petsc.case import automatic, defaults, stages
+from chns_petsc.case import automatic, defaults, fine_range, stages
 from chns_petsc.case.constants import read_constants
 from chns_petsc.case.differences import differences
 from chns_petsc.case.initial_features import NEEDS_TENSION, InitialFeatures, estimate_start, may_be_one_fluid
@@ -21,6 +21,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.schema import columns, imposed
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
+from chns_petsc.schema.sections.domain import wants_automatic_range
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing
 from chns_petsc.schema.sections.run import Output, Scheme, Solver
 from chns_petsc.schema.sections.solids import read_solids
@@ -139,13 +140,14 @@ class Case(Setting):
         domain = tables["domain"]
         grid = [
             entry for key in ("size", "cells") if isinstance(domain.given.get(key), list) for entry in domain.given[key]
-        ]
+        ] + [domain.given.get("cell_size")]
 
         def choose_epsilon() -> float:
             # As given, in any spelling: to check the coordinates is to read the origin, which may depend on ε.
             has_axis = "axi" in str(domain.given.get("coordinates")).lower()
             scheme = tables["scheme"].value("type") if "type" in tables["scheme"] else "high-resolution"
-            return automatic.choose_epsilon(domain.value("size"), domain.value("cells"), scheme, has_axis)
+            least = domain.value("cell_size") or 0.0 if "fine" in domain else 0.0
+            return automatic.choose_epsilon(domain.value("size"), domain.value("cells"), scheme, has_axis, least)
 
         texts = [entry for entry in grid if isinstance(entry, str)]
         parameters = read_constants(parameter_table, tables["physics"], choose_epsilon, texts)
@@ -158,6 +160,8 @@ class Case(Setting):
         if reading.lacks_tension and not may_be_one_fluid(setting, read["initial"], read["forcing"]):
             reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
+        interface, ranges = _lay_out(setting, domain, from_python)
+        read["domain"] = setting.domain
         for key, message in stages.timing_faults(setting) if setting.stages.values else ():
             reading.note(key, message)
         reading.raise_faults()
@@ -170,12 +174,32 @@ class Case(Setting):
             reading.note(key, message)
         reading.raise_faults()
         named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.OPTION_KEYS if key in tables[name]}
-        chosen = _choose(read, named, reading, start, version)
+        chosen = ranges | _choose(read, named, reading, start, version)
+        if interface and (
+            fault := fine_range.crossing_fault(interface, read["domain"], read["physics"].epsilon, read["scheme"].type)
+        ):
+            raise InputError(f"{source}: domain.fine: {fault}")
         if read["scheme"].damping < 1 and not read["scheme"].high_resolution:
             cure = 'remove it, or set scheme.type = "high-resolution"'
             raise InputError(f"{source}: scheme.damping: is 1 in the paper's scheme; {cure}")
         read |= {"automatic": reading.automatic, "chosen": chosen, "lacks_tension": reading.lacks_tension}
         return cls(name=name, parameters=parameters, **read, from_python=from_python, _tables=top.tidied())
+
+
+def _lay_out(
+    setting: Any, table: Table, from_python: tuple[str, ...]
+) -> tuple[fine_range.Interface | None, dict[str, Any]]:
+    """Give the domain its cells. Returns the initial interface if they are stretched, and what was chosen for it."""
+    domain, is_automatic = setting.domain, wants_automatic_range(table)
+    is_visible = (is_automatic or any(domain.fine)) and "initial.phi" not in from_python
+    interface, fine = fine_range.initial_interface(setting) if is_visible else None, domain.fine
+    if is_automatic and interface and interface.normals.any():
+        fine = fine_range.ranges_around(interface, domain, setting.physics.epsilon)
+    elif is_automatic:
+        cause = "there is no interface at the start" if interface else "only initial.drops and initial.phi show it"
+        table.fault("fine", f'"auto" goes round the initial interface, but {cause}; give ranges, like {{ x = [0, 1] }}')
+    setting.domain = domain.laid_out(fine, setting.boundary.periodic)
+    return interface, {"domain.fine": fine_range.as_table(fine)} if is_automatic else {}
 
 
 def _read_at(case: Case, value: float, source: str, start: InitialFeatures | None, chosen: Mapping[str, Any]) -> Case:

@@ -89,7 +89,7 @@ def dimensionless_groups(case: Case) -> Groups:
     """The groups as data; `str` of them is a table."""
     physics = case.physics
     length = 2 * (case.initial.largest_radius or _shortest_side(case) / 2)
-    across = INTERFACE_WIDTH * physics.epsilon / case.domain.widest
+    across = INTERFACE_WIDTH * physics.epsilon / case.domain.resolution
     if not physics.flow:
         return Groups(length, across, physics.epsilon / length)
 
@@ -129,7 +129,7 @@ def _widest_cell(case: Case) -> float:
 def lies_along_wide_cells(case: Case) -> bool:
     """Whether cells are wider than ε, but only along an interface that starts nearly flat. The run checks it too."""
     domain, phi = case.domain, case.initial.phi
-    wide = [axis.widest > _widest_cell(case) for axis in domain.axes]
+    wide = [axis.finest > _widest_cell(case) for axis in domain.axes]
     if phi is None or "initial.phi" in case.from_python or case.initial.noise or wide.count(False) != 1:
         return False
     indices = [
@@ -150,12 +150,13 @@ def follows_the_grid(case: Case) -> bool:
 
 
 def coarse_drop_warnings(case: Case, drop: str, radius: float) -> list[str]:
-    if (cells := max(radius / case.domain.widest, 0.1)) >= 0.99 * _COARSE_RADIUS:
+    if (cells := max(radius / case.domain.resolution, 0.1)) >= 0.99 * _COARSE_RADIUS:
         return []
     finer = " x ".join(str(round(count * _FAIR_RADIUS / round(cells, 1))) for count in case.domain.cells)
+    finer = f"cell_size of {radius / _FAIR_RADIUS:.3g}" if case.domain.cell_size else f"cells of {finer}"
     return [
         f"{drop} has only {cells:.2g} cells in its radius, so its speed and shape may be off by 5% or more; "
-        f"for {_FAIR_RADIUS} cells, use domain.cells of {finer}"
+        f"for {_FAIR_RADIUS} cells, use domain.{finer}"
     ]
 
 
@@ -165,15 +166,13 @@ def resolution_warnings(case: Case) -> list[str]:
     if has_one_fluid(case):
         return []
     warnings = []
-    needed = [
-        max(count, math.ceil(length / _widest_cell(case)))
-        for count, length in zip(domain.cells, domain.size, strict=True)
-    ]
-    if tuple(needed) != domain.cells and not lies_along_wide_cells(case):
-        width, times = domain.widest, "1.25 times " * case.scheme.high_resolution
+    if domain.resolution > (widest := _widest_cell(case)) and not lies_along_wide_cells(case):
+        width, times = domain.resolution, "1.25 times " * case.scheme.high_resolution
+        needed = " x ".join(str(max(axis.cells, math.ceil(axis.length / widest))) for axis in domain.axes)
+        finer = f"a cell_size of at most {widest:.4g}" if domain.cell_size else f"at least {needed} cells"
         warnings.append(
             f"the cell size {width:.4g} is above {times}physics.epsilon = {epsilon:.4g}, so the grid under-resolves "
-            f"the interface and may pin it; use at least {' x '.join(map(str, needed))} cells, a larger epsilon, "
+            f"the interface and may pin it; use {finer}, a larger epsilon, "
             'or physics.epsilon = "auto"'
         )
     radii = [(drop.radius, f"initial.drops[{index}]") for index, drop in enumerate(case.initial.drops)]

@@ -19,18 +19,20 @@ from chns_petsc.schema.imposed import Setting
 
 
 class Geometry:
-    """The metrics are volumes over `unit_volume`, the mean cell's, which turns the kernels' sums into integrals."""
+    """The metrics are volumes over `unit_volume`, a fine cell's, which turns the kernels' sums into integrals."""
 
     def __init__(self, case: Setting, block: Block, reader: SolidReader) -> None:
         """Collective if there are solids. `volume` is that of the fluids."""
         self._domain, self._block = domain, block = case.domain, block
         self.size, self.volume = domain.size, domain.volume
-        self.unit_volume = domain.volume / math.prod(domain.cells)
+        self.unit_volume = domain.volume * math.prod(axis.finest / axis.length for axis in domain.axes)
         self.metrics = Metrics(None, None)
         self._weights: dict[int | None, Array] = {}
         if domain.axisymmetric:  # volumes gain the factor x at their own centres, over that of the box's
             volumes = np.array([self.radii(True), self.radii(False)]) / (domain.origin[0] + domain.size[0] / 2)
             self.metrics = Metrics(volumes[1], volumes)
+        if block.is_stretched:
+            self.metrics = self._stretched(self.metrics)
         # Solids change the flow's `metrics` and those of φ and μ, but the viscous term acts between whole cells.
         self.whole_metrics = self.cut_metrics = self.metrics
         self.solids: CutCells | None = None
@@ -47,15 +49,24 @@ class Geometry:
     def radii(self, on_faces: bool) -> Array:
         """About an axis, x in each cell or on its lower face, as a padded field. Ghosts are mirrored."""
         block, axis = self._block, self._block.axes[0]
-        index = block.start[0] + np.arange(-block.ghosts, block.count[0] + block.ghosts) + (0.0 if on_faces else 0.5)
-        return np.tile(axis.edges(fold_edges(index, axis.cells, False)), block.padded[1])
+        return block.spread(0, axis.edges(fold_edges(block.span(0) + (0.0 if on_faces else 0.5), axis.cells, False)))
+
+    def _stretched(self, metrics: Metrics) -> Metrics:
+        block = self._block
+        widths = [block.widths(j) / axis.finest for j, axis in enumerate(block.axes)]
+        volume, faces = math.prod(widths), block.zeros(block.dim)
+        for j, axis in enumerate(block.axes):
+            faces[j] = volume / widths[j] * block.distances(j) / axis.finest
+        if metrics.volume is None:
+            return Metrics(volume, faces)
+        return Metrics(volume * metrics.volume, faces * metrics.face_volume)
 
     def _cut(self, case: Setting, reader: SolidReader) -> CutCells:
         block, (volume, area, _) = self._block, self.metrics
         volume, area = (1.0, 1.0) if volume is None else (volume, area)
         cuts = CutCells(block, reader, self.unit_volume * volume)
         cut_volume = np.where(cuts.volume_fraction > 0.0, cuts.volumes(volume), SOLID_VOLUME)
-        cut_area = area * cuts.aperture if case.domain.axisymmetric else cuts.aperture
+        cut_area = area * cuts.aperture if volume is self.metrics.volume else cuts.aperture
         self.cut_metrics = Metrics(cut_volume, cut_area, cuts.uncut.astype(np.float32))
         apertures = [cuts.flow_apertures(axis, self._in_inflows(case, axis)) for axis in range(block.dim)]
         self.metrics = self.metrics._replace(face_volume=area * np.array(apertures))

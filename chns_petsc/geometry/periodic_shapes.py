@@ -13,7 +13,7 @@ from chns_petsc.geometry.rays import HALVINGS, may_meet
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 
 SAMPLES = 2**13  # points in each side, and for each far copy
 FAR = (2, -2, 3, -3, 101, -101)  # the periods at which only the background may be left

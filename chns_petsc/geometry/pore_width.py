@@ -15,7 +15,7 @@ from chns_petsc.geometry.images.axis_order import VoxelArray, open_voxels
 from chns_petsc.geometry.images.levels import GreyLevels
 from chns_petsc.geometry.sampling import lattice, sample_solid, voxels_at
 from chns_petsc.mesh.arrays import Array
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.solids import Solid
 
 MOST_READ = 2**22  # voxels in the layers that are sampled,

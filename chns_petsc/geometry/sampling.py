@@ -6,7 +6,7 @@ import numpy as np
 
 from chns_petsc.geometry.images.voxels import Image
 from chns_petsc.mesh.arrays import Array
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.solids import Solid
 
 SAMPLES = {2: 512, 3: 96}  # the most along an axis

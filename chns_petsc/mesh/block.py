@@ -46,10 +46,24 @@ class Block:
         self.padded = tuple(n + 2 * ghosts for n in self.count)
         self.strides = tuple(math.prod(self.padded[:axis]) for axis in range(self.dim))
         self.size = math.prod(self.padded)
+        self.is_stretched = any(axis.is_stretched for axis in axes)
+        self._inverse_h: Any = tuple(1.0 / axis.finest for axis in axes)
+        if self.is_stretched:
+            lengths = ((axis.widths, axis.distances) for axis in axes)
+            by_axis = [[self.spread(a, 1.0 / it(self.span(a))) for it in both] for a, both in enumerate(lengths)]
+            self._inverse_h = np.swapaxes(by_axis, 0, 1).copy()
         self.mesh = self.mesh_over(self.lines())
         # With the first upper ghost cells, whose lower faces are this box's upper faces.
         self.face_mesh = self.mesh_over([np.arange(n + 1) for n in self.count])
         self.cleanup = ExitStack()
+
+    def span(self, axis: int) -> Array:
+        """The global indices of the padded box's cells along an axis."""
+        return self.start[axis] + np.arange(-self.ghosts, self.count[axis] + self.ghosts)
+
+    def spread(self, axis: int, values: Any) -> Array:
+        """A padded field, from its values at those."""
+        return np.broadcast_to(np.reshape(values, (-1, *[1] * axis)), self.padded[::-1]).ravel()
 
     def touches(self, axis: int, end: int) -> bool:
         """Whether this box lies against the lower (0) or upper (1) side of a closed axis."""
@@ -73,16 +87,15 @@ class Block:
     def mesh_over(self, lines: Sequence[Array]) -> Mesh:
         """The mesh of the given cells along each axis. Those along x must be consecutive."""
         rows = self.indices([lines[0][:1], *lines[1:]]).astype(np.uint64)
-        strides, inverse_h = tuple(map(np.uint64, self.strides)), tuple(1.0 / axis.finest for axis in self.axes)
-        return Mesh(rows, np.uint64(len(lines[0])), strides, inverse_h)
+        return Mesh(rows, np.uint64(len(lines[0])), tuple(map(np.uint64, self.strides)), self._inverse_h)
 
     def widths(self, axis: int, cells: Any = ...) -> Any:
         """Along an axis, of the cells with these flat indices, or of all. It is one number where they are alike."""
-        return self.axes[axis].finest
+        return 1.0 / self._inverse_h[0, axis, cells] if self.axes[axis].is_stretched else self.axes[axis].finest
 
     def distances(self, axis: int, cells: Any = ...) -> Any:
         """The same between the centres on the two sides of their lower faces."""
-        return self.axes[axis].finest
+        return 1.0 / self._inverse_h[1, axis, cells] if self.axes[axis].is_stretched else self.axes[axis].finest
 
     def zeros(self, *leading: int, dtype: type = np.float64) -> Array:
         return np.zeros((*leading, self.size), dtype=dtype)

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
-from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, larger, pick
+from chns_petsc.mesh.stencil import ZERO, Array, Index, Mesh, at, inverse_length, larger, pick, varies
 
 SOLID_VOLUME = 1e-40  # the V of a cell with no fluid. Nothing flows into it, so all that is divided by this is 0
 
 
 class Metrics(NamedTuple):
-    """Volumes, over that of a plain cell. Each is None where it is 1 throughout."""
+    """Volumes, over that of a plain fine cell. Each is None where it is 1 throughout."""
 
     volume: Any  # V
     face_volume: Any  # S δ, the control volume of a face, with a row for each axis
@@ -35,25 +35,26 @@ class Points(NamedTuple):
 @inline
 def inverse_width(mesh: Mesh, j: int, c: Index) -> float:
     """Of a cell along axis j."""
-    return pick(mesh.inverse_h, j)
+    return inverse_length(mesh, False, j, c)
 
 
 @inline
 def inverse_distance(mesh: Mesh, j: int, c: Index) -> float:
     """1 / δ at a cell's lower face along j."""
-    return pick(mesh.inverse_h, j)
+    return inverse_length(mesh, True, j, c)
 
 
 @inline
 def inverse_separation(mesh: Mesh, i: int, j: int, c: Index) -> float:
     """Of face (i, c) from the next one below it along j: a cell's width if i = j, and otherwise δ."""
-    return pick(mesh.inverse_h, j)
+    return inverse_length(mesh, i != j, j, c - np.uint64(i == j) * pick(mesh.strides, j))
 
 
 @inline
-def edge_volume(metrics: Metrics, i: int, j: int, c: Index) -> float:
+def edge_volume(mesh: Mesh, metrics: Metrics, i: int, j: int, c: Index) -> float:
     """The control volume of a cell's lower (i, j) edge, for i < j."""
-    return at(metrics.face_volume, (i, c))
+    stretch = inverse_width(mesh, j, c) / inverse_distance(mesh, j, c) if varies(mesh.inverse_h) else 1.0
+    return at(metrics.face_volume, (i, c)) * stretch
 
 
 @inline

@@ -31,7 +31,8 @@ class Mesh(NamedTuple):
     rows: Array
     width: Index
     strides: tuple[Index, ...]
-    inverse_h: tuple[float, ...]
+    # By axis. On a stretched grid it is an array of padded fields: [0, axis] for widths, and [1, axis] for distances
+    inverse_h: Any
 
 
 class Packing(NamedTuple):
@@ -44,7 +45,13 @@ class Packing(NamedTuple):
 
 def in_single_precision(mesh: Mesh, unit: float = 1.0) -> Mesh:
     """With its lengths in that unit."""
-    return mesh._replace(inverse_h=tuple(np.float32(unit * it) for it in mesh.inverse_h))  # type: ignore[misc]
+    inverses = (unit * np.asarray(mesh.inverse_h)).astype(np.float32)
+    return mesh._replace(inverse_h=inverses if inverses.ndim > 1 else tuple(inverses))
+
+
+def without_lengths(mesh: Mesh) -> Mesh:
+    """For kernels that read none, so that all grids share them."""
+    return mesh._replace(inverse_h=(1.0,) * len(mesh.strides))
 
 
 def plain_packing(entries: Array, width: int, row: int) -> Packing:
@@ -102,6 +109,18 @@ def pick(context, values, axis):  # type: ignore[no-untyped-def]
 
     is_valid = isinstance(values, types.UniTuple) and isinstance(axis, types.Integer)
     return (values.dtype(values, axis), generate) if is_valid else None
+
+
+def inverse_length(mesh: Mesh, is_distance: Any, j: int, c: Index) -> Any:
+    """Along axis j: of a cell's width, or of the distance between the centres beside its lower face."""
+    raise NotImplementedError("only a kernel can call this")
+
+
+@overload(inverse_length, jit_options=INLINE_OPTIONS, strict=False)
+def _inverse_length(mesh, is_distance, j, c):  # type: ignore[no-untyped-def]
+    if isinstance(mesh[Mesh._fields.index("inverse_h")], types.Array):
+        return lambda mesh, is_distance, j, c: mesh.inverse_h[np.uint64(is_distance), np.uint64(j), c]
+    return lambda mesh, is_distance, j, c: pick(mesh.inverse_h, j)
 
 
 @inline

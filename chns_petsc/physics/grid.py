@@ -63,14 +63,14 @@ def ghost_layers(partition: Partition, reach: int) -> int:
 
 
 class Grid:
-    """A uniform MAC grid over the ranks of a communicator."""
+    """A MAC grid over the ranks of a communicator."""
 
     def __init__(self, case: Case, comm: MPI.Intracomm, solids: SolidReader | None = None) -> None:
         """`solids` reads them, by default from the case's shapes and files."""
         domain, physics, periodic = case.domain, case.physics, case.boundary.periodic
         partition = Partition.even(domain.cells, comm.size)
         self.comm, self.dim, self.cells, self.flow = comm, domain.dim, domain.cells, physics.flow
-        self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or case.solids)
+        self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or domain.is_stretched or case.solids)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
         needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
         reach = max(case.scheme.reach, 1 + bool(needs_two))

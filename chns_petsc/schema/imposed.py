@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from chns_petsc.schema.formula import Formula, Given, sample
 from chns_petsc.schema.keys import AXES
-from chns_petsc.schema.sections.box import Boundary, BoundaryCondition, Domain
+from chns_petsc.schema.sections.box import Boundary, BoundaryCondition
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.fluids import Initial, Physics
 from chns_petsc.schema.sections.run import Output, Time
 from chns_petsc.schema.sections.solids import Solid
@@ -211,4 +212,7 @@ def describe_first(formula: Formula, points: Sequence[Any], values: Any, bad: An
 def _outward_flows(domain: Domain, axis: int, end: int, velocity: Given, time: float) -> NDArray[np.float64]:
     points = side_points(domain, axis, end)
     flows = (2 * end - 1) * sample(velocity, points, time) * domain.circumference(points[0])
-    return flows.ravel() * math.prod(domain.size) / (domain.size[axis] * flows.size)
+    for other, (along, line) in enumerate(zip(domain.axes, points, strict=True)):
+        widths = np.broadcast_to(along.widths(along.locate(line)), line.shape)
+        flows = flows if other == axis else flows * widths * (along.length / widths.sum())
+    return np.asarray(flows.ravel())

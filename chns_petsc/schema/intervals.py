@@ -22,7 +22,16 @@ def bounds(formula: Formula, *coordinates: ArrayLike, start: Any, end: Any) -> S
     """The least and greatest values from t = `start` to `end`, as arrays that broadcast over the coordinates."""
     points = (np.asarray(axis, dtype=float) for axis in coordinates)
     spans: dict[str, Span] = {name: (axis, axis) for name, axis in zip(VARIABLES, points, strict=False)}
-    spans["t"] = np.float64(start), np.float64(end)
+    return _bounds(formula, spans | {"t": (np.float64(start), np.float64(end))})
+
+
+def bounds_within(formula: Formula, lowest: Any, highest: Any) -> Span:
+    """The same at t = 0 in some boxes, whose opposite corners are given by axis."""
+    spans: dict[str, Span] = dict(zip(VARIABLES, zip(lowest, highest, strict=True), strict=False))
+    return _bounds(formula, spans | {"t": (np.float64(0.0),) * 2})
+
+
+def _bounds(formula: Formula, spans: dict[str, Span]) -> Span:
     stack: list[Span] = []
     with np.errstate(all="ignore"):
         for step in formula.program:

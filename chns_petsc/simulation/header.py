@@ -77,10 +77,13 @@ def _too_many_ranks(cells: tuple[int, ...], ranks: int) -> list[str]:
     ]
 
 
+_AS_TOML = str.maketrans(":", "=", "' ")  # for a table
+
+
 def _choices(case: Case) -> list[str]:
     """Each in the form that --set takes."""
     settings = ", ".join(
-        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={str(value).lower()}"
+        f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={str(value).lower().translate(_AS_TOML)}"
         for key, value in case.chosen.items()
     )
     text = f"Chosen for this case: {settings}"

@@ -11,7 +11,7 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.schema.fields import FIELDS, face_axis, face_velocity
 from chns_petsc.schema.keys import AXES
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.storage import files
 
 CHUNK_BYTES = 1 << 20

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 
 STRUCTURE_LENGTH = "structure_length"  # its name as a study's measure
 

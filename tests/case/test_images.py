@@ -10,7 +10,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.geometry.images import axis_order
 from chns_petsc.geometry.images.distance import image_distance
 from chns_petsc.geometry.images.voxels import open_image
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 
 FLAT = np.random.default_rng(1).random((7, 10)) > 0.5
 DEEP = np.random.default_rng(2).random((5, 7, 10)) > 0.5

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import plans
+from support.plans import axes_of
 
 from chns_petsc.errors import InputError
 from chns_petsc.mesh.partition import Partition, split_ranks
@@ -33,7 +34,7 @@ def test_any_grid_coarsens_to_a_few_even_cells_on_one_rank(cells, ranks, stretch
         partition = Partition.even(cells, ranks)
     except InputError:
         return
-    layouts = plan_levels(partition, tuple(stretch[: len(cells)]), (False,) * len(cells))
+    layouts = plan_levels(partition, axes_of(cells, stretch), (False,) * len(cells))
     assert layouts[-1].partition.ranks.size == 1
     assert math.prod(layouts[-1].cells) <= COARSEST_CELLS
     for fine, coarse in itertools.pairwise(layouts):
@@ -48,7 +49,7 @@ def test_any_grid_coarsens_to_a_few_even_cells_on_one_rank(cells, ranks, stretch
 def test_no_coarse_box_grows_with_the_job(box):
     for side in (2, 4, 16):
         cells = [n * side for n in box]
-        layouts = plan_levels(Partition.even(cells, side ** len(box)), (1.0,) * len(box), (False,) * len(box))
+        layouts = plan_levels(Partition.even(cells, side ** len(box)), axes_of(cells), (False,) * len(box))
         assert max(layout.partition.largest_box for layout in layouts[1:]) <= max(
             JOINED_CELLS, math.prod(box) / 2 ** len(box)
         )

@@ -6,12 +6,17 @@ import sys
 import numpy as np
 
 from chns_petsc.errors import InputError
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.solvers.multigrid.plan import plan_levels
 
 GRIDS = ((1024,) * 3, (16384,) * 2)
 MOST_RANKS = 20_000
 MOST_WORK = 2.5
+
+
+def axes_of(cells, widths=(1.0, 1.0, 1.0)):
+    return [Axis(0.0, count * width, count) for count, width in zip(cells, widths, strict=False)]
 
 
 def work(cells, ranks):
@@ -21,7 +26,7 @@ def work(cells, ranks):
     except InputError:
         return 0.0
     boxes = []
-    for plan in plan_levels(fine, (1.0,) * len(cells), (False,) * len(cells)):
+    for plan in plan_levels(fine, axes_of(cells), (False,) * len(cells)):
         axes = zip(plan.edges, plan.partition.cuts, fine.cuts, strict=True)
         widths = [np.diff(cuts)[np.searchsorted(edges[cuts], own[:-1], "right") - 1] for edges, cuts, own in axes]
         boxes.append(functools.reduce(np.multiply.outer, widths))

@@ -14,7 +14,7 @@ from chns_petsc.geometry.images.formats import open_stored
 from chns_petsc.geometry.images.formats.pictures import BITS
 from chns_petsc.geometry.images.formats.stored import PIECE, Access, StoredImage
 from chns_petsc.mesh.arrays import Array
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.image import ImageKeys
 
 FITS = 1.1  # a voxel's longest side over its shortest, up to which it counts as a cube

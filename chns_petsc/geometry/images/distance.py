@@ -11,7 +11,7 @@ from chns_petsc.geometry.images.smoothing import REACH, smooth_level
 from chns_petsc.geometry.images.voxels import Image
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.axes import fold_cells, fold_edges
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 
 _FINEST = 2  # voxels to a cell's length. A finer image is averaged down to that
 _MOST_PARTS = 8  # into which a voxel's length is cut, to find the surface in a coarse image

@@ -15,7 +15,7 @@ from chns_petsc.errors import InputError
 from chns_petsc.geometry.images.axis_order import VoxelArray, check_order, open_voxels
 from chns_petsc.geometry.images.levels import GreyLevels, Segmentation
 from chns_petsc.mesh.arrays import Array
-from chns_petsc.schema.sections.box import Domain
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.image import ImageKeys
 
 

@@ -84,7 +84,7 @@ class Hydrostatics:
                 rest = [a for a in self._along(other) if a != axis]
                 line = self._at_top(self._outside[other], rest).mean(axis=tuple(rest)).ravel()
                 if line[-side.end] * own > 0.0:
-                    return [float(line.mean()), float(line[-top])]
+                    return [self._mean(line, axis), float(line[-top])]
         # Drops are often centred on a plane of symmetry.
         ends = [
             self._top[a] if self._gravity[a] else int(not upper.is_mirror or lower.is_mirror)
@@ -103,11 +103,17 @@ class Hydrostatics:
         fractions = solids.volume_fraction[cells] if solids else np.ones(cells.size)
         line, fluid = self._gather(lines, across, values, fractions)
         line = line.clip(*_at_ends(line, fluid > 0.0, axis)).clip(-1.0, 1.0).ravel()
-        return [float(line.mean()), float(line[-top])] if fluid.any() and np.isfinite(line).all() else None
+        return [self._mean(line, axis), float(line[-top])] if fluid.any() and np.isfinite(line).all() else None
+
+    def _widths(self, values: Array, axis: int) -> Array:
+        return np.asarray(self._block.axes[axis].widths(np.indices(values.shape, sparse=True)[axis]))
+
+    def _mean(self, line: Array, axis: int) -> float:
+        return float(np.sum(line * self._block.axes[axis].widths(np.arange(line.size)))) / self._geometry.size[axis]
 
     def _descend(self, values: Array, axis: int) -> Array:
         """The integral from the top of an axis to the centre of each cell."""
-        parts = values * self._block.axes[axis].widths(np.indices(values.shape, sparse=True)[axis])
+        parts = values * self._widths(values, axis)
         return np.asarray(np.cumsum(parts, axis) - 0.5 * parts - self._top[axis] * parts.sum(axis, keepdims=True))
 
     def _find_heads(self, side: PressureSide) -> None:
@@ -155,9 +161,9 @@ class Hydrostatics:
         if not self.is_potential:
             c = coeffs.mix
             face = 0.5 * (c[here] + c[below])
-        weight = coeffs.density_jump * gravity[axis] * self._block.axes[axis].finest
+        weight = coeffs.density_jump * gravity[axis]
         fields = (
-            weight * face + coeffs.capillarity * pull,
+            weight * self._block.distances(axis, here) * face + coeffs.capillarity * pull,
             c[here],
             side.likeness(coeffs.advected),
             side.settled(coeffs),
@@ -165,8 +171,10 @@ class Hydrostatics:
         rise, inside, same, settled, is_open = self._gather(side.lines, [side.axis], *fields, side.passable)
         outside = self._outside[side]
         same *= fractions.any(axis, keepdims=True)
-        rise = (rise - 0.5 * weight * (outside + np.roll(outside, 1, axis))) * same * np.roll(same, 1, axis)
-        halves = 0.5 * weight * same * (inside - outside)  # of each cell's gain in weight
+        widths = np.broadcast_to(self._widths(outside, axis), outside.shape)
+        own = 0.25 * weight * (widths + np.roll(widths, 1, axis)) * (outside + np.roll(outside, 1, axis))
+        rise = (rise - own) * same * np.roll(same, 1, axis)
+        halves = 0.5 * weight * widths * same * (inside - outside)  # of each cell's gain in weight
         if not is_open.all():
             halves = _at_ends(halves, is_open > 0.0, axis).mean(axis=0)
             rise = np.where(is_open * np.roll(is_open, 1, axis), rise, halves + np.roll(halves, 1, axis))

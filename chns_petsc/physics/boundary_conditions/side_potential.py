@@ -40,7 +40,7 @@ class SidePotential:
         epsilon = case.physics.epsilon
         self._side, self._areas = side, geometry.fluid_areas(side.faces, side.axis)
         self._slope = epsilon / math.sqrt(2.0)
-        weights = stencil_weights(side.width, epsilon) if case.scheme.high_resolution else ()
+        weights = stencil_weights(case.domain.axes[side.axis].finest, epsilon) if case.scheme.high_resolution else ()
         self._phi, self._force = _pull(side.width, epsilon, weights)
         self._rise = np.r_[0.0, np.diff(self._force) / np.diff(self._phi), 0.0]
         self.cells = side.cells

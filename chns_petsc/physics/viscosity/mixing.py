@@ -70,4 +70,4 @@ def mix_viscosity(
                             whole += edge_mean(normal[3 - i - j], c, across, along)
                         shear = larger(whole * (first + second - 0.5 * whole) - 4.0 * first * second + 0.5, 0.0)
                     value = blend(mean, jump, around, shear) if rule else mean + jump * around
-                    out[i + j, c] = edge_volume(metrics, i, j, c) * value
+                    out[i + j, c] = edge_volume(mesh, metrics, i, j, c) * value

@@ -1,7 +1,8 @@
 """The sections of a case, in which each key is declared."""
 
 from chns_petsc.schema.keys import Section
-from chns_petsc.schema.sections.box import Boundary, Domain
+from chns_petsc.schema.sections.box import Boundary
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
 from chns_petsc.schema.sections.run import Output, Scheme, Solver, Time
 from chns_petsc.schema.sections.stages import Stages

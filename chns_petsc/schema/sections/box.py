@@ -1,14 +1,8 @@
-"""The box and its sides."""
+"""The sides of the box."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import field, replace
-from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
-
-from chns_petsc.mesh.axes import Axis
 from chns_petsc.schema.formula import Formula, Given
 from chns_petsc.schema.keys import AXES, Declaration, Section, declare
 from chns_petsc.schema.sections.fluids import needs_flow, nonzero
@@ -29,78 +23,6 @@ _ACTS_ON = {
     "passes": ("pressure",),
 }
 FLUID_PHI = {"plus": 1.0, "minus": -1.0}
-
-
-def _cells_are_distinct(table: Table, key: str) -> None:
-    axes = zip(table.value("origin"), table.value("size"), table.value("cells"), strict=False)
-    if any(abs(start) > 1e12 * length / count for start, length, count in axes):
-        table.fault(key, "is so far from zero that the cells' coordinates can't be told apart")
-
-
-def _suits_an_axis(table: Table, key: str) -> None:
-    if table.value(key) == "axisymmetric" and table.reading.dim == 3:
-        table.fault(key, 'can\'t be "axisymmetric" in 3D; give domain.size as [radius, length]')
-    elif table.value(key) == "axisymmetric" and (start := table.value("origin")[:1]) and start[0] < 0:
-        table.fault("origin", f"x is the radius, which can't be negative; start at 0 or beyond, not at {start[0]:g}")
-
-
-class Domain(Section, on_resume="grid"):
-    size: tuple[float, ...] = declare("The box's lengths", Table.by_axis, "lengths", Table.positive)
-    cells: tuple[int, ...] = declare("Cells by axis", Table.by_axis, "cell counts", Table.whole, 2, 2**31 - 1)
-    origin: tuple[float, ...] = declare("The lowest corner", Table.vector, unset=Table.zeros, check=_cells_are_distinct)
-    coordinates: str = declare(
-        "What x and y mean", Table.choice, ("cartesian", "axisymmetric"), unset="cartesian", check=_suits_an_axis
-    )
-
-    @property
-    def dim(self) -> int:
-        return len(self.size)
-
-    @cached_property
-    def axes(self) -> tuple[Axis, ...]:
-        return tuple(map(Axis, self.origin, self.size, self.cells))
-
-    @property
-    def finest(self) -> float:
-        """The least width of any cell along any axis."""
-        return min(axis.finest for axis in self.axes)
-
-    @property
-    def widest(self) -> float:
-        return max(axis.widest for axis in self.axes)
-
-    @property
-    def spacing(self) -> tuple[float, ...]:
-        """For file formats that describe a uniform grid. Numerics ask the `axes`."""
-        return tuple(length / count for length, count in zip(self.size, self.cells, strict=True))
-
-    @property
-    def volume(self) -> float:
-        return math.prod(self.size) * float(self.circumference(self.origin[0] + self.size[0] / 2))
-
-    @property
-    def axisymmetric(self) -> bool:
-        return self.coordinates == "axisymmetric"
-
-    def circumference(self, x: Any) -> Any:
-        """What turns an area of the plane into a volume: 2πx, or 1 if there is no axis."""
-        return 2 * math.pi * x if self.axisymmetric else 1.0
-
-    def position(self, axis: int, cells: Any, on_faces: bool = False) -> Any:
-        """The coordinate along an axis of the centres of some cells, or of their lower faces."""
-        return self.axes[axis].edges(cells) if on_faces else self.axes[axis].centres(cells)
-
-    def volumes(self, start: Sequence[int], count: Sequence[int]) -> np.ndarray:
-        """Of a block of cells, indexed [z, y, x]."""
-        indices = np.ix_(*map(np.arange, start[::-1], np.add(start, count)[::-1]))[::-1]
-        volumes = math.prod(map(Axis.widths, self.axes, indices)) * self.circumference(self.position(0, indices[0]))
-        return np.broadcast_to(volumes, count[::-1])
-
-    def sample_points(self, most: int, face_axis: int | None = None) -> tuple[np.ndarray, ...]:
-        """x, y(, z) of about `most` cell centres at most, or of their lower faces, to broadcast as [z, y, x]."""
-        cells = (np.rint(np.linspace(0, n - 1, min(n, round(most ** (1 / self.dim))))) for n in self.cells)
-        lines = [self.position(axis, line, axis == face_axis) for axis, line in enumerate(cells)]
-        return np.ix_(*lines[::-1])[::-1]
 
 
 class BoundaryCondition(Section):

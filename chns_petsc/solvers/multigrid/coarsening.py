@@ -9,17 +9,18 @@ from chns_petsc.mesh.block import outer_product, outer_sum
 from chns_petsc.mesh.halo import RobinLengths
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.solvers.multigrid.hierarchy import Descent
-from chns_petsc.solvers.multigrid.plan import parents
-from chns_petsc.solvers.multigrid.transfers import Interpolation
+from chns_petsc.solvers.multigrid.plan import LevelPlan, parents
+from chns_petsc.solvers.multigrid.transfers import Interpolation, longest_pairs
 
 
-def _positions(edges: Array, robin_lengths: tuple[float, float], periodic: bool) -> Array:
+def _positions(plan: LevelPlan, axis: int, robin_lengths: tuple[float, float]) -> Array:
     """The centres of the cells along an axis, between those of the ghosts or the zeros beyond the sides."""
+    edges, (first, last) = plan.edges[axis], plan.side_widths[axis]
     centres = 0.5 * (edges[1:] + edges[:-1])
-    if periodic:
+    if plan.periodic[axis]:
         return np.concatenate([centres[-1:] - edges[-1], centres, centres[:1] + edges[-1]])
     below, above = (0.5 if math.isinf(robin_length) else robin_length for robin_length in robin_lengths)
-    return np.concatenate([[0.5 - below], centres, [edges[-1] - 0.5 + above]])
+    return np.concatenate([[(0.5 - below) * first], centres, [edges[-1] + (above - 0.5) * last]])
 
 
 def _axis_table(
@@ -29,21 +30,14 @@ def _axis_table(
     fine, coarse, periodic = descent.fine.plan, descent.coarse.plan, descent.fine.plan.periodic[axis]
     cells = descent.fine.block.start[axis] + line
     parent, nearer = parents(fine, coarse, axis, cells)
-    position = _positions(fine.edges[axis], robin_lengths, periodic)[1 + cells % fine.cells[axis]]
-    centres, home = _positions(coarse.edges[axis], robin_lengths, periodic), 1 + parent % coarse.cells[axis]
+    position = _positions(fine, axis, robin_lengths)[1 + cells % fine.cells[axis]]
+    centres, home = _positions(coarse, axis, robin_lengths), 1 + parent % coarse.cells[axis]
     distance = centres[home + nearer - parent] - centres[home]
     weight = np.divide(position - centres[home], distance, out=np.zeros(line.size), where=nearer != parent)
     for robin_length, beyond in zip(robin_lengths, (-1, coarse.cells[axis]), strict=True):
         if not periodic and math.isinf(robin_length):
             weight[nearer == beyond] = 0.0
     return parent - descent.coarse.block.start[axis], nearer - descent.coarse.block.start[axis], weight
-
-
-def _longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
-    """Where the longest row of coarse cells that hold two fine ones begins among these, and its length."""
-    begins = np.flatnonzero((parent[:-1] == parent[1:]) & (nearer[:-1] + 2 == nearer[1:]))
-    longest = max(np.split(begins, np.flatnonzero(np.diff(begins) != 2) + 1), key=len)
-    return int(longest[0]) if longest.size else 0, longest.size
 
 
 def interpolation(descent: Descent, robin_lengths: RobinLengths, margin: int = 0) -> Interpolation:
@@ -64,7 +58,7 @@ def interpolation(descent: Descent, robin_lengths: RobinLengths, margin: int = 0
         row_weights.astype(np.float32),
         (np.stack([parent, nearer], axis=1) - lowest).astype(np.uint64),
         x_weights.astype(np.float32),
-        *map(np.uint64, (highest - lowest + 1, *_longest_pairs(parent, nearer))),
+        *map(np.uint64, (highest - lowest + 1, *longest_pairs(parent, nearer))),
     )
 
 
@@ -73,15 +67,14 @@ def conductance_table(
 ) -> tuple[Array, Array, Array, Array]:
     """The arguments of `coarsen_conductance`. A coarse face sums its fine ones, over a longer distance."""
     fine, coarse, periodic = descent.fine.block, descent.produced, descent.produced.periodic[normal]
-    fine_edges, edges = descent.fine.plan.edges[normal], descent.coarse.plan.edges[normal]
     sources = [np.arange(n) for n in fine.count]
     targets, weights = list(descent.parent), [np.ones(n) for n in fine.count]
 
     targets[normal] = np.arange(coarse.count[normal] + 1)
     sources[normal] = np.searchsorted(descent.parent[normal], targets[normal])
-    fine_distance = np.diff(_positions(fine_edges, robin_lengths, periodic))[fine.start[normal] + sources[normal]]
-    distance = np.diff(_positions(edges, robin_lengths, periodic))[coarse.start[normal] + targets[normal]]
-    is_own_neighbour = periodic and edges.size == 2
+    fine_distance = np.diff(_positions(descent.fine.plan, normal, robin_lengths))[fine.start[normal] + sources[normal]]
+    distance = np.diff(_positions(descent.coarse.plan, normal, robin_lengths))[coarse.start[normal] + targets[normal]]
+    is_own_neighbour = periodic and coarse.cells[normal] == 1
     weights[normal] = np.zeros_like(distance) if is_own_neighbour else fine_distance / distance
 
     # The faces before and after each source. A side has only its inner one, and without ghosts a box's end has none.

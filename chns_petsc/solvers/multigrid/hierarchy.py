@@ -3,12 +3,13 @@
 import numpy as np
 
 from chns_petsc.backend.compile import Call, bind
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.halo import Exchange, GhostRule, Halo
 from chns_petsc.mesh.partition import Partition
-from chns_petsc.mesh.stencil import Array, Mesh, in_single_precision
+from chns_petsc.mesh.stencil import Array, Mesh, in_single_precision, without_lengths
 from chns_petsc.solvers.multigrid.plan import LevelPlan, parents, plan_levels
-from chns_petsc.solvers.multigrid.transfers import Parents, restrict
+from chns_petsc.solvers.multigrid.transfers import Parents, longest_pairs, restrict
 
 
 class Level:
@@ -19,7 +20,7 @@ class Level:
         self.arrays = tuple(block.zeros(3, block.dim, dtype=np.float32))  # as `schedule` numbers them
         self.rhs = {fields: self.arrays[-1][:fields] for fields in (1, 2)}
         self._halos: dict[tuple[int, int, bool], Halo] = {}
-        self._meshes = {0: block.mesh}
+        self._meshes = {0: without_lengths(block.mesh)}
 
     def lines(self, margin: int) -> list[Array]:
         """The owned cells along each axis, with so many ghosts wherever these stand for cells."""
@@ -28,7 +29,7 @@ class Level:
 
     def mesh(self, margin: int) -> Mesh:
         if margin not in self._meshes:
-            self._meshes[margin] = self.block.mesh_over(self.lines(margin))
+            self._meshes[margin] = without_lengths(self.block.mesh_over(self.lines(margin)))
         return self._meshes[margin]
 
     def halo(self, fields: int, corners: bool = False, layers: int = 1) -> Halo:
@@ -51,15 +52,16 @@ class Descent:
             parents(fine.plan, plan, axis, block.start[axis] + line)[0] - self.produced.start[axis]
             for axis, line in enumerate(block.lines())
         ]
-        pairs = np.flatnonzero(np.append(np.bincount(self.parent[0]) != 2, True))[0]
+        pairs = map(np.uint64, longest_pairs(*parents(fine.plan, plan, 0, block.start[0] + block.lines()[0])))
         rows = self.produced.indices([np.zeros(1, int), *self.parent[1:]])
-        self.parents = Parents(rows.astype(np.uint64), self.parent[0].astype(np.uint64), np.uint64(pairs))
-        self.restrict = bind(restrict, block.mesh, self.parents)
+        self.parents = Parents(rows.astype(np.uint64), self.parent[0].astype(np.uint64), *pairs)
+        self.restrict = bind(restrict, fine.mesh(0), self.parents)
         self._exchanges: dict[tuple[int, int], Exchange] = {}
 
     def _block(self, partition: Partition, ghosts: int) -> Block:
+        """Its lengths mean nothing, since the coefficients hold them."""
         fine = self.fine.block
-        block = Block(fine.comm, partition, fine.periodic, fine.axes, ghosts)
+        block = Block(fine.comm, partition, fine.periodic, [Axis(0.0, 1.0, n) for n in partition.cells], ghosts)
         fine.cleanup.enter_context(block.cleanup)
         return block
 
@@ -77,15 +79,14 @@ class Hierarchy:
 
     def __init__(self, block: Block) -> None:
         self.dim = block.dim
-        widths = tuple(axis.finest for axis in block.axes)
-        self.ratios = block.finest / np.array(widths)
+        ratios = block.finest / np.array([axis.finest for axis in block.axes])
         self.mesh = in_single_precision(block.mesh, block.finest)
-        self.plans = plan_levels(block.partition, widths, block.periodic, block.ghosts, block.comm.rank)
+        self.plans = plan_levels(block.partition, block.axes, block.periodic, block.ghosts, block.comm.rank)
         self.levels = [Level(self.plans[0], block)]
         self.descents: list[Descent] = []
         for plan in self.plans[1:]:
             self.descents.append(Descent(self.levels[-1], plan))
             self.levels.append(self.descents[-1].coarse)
         self.line = np.zeros(max(level.block.padded[0] for level in self.levels), dtype=np.float32)
-        # The diagonal of the Laplacian on each level, in units of the smallest width
-        self.diagonals = [float(2.0 * np.sum((self.ratios / plan.widths) ** 2)) for plan in self.plans]
+        # The diagonal of the Laplacian in the fine cells of each level, in units of the smallest width
+        self.diagonals = [float(2.0 * np.sum((ratios / plan.widths) ** 2)) for plan in self.plans]

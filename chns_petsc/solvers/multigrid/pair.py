@@ -46,8 +46,8 @@ class PhaseMultigrid(Multigrid):
     def _fill_conductance(
         self, conductance: Coefficient, coeffs: Coefficients, kind: int, unit: float, depth: int
     ) -> None:
-        face_mesh, factors = self.hierarchy.levels[0].block.face_mesh, self.hierarchy.ratios**2 / unit
-        block_kernels.fill_conductance(face_mesh, coeffs, kind, factors, conductance.levels[0])
+        block = self.hierarchy.levels[0].block
+        block_kernels.fill_conductance(block.face_mesh, coeffs, kind, block.finest**2 / unit, conductance.levels[0])
         conductance.coarsen(depth)
 
     def set_step(self, coeffs: Coefficients, factors: tuple[float, float, float]) -> None:

@@ -63,8 +63,8 @@ class PressureMultigrid(_ScalarMultigrid):
         if coeffs is made or (made and not (coeffs.density_jump or made.density_jump or self.pressure_sides)):
             return
         self._made_for = coeffs
-        factors, conductance = coeffs.density_mean * self.hierarchy.ratios**2, self.conductance.levels[0]
-        block_kernels.fill_conductance(self._block.face_mesh, coeffs, INVERSE_DENSITY, factors, conductance)
+        factor, conductance = coeffs.density_mean * self._block.finest**2, self.conductance.levels[0]
+        block_kernels.fill_conductance(self._block.face_mesh, coeffs, INVERSE_DENSITY, factor, conductance)
         if self.inverse_diagonal is not None:
             conductance *= np.maximum(self.inverse_diagonal, self._leak, dtype=np.float32)
         for side in self.pressure_sides:
@@ -113,9 +113,9 @@ class ViscousMultigrid(_ScalarMultigrid):
         if diffusion_number == self._diffusion_number and not isinstance(coeffs.mix, np.ndarray):
             return False
         self._diffusion_number = diffusion_number
-        factors = self.hierarchy.ratios**2 / (coeffs.alpha * coeffs.density_mean * area)
+        factor = 1.0 / (coeffs.alpha * coeffs.density_mean)
         block_kernels.fill_inertia(block.face_mesh, coeffs, self._component, self.mass.levels[0])
-        block_kernels.fill_conductance(block.face_mesh, coeffs, self._component, factors, self.conductance.levels[0])
+        block_kernels.fill_conductance(block.face_mesh, coeffs, self._component, factor, self.conductance.levels[0])
         if self.is_open is not None:
             block_kernels.shut_faces(block.face_mesh, self.is_open, self.conductance.levels[0], self.mass.levels[0])
         self._set_up_sides()

@@ -17,6 +17,7 @@ class Parents(NamedTuple):
 
     rows: Array
     along_x: Array
+    first_pair: Index
     pairs: Index
 
 
@@ -32,6 +33,13 @@ class Interpolation(NamedTuple):
     pairs: Index
 
 
+def longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
+    """Where the longest row of coarse cells that hold two fine ones begins among these, and its length."""
+    begins = np.flatnonzero((parent[:-1] == parent[1:]) & (nearer[:-1] + 2 == nearer[1:]))
+    longest = max(np.split(begins, np.flatnonzero(np.diff(begins) != 2) + 1), key=len)
+    return int(longest[0]) if longest.size else 0, longest.size
+
+
 @kernel
 def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
     """Sum the fine cells of each coarse cell."""
@@ -41,9 +49,12 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
             coarse[field, c] = 0.0
         for row in range(mesh.rows.size):
             source, target = mesh.rows[row], parents.rows[row]
+            pair, merged = source + parents.first_pair, target + parents.along_x[parents.first_pair]
             for k in range(parents.pairs):
-                coarse[field, target + k] += fine[field, source + TWO * k] + fine[field, source + TWO * k + ONE]
-            for k in range(TWO * parents.pairs, mesh.width):
+                coarse[field, merged + k] += fine[field, pair + TWO * k] + fine[field, pair + TWO * k + ONE]
+            for k in range(parents.first_pair):
+                coarse[field, target + parents.along_x[k]] += fine[field, source + k]
+            for k in range(parents.first_pair + TWO * parents.pairs, mesh.width):
                 coarse[field, target + parents.along_x[k]] += fine[field, source + k]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import kernel, no_overlap
-from chns_petsc.mesh.operators import cell_outflow, inverse_distance
+from chns_petsc.mesh.operators import cell_outflow, inverse_distance, inverse_separation
 from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
 from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
 from chns_petsc.physics.momentum.inertia import face_flow
@@ -23,26 +23,31 @@ PHASE_LEAK, PRESSURE_LEAK = 1e-8, 1e-4
 
 
 @kernel
-def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factors: Array, conductance: Array) -> None:
-    """factors[j] times the area times 1 / ρ, Kⱼⱼ, 1, or the viscosity that velocity component `kind` feels."""
+def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factor: float, conductance: Array) -> None:
+    """factor S / δ times 1 / ρ, Kⱼⱼ, 1, or the viscosity that velocity component `kind` feels."""
     no_overlap()
     area = coeffs.metrics.face_volume
     for j in range(len(mesh.strides)):
-        along, factor = mesh.strides[j], factors[j]
+        along = mesh.strides[j]
         for start in mesh.rows:
             if kind == INVERSE_DENSITY:
                 for c in range(start, start + mesh.width):
-                    conductance[j, c] = factor * at(area, (j, c)) / face_density(coeffs, c, along)
+                    weight = factor * inverse_distance(mesh, j, c) ** 2
+                    conductance[j, c] = weight * at(area, (j, c)) / face_density(coeffs, c, along)
             elif kind == MOBILITY:
                 for c in range(start, start + mesh.width):
                     aperture = larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
-                    conductance[j, c] = factor * aperture * at(coeffs.mobility, (j, c))
+                    conductance[j, c] = (
+                        factor * inverse_distance(mesh, j, c) ** 2 * aperture * at(coeffs.mobility, (j, c))
+                    )
             elif kind == APERTURE:
                 for c in range(start, start + mesh.width):
-                    conductance[j, c] = factor * larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
+                    aperture = larger(at(coeffs.cut.face_volume, (j, c)), PHASE_LEAK)
+                    conductance[j, c] = factor * inverse_distance(mesh, j, c) ** 2 * aperture
             else:
                 for c in range(start, start + mesh.width):
-                    conductance[j, c] = factor * stress_viscosity(mesh, coeffs, kind, j, c)
+                    weight = factor * inverse_separation(mesh, kind, j, c) ** 2
+                    conductance[j, c] = weight * stress_viscosity(mesh, coeffs, kind, j, c)
 
 
 @kernel
@@ -144,17 +149,17 @@ def store_flow(
     q: Array,
     conductance: Array,
     confinement: Any,
-    factors: tuple[Array, float, float, float, Any],
+    factors: tuple[float, float, float, float, Any],
     line: Array,
     out: Array,
     packing: Packing,
 ) -> None:
     """u and p from q and w, whose row of p holds V r_p. A face with no area gets 0.
 
-    `factors` has the units: of each gradient, of u, q and η, and of that row.
+    `factors` has the units: of length, of u, q and η, and of that row.
     """
     no_overlap()
-    gradient_units, speed, pressure, stress, p_factor = factors
+    finest, speed, pressure, stress, p_factor = factors
     for row in range(mesh.rows.size):
         start = mesh.rows[row]
         for field in range(packing.first, packing.first + packing.slots.size):
@@ -165,11 +170,12 @@ def store_flow(
                     viscous = at(coeffs.viscosity, (0, c)) * dilation / at(coeffs.metrics.volume, c) ** 2
                     line[k] = pressure * q[0, c] + stress * at(confinement, c) * viscous
             else:
-                across, unit = pick(mesh.strides, field), np.float32(gradient_units[field])
+                across = pick(mesh.strides, field)
                 for k in range(mesh.width):
                     c = start + k
                     area = np.float32(at(coeffs.metrics.face_volume, (field, c)))
-                    value = w[field, c] - unit * conductance[field, c] / area * (q[0, c] - q[0, c - across])
+                    surface = area * np.float32(finest * inverse_distance(mesh, field, c))
+                    value = w[field, c] - conductance[field, c] / surface * (q[0, c] - q[0, c - across])
                     line[k] = speed * (value if area > ZERO else ZERO)
             pack_row(line, mesh.width, out, packing, row, field)
 

@@ -76,7 +76,8 @@ class Convection:
         block_kernels.divergence_defect(hierarchy.mesh, area, acceleration, self._nothing, zero, self._defect)
         self.potential[...] = q = pressure.solve(self._defect, cycles)[0]
         for i, stride in enumerate(grid.block.strides):
-            slope = np.float32(hierarchy.ratios[i]) * (q[stride:] - q[:-stride])
+            ratio = np.float32(grid.block.finest / grid.block.distances(i, slice(stride, None)))
+            slope = ratio * (q[stride:] - q[:-stride])
             self._velocity[i, stride:] -= slope if area is None else slope * area[i, stride:]
         self._velocity.put(grid.boundaries.fixed, 0.0)
         self._force[...] = self._velocity

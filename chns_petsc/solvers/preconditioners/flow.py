@@ -89,6 +89,8 @@ class FlowPreconditioner(BlockPreconditioner):
         self._load, self._store = bind(block_kernels.load_flow), bind(block_kernels.store_flow)
         self._convection: Convection | None = None
         self._sweeping: Convection | None = None  # the same, while it is in use
+        if grid.block.is_stretched:
+            self._inverse_volumes = np.float32(1.0) / grid.geometry.whole_metrics.volume.astype(np.float32)
         self._raised_mix, self._fill_mix = grid.block.zeros(1), grid.boundaries.halo([FIELDS["mu"]])
 
     def set_up(self, system: System) -> None:
@@ -112,7 +114,7 @@ class FlowPreconditioner(BlockPreconditioner):
         inertia = coeffs.alpha * coeffs.density_mean
         speed = 1.0 / (scales[0] * inertia)  # the unit of w
         self._p_factor = np.float32(finest / (speed * scales[coeffs.rows.p]))
-        self._units = 1.0 / self._pressure.hierarchy.ratios, speed, inertia * finest * speed, speed / finest
+        self._units = finest, speed, inertia * finest * speed, speed / finest
         self._set_up_convection(system, coeffs)
         if self._inner:
             self._inner.set_up(system)
@@ -140,6 +142,8 @@ class FlowPreconditioner(BlockPreconditioner):
     def _convection_rate(self, system: System) -> float:
         """Multigrid leaves convection out. Where a step is so long that it dominates, inertia takes its place."""
         grid, flow = self._grid, system.equations.mass_flow
+        if grid.block.is_stretched:
+            flow = flow * self._inverse_volumes
         mean_square = grid.reduce([np.vdot(flow, flow)])[0] / math.prod(grid.cells)
         return 10.0 * math.sqrt(mean_square) / (system.coeffs.density_mean * min(grid.geometry.size))
 
