@@ -13,6 +13,7 @@ from chns_petsc.schema import imposed
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.fluids import Forcing, Initial, Physics
+from chns_petsc.schema.sections.scalars import Scalar
 
 AUTOMATIC_KEYS = ("physics.epsilon", "physics.mobility", "time.dt")
 EPSILON_IN_CELLS = {"high-resolution": 0.8, "cs-bdf2": 1.28}  # the least ε / h without grid pinning
@@ -23,6 +24,7 @@ LONGEST_SCALE = 20.0  # of that L, in ε, so that the error goes on falling as t
 LARGEST_BOOST = 20.0  # of that M. More slows the solver, and gains nothing on a coarse grid
 SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
+SHORTEST_START = 1e-4  # the least fraction of that step to which a scalar's diffusion cuts it
 NOMINAL_CAPILLARY_SPEED = 0.1  # in a single-phase flow, over the flow's speed
 SLIP_FRACTION = 1e-5  # of L. From microfluidics to rain drops, its logarithm is within a fifth of a nanometre's
 _SAMPLES = 17  # along each axis, and in time
@@ -80,13 +82,21 @@ def choose_first_step(physics: Physics, speed: float) -> float:
     return FIRST_STEP_FRACTION * min(times)
 
 
+def first_step_of_scalars(scalars: Sequence[Scalar], domain: Domain, dt: float) -> float:
+    """Steps grow from one in which a sharp initial profile diffuses over a part of a cell."""
+    fastest = max((max(scalar.diffusivity) for scalar in scalars), default=0.0)
+    return max(min(dt, FIRST_STEP_FRACTION * domain.finest**2 / fastest), SHORTEST_START * dt) if fastest else dt
+
+
 def largest_magnitude(components: Sequence[Formula] | None, domain: Domain, end: float = 0.0) -> float:
     """The largest norm of a vector field, sampled over the box and the times up to `end`."""
     if components is None:
         return 0.0
     fractions = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     points = np.ix_(*(start + length * fractions for start, length in zip(domain.origin, domain.size, strict=True)))
-    sizes = np.array([np.hypot.reduce([part(*points, t=t) for part in components]) for t in np.unique(end * fractions)])
+    least = {name: span[0] for part in components for name, span in part.stand_ins.items()}
+    samples = ((t, fields) for t in np.unique(end * fractions) for fields in ({}, least)[: 1 + bool(least)])
+    sizes = np.array([np.hypot.reduce([part(*points, t=t, fields=it) for part in components]) for t, it in samples])
     return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
 
 
@@ -124,6 +134,16 @@ def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, sta
         _imposed_speed(case, initial, forcing, buoyancy + start.force),
         start.speed,
     )
+
+
+def typical_shear_rate(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
+    """That of what drives the flow, or else that of its tension."""
+    physics, length = case.physics, _length(case.domain, initial)
+    weight = 2 * abs(physics.density.half_jump) or max(physics.density) * case.boundary.periodic.count(True)
+    speed = _imposed_speed(case, initial, forcing, weight * math.hypot(*imposed.largest_gravity(case)))
+    if not speed and not math.isnan(physics.surface_tension):
+        speed = _driven_speed(physics, physics.surface_tension / length, length)
+    return speed / length
 
 
 def nominal_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:

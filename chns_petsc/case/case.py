@@ -16,14 +16,17 @@ from chns_petsc.case.constants import read_constants
 from chns_petsc.case.differences import differences
 from chns_petsc.case.initial_features import NEEDS_TENSION, InitialFeatures, estimate_start, may_be_one_fluid
 from chns_petsc.case.overrides import apply_overrides, toml_value
+from chns_petsc.case.reference_properties import settle_references
 from chns_petsc.case.toml_files import find_case, read_toml
 from chns_petsc.errors import InputError
 from chns_petsc.schema import columns, imposed
 from chns_petsc.schema.imposed import Setting
+from chns_petsc.schema.scalar_faults import scalar_faults
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.sections.domain import wants_automatic_range
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing
 from chns_petsc.schema.sections.run import Output, Scheme, Solver
+from chns_petsc.schema.sections.scalars import Scalar, read_scalars
 from chns_petsc.schema.sections.solids import read_solids
 from chns_petsc.schema.sections.stages import Stages
 from chns_petsc.schema.spelling import path_word, quote
@@ -50,6 +53,7 @@ class Case(Setting):
     chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
     lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
     stages: Stages = field(kw_only=True)
+    scalars: tuple[Scalar, ...] = field(kw_only=True)
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -152,9 +156,8 @@ class Case(Setting):
         texts = [entry for entry in grid if isinstance(entry, str)]
         parameters = read_constants(parameter_table, tables["physics"], choose_epsilon, texts)
         # The other sections depend on the dimension, and on whether there is flow.
-        read: dict[str, Any] = {
-            key: SECTIONS[key].read(tables[key]) for key in ("domain", "scheme", "physics", "initial", *SECTIONS)
-        }
+        read: dict[str, Any] = {"domain": SECTIONS["domain"].read(domain), "scalars": read_scalars(top)}
+        read |= {key: SECTIONS[key].read(tables[key]) for key in ("scheme", "physics", "initial", *SECTIONS)}
         read["solids"] = read_solids(top)
         setting: Any = SimpleNamespace(**read)
         if reading.lacks_tension and not may_be_one_fluid(setting, read["initial"], read["forcing"]):
@@ -168,11 +171,14 @@ class Case(Setting):
         for key, message in (
             *imposed.imposed_faults(setting),
             *imposed.probe_name_faults(setting, read["output"]),
+            *scalar_faults(setting),
+            *columns.scalar_name_faults(setting),
             *columns.integral_name_faults(setting),
             *columns.stage_column_faults(setting),
         ):
             reading.note(key, message)
         reading.raise_faults()
+        settle_references(read, reading)
         named = {f"{name}.{key}": getattr(read[name], key) for name, key in defaults.OPTION_KEYS if key in tables[name]}
         chosen = ranges | _choose(read, named, reading, start, version)
         if interface and (
@@ -284,7 +290,8 @@ def _choose(
         options |= put({key: value for key, value in mobility.items() if key not in named})
         numbers["physics.mobility"] = options.pop("physics.mobility")
     if "time.dt" in reading.automatic:
-        dt = min(automatic.choose_first_step(read["physics"], speed), time.dt_max)
+        dt = automatic.choose_first_step(read["physics"], speed)
+        dt = min(automatic.first_step_of_scalars(read["scalars"], read["domain"], dt), time.dt_max)
         dt_min = 1e-6 * dt if math.isnan(time.dt_min) else time.dt_min
         if dt_min > time.dt_max:
             raise InputError(f"{reading.source}: time.dt_min: must be at most time.dt_max = {time.dt_max:g}")

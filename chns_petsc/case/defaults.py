@@ -58,6 +58,7 @@ def choose_options(
     choose("physics.gravity_model", "potential" if can_rest else "force")
 
     is_moderate = max(physics.viscosity) <= LARGEST_ORIENTED_RATIO * min(physics.viscosity)
+    is_moderate &= len(set(physics.viscosity_laws)) < 2
     choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.separated) else "linear")
     if automatic:  # the residual of a loose solve changes from step to step, and would never look steady
         choose("solver.tolerance", AUTOMATIC_TOLERANCE if case.time.steady_tolerance is None else 1e-8)

@@ -50,6 +50,13 @@ def _values(case: Any) -> dict[tuple[str, Kind], Any]:
             add(name, getattr(case, name))
     if case.lacks_tension:
         del values["physics.surface_tension", "physics"], values["physics.capillarity", "physics"]
+    if case.physics.tension_law:  # a law counts, and not the reference value that stands for it
+        values["physics.surface_tension", "physics"] = case.physics.tension_law
+        del values["physics.capillarity", "physics"]
+    if laws := case.physics.viscosity_laws:
+        values["physics.viscosity", "physics"] = tuple(law or it for law, it in zip(laws, case.physics.viscosity, strict=True))
+    for scalar in case.scalars:
+        add(f"scalars.{scalar.name}", scalar)
     values["boundary.periodic", "grid"] = case.boundary.periodic  # it decides which unknowns there are
     for axis, (lower, upper) in zip(AXES, case.boundary.sides, strict=False):
         add(f"boundary.{axis}_min", lower)

@@ -146,6 +146,11 @@ def formula_faults(
             bad &= points[face_axis] > case.domain.position(face_axis, 0)
         if bad.any():
             faults[key] = f"{key}: must be finite everywhere, but {describe_first(formula, points, values, bad)}"
+    for index, scalar in enumerate(case.scalars):
+        for formula in scalar.initial:
+            key, values = f"scalars[{index}].initial", formula(*(points := coordinates(None)), fields={"phi": 0.0})
+            if (bad := ~np.isfinite(values)).any():
+                faults[key] = f"{key}: must be finite everywhere, but {describe_first(formula, points, values, bad)}"
     return faults
 
 

@@ -14,7 +14,8 @@ from chns_petsc.errors import InputError
 from chns_petsc.schema.formula import names_in
 from chns_petsc.schema.keys import AXES, alternatives
 from chns_petsc.schema.sections import DOTTED_KEYS, PATH_KEYS, SECTIONS, TOP_KEYS
-from chns_petsc.schema.sections.fluids import read_pair
+from chns_petsc.schema.pairs import read_pair
+from chns_petsc.schema.sections.fluids import read_viscosity
 from chns_petsc.schema.sections.image import ImageKeys
 from chns_petsc.schema.sections.solids import OF_A_FILE
 from chns_petsc.schema.spelling import nearest, quote, shorten, suggestion
@@ -128,6 +129,9 @@ def _assign(tables: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
                 "number from 0, as in solids[0].contact_angle, and solids=[{ ... }] gives a new list"
             )
 
+    if path[0] == "scalars" and len(path) > 1:
+        path = ("scalars", _find_scalar(tables, path), *path[2:])
+
     holder: Any = tables
     for depth, name in enumerate(path):
         place: Any = name
@@ -146,6 +150,20 @@ def _assign(tables: dict[str, Any], path: tuple[str, ...], value: Any) -> None:
             holder[place] = None  # a misspelt key, for the reader to report
 
 
+def _find_scalar(tables: dict[str, Any], path: tuple[str, ...]) -> str:
+    """The index of the scalar that a key names, by its name or its number. A pair that it changes is spelt out."""
+    scalars = tables["scalars"] if isinstance(tables.get("scalars"), list) else []
+    names = [str(it.get("name")) if isinstance(it, dict) else "" for it in scalars]
+    index = str(names.index(path[1])) if path[1] in names else path[1]
+    if index not in map(str, range(len(names))):
+        cure = suggestion(path[1], names) if names else "scalars=[{ ... }] gives a list"
+        raise InputError(f"{shorten('.'.join(path))}: the case has no such scalar; {cure}")
+    if path[3:] in (("plus",), ("minus",)) and isinstance(scalar := scalars[int(index)], dict):
+        both = scalar.get(path[2], float(path[2] == "capacity"))
+        scalar[path[2]] = both if isinstance(both, dict) else {"plus": both, "minus": both}
+    return index
+
+
 def _spell_out(section: dict[str, Any], name: str, key: str) -> None:
     """Turn a short form into its table, so that one entry can change and the others stay."""
     if name == "boundary":
@@ -153,7 +171,7 @@ def _spell_out(section: dict[str, Any], name: str, key: str) -> None:
         section[key] = side if isinstance(side, dict) else {"type": side}
     elif (name, key) == ("initial", "image") and isinstance(section.get(key), str):
         section[key] = {"file": section[key]}
-    elif (declaration := DOTTED_KEYS.get(f"{name}.{key}")) and declaration.read is read_pair:
+    elif (declaration := DOTTED_KEYS.get(f"{name}.{key}")) and declaration.read in (read_pair, read_viscosity):
         both = section.get(key, {} if declaration.default is None else declaration.default)
         section[key] = both if isinstance(both, dict) else {"plus": both, "minus": both}
 

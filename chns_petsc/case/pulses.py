@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from chns_petsc.case.case import Case
+from chns_petsc.case.timed_laws import timed_laws
 from chns_petsc.errors import InputError
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Coordinates, imposed_formulas
@@ -39,6 +40,7 @@ def _formulas(case: Case) -> Iterator[tuple[str, Formula, Coordinates]]:
     if case.forcing.phi:
         yield "forcing.phi", case.forcing.phi, box
     yield from imposed_formulas(case)
+    yield from ((key, formula, points) for key, formula, points, _ in timed_laws(case))
 
 
 def _find_pulse(formula: Formula, points: Coordinates, now: float, end: float, dt: float) -> float | None:

@@ -47,8 +47,40 @@ def _geometry_columns(case: Any) -> Iterator[tuple[str, str]]:
 
 
 def _probe_columns(case: Any, probe: Any) -> Iterator[tuple[str, str]]:
-    fields = probe_fields(case.domain.dim, case.physics.flow)
+    fields = probe_fields(case.domain.dim, case.physics.flow) + tuple(scalar.name for scalar in case.scalars)
     return ((f"{probe.name}_{field}", f"the probe {probe.name}") for field in fields)
+
+
+def flux_places(case: Any, scalar: Any) -> list[str]:
+    """The sides and solids through which a scalar can pass."""
+    sides = (
+        f"{axis}_{end}"
+        for axis, ends in zip(AXES, case.boundary.sides, strict=False)
+        for end, side in zip(("min", "max"), ends, strict=True)
+        if side.is_open
+    )
+    return sorted({*sides, *(condition.place for condition in scalar.boundary)})
+
+
+def scalar_columns(case: Any, scalar: Any) -> list[str]:
+    parts = ["total", *["plus_total"] * (not scalar.on_interface), "min", "max", "input", "error"]
+    return [f"{scalar.name}_{part}" for part in (*parts, *(f"{place}_flux" for place in flux_places(case, scalar)))]
+
+
+def _columns_of_scalars(case: Any) -> Iterator[tuple[str, str]]:
+    return ((column, f"the scalar {it.name}") for it in case.scalars for column in scalar_columns(case, it))
+
+
+def scalar_name_faults(case: Any) -> Iterator[tuple[str, str]]:
+    """Keys and messages for the scalars that are named as a column, or whose own columns are taken."""
+    taken = _taken(case, dict(case.output.integrals))
+    for index, scalar in enumerate(case.scalars):
+        own = [*scalar_columns(case, scalar), *(f"{probe.name}_{scalar.name}" for probe in case.output.probes)]
+        for name in (scalar.name, *own):
+            owners = [owner for column, owner in taken if column.lower() == name.lower()]
+            if len(owners) > (name in own):
+                owner = next((it for it in owners if it != f"the scalar {scalar.name}"), owners[0])
+                yield f"scalars[{index}].name", f"{owner} already has a column {name}; choose another name"
 
 
 def name_fault(case: Any, name: object, own: Iterable[str]) -> str | None:
@@ -60,14 +92,18 @@ def name_fault(case: Any, name: object, own: Iterable[str]) -> str | None:
     return _collision(case, name, own)
 
 
-def _collision(case: Any, name: str, own: Iterable[str]) -> str | None:
-    taken = [
+def _taken(case: Any, own: Iterable[str]) -> list[tuple[str, str]]:
+    return [
         *((column, "the run") for column in _STANDARD),
         *_geometry_columns(case),
         *(column for probe in case.output.probes for column in _probe_columns(case, probe)),
+        *_columns_of_scalars(case),
         *((column, "an integral or add_column") for column in own),
     ]
-    for column, owner in taken:
+
+
+def _collision(case: Any, name: str, own: Iterable[str]) -> str | None:
+    for column, owner in _taken(case, own):
         if column.lower() == name.lower():
             return f"{owner} already has a column {column}; choose another name"
     if OUR_COLUMNS.fullmatch(name.lower()) and not OUR_COLUMNS.fullmatch(name):
@@ -93,6 +129,7 @@ def measured_columns(case: Any) -> list[str]:
     return [
         *(name for name in ours if not re.fullmatch("|".join([*_BOOKKEEPING, *lacking]), name)),
         *(column for probe in case.output.probes for column, _ in _probe_columns(case, probe)),
+        *(column for column, _ in _columns_of_scalars(case)),
         *(name for name, _ in case.output.integrals),
     ]
 

@@ -40,6 +40,8 @@ class Formula:
 
     text: str = field(compare=False)
     program: tuple[float | str, ...] = field(repr=False)
+    # The least and the greatest value of each field that it names. Estimates take the latter for a field not at hand.
+    stand_ins: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def parse(
@@ -62,7 +64,8 @@ class Formula:
         self, *coordinates: ArrayLike, t: ArrayLike = 0.0, fields: Mapping[str, ArrayLike] | None = None
     ) -> NDArray[np.float64]:
         """A new array with the shape that x, y(, z) broadcast to. It may hold values that are not finite."""
-        given = {"t": t, **dict(zip(VARIABLES, coordinates, strict=False)), **(fields or {})}
+        given: dict[str, ArrayLike] = {name: span[1] for name, span in self.stand_ins.items()}
+        given |= {"t": t, **dict(zip(VARIABLES, coordinates, strict=False)), **(fields or {})}
         values = {name: np.asarray(value, dtype=float) for name, value in given.items()}
         stack: list[Any] = []
         with np.errstate(all="ignore"):
@@ -186,7 +189,7 @@ class _Parser:
         if name in FUNCTIONS:
             return self._error(f"{name} lacks its brackets")
         if name in ("phi", "φ", "mu", "μ", "pressure", "u", "v", "w"):
-            if "phi" in self.variables:
+            if set(self.variables) - set(VARIABLES):
                 return self._error(f"unknown name {name}", f"this case has {', '.join(self.variables)}")
             return self._error(f"unknown name {name}", "a formula can use position, time and constants, but no field")
         if name.lower() in ("nan", "inf"):

@@ -126,16 +126,16 @@ def describe_imbalance(entering: float, leaving: float, time: float) -> str | No
 def imposed_faults(case: Setting) -> Iterator[tuple[str, str]]:
     """Each key that can't work, and why."""
     for axis, part in enumerate(case.physics.gravity):
-        yield from _out_of_range(f"physics.gravity[{axis}]", part, (), sample_times([part], case.time.end))
+        yield from range_faults(f"physics.gravity[{axis}]", part, (), sample_times([part], case.time.end))
     for key, axis, end, side in named_sides(case):
         for i, part in enumerate(side.velocity):
             points = side_points(case.domain, axis, end, i)
-            yield from _out_of_range(f"{key}.velocity[{i}]", part, points, sample_times([part], case.time.end))
+            yield from range_faults(f"{key}.velocity[{i}]", part, points, sample_times([part], case.time.end))
         for name, given in (
             {name: getattr(side, name) for name in _RANGES} | angles_by_key(side.contact_angle)
         ).items():
             points, times = side_points(case.domain, axis, end), sample_times([given], case.time.end)
-            yield from _out_of_range(
+            yield from range_faults(
                 f"{key}.{name}", given, points, times, *_RANGES.get(name, (ANGLE_RANGE, 0.0, 180.0))
             )
     yield from _wetting_faults(case)
@@ -182,7 +182,7 @@ _RANGES = {
 }
 
 
-def _out_of_range(
+def range_faults(
     key: str,
     given: Given | None,
     points: Coordinates,

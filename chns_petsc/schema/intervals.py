@@ -32,6 +32,7 @@ def bounds_within(formula: Formula, lowest: Any, highest: Any) -> Span:
 
 
 def _bounds(formula: Formula, spans: dict[str, Span]) -> Span:
+    spans |= {name: (np.float64(span[1]),) * 2 for name, span in formula.stand_ins.items()}
     stack: list[Span] = []
     with np.errstate(all="ignore"):
         for step in formula.program:

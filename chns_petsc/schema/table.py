@@ -35,6 +35,7 @@ class Reading:
     faults: dict[str, str] = field(default_factory=dict)
     automatic: frozenset[str] = frozenset()  # the keys that say "auto", or are left out and mean it
     lacks_tension: bool = False  # then the case must be a flow of one fluid
+    scalar_names: tuple[str, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -152,6 +153,10 @@ class Table:
     def field(self, key: Key) -> Formula | None:
         """A formula of position and time."""
         return self.formula(key, (*"xyz"[: self.reading.dim or 3], "t"))
+
+    def of_fields(self, key: Key, *others: str) -> Formula | None:
+        """A formula that may name the scalars too, and some `others`."""
+        return self.formula(key, (*"xyz"[: self.reading.dim or 3], "t", *self.reading.scalar_names, *others))
 
     def varying(self, key: Key, variables: str = "xyzt") -> Given:
         """A number, or a formula of some of the position and the time."""

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.case import Case
+from chns_petsc.case.timed_laws import timed_laws
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
@@ -61,6 +62,8 @@ def inputs(case: Case, grid: Grid, forcing: Sources) -> Iterator[Input]:
     for key, formula, points in imposed_formulas(case):
         name = key.rpartition(".")[2].partition("[")[0]
         yield Input(key, formula, points, effects.get(name, lambda dt, u: 1.0 / u))  # the rest are speeds
+    for key, formula, points, effect in timed_laws(case):
+        yield Input(key, formula, points, effect)
 
 
 class TimeDependence:

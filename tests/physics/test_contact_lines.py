@@ -11,7 +11,7 @@ from support.models import assert_same_fields, driven, finish, rough_run
 
 from chns_petsc import Case, InputError, Simulation
 from chns_petsc.physics.wetting.cox import cox_table
-from chns_petsc.schema.sections.fluids import FluidPair
+from chns_petsc.schema.pairs import FluidPair
 
 HYSTERESIS = {"advancing": 110, "receding": 70}
 DROP = {

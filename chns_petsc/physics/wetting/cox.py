@@ -11,7 +11,7 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.mesh.stencil import Array
-from chns_petsc.schema.sections.fluids import FluidPair
+from chns_petsc.schema.pairs import FluidPair
 
 INTERVALS = 2048
 # Δ is fitted to a meniscus in a slit, against the same with a slip length that the grid resolves.

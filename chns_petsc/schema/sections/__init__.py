@@ -12,7 +12,7 @@ SECTIONS: dict[str, type[Section]] = {
     section.__name__.lower(): section
     for section in (Domain, Boundary, Physics, Scheme, Initial, Forcing, Stages, Time, Output, Solver)
 }
-TOP_KEYS = ("format_version", "name", "from_python", "parameters", "solids", *SECTIONS)
+TOP_KEYS = ("format_version", "name", "from_python", "parameters", "solids", "scalars", *SECTIONS)
 DOTTED_KEYS = {f"{name}.{key}": each for name, section in SECTIONS.items() for key, each in section.declared.items()}
 PATH_KEYS = {key for key, declaration in DOTTED_KEYS.items() if declaration.read is Table.file}
 PATH_KEYS |= {"initial.image", "initial.image.file"}

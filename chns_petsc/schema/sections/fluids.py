@@ -1,12 +1,14 @@
 """The fluids, how they start and what drives them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Self
 
-from chns_petsc.schema.formula import Formula, Given
+from chns_petsc.schema.formula import VARIABLES, Formula, Given, names_in
 from chns_petsc.schema.keys import Section, alternatives, declare, is_given
+from chns_petsc.schema.pairs import FluidPair, read_pair
 from chns_petsc.schema.sections.bodies import (
     Drop,
     InitialImage,
@@ -15,7 +17,7 @@ from chns_petsc.schema.sections.bodies import (
     read_initial_drops,
     read_random_drops,
 )
-from chns_petsc.schema.table import Table
+from chns_petsc.schema.table import Key, Table
 
 # A flat interface has the surface tension σ = (2√2 / 3) λ ε.
 TENSION_FACTOR = 2 * math.sqrt(2) / 3
@@ -24,6 +26,7 @@ ALONG = 0.3  # of an anisotropic mobility
 LARGEST_SHIFT = 0.15  # of φ by the gravity potential. A well is lost where μ = 0.385, which asks for 0.19
 
 Formulas = tuple[Formula, ...]
+Reader = Callable[[Table, Key], Formula | None]
 
 
 def nonzero(vector: Sequence[Given]) -> bool:
@@ -35,39 +38,24 @@ def needs_flow(table: Table, key: str, vector: Formulas | None = None) -> None:
         table.fault(key, "can't act, since physics.flow is false; remove it or make it zero")
 
 
-class FluidPair(NamedTuple):
-    """A property of the fluid where φ = +1, and where φ = −1."""
-
-    plus: float
-    minus: float
-
-    @property
-    def mean(self) -> float:
-        return 0.5 * (self.plus + self.minus)
-
-    @property
-    def half_jump(self) -> float:
-        return 0.5 * (self.plus - self.minus)
-
-
-def read_pair(table: Table, key: str, default: float | None = None) -> FluidPair:
-    if isinstance(table.given.get(key), dict):
-        pair = table.table(key, FluidPair._fields)
-        return FluidPair(pair.positive("plus"), pair.positive("minus"))
-    if isinstance(table.given.get(key), list):
-        table.refuse(key, "one number, or { plus = ..., minus = ... }")
-    value = table.positive(key, default)
-    return FluidPair(value, value)
-
-
 def _surely_flows(table: Table) -> bool:
     return table.value("flow") and not table.has_fault("flow")
 
 
+def _read_law(table: Table, key: str, *others: str) -> Formula | None:
+    """The formula of a property that varies. None for any other."""
+    text, varying = table.given.get(key), {*VARIABLES, *table.reading.scalar_names, *others}
+    is_law = isinstance(text, str) and names_in(text) & (varying - table.reading.constants.keys())
+    return table.of_fields(key, *(name for name in others if name not in table.reading.constants)) if is_law else None
+
+
 def _read_surface_tension(table: Table, key: str) -> float:
-    """NaN for a flow with none, which must be of one fluid."""
+    """NaN for a flow with none, which must be of one fluid; and for one that varies, until it has its reference."""
     if is_given(table, key):
-        return table.positive(key)
+        law = table.reading.values["physics.tension_law"] = _read_law(table, key)
+        if law and not table.value("flow"):
+            table.fault(key, "can't vary, since physics.flow is false; give a number")
+        return math.nan if law else table.positive(key)
     return TENSION_FACTOR * table.value("capillarity") * table.value("epsilon")
 
 
@@ -76,6 +64,21 @@ def _implied_capillarity(table: Table) -> float:
         return table.value("surface_tension") / (TENSION_FACTOR * table.value("epsilon"))
     table.reading.lacks_tension = _surely_flows(table)
     return math.nan if table.reading.lacks_tension else 1.0
+
+
+def _reference_suits(table: Table, key: str) -> None:
+    if key in table and not table.reading.values.get("physics.tension_law"):
+        table.fault(key, "is for a physics.surface_tension that varies; remove it")
+
+
+def read_viscosity(table: Table, key: str) -> FluidPair:
+    """NaN for a fluid whose viscosity varies, until it has its reference."""
+    is_pair = isinstance(table.given.get(key), dict)
+    holder, keys = (table.table(key, FluidPair._fields), FluidPair._fields) if is_pair else (table, (key, key))
+    if not any(laws := tuple(_read_law(holder, each, "shear_rate") for each in keys)):
+        return read_pair(table, key)
+    table.reading.values["physics.viscosity_laws"] = laws if table.value("flow") else ()
+    return FluidPair(*(math.nan if law else holder.positive(each) for law, each in zip(laws, keys, strict=True)))
 
 
 def _missing_viscosity(table: Table) -> FluidPair:
@@ -139,7 +142,7 @@ class Physics(Section):
     surface_tension: float = declare("σ", _read_surface_tension, group="tension")
     capillarity: float = declare("λ, in place of σ", Table.positive, group="tension", unset=_implied_capillarity)
     density: FluidPair = declare("The fluids' densities", read_pair, default=1.0)
-    viscosity: FluidPair = declare("Dynamic viscosity", read_pair, unset=_missing_viscosity)
+    viscosity: FluidPair = declare("Dynamic viscosity", read_viscosity, unset=_missing_viscosity)
     viscosity_mixing: str = declare(
         "How the viscosity passes through the interface",
         Table.choice,
@@ -154,6 +157,18 @@ class Physics(Section):
     )
     flow: bool = declare("Whether the fluids move", Table.flag, default=True, on_resume="grid")
     slip_length: float = declare("That of contact lines on walls that give none", Table.nonnegative, unset=0.0)
+    reference_tension: float | None = declare(
+        "σ₀ of a tension that varies", Table.positive, unset=None, check=_reference_suits
+    )
+    # Where these are given, `surface_tension` and `viscosity` hold reference values.
+    tension_law: Formula | None = None
+    viscosity_laws: tuple[Formula | None, ...] = ()  # by fluid, unless both are constant
+
+    @classmethod
+    def read(cls, table: Table) -> Self:
+        physics, found = super().read(table), table.reading.values
+        laws = found.get("physics.viscosity_laws", ())
+        return replace(physics, tension_law=found.get("physics.tension_law"), viscosity_laws=laws)
 
     @property
     def tangential_mobility(self) -> float:
@@ -175,14 +190,15 @@ def _implied_phi(table: Table) -> Formula | None:
     if table.one_of(alternatives(table.declared, "phi")) or "initial.phi" in table.value("from_python"):
         return None
     pairs = map(table.value, ("physics.density", "physics.viscosity"))
-    if table.reading.lacks_tension and not any(abs(pair.half_jump) > 0 for pair in pairs):
+    laws = set(table.reading.values.get("physics.viscosity_laws", ()))
+    if table.reading.lacks_tension and len(laws) < 2 and not any(abs(pair.half_jump) > 0 for pair in pairs):
         return Formula.parse("-1", {}, ())
     table.fault("phi", "is missing; give a formula here, or initial.drops, random_drops, image or file")
     return None
 
 
-def _read_velocity(table: Table, key: str) -> Formulas | None:
-    components = tuple(filter(None, table.by_axis(key, "formulas", Table.field)))
+def _read_velocity(table: Table, key: str, read: Reader = Table.field) -> Formulas | None:
+    components = tuple(filter(None, table.by_axis(key, "formulas", read)))
     needs_flow(table, key, components)
     return components if table.value("physics.flow") else None
 
@@ -211,12 +227,18 @@ class Initial(Section):
         return max((math.hypot(*drop.velocity) for drop in self.drops if drop.velocity), default=0.0)
 
 
+def _read_forcing(table: Table, key: Key) -> Formula | None:
+    """With scalars it may name φ too, since their effect depends on the fluid."""
+    reading = table.reading
+    return table.of_fields(key, *["phi"] * bool(reading.scalar_names and "phi" not in reading.constants))
+
+
 def _read_force(table: Table, key: str) -> Formulas | None:
-    return force if (force := _read_velocity(table, key)) and nonzero(force) else None
+    return force if (force := _read_velocity(table, key, _read_forcing)) and nonzero(force) else None
 
 
 def _read_source(table: Table, key: str) -> Formula | None:
-    return source if (source := table.field(key)) and nonzero([source]) else None
+    return source if (source := _read_forcing(table, key)) and nonzero([source]) else None
 
 
 class Forcing(Section):

@@ -83,13 +83,17 @@ def _read_times(table: Table, key: str) -> tuple[float, ...]:
 
 
 def _existing_fields(table: Table) -> tuple[str, ...]:
-    return field_names(table.reading.dim or 3, table.value("physics.flow"))
+    return field_names(table.reading.dim or 3, table.value("physics.flow")) + table.reading.scalar_names
 
 
 def _read_fields(table: Table, key: str) -> tuple[str, ...]:
     existing = _existing_fields(table)
     entries = table.sequence(key, 'a list like ["phi", "velocity"]')
-    chosen = [entries.choice(index, tuple(FIELDS)) for index in entries]
+    scalars = table.reading.scalar_names  # by their exact names first, since U is not u
+    chosen = [
+        entries.text(index) if entries.given[index] in scalars else entries.choice(index, (*FIELDS, *scalars))
+        for index in entries
+    ]
     if not chosen:
         table.fault(key, "must name at least one field")
     for index, name in enumerate(chosen):
@@ -128,7 +132,7 @@ def _read_probes(table: Table, key: str) -> tuple[Probe, ...]:
 
 def _read_integrals(table: Table, key: str) -> tuple[tuple[str, Formula], ...]:
     entries, dim, integrals = table.table(key, None), table.reading.dim or 3, []
-    fields = probe_fields(dim, table.value("physics.flow"))
+    fields = probe_fields(dim, table.value("physics.flow")) + table.reading.scalar_names
     for name in entries:
         if formula := entries.formula(name, (*"xyz"[:dim], "t", *fields)):
             integrals.append((name, formula))
