@@ -54,7 +54,9 @@ def _values(case: Any) -> dict[tuple[str, Kind], Any]:
         values["physics.surface_tension", "physics"] = case.physics.tension_law
         del values["physics.capillarity", "physics"]
     if laws := case.physics.viscosity_laws:
-        values["physics.viscosity", "physics"] = tuple(law or it for law, it in zip(laws, case.physics.viscosity, strict=True))
+        values["physics.viscosity", "physics"] = tuple(
+            law or it for law, it in zip(laws, case.physics.viscosity, strict=True)
+        )
     for scalar in case.scalars:
         add(f"scalars.{scalar.name}", scalar)
     values["boundary.periodic", "grid"] = case.boundary.periodic  # it decides which unknowns there are

@@ -27,7 +27,9 @@ def settle_references(read: dict[str, Any], reading: Reading) -> None:
     domain, scalars, physics, forcing = (read[name] for name in ("domain", "scalars", "physics", "forcing"))
     if scalars:
         velocity = forcing.velocity and tuple(with_stand_ins(it, scalars, domain) for it in forcing.velocity)
-        read["forcing"] = replace(forcing, velocity=velocity, phi=forcing.phi and with_stand_ins(forcing.phi, scalars, domain))
+        read["forcing"] = replace(
+            forcing, velocity=velocity, phi=forcing.phi and with_stand_ins(forcing.phi, scalars, domain)
+        )
     if physics.tension_law:
         tension = physics.reference_tension or _largest_tension(physics.tension_law, scalars, domain, reading)
         capillarity = tension / (TENSION_FACTOR * physics.epsilon)
@@ -61,8 +63,12 @@ def _largest_tension(law: Formula, scalars: Sequence[Scalar], domain: Domain, re
             "change those, or bound it with max()",
         )
     spans = {it.name: (*it.extremes(domain), *[0.0] * it.on_interface) for it in scalars if it.name in law.program}
-    corners = (dict(zip(spans, corner, strict=True)) for corner in itertools.islice(itertools.product(*spans.values()), 256))
-    values = np.concatenate([start.ravel(), *(law(*domain.sample_points(SAMPLES), fields=it).ravel() for it in corners)])
+    corners = (
+        dict(zip(spans, corner, strict=True)) for corner in itertools.islice(itertools.product(*spans.values()), 256)
+    )
+    values = np.concatenate(
+        [start.ravel(), *(law(*domain.sample_points(SAMPLES), fields=it).ravel() for it in corners)]
+    )
     return float(values.max(initial=0.0, where=np.isfinite(values)))
 
 
@@ -72,7 +78,10 @@ def _viscosity_faults(physics: Physics, scalars: Sequence[Scalar], domain: Domai
         if law and not (np.isfinite(start := _at_start(law, scalars, domain)) & (start > 0.0)).any():
             cure = AT_REST if "shear_rate" in law.program else "change the initial values, or bound it with max()"
             found = f"{quote(law.text)} is {start.flat[0]:g} at the start"
-            yield "physics.viscosity" + f".{fluid}" * (not is_shared), f"must be positive and finite, but {found}; {cure}"
+            yield (
+                "physics.viscosity" + f".{fluid}" * (not is_shared),
+                f"must be positive and finite, but {found}; {cure}",
+            )
 
 
 def _typical(law: Formula, scalars: Sequence[Scalar], domain: Domain, rate: float, otherwise: float) -> float:

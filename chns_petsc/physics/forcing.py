@@ -9,6 +9,7 @@ import numpy as np
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
+from chns_petsc.schema.formula import Formula
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,13 @@ class GivenForcing(Process):
         with suppress(*() if step.tau else (ArithmeticError, ValueError)), np.errstate(all="ignore"):
             for row, function in self._functions.items():
                 upper_faces = [line.size - count for line, count in zip(self._points[row], block.count, strict=True)]
+                fields = (
+                    {"fields": self._fields(step, function, row, upper_faces)}
+                    if step.scalars.now and isinstance(function, Formula)
+                    else {}
+                )
                 block.window(self._values[row], [0] * block.dim, upper_faces)[...] = function(
-                    *self._points[row], t=time
+                    *self._points[row], t=time, **fields
                 )
         for side in grid.boundaries:
             if side.fixes_normal and side.axis in self._values and grid.flow:
@@ -54,6 +60,18 @@ class GivenForcing(Process):
                 # A closed face ignores its force, but the fluid beside it passes that on to the solid.
                 is_void = ~(cuts.volume_fraction > 0.0 if row == self._phi else cuts.is_open[row] | np.isfinite(source))
                 np.copyto(source, 0.0, where=is_void)
+
+    def _fields(self, step: Step, formula: Formula, row: int, upper_faces: list[int]) -> dict[str, Array]:
+        """Those that a formula names, as expected at the new time, on a row's points."""
+        block, axis, fields = self._grid.block, self._grid.unknowns.fields[row].axis, {}
+        shift = np.array([other == axis for other in range(block.dim)], dtype=int)
+        for name in formula.stand_ins:
+            values = (
+                2.0 * step.now[self._phi] - step.before[self._phi] if name == "phi" else step.scalars.expected[name]
+            )
+            below = block.window(values, shift.tolist(), (upper_faces - shift).tolist())
+            fields[name] = 0.5 * (below + block.window(values, [0] * block.dim, upper_faces))
+        return fields
 
     def add_phi_source(self, step: Step, out: Array) -> None:
         self._sample(step)

@@ -73,7 +73,8 @@ class Grid:
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or domain.is_stretched or case.solids)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
         needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
-        reach = max(case.scheme.reach, 1 + bool(needs_two))
+        needs_two = needs_two or case.scalars
+        reach = max(case.scheme.reach, 1 + bool(needs_two), 3 * bool(physics.tension_law))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))
@@ -88,6 +89,7 @@ class Grid:
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
         self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
+        self.has_variable_properties |= bool(physics.viscosity_laws)
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None

@@ -1,8 +1,9 @@
 """How a step calls the pieces of physics. `stepping/step_equations.py` lists them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,24 @@ ENERGY_TERMS = (
     *("energy_input", "energy_correction"),
 )
 Budget = dict[str, float]
+
+
+class Verdict(NamedTuple):
+    """What a process makes of a step that has been solved."""
+
+    longest: float = math.inf  # for the next step
+    change: float = 0.0  # of its own fields, over their range
+    warning: str | None = None
+
+
+@dataclass
+class ScalarFields:
+    """The transported scalars, as padded fields by name."""
+
+    are_read: bool = False  # by any formula that a step needs
+    now: dict[str, Array] = field(default_factory=dict)
+    expected: dict[str, Array] = field(default_factory=dict)  # at the new time, before the solve
+    new: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -34,6 +53,10 @@ class Step:
     resting_mu: Array | None = None  # the μ that drives no diffusion, if that is not uniform
     tau: float = 0.0  # 0 for a level that no step leads to
     sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
+    time: float = 0.0  # of the new level
+    dt: float = 0.0
+    scalars: ScalarFields = field(default_factory=ScalarFields)
+    viscosity_peaks: tuple[float, float] | None = None  # the largest η and η / ρ, if they vary with a formula
 
     def add_phi_sources(self, out: Array) -> None:
         for process in self.processes:
@@ -50,7 +73,7 @@ class Step:
 class Process:
     """A piece of physics. It overrides the hooks that concern it, all of which are collective.
 
-    A step calls the first five in turn, before and during its solve, and then `measure` and `accept`.
+    A step calls the first five in turn, before and during its solve, and then those up to `columns`.
     """
 
     coefficients: Mapping[str, Any] = {}  # its members of `Coefficients` and `Equations`
@@ -72,11 +95,26 @@ class Process:
     def add_potential(self, step: Step, derivative: bool, out: Array) -> None:
         """Add its part of μ at the new level, or the derivative of that in φ, to a field."""
 
+    def revise(self, step: Step) -> bool:
+        """Whether the new level is so far from what `predict` expected that the step must be solved again."""
+        return False
+
+    def transport(self, step: Step) -> None:
+        """Find its own fields at the new time, in the flow that has been solved for."""
+
     def measure(self, step: Step, budget: Budget) -> None:
         """Add this rank's part of its terms of the energy law, in units of a plain cell's volume."""
 
+    def judge(self, budget: Budget, dt: float) -> Verdict:
+        """From the budget of all ranks."""
+        return Verdict()
+
     def accept(self, step: Step, budget: Budget, dt: float) -> None:
         """Go on from a step that is kept, whose budget is now that of all ranks."""
+
+    def columns(self, budget: Budget) -> dict[str, float]:
+        """Its own in the diagnostics."""
+        return {}
 
     def add_gauge_pressure(self, step: Step, state: Array, mesh: Mesh, out: Array) -> None:
         """Add what a gauge reads of it beyond p, by row of the mesh."""

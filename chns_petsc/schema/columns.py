@@ -25,7 +25,10 @@ OUR_COLUMNS = re.compile(
 _STANDARD = (
     *COUNT_COLUMNS,
     *("time", "dt", "step_seconds", "mass", "mass_error", "max_speed", "max_divergence", "phi_min", "phi_max"),
-    *(f"energy_{part}" for part in ("discrete", "physical", "kinetic", "input", "correction", "respacing", "residual")),
+    *(
+        f"energy_{part}"
+        for part in ("discrete", "physical", "kinetic", "input", "correction", "marangoni", "respacing", "residual")
+    ),
     *(f"dissipation_{part}" for part in ("physical", "numerical", "diffusive", "contact_line")),
     *("interface_area", "plus_volume", "plus_saturation", "plus_deformation", "plus_wetted_area"),
     *(f"plus_{vector}_{axis}" for vector in ("centroid", "velocity", "min", "max") for axis in AXES),
@@ -124,6 +127,7 @@ def measured_columns(case: Any) -> list[str]:
     """The columns that a run of this case has, but for its bookkeeping."""
     dim, flow = case.domain.dim, case.physics.flow
     lacking = [r".*_[xyz]?z"] * (dim == 2) + [r"plus_velocity_.|.*_force_."] * (not flow)
+    lacking += ["energy_marangoni"] * (case.physics.tension_law is None)
     lacking += ["drop_count"] * (case.output.drops_every is None)
     ours = [*_STANDARD, *(column for column, _ in _geometry_columns(case))]
     return [

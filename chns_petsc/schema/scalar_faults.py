@@ -46,7 +46,10 @@ def _boundary_faults(case: Any, scalar: Scalar, path: str) -> Faults:
     for place, (axis, end, side) in sides.items():
         has_value = place in given and given[place].kind == "value"
         if side.type == "inflow" and not (scalar.on_interface or has_value) and _lets_in(case, axis, end, side):
-            yield f"{path}.{place}", f"fluid enters at {place}, so {scalar.name} needs a value there: {place} = {{ value = ... }}"
+            yield (
+                f"{path}.{place}",
+                f"fluid enters at {place}, so {scalar.name} needs a value there: {place} = {{ value = ... }}",
+            )
 
 
 def _lets_in(case: Any, axis: int, end: int, side: Any) -> bool:

@@ -8,6 +8,7 @@ from chns_petsc.case import Case
 _BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
 _ADVECTION = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
 _SHARP_INTERFACE = {2: 100, 3: 150}  # the volume correction and the mobility tensor
+_SCALAR, _FLUXES = 300, {2: 90, 3: 120}  # for each scalar, and for all of them
 _WITH_SOLIDS = 1.3
 _LONG_SOLVES = 140  # for each unknown: the Krylov vectors of a creeping flow through pores
 _CREEPING = 1e3  # the step, over the time in which momentum diffuses across a cell
@@ -20,6 +21,7 @@ def memory_needed(case: Case) -> int:
     if case.scheme.high_resolution and case.physics.flow:
         per_cell += _ADVECTION[dim]
     per_cell += _SHARP_INTERFACE[dim] * case.scheme.volume_correction
+    per_cell += (_SCALAR + _FLUXES[dim] / max(len(case.scalars), 1)) * len(case.scalars)
     if case.solids:
         per_cell *= _WITH_SOLIDS
     if case.solids and case.physics.flow:

@@ -323,7 +323,9 @@ class Simulation:
         return whole
 
     def _known(self, name: str) -> str:
-        if name not in (names := field_names(self._grid.dim, self._grid.flow)):
+        if name not in (
+            names := field_names(self._grid.dim, self._grid.flow) + tuple(it.name for it in self.case.scalars)
+        ):
             raise InputError(f"there is no field {name!r}; this case has {', '.join(names)}")
         return name
 

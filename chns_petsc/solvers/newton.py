@@ -34,8 +34,15 @@ class SolveResult:
     newton_iterations: int
     krylov_iterations: int
 
+    def after(self, earlier: "SolveResult") -> "SolveResult":
+        """With the iterations of an earlier solve of the same step."""
+        newton, krylov = earlier.newton_iterations, earlier.krylov_iterations
+        return SolveResult(
+            self.converged, self.reason, self.newton_iterations + newton, self.krylov_iterations + krylov
+        )
 
-def _reason_name(reasons: type, value: int) -> str:
+
+def reason_name(reasons: type, value: int) -> str:
     names = (name for name, number in vars(reasons).items() if number == value and name.startswith(("CONV", "DIV")))
     return next(names, str(value))
 
@@ -196,9 +203,9 @@ class Newton:
         with self.options.active(defaults=first), self._safeguards() if safeguarded else contextlib.nullcontext():
             snes.solve(None, self.x)
         code = snes.getConvergedReason()
-        reason = "" if code > 0 else _reason_name(Reason, code)
+        reason = "" if code > 0 else reason_name(Reason, code)
         if code == Reason.DIVERGED_LINEAR_SOLVE:
-            reason += f" ({_reason_name(PETSc.KSP.ConvergedReason, self.ksp.getConvergedReason())})"
+            reason += f" ({reason_name(PETSc.KSP.ConvergedReason, self.ksp.getConvergedReason())})"
         return SolveResult(code > 0, reason or "CONVERGED", snes.getIterationNumber(), snes.getLinearSolveIterations())
 
     def destroy(self) -> None:

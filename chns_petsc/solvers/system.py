@@ -36,6 +36,7 @@ class System:
     equations: Equations
     state: Array  # what vectors are unpacked into
     line: Array  # room for one row of cells
+    viscosity_peaks: tuple[float, float] | None = None  # as in `Step`
     apply: Kernel = field(default_factory=lambda: bind(apply_equations))
     apply_coupling: Kernel = field(default_factory=lambda: bind(apply_capillarity))
     unpack: Kernel = field(default_factory=lambda: bind(copies.unpack))

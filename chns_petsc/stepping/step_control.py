@@ -62,6 +62,7 @@ class StepControl:
         self._warn = warn
         self._memory = Memory(proposal=case.time.dt)
         self._work, self._first_speed = Work(), 0.0
+        self._warned: set[str] = set()
         self._paced = "time.dt" in case.automatic and case.physics.flow
 
     def export_state(self) -> dict[str, Any]:
@@ -73,7 +74,10 @@ class StepControl:
             self._memory.proposal = self._stepper.dt or self._settings.dt
         if self._settings.end > earlier.time.end or self._settings.steady_tolerance != earlier.time.steady_tolerance:
             self._memory.calm_steps = min(self._memory.calm_steps, STEADY_STEPS - 1)
-        if any(getattr(self._case, part) != getattr(earlier, part) for part in ("physics", "boundary", "forcing")):
+        if any(
+            getattr(self._case, part) != getattr(earlier, part)
+            for part in ("physics", "boundary", "forcing", "scalars")
+        ):
             self._memory.calm_steps, self._memory.unsettled_until = 0, 0.0
 
     @property
@@ -106,6 +110,9 @@ class StepControl:
         memory, tolerance, time, dt = self._memory, self._settings.steady_tolerance, row["time"], row["dt"]
         calm = tolerance is not None and attempt.change <= tolerance * dt and time >= memory.unsettled_until
         memory.calm_steps = memory.calm_steps + 1 if calm else 0
+        for warning in sorted(set(attempt.warnings) - self._warned):
+            self._warned.add(warning)
+            self._warn(f"from t = {time:.6g}, {warning}")
         if memory.calm_steps >= STEADY_STEPS:
             until = self._timeline.unsettled_until(time, dt, self._stepper.speed_scale)
             if until is not None:
@@ -127,7 +134,7 @@ class StepControl:
                 if automatic_steps.only_trembles(self._case, attempt, memory.largest_kinetic, speed):
                     longest = math.inf
                 longest = min(longest, automatic_steps.stable_step(self._case, row["max_speed"]))
-            memory.proposal = min(memory.proposal, max(longest, GENTLE_FACTOR * dt))
+            memory.proposal = min(memory.proposal, max(min(longest, attempt.longest), GENTLE_FACTOR * dt))
 
     def _count_from(self, dt: float) -> tuple[float, int]:
         memory = self._memory

@@ -23,6 +23,12 @@ from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.momentum import Momentum
 from chns_petsc.physics.process import Process, Step
+from chns_petsc.physics.marangoni.varying_tension import VaryingTension
+from chns_petsc.physics.rheology.rheology import Rheology
+from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
+from chns_petsc.physics.scalars.carrying_flow import CarryingFlow
+from chns_petsc.physics.scalars.scalar import reads_scalars
+from chns_petsc.physics.surfactant.surfactant import Surfactant
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
 from chns_petsc.physics.volume_correction.volume_correction import VolumeCorrection
@@ -39,13 +45,17 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     mobility = Mobility(case, grid)
     yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
     walls = wetted_walls(case, grid)
-    yield from (Viscosity(case, grid), Wetting(case, grid, walls))
+    yield from ((Rheology if case.physics.viscosity_laws else Viscosity)(case, grid), Wetting(case, grid, walls))
     if walls and has_line_friction(case):
         yield LineFriction(case, grid, walls)
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:
         yield VolumeCorrection(case, grid)
+    if case.scalars:
+        yield from _scalars(case, grid)
+    if case.physics.tension_law:
+        yield VaryingTension(case, grid)
     if nonzero(case.physics.gravity):
         yield Gravity(case, grid)
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:
@@ -53,6 +63,14 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
+
+
+def _scalars(case: Case, grid: Grid) -> Iterator[Process]:
+    """Those in the fluids come first, since they find what those on the interface adsorb."""
+    flow = CarryingFlow(grid)
+    in_fluids = {it.name: BulkScalar(case, grid, it, flow) for it in case.scalars if not it.on_interface}
+    yield from (flow, *in_fluids.values())
+    yield from (Surfactant(case, grid, it, flow, in_fluids) for it in case.scalars if it.on_interface)
 
 
 class StepEquations:
@@ -70,6 +88,7 @@ class StepEquations:
         self.step = Step(
             coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping, block.zeros()
         )
+        self.step.scalars.are_read = reads_scalars(case)
         self.system = System(grid, case.physics, coeffs, parts, state, np.zeros(grid.count[0] + 1))
         self.roundoff = self.defect_limit = 0.0
         self._defect, self._shift_pressure = bind(equations.energy_defect), bind(equations.shift_pressure, block.mesh)
@@ -85,7 +104,7 @@ class StepEquations:
     def advance(self, new: Array, now: Array, before: Array, tau: float, time: float) -> None:
         """Take these levels, and all that is given at this time."""
         step = self.step
-        step.new, step.now, step.before, step.tau = new, now, before, tau
+        step.new, step.now, step.before, step.tau, step.time = new, now, before, tau, time
         for process in self.processes:
             process.advance(step, time)
 
@@ -95,7 +114,13 @@ class StepEquations:
         step.coeffs = step.coeffs._replace(alpha=1.5 / step.tau if step.tau else 1.0)
         for process in self.processes:
             process.predict(step)
-        self.system = replace(self.system, coeffs=step.coeffs, equations=step.equations, state=step.new)
+        self.system = replace(
+            self.system,
+            coeffs=step.coeffs,
+            equations=step.equations,
+            state=step.new,
+            viscosity_peaks=step.viscosity_peaks,
+        )
 
     def add_known_terms(self) -> None:
         for process in self.processes:
@@ -139,7 +164,7 @@ class StepEquations:
         }
         momentum = (
             speed * (inertia + viscosity / eddy**2),
-            speed * (inertia + viscosity * laplacian) + pressure / finest,
+            speed * (inertia + (self.step.viscosity_peaks or [viscosity])[0] * laplacian) + pressure / finest,
         )
         responses, largest = zip(*(sizes.get(field.name, momentum) for field in grid.unknowns.fields), strict=True)
         self.roundoff = sys.float_info.epsilon * max(term / unit for term, unit in zip(largest, responses, strict=True))

@@ -17,6 +17,8 @@ from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import ENERGY_TERMS, Budget, Step
+from chns_petsc.physics.scalars.scalar import TransportedScalar
+from chns_petsc.solvers.diffusion import DiffusionSolver
 from chns_petsc.schema.imposed import capillary_speed, side_speed
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
@@ -43,6 +45,8 @@ class Attempt(SolveResult):
     phi_change2: float = math.inf  # ‖φⁿ⁺¹ − φⁿ‖²
     kinetic_error: float = math.inf  # the kinetic energy of δ²u
     courant: float = 0.0  # of a flow through open sides: dt times a cell's outflow over its volume
+    longest: float = math.inf  # the next step, as far as the processes go
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass
@@ -73,6 +77,9 @@ class Stepper:
         self._step, self._processes = self.problem.step, self.problem.processes
         options = SolverOptions(case.solver.preset, grid.flow, case.solver.petsc_options)
         self.newton = Newton(self.problem, options, case.solver.tolerance)
+        for scalar in (it for it in self._processes if isinstance(it, TransportedScalar)):
+            solving = grid, self.newton.tree.hierarchy, options, case.solver.tolerance
+            scalar.solve = DiffusionSolver(scalar.name, scalar.robin_lengths, *solving)
         self._constraints = Constraints(self.problem, self.newton.tree)
         self._measurements = Measurements(case, grid, self._step, *map(len, budget_names(self._processes)))
         self.fluid_domain = self._measurements.fluid_domain
@@ -137,6 +144,8 @@ class Stepper:
     def add_level(self, phi: Array, velocity: Sequence[Array] | None, dt: float) -> Row:
         """Take level 1 as given too. No step leads to it, so the change of energy counts as input."""
         state, now = self._given_level(phi, velocity, self.time + dt), self.history.now
+        for process in self._processes:
+            process.transport(dataclasses.replace(self._between(state, now), dt=dt))
         budget = self._measure(self._between(state, now), self.time + dt)
         budget.update(energy_input=budget["energy_discrete"] - self._progress.energy, dissipation_numerical=0.0)
         self._pending = budget, dt, self.time + dt, budget["mass"], 0.0
@@ -177,7 +186,7 @@ class Stepper:
         """Solve for the next level. A safeguarded attempt starts from the last level, is damped, and backtracks."""
         grid, problem, history, last = self.grid, self.problem, self.history, self._progress
         time = self.time + dt if time is None else time
-        self._pending = None
+        self._pending, self._step.dt = None, dt
         new, now = self.history.new, history.now
         before, mass_before = history.before(dt)
         # With q⁻¹ = q⁰ and this τ, the first step is a backward Euler step under the same energy law.
@@ -204,6 +213,12 @@ class Stepper:
             self.newton.floor = solver_floor(self._case, last.kinetic, self.speed_scale)
         self.newton.set_effort(max(int(last.needs_effort), safeguarded))
         result = self.newton.solve(safeguarded, convex=damping == 1.0)
+        while result.converged and self._step.viscosity_peaks:
+            problem.system.load(read(x), grid.space, given=True)
+            if not any(process.revise(self._step) for process in self._processes):
+                break
+            problem.prepare(new, now, before, tau, time, self.speed_scale)
+            result = self.newton.solve(safeguarded, convex=damping == 1.0).after(result)
         if not result.converged:
             return Attempt(**vars(result))
         problem.shift_pressure(x.getArray(), -1.0)
@@ -214,19 +229,24 @@ class Stepper:
         if not grid.has_one_mass:
             mass_due = self._constraints.settle_masses(new, mass_due, tau)
         grid.extend_into_solids(new)
+        for process in self._processes:
+            process.transport(self._step)
 
         budget = self._measure(self._step, time)
+        longest, changes, warnings = zip(*(process.judge(budget, dt) for process in self._processes), strict=True)
         self._pending = budget, dt, time, mass_due, respacing
         speed = max(budget["max_speed"], self._least_speed)
         return Attempt(
             **vars(result),
             error=max(budget["phi_error"], budget["u_error"] / speed),
-            change=max(budget["phi_change"], budget["u_change"] / speed),
+            change=max(budget["phi_change"], budget["u_change"] / speed, *changes),
             phi_error=budget["phi_error"],
             phi_change=budget["phi_change"],
             phi_change2=budget["phi_change2"],
             kinetic_error=budget["kinetic_error"],
             courant=dt * self._measurements.crossing_rate if grid.boundaries.open else 0.0,
+            longest=min(longest),
+            warnings=tuple(filter(None, warnings)),
         )
 
     def accept(self) -> Row:
@@ -266,11 +286,18 @@ class Stepper:
                 "phi_min": -budget["minus_phi_min"],
                 "phi_max": budget["phi_max"],
                 **self._measurements.columns(),
+                **{name: value for it in self._processes for name, value in it.columns(budget).items()},
             }
 
     def fields(self, names: Iterable[str], upper_faces: bool = False) -> dict[str, Array]:
         """Owned blocks. With `upper_faces`, a rank at the upper side of a closed axis has its faces too."""
-        return self._measurements.fields(self.history.now, names, upper_faces)
+        scalars, measure = self._step.scalars.now, self._measurements.fields
+        return {
+            name: self.grid.block.owned(scalars[name])
+            if name in scalars
+            else measure(self.history.now, [name], upper_faces)[name]
+            for name in names
+        }
 
     def face_axes(self) -> dict[str, int]:
         """The exported arrays that hold the faces of an open upper side, and so are one longer along this axis."""

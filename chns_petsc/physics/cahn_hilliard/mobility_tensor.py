@@ -35,7 +35,7 @@ def write_distance(advected: Array, out: Array) -> None:
 
 
 @inline
-def _slope(mesh: Mesh, face_volume: Array, distance: Array, j: int, c: Index) -> float:
+def profile_slope(mesh: Mesh, face_volume: Array, distance: Array, j: int, c: Index) -> float:
     """A central difference, which turns one-sided at a solid."""
     along = pick(mesh.strides, j)
     above, below = at(face_volume, (j, c + along)), at(face_volume, (j, c))
@@ -63,15 +63,15 @@ def fill_tensor(
         for c in range(start, start + mesh.width):
             t2, slope2, widest = larger(1.0 - advected[c] ** 2, 0.0) ** 2, 0.0, 1e-30
             for j in range(len(mesh.strides)):
-                slope2 += _slope(mesh, face_volume, distance, j, c) ** 2
+                slope2 += profile_slope(mesh, face_volume, distance, j, c) ** 2
                 widest = larger(widest, 0.5 * (at(face_volume, (j, c + mesh.strides[j])) + at(face_volume, (j, c))))
             normal = across * t2 / larger(slope2, least_slope2)
             isotropic = floor + (along + across) * t2 - normal * slope2
             for j in range(len(mesh.strides)):
-                slope = _slope(mesh, face_volume, distance, j, c)
+                slope = profile_slope(mesh, face_volume, distance, j, c)
                 diagonal[j, c] = isotropic + normal * slope * slope
                 for k in range(j):
-                    cross[j + k - 1, c] = normal * slope * _slope(mesh, face_volume, distance, k, c) / widest
+                    cross[j + k - 1, c] = normal * slope * profile_slope(mesh, face_volume, distance, k, c) / widest
 
 
 @kernel

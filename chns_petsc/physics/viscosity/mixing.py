@@ -5,6 +5,8 @@ harmonic mean. The oriented rule takes, for each part of the strain, the mean th
 Where φ is too level to be an interface, its direction is noise, and the rule turns to their geometric mean.
 """
 
+from typing import Any
+
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
@@ -45,12 +47,12 @@ def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
 
 @kernel
 def mix_viscosity(
-    mesh: Mesh, metrics: Metrics, mix: Array, mean: float, jump: float, rule: float, normal: Array, out: Array
+    mesh: Mesh, metrics: Metrics, mix: Array, means: Any, jumps: Any, rule: float, normal: Array, out: Array
 ) -> None:
     """η times the volume in all cells, and on the mesh's edges. Only the oriented rule reads the squared `normal`."""
     no_overlap()
     for c in range(np.uint64(mix.size)):
-        shear = rule
+        shear, mean, jump = rule, at(means, (0, c)), at(jumps, (0, c))
         if rule == ORIENTED:  # a grid's stretching is shear to an interface along its diagonal
             whole = squares = 0.0
             for j in range(len(mesh.strides)):
@@ -63,6 +65,7 @@ def mix_viscosity(
             for start in mesh.rows:
                 for c in range(start, start + mesh.width):
                     around, shear = edge_mean(mix, c, across, along), rule
+                    mean, jump = at(means, (i + j, c)), at(jumps, (i + j, c))
                     if rule == ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)
                         whole = first + second

@@ -1,6 +1,7 @@
 """Viscosity, as a process."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,7 @@ class Viscosity(Process):
     def __init__(self, case: Case, grid: Grid) -> None:
         physics, block, points = case.physics, grid.block, grid.geometry.points
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
-        rule = getattr(mixing, physics.viscosity_mixing.upper())
-        self._rule = physics.viscosity.mean, physics.viscosity.half_jump, rule
+        self._rule, self._constants = getattr(mixing, physics.viscosity_mixing.upper()), physics.viscosity
         self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
@@ -33,6 +33,10 @@ class Viscosity(Process):
         edges = tuple(points(block.lines(*ij), *ij) for ij in itertools.combinations(grid.unknowns.velocity, 2))
         self._dissipation = bind(viscous_dissipation, block.mesh, faces, edges)
 
+    def _by_fluid(self, step: Step) -> tuple[Any, Any]:
+        """The two viscosities' mean and half their jump: numbers, or arrays like the coefficient."""
+        return self._constants.mean, self._constants.half_jump
+
     def predict(self, step: Step) -> None:
         if not self._varies:
             return
@@ -41,7 +45,13 @@ class Viscosity(Process):
             mixing.square_normal(block.mesh, coeffs.advected, self._epsilon, self._normal)
             self._fill_normal(self._normal)
         mixing.mix_viscosity(
-            block.face_mesh, geometry.whole_metrics, coeffs.mix, *self._rule, self._normal, coeffs.viscosity
+            block.face_mesh,
+            geometry.whole_metrics,
+            coeffs.mix,
+            *self._by_fluid(step),
+            self._rule,
+            self._normal,
+            coeffs.viscosity,
         )
         if geometry.solids:
             coeffs.viscosity.put(geometry.solids.baffle_edges, 0.0)

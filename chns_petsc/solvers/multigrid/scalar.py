@@ -95,13 +95,40 @@ class PressureMultigrid(_ScalarMultigrid):
         return laplacian + laplacian.diagonal().mean() / len(laplacian)  # fixes the constant, and nothing else
 
 
-class ViscousMultigrid(_ScalarMultigrid):
+class HelmholtzMultigrid(_ScalarMultigrid):
+    """An implicit step of diffusion. A short one needs few levels."""
+
+    def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str) -> None:
+        super().__init__(hierarchy, robin_lengths, prefix, has_mass=True)
+        self._diffusion_number = math.nan
+
+    def descend(self, diffusion_number: float) -> None:
+        """Call once the finest level has its coefficients."""
+        self._diffusion_number = diffusion_number
+        depth = self.choose_depth()
+        self.mass.coarsen(depth)
+        self.conductance.coarsen(depth)
+        self.factorise()
+
+    def plain_weights(self, depth: int) -> list[float] | None:
+        coupling = self._diffusion_number * self.hierarchy.diagonals[depth]
+        radius = max(coupling / (1.0 + coupling), 1e-6)
+        if radius > 0.9:
+            return None
+        sweeps = math.ceil(math.acosh(1.0 / ENOUGH_REDUCTION) / math.acosh(1.0 / radius))
+        return chebyshev_weights(1.0 - radius, 1.0 + radius, sweeps) if sweeps <= MOST_PLAIN_SWEEPS else None
+
+    def dense_matrix(self) -> Array:
+        mass = self.mass.levels[-1][0, self.coarsest.cells]
+        return self.coarsest_laplacian(self.conductance.levels[-1]) + np.diag(mass)
+
+
+class ViscousMultigrid(HelmholtzMultigrid):
     """(α ρ − div η ∇) for one velocity component, over α times the mean density. Its faces are taken for cells."""
 
     def __init__(self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, component: int) -> None:
-        super().__init__(hierarchy, robin_lengths, prefix, has_mass=True)
+        super().__init__(hierarchy, robin_lengths, prefix)
         self._component = component
-        self._diffusion_number = math.nan
         self.pressure_sides: Sequence[PressureSide] = ()  # across the component
         self.is_open: Array | None = None  # with solids, of the component's faces
         self._last_faces: list[tuple[Array, Array, Array, Array]] = []
@@ -112,17 +139,13 @@ class ViscousMultigrid(_ScalarMultigrid):
         diffusion_number = diffusivity / (coeffs.alpha * area)
         if diffusion_number == self._diffusion_number and not isinstance(coeffs.mix, np.ndarray):
             return False
-        self._diffusion_number = diffusion_number
         factor = 1.0 / (coeffs.alpha * coeffs.density_mean)
         block_kernels.fill_inertia(block.face_mesh, coeffs, self._component, self.mass.levels[0])
         block_kernels.fill_conductance(block.face_mesh, coeffs, self._component, factor, self.conductance.levels[0])
         if self.is_open is not None:
             block_kernels.shut_faces(block.face_mesh, self.is_open, self.conductance.levels[0], self.mass.levels[0])
         self._set_up_sides()
-        depth = self.choose_depth()
-        self.mass.coarsen(depth)
-        self.conductance.coarsen(depth)
-        self.factorise()
+        self.descend(diffusion_number)
         return True
 
     def invert_diagonal(self, coeffs: Coefficients, out: Array) -> None:
@@ -155,15 +178,3 @@ class ViscousMultigrid(_ScalarMultigrid):
         values[...] = self.program(values, margin=1, others=others)()
         for force, (row, faces, inner, inverse, follows) in zip(forces, last, strict=True):
             values[row, faces] = follows * values[row, inner] + inverse * force
-
-    def plain_weights(self, depth: int) -> list[float] | None:
-        coupling = self._diffusion_number * self.hierarchy.diagonals[depth]
-        radius = max(coupling / (1.0 + coupling), 1e-6)
-        if radius > 0.9:
-            return None
-        sweeps = math.ceil(math.acosh(1.0 / ENOUGH_REDUCTION) / math.acosh(1.0 / radius))
-        return chebyshev_weights(1.0 - radius, 1.0 + radius, sweeps) if sweeps <= MOST_PLAIN_SWEEPS else None
-
-    def dense_matrix(self) -> Array:
-        mass = self.mass.levels[-1][0, self.coarsest.cells]
-        return self.coarsest_laplacian(self.conductance.levels[-1]) + np.diag(mass)

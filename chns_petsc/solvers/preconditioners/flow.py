@@ -105,6 +105,7 @@ class FlowPreconditioner(BlockPreconditioner):
         is_frothy = self._raised and abs(coeffs.density_jump) > 0.9 * coeffs.density_mean
         self._pressure.choose_visits(is_frothy)
         diffusivity = max(eta / rho for eta, rho in zip(physics.viscosity, physics.density, strict=True))
+        diffusivity = system.viscosity_peaks[1] if system.viscosity_peaks else diffusivity
         changed = [multigrid.set_up(coeffs, diffusivity) for multigrid in self._viscous]
         if self._pressure.inverse_diagonal is not None and any(changed):
             self._invert_diagonal(coeffs, diffusivity)

@@ -1,0 +1,1 @@
+"""The force of a surface tension that varies."""

@@ -1,0 +1,1 @@
+"""Viscosities that depend on the shear rate, the scalars, the position or the time."""

@@ -1,0 +1,1 @@
+"""Scalars that the flow transports, such as heat and solutes."""

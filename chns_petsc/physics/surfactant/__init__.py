@@ -1,0 +1,1 @@
+"""Scalars on the interface, and their exchange with the fluids."""

@@ -1,0 +1,1 @@
+"""Tensions that vary with a temperature or a surfactant."""

@@ -1,0 +1,1 @@
+"""Fluids that are not Newtonian."""
