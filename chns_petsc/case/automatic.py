@@ -143,7 +143,8 @@ def typical_shear_rate(case: imposed.Setting, initial: Initial, forcing: Forcing
     speed = _imposed_speed(case, initial, forcing, weight * math.hypot(*imposed.largest_gravity(case)))
     if not speed and not math.isnan(physics.surface_tension):
         speed = _driven_speed(physics, physics.surface_tension / length, length)
-    return speed / length
+    # The 5 is that of `_driven_speed`. A force may act over more than that length, and a low viscosity is the safer guess.
+    return 5 * speed / length * (1.0 if initial.largest_radius else max(case.domain.size) / (2 * length))
 
 
 def nominal_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:

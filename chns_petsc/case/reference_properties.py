@@ -18,6 +18,8 @@ from chns_petsc.schema.sections.scalars import SAMPLES, Scalar, with_stand_ins
 from chns_petsc.schema.spelling import quote
 from chns_petsc.schema.table import Reading
 
+FASTEST = 1e6  # the shear rate from which they start, since a yield stress has a second answer at rest
+SAFE_EXCESS = 1.25  # σ / σ₀ up to which the implicit force keeps the explicit one stable at any step
 ROUNDS = 30  # in which a viscosity and the shear rate that it allows come to agree
 AT_REST = "keep it positive and finite at rest, as with (shear_rate^2 + 1e-6)^0.5 in place of shear_rate"
 
@@ -31,20 +33,20 @@ def settle_references(read: dict[str, Any], reading: Reading) -> None:
             forcing, velocity=velocity, phi=forcing.phi and with_stand_ins(forcing.phi, scalars, domain)
         )
     if physics.tension_law:
-        tension = physics.reference_tension or _largest_tension(physics.tension_law, scalars, domain, reading)
+        tension = physics.reference_tension or _reference_tension(physics.tension_law, scalars, domain, reading)
         capillarity = tension / (TENSION_FACTOR * physics.epsilon)
         read["physics"] = physics = replace(physics, surface_tension=tension, capillarity=capillarity)
     if physics.viscosity_laws:
         for key, message in _viscosity_faults(physics, scalars, domain):
             reading.note(key, message)
         reading.raise_faults()
-        setting, rate = Setting(*(read[each.name] for each in fields(Setting))), 0.0
+        setting, rate = Setting(*(read[each.name] for each in fields(Setting))), FASTEST
         for _ in range(ROUNDS):
             laws = zip(physics.viscosity_laws, physics.viscosity, strict=True)
             pair = FluidPair(*(_typical(law, scalars, domain, rate, old) if law else old for law, old in laws))
             read["physics"] = physics = replace(physics, viscosity=pair)
             found = typical_shear_rate(replace(setting, physics=physics), read["initial"], read["forcing"])
-            rate = math.sqrt(rate * found) or found
+            rate = math.sqrt(rate * found)
     reading.raise_faults()
 
 
@@ -53,15 +55,16 @@ def _at_start(law: Formula, scalars: Sequence[Scalar], domain: Domain, rate: flo
     return law(*domain.sample_points(SAMPLES), fields={"shear_rate": rate, **values})
 
 
-def _largest_tension(law: Formula, scalars: Sequence[Scalar], domain: Domain, reading: Reading) -> float:
-    """With each scalar at its extremes. The flow may sweep an interface clean, so a surfactant's least is zero."""
+def _reference_tension(law: Formula, scalars: Sequence[Scalar], domain: Domain, reading: Reading) -> float:
+    """Its mean at the start, or more if the scalars' extremes ask for that. The flow may sweep an interface clean."""
     start = _at_start(law, scalars, domain)
-    if not (np.isfinite(start) & (start > 0.0)).any():
+    if not (is_valid := np.isfinite(start) & (start > 0.0)).any():
         reading.note(
             "physics.surface_tension",
             f"must be positive and finite, but {quote(law.text)} is {start.flat[0]:g} for the initial values; "
             "change those, or bound it with max()",
         )
+        return math.nan
     spans = {it.name: (*it.extremes(domain), *[0.0] * it.on_interface) for it in scalars if it.name in law.program}
     corners = (
         dict(zip(spans, corner, strict=True)) for corner in itertools.islice(itertools.product(*spans.values()), 256)
@@ -69,7 +72,7 @@ def _largest_tension(law: Formula, scalars: Sequence[Scalar], domain: Domain, re
     values = np.concatenate(
         [start.ravel(), *(law(*domain.sample_points(SAMPLES), fields=it).ravel() for it in corners)]
     )
-    return float(values.max(initial=0.0, where=np.isfinite(values)))
+    return float(max(start[is_valid].mean(), values[np.isfinite(values)].max() / SAFE_EXCESS))
 
 
 def _viscosity_faults(physics: Physics, scalars: Sequence[Scalar], domain: Domain) -> Iterator[tuple[str, str]]:

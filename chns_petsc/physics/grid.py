@@ -89,7 +89,7 @@ class Grid:
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
         self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
-        self.has_variable_properties |= bool(physics.viscosity_laws)
+        self.has_variable_properties |= bool(physics.viscosity_laws or physics.tension_law)
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None

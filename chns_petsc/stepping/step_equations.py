@@ -45,7 +45,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     mobility = Mobility(case, grid)
     yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
     walls = wetted_walls(case, grid)
-    yield from ((Rheology if case.physics.viscosity_laws else Viscosity)(case, grid), Wetting(case, grid, walls))
+    viscosity = (Rheology if case.physics.viscosity_laws else Viscosity)(case, grid)
+    yield from (viscosity, Wetting(case, grid, walls))
     if walls and has_line_friction(case):
         yield LineFriction(case, grid, walls)
     if case.initial.saturate:
@@ -55,7 +56,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if case.scalars:
         yield from _scalars(case, grid)
     if case.physics.tension_law:
-        yield VaryingTension(case, grid)
+        yield VaryingTension(case, grid, viscosity)
     if nonzero(case.physics.gravity):
         yield Gravity(case, grid)
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:

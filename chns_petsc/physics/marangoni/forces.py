@@ -5,11 +5,12 @@
 λ B D(4 a / 3) is the normal force of σ₀, for the curvature B in the unit of β. The second term is Marangoni's.
 """
 
+
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
-from chns_petsc.mesh.operators import inverse_distance
-from chns_petsc.mesh.stencil import Array, Index, Mesh, face_mean, pick
+from chns_petsc.mesh.operators import inverse_distance, inverse_width
+from chns_petsc.mesh.stencil import Array, Index, Mesh, face_mean, larger, pick
 
 
 @inline
@@ -43,3 +44,22 @@ def write_force(
                 tangential = (others2 * slope - normal * overlap) / np.sqrt(others2 + normal * normal + 1e-200)
                 excess = face_mean(tension, c, along) / reference - 1.0
                 out[j, c] = tangential + excess * capillarity * face_mean(curvature, c, along) * normal * 4.0 / 3.0
+
+
+@kernel
+def project_on_interface(mesh: Mesh, least: float, distance: Array, tension: Array, out: Array) -> None:
+    """σ at the nearest point of the interface, by differences that look away from it, and so miss a kink there."""
+    no_overlap()
+    for start in mesh.rows:
+        for c in range(start, start + mesh.width):
+            overlap, slope2 = 0.0, 1e-100
+            for j in range(len(mesh.strides)):
+                up, down = c + mesh.strides[j], c - mesh.strides[j]
+                normal = 0.5 * (distance[up] - distance[down]) * inverse_width(mesh, j, c)
+                above = (tension[up] - tension[c]) * inverse_distance(mesh, j, up)
+                below = (tension[c] - tension[down]) * inverse_distance(mesh, j, c)
+                overlap, slope2 = (
+                    overlap + normal * (above if normal * distance[c] > 0.0 else below),
+                    slope2 + normal**2,
+                )
+            out[c] = tension[c] - distance[c] * overlap / larger(slope2, least)

@@ -9,15 +9,19 @@ from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
 from chns_petsc.mesh.operators import extrapolate
 from chns_petsc.mesh.stencil import Array
+from chns_petsc.case.reference_properties import SAFE_EXCESS
 from chns_petsc.physics.grid import Grid
-from chns_petsc.physics.marangoni.forces import write_force
+from chns_petsc.physics.marangoni.forces import project_on_interface, write_force
+from chns_petsc.physics.marangoni import layer_stress
+from chns_petsc.physics.viscosity.viscosity import Viscosity
+from chns_petsc.physics.cahn_hilliard.mobility_tensor import write_distance
 from chns_petsc.physics.process import Budget, Process, Step, Verdict
 from chns_petsc.physics.sampling import Sampler
 from chns_petsc.physics.scalars.fractions import PURE, write_fraction
 from chns_petsc.physics.volume_correction.interface_mean import InterfaceMean
 from chns_petsc.physics.volume_correction.volume_correction import LARGEST_BETA, PER_MU
 
-SAFE_EXCESS = 1.25  # σ / σ₀ up to which the implicit force keeps the explicit one stable at any step
+LEVEL_BELOW = 0.5  # the slope of atanh c, in 1 / ε, under which the normal fades. An interface has 0.71
 VISCOUS_STEP, INERTIAL_STEP = 3.0, 1.0  # the longest, in (η₊ + η₋) h / E and √(ρ h³ / E), for an explicit modulus E
 UNSTABLE = 3.0  # times that
 
@@ -25,7 +29,7 @@ UNSTABLE = 3.0  # times that
 class VaryingTension(Process):
     sums = ("energy_marangoni",)
 
-    def __init__(self, case: Case, grid: Grid) -> None:
+    def __init__(self, case: Case, grid: Grid, viscosity: Viscosity) -> None:
         block, self._physics = grid.block, case.physics
         assert case.physics.tension_law is not None
         self._grid, self._law, self._sampler = grid, case.physics.tension_law, Sampler(grid)
@@ -36,6 +40,15 @@ class VaryingTension(Process):
             bind(write_force, block.face_mesh),
             grid.boundaries.faces_of(list(grid.boundaries)),
         )
+        self._viscosity, (self._distance, self._projected) = viscosity, block.zeros(2)
+        # A scalar's slope jumps at the interface if the conductivities differ.
+        named = (it for it in case.scalars if it.name in self._law.program)
+        self._has_kink = any(len({a * b for a, b in zip(it.capacity, it.diffusivity, strict=True)}) > 1 for it in named)
+        around, least = block.mesh_over([np.arange(-1, n + 1) for n in block.count]), (LEVEL_BELOW / case.physics.epsilon) ** 2
+        self._project, self._write_directions = bind(project_on_interface, block.mesh, least), bind(layer_stress.write_directions, around, least)
+        self._weigh_directions = bind(layer_stress.weigh_directions, around, block.face_mesh, grid.geometry.whole_metrics)
+        self._add_divergence = bind(layer_stress.add_stress_divergence, block.mesh, grid.geometry.whole_metrics.face_volume)
+        self._normals, (self._shears, self._on_edges) = block.zeros(grid.dim), block.zeros(2, 2 * grid.dim - 2)
         self._counts, self._modulus = block.zeros(dtype=bool), 0.0
         block.owned(self._counts)[...] = (
             block.owned(grid.geometry.solids.volume_fraction) > 0.0 if grid.geometry.solids else True
@@ -49,9 +62,16 @@ class VaryingTension(Process):
         self._mean(advected, self._nothing, PER_MU, curvature, 0.0, curvature)
         curvature += step.beta
         tension = self._tension(step, np.flatnonzero(self._counts & (abs(advected) < PURE)))
-        self._write_force(
-            self._fraction, tension, curvature, self._physics.surface_tension, step.coeffs.capillarity, self._force
-        )
+        write_distance(advected, self._distance)
+        if self._has_kink:
+            self._project(self._distance, tension, self._projected)
+            self._mean.fill_ghosts((tension := self._projected)[None])
+        reference, capillarity = self._physics.surface_tension, step.coeffs.capillarity
+        self._write_force(self._fraction, tension, curvature, reference, capillarity, self._force)
+        self._write_directions(self._distance, tension, self._normals, self._shears)
+        mixture = step.coeffs.mix, self._viscosity.pure, self._fraction, *self._viscosity.by_fluid
+        self._weigh_directions(*mixture, self._normals, self._shears, self._on_edges)
+        self._add_divergence(self._normals, self._on_edges, self._force)
         self._force.put(self._in_sides, 0.0)
 
     def _tension(self, step: Step, band: Array) -> Array:

@@ -26,6 +26,13 @@ def blend(mean: float, jump: float, mix: float, shear: float) -> float:
 
 
 @inline
+def steepened(mix: float, pure: float) -> float:
+    """A cubic that reaches ±1 at ±`pure`, or the same mix if that is 0."""
+    s = clipped(mix / larger(pure, 1e-30), 1.0)
+    return s * (1.5 - 0.5 * s * s) if pure else mix
+
+
+@inline
 def edge_mean(field: Array, c: Index, across: Index, along: Index) -> float:
     return 0.5 * (face_mean(field, c, across) + face_mean(field, c - along, across))
 
@@ -47,7 +54,7 @@ def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
 
 @kernel
 def mix_viscosity(
-    mesh: Mesh, metrics: Metrics, mix: Array, means: Any, jumps: Any, rule: float, normal: Array, out: Array
+    mesh: Mesh, metrics: Metrics, mix: Array, pure: float, means: Any, jumps: Any, rule: float, normal: Array, out: Array
 ) -> None:
     """η times the volume in all cells, and on the mesh's edges. Only the oriented rule reads the squared `normal`."""
     no_overlap()
@@ -58,13 +65,14 @@ def mix_viscosity(
             for j in range(len(mesh.strides)):
                 whole, squares = whole + normal[j, c], squares + normal[j, c] ** 2
             shear = clipped(0.5 + 1.5 * whole**2 - 2.0 * squares, 1.0)
-        out[0, c] = at(metrics.volume, c) * (blend(mean, jump, mix[c], shear) if rule else mean + jump * mix[c])
+        here = steepened(mix[c], pure)
+        out[0, c] = at(metrics.volume, c) * (blend(mean, jump, here, shear) if rule else mean + jump * here)
     for j in range(1, len(mesh.strides)):
         for i in range(j):
             across, along = pick(mesh.strides, i), pick(mesh.strides, j)
             for start in mesh.rows:
                 for c in range(start, start + mesh.width):
-                    around, shear = edge_mean(mix, c, across, along), rule
+                    around, shear = steepened(edge_mean(mix, c, across, along), pure), rule
                     mean, jump = at(means, (i + j, c)), at(jumps, (i + j, c))
                     if rule == ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)

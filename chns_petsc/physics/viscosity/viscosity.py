@@ -15,11 +15,18 @@ from chns_petsc.physics.viscosity.stress import viscous_dissipation, write_drag
 from chns_petsc.schema.fields import FIELDS
 
 
+# The |φ| within which the viscosities mix under a varying tension, which is about a cell. Its force acts in the
+# interface, where the tail of a mean would let the two fluids slip.
+STEEP_MIX = 0.6
+
+
 class Viscosity(Process):
     def __init__(self, case: Case, grid: Grid) -> None:
         physics, block, points = case.physics, grid.block, grid.geometry.points
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
         self._rule, self._constants = getattr(mixing, physics.viscosity_mixing.upper()), physics.viscosity
+        self.pure = STEEP_MIX if physics.tension_law else 0.0
+        self.by_fluid: tuple[Any, Any] = physics.viscosity.mean, physics.viscosity.half_jump
         self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
@@ -44,11 +51,13 @@ class Viscosity(Process):
         if self._normal.size:
             mixing.square_normal(block.mesh, coeffs.advected, self._epsilon, self._normal)
             self._fill_normal(self._normal)
+        self.by_fluid = self._by_fluid(step)
         mixing.mix_viscosity(
             block.face_mesh,
             geometry.whole_metrics,
             coeffs.mix,
-            *self._by_fluid(step),
+            self.pure,
+            *self.by_fluid,
             self._rule,
             self._normal,
             coeffs.viscosity,
