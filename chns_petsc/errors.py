@@ -19,5 +19,9 @@ class SolverError(ChnsError, RuntimeError):
     exit_status = 3
 
 
+class WideCellsError(SolverError):
+    """The interface has reached cells that are too wide for it. Its last state is good for a start on another grid."""
+
+
 class RunawayError(SolverError):
     """The flow has blown up, so its last state is of no use."""

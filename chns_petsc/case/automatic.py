@@ -56,7 +56,7 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     mobility = MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
     if physics.mobility_model != "anisotropic":
         return {"physics.mobility": mobility}
-    length = min(_length(domain, initial), LONGEST_SCALE * physics.epsilon)
+    length = min(typical_length(domain, initial), LONGEST_SCALE * physics.epsilon)
     resistance = SURFACE_VISCOSITY * max(physics.viscosity) * length
     boost = min(max(physics.surface_tension * physics.epsilon**2 / (resistance * mobility), 1.0), LARGEST_BOOST)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
@@ -66,7 +66,7 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
 def choose_slip_length(case: imposed.Setting) -> float:
     """That of contact lines, if there can be any."""
     has_walls = case.solids or any(side.holds_fluid for *_, side in imposed.named_sides(case))
-    return SLIP_FRACTION * _length(case.domain, case.initial) if has_walls else 0.0
+    return SLIP_FRACTION * typical_length(case.domain, case.initial) if has_walls else 0.0
 
 
 def choose_first_step(physics: Physics, speed: float) -> float:
@@ -98,7 +98,7 @@ def _driven_speed(physics: Physics, stress: float, length: float) -> float:
 
 def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, force: float) -> float:
     """The largest of the given speeds, and of that to which the forcing, the sides and a further `force` drive."""
-    domain, length = case.domain, _length(case.domain, initial)
+    domain, length = case.domain, typical_length(case.domain, initial)
     force += largest_magnitude(forcing.velocity, domain, case.time.end) + imposed.pressure_gradient(case)
     passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
     return max(
@@ -109,13 +109,13 @@ def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, fo
     )
 
 
-def _length(domain: Domain, initial: Initial) -> float:
+def typical_length(domain: Domain, initial: Initial) -> float:
     return initial.largest_radius or min(domain.size) / 2
 
 
 def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: InitialFeatures) -> float:
     """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
-    physics, length = case.physics, _length(case.domain, initial)
+    physics, length = case.physics, typical_length(case.domain, initial)
     if not physics.flow:
         return 0.0
     buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*imposed.largest_gravity(case))

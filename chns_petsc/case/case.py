@@ -11,7 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from chns_petsc.case import automatic, defaults, fine_range, stages
+from chns_petsc.case import automatic, defaults, fine_range, following, stages
 from chns_petsc.case.constants import read_constants
 from chns_petsc.case.differences import differences
 from chns_petsc.case.initial_features import NEEDS_TENSION, InitialFeatures, estimate_start, may_be_one_fluid
@@ -23,6 +23,7 @@ from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.sections.domain import wants_automatic_range
 from chns_petsc.schema.sections.fluids import TENSION_FACTOR, Forcing
+from chns_petsc.schema.sections.frame import Frame
 from chns_petsc.schema.sections.run import Output, Scheme, Solver
 from chns_petsc.schema.sections.solids import read_solids
 from chns_petsc.schema.sections.stages import Stages
@@ -50,6 +51,7 @@ class Case(Setting):
     chosen: Mapping[str, Any] = field(kw_only=True, compare=False)  # for those, and the options that follow
     lacks_tension: bool = field(kw_only=True, compare=False)  # then it is of one fluid, and its σ is a stand-in
     stages: Stages = field(kw_only=True)
+    frame: Frame = field(kw_only=True)
 
     @classmethod
     def load(cls, name_or_path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -161,7 +163,15 @@ class Case(Setting):
             reading.note("physics.surface_tension", NEEDS_TENSION)
         reading.raise_faults()
         interface, ranges = _lay_out(setting, domain, from_python)
-        read["domain"] = setting.domain
+        if (frame := setting.frame).moving:
+            for key, message in following.frame_faults(
+                setting, frame, tables["boundary"].given, "initial.phi" not in from_python
+            ):
+                reading.note(key, message)
+            reading.raise_faults()
+            leading = following.first_leading_ends(setting, frame)
+            setting.boundary = following.moving_sides(setting.boundary, frame, leading)
+        read |= {"domain": setting.domain, "boundary": setting.boundary}
         for key, message in stages.timing_faults(setting) if setting.stages.values else ():
             reading.note(key, message)
         reading.raise_faults()

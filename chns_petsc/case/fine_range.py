@@ -18,7 +18,7 @@ from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.intervals import bounds_within
 from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.bodies import Drop
-from chns_petsc.schema.sections.domain import Domain, Ranges
+from chns_petsc.schema.sections.domain import Domain, Range, Ranges
 
 WIDEST_CROSSED = 1.45  # of w |nⱼ|, over the cell size that suits ε. The grid then begins to pin the interface
 ROOM_IN_RADII, ROOM_IN_EPSILON = 0.4, 3.0  # around the interface: for it to deform, and for its profile
@@ -83,19 +83,21 @@ def _of_formula(phi: Formula, domain: Domain) -> Interface:
 
 def ranges_around(interface: Interface, domain: Domain, epsilon: float) -> Ranges:
     """An axis that the interface only runs along, as a level surface does, is left uniform."""
-    parts = [along[abs(normal) > LEVEL] for along, normal in zip(*interface, strict=True)]
-    # Against the box's lower side, the other half may be a mirror image.
-    radii = [
-        np.ptp(part) * (1.0 if along.min() < start + domain.resolution else 0.5)
-        for part, along, start in zip(parts, interface.points, domain.origin, strict=True)
-        if part.size
-    ]
-    room = ROOM_IN_RADII * min(radii) + ROOM_IN_EPSILON * epsilon
-    spans = ((part.min() - room, part.max() + room) if part.size else None for part in parts)
-    return tuple(span and rounded_outwards(domain, axis, *span) for axis, span in enumerate(spans))
+    parts = (along[abs(normal) > LEVEL] for along, normal in zip(*interface, strict=True))
+    return with_room([(part.min(), part.max()) if part.size else None for part in parts], domain, epsilon)
 
 
-def rounded_outwards(domain: Domain, axis: int, low: float, high: float) -> tuple[float, float]:
+def with_room(spans: Sequence[Range | None], domain: Domain, epsilon: float, factor: float = 1.0) -> Ranges:
+    """From the spans of an interface. The radius is half of the least, or all of one that may have a mirror image."""
+    halves = ((span, start, (span[1] - span[0]) / 2) for span, start in zip(spans, domain.origin, strict=True) if span)
+    radius = min(half * (1 + (span[0] - start < 0.5 * half)) for span, start, half in halves)
+    room = factor * (ROOM_IN_RADII * radius + ROOM_IN_EPSILON * epsilon)
+    return tuple(
+        span and _rounded_outwards(domain, axis, span[0] - room, span[1] + room) for axis, span in enumerate(spans)
+    )
+
+
+def _rounded_outwards(domain: Domain, axis: int, low: float, high: float) -> tuple[float, float]:
     """To few digits, within the box."""
     digits, start = 1 - math.floor(math.log10(domain.resolution)), domain.origin[axis]
     low, high = (
@@ -124,6 +126,10 @@ def describe_crossing(domain: Domain, axis: int, point: Sequence[float]) -> str:
     return f"at {place}, where they are {ratio:.2g} times as wide along {AXES[axis]} as the fine ones"
 
 
+def describe_initial_crossing(where: str, ranges: str) -> str:
+    return f"the initial interface crosses wide cells {where}. That gives a wrong answer; use fine = {ranges}"
+
+
 def crossing_fault(interface: Interface, domain: Domain, epsilon: float, scheme: str) -> str | None:
     stretched = [(j, axis) for j, axis in enumerate(domain.axes) if axis.is_stretched]
     for j, axis in stretched if interface.points.size else ():
@@ -131,6 +137,5 @@ def crossing_fault(interface: Interface, domain: Domain, epsilon: float, scheme:
         if crossed.max() > widest_crossed(domain, epsilon, scheme):
             where = describe_crossing(domain, j, interface.points[:, crossed.argmax()].tolist())
             cure = describe_ranges(domain, ranges_around(interface, domain, epsilon))
-            fault = f"the initial interface crosses wide cells {where}. That gives a wrong answer"
-            return f'{fault}; use fine = {cure}, or "auto"'
+            return f'{describe_initial_crossing(where, cure)}, or "auto"'
     return None

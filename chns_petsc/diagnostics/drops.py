@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.case import Case
+from chns_petsc.diagnostics.laboratory import Laboratory
 from chns_petsc.diagnostics.lineage import Lineage, VolumeChanges
 from chns_petsc.diagnostics.regions import integrals, moments
 from chns_petsc.diagnostics.regions.fluid_domain import FluidDomain
@@ -65,6 +66,7 @@ class Drops:
             **{name: plain[name] for name in ("wetted_area", "open_area")},
             "symmetry_planes": plain["symmetry_planes"].astype(int),
         }
+        Laboratory(self._grid).shift(table, "")
         order = np.argsort(table["drop"])
         return {name: values[order] for name, values in table.items()}
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.forces import SolidForces
+from chns_petsc.diagnostics.laboratory import Laboratory
 from chns_petsc.diagnostics.probes import interpolation
 from chns_petsc.diagnostics.regions.dual_mesh import Region
 from chns_petsc.diagnostics.regions.fluid_domain import FluidDomain
 from chns_petsc.diagnostics.side_columns import SideColumns
 from chns_petsc.diagnostics.thin_films import ThinFilms
+from chns_petsc.diagnostics.wide_cells import WideCells
 from chns_petsc.mesh.reductions import JointReduction
 from chns_petsc.mesh.stencil import ONE, Array
 from chns_petsc.physics.advection.face_values import crossing_rate
@@ -41,15 +43,20 @@ class Measurements:
         ]
         self.fluid_domain = FluidDomain(case, grid)
         dual_mesh = self.fluid_domain.dual_mesh
-        counts = (budget_sums, len(self._names), dual_mesh.sum_count), (budget_peaks, 1, 2, dual_mesh.peak_count)
+        counts = (
+            (budget_sums, len(self._names), dual_mesh.sum_count),
+            (budget_peaks, 1, 2, grid.dim, dual_mesh.peak_count),
+        )
         self.reduction = JointReduction(grid.comm, *counts)
-        (_, self._named, sums), (_, self._crossing, films, peaks) = self.reduction.sums, self.reduction.peaks
+        (_, self._named, sums), (_, self._crossing, films, wide, peaks) = self.reduction.sums, self.reduction.peaks
         self._films = ThinFilms(case, grid, films) if case.scheme.volume_correction and grid.flow else None
+        self.wide_cells = WideCells(case, grid, wide) if grid.block.is_stretched else None
+        self._laboratory = Laboratory(grid)
         self._region = Region(dual_mesh, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
 
     def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
         if name != "pressure":
-            return state[self._row[name], cells]
+            return self._laboratory.values(state, name, self._grid.motion.velocity, cells)
         excess = self._step.gauge_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))
         return state[self._row["p"], cells] + excess[:, 0]
 
@@ -62,6 +69,8 @@ class Measurements:
         self._region.measure(state)
         if self._films:
             self._films.measure(state[self._row["phi"]])
+        if self.wide_cells:
+            self.wide_cells.measure(state[self._row["phi"]])
         if grid.geometry.solids:
             self.fluid_domain.add_wetted_solids(state, 1.0, None, self._region.sums)
         if self._names:
@@ -85,8 +94,10 @@ class Measurements:
         if not self._integrals:
             return []
         used = {step for _, formula in self._integrals for step in formula.program}
+        state = self._laboratory.velocities(state, self._grid.motion.velocity) if used & set("uvw") else state
         fields = {name: self._centred(state, name) for name in (*self._row, "pressure") if name in used}
-        points, volumes = self._grid.coordinates(), self.fluid_domain.cell_volumes
+        points = tuple(map(np.add, self._grid.coordinates(), self._grid.motion.offset))
+        volumes = self.fluid_domain.cell_volumes
         with np.errstate(all="ignore"):  # a formula need not be finite in a solid
             values = (formula(*points, t=time, fields=fields) for _, formula in self._integrals)
             return [float(np.sum(volumes * value, where=volumes > 0)) for value in values]
@@ -97,9 +108,10 @@ class Measurements:
         columns["plus_saturation"] = columns["plus_volume"] / self._grid.geometry.volume
         if self._names:
             columns.update(zip(self._names, self._named.tolist(), strict=True))
-        return columns
+        return self._laboratory.add_columns(columns)
 
     def fields(self, state: Array, names: Iterable[str], upper_faces: bool) -> dict[str, Array]:
+        state = self._laboratory.velocities(state, self._grid.motion.velocities[0])
         return {name: self._field(state, name, upper_faces) for name in names}
 
     def _centred(self, state: Array, name: str) -> Array:

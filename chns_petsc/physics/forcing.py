@@ -43,9 +43,8 @@ class GivenForcing(Process):
         with suppress(*() if step.tau else (ArithmeticError, ValueError)), np.errstate(all="ignore"):
             for row, function in self._functions.items():
                 upper_faces = [line.size - count for line, count in zip(self._points[row], block.count, strict=True)]
-                block.window(self._values[row], [0] * block.dim, upper_faces)[...] = function(
-                    *self._points[row], t=time
-                )
+                points = map(np.add, self._points[row], grid.motion.offset)  # in the laboratory
+                block.window(self._values[row], [0] * block.dim, upper_faces)[...] = function(*points, t=time)
         for side in grid.boundaries:
             if side.fixes_normal and side.axis in self._values and grid.flow:
                 self._values[side.axis][side.faces] = 0.0

@@ -19,6 +19,7 @@ from chns_petsc.mesh.reductions import count_reduction
 from chns_petsc.mesh.stencil import Array, Mesh, Packing, plain_packing
 from chns_petsc.physics.boundary_conditions.boundaries import Boundaries
 from chns_petsc.physics.boundary_conditions.passages import Passages
+from chns_petsc.physics.moving_frame.motion import BoxMotion
 from chns_petsc.schema.fields import Unknowns
 
 SMALL_BOX = 50_000  # cells
@@ -77,6 +78,7 @@ class Grid:
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))
+        self.motion = BoxMotion(case)
         self._of_geometry = self.block.cleanup.pop_all()
         self._event = PETSc.Log.Event("CHNSReduce")
         self.take_physics(case)
@@ -84,11 +86,12 @@ class Grid:
     def take_physics(self, case: Case) -> None:
         """Collective. Keep the cells and the solids, and build the rest anew. All that was built on it is freed."""
         self.block.cleanup.close()
+        case = self.motion.oriented(case)
         physics, periodic, partition, comm = case.physics, case.boundary.periodic, self.block.partition, self.comm
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
         self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
-        self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns)
+        self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns, self.motion.velocity)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None
         # Then no correction of zero mean changes the mass of any part of the fluid.
@@ -186,6 +189,21 @@ class Grid:
     def coordinates(self, face_axis: int | None = None) -> tuple[Array, ...]:
         """x, y (and z) of the owned cell centres, or of their lower faces along an axis, ready to broadcast."""
         return self.geometry.coordinates(self.block.lines(), face_axis)
+
+    def number_of(self, cell: int) -> float:
+        """One more than the place in the whole grid of a cell that is counted through this rank's box; 0 for −1.
+
+        Its maximum over the ranks names the same cell on any split.
+        """
+        if cell < 0:
+            return 0.0
+        index = np.add(np.unravel_index(cell, self.count, order="F"), self.start)
+        return 1.0 + float(np.ravel_multi_index(tuple(index), self.cells, order="F"))
+
+    def position_of(self, number: float) -> list[float]:
+        """The centre of that cell."""
+        index = np.unravel_index(int(number) - 1, self.cells, order="F")
+        return [float(axis.centres(it)) for axis, it in zip(self.block.axes, index, strict=True)]
 
     def reduce(self, values: Array | Sequence[Any], operation: MPI.Op = MPI.SUM) -> Array:
         """Combine a few numbers over all ranks."""

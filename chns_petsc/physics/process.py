@@ -33,6 +33,8 @@ class Step:
     beta: Array  # in cells, the factor of λ D g(c) in the force of the volume correction
     resting_mu: Array | None = None  # the μ that drives no diffusion, if that is not uniform
     tau: float = 0.0  # 0 for a level that no step leads to
+    time: float = 0.0  # of the new level
+    before_weights: Sequence[float] = (1.0,)  # with which the stored levels, newest first, add up to `before`
     sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
 
     def add_phi_sources(self, out: Array) -> None:

@@ -20,7 +20,8 @@ _BOOKKEEPING = ("step", "time", "dt", "step_seconds", "newton_iterations", "kryl
 # By these, a reader knows the columns that must hold numbers.
 OUR_COLUMNS = re.compile(
     r"time|dt|step_seconds|(energy|dissipation|plus)_\w+|mass(_error)?|max_(speed|divergence)|phi_(min|max)|"
-    rf"interface_area|[xyz]_(min|max)(_plus)?_flow|\S+_(phi|mu|pressure|u|v|w|force_[xyz])|{'|'.join(COUNT_COLUMNS)}"
+    rf"interface_area|frame_(velocity_)?[xyz]|"
+    rf"[xyz]_(min|max)(_plus)?_flow|\S+_(phi|mu|pressure|u|v|w|force_[xyz])|{'|'.join(COUNT_COLUMNS)}"
 )
 _STANDARD = (
     *COUNT_COLUMNS,
@@ -42,6 +43,7 @@ def _geometry_columns(case: Any) -> Iterator[tuple[str, str]]:
     for axis, sides in zip(AXES, case.boundary.sides, strict=False):
         for name in (f"{axis}_{end}" for end, side in zip(("min", "max"), sides, strict=True) if side.is_open):
             yield from ((f"{name}_{column}", f"the open side {name}") for column in SIDE_COLUMNS)
+    yield from ((f"frame_{part}{axis}", "the moving box") for axis in case.frame.axes for part in ("", "velocity_"))
     for solid in case.solids:
         yield from ((f"{solid.name}_force_{axis}", f"the solid {solid.name}") for axis in AXES[: case.domain.dim])
 

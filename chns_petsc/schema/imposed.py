@@ -102,6 +102,10 @@ def largest_gravity(case: Setting) -> NDArray[np.float64]:
     return np.asarray(sizes.max(axis=0, initial=0.0, where=np.isfinite(sizes)), dtype=float)
 
 
+def mean_gravity(case: Setting) -> NDArray[np.float64]:
+    return np.mean([gravity_at(case.physics, t) for t in sample_times(case.physics.gravity, case.time.end)], axis=0)
+
+
 def pressure_gradient(case: Setting) -> float:
     """The spread of the given pressures, over the box's longest side."""
     given = [

@@ -1,6 +1,7 @@
 """The time loop: solve, accept, record, call back, and vote on whether to go on."""
 
 import math
+import shlex
 from array import array
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -13,7 +14,7 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.diagnostics.drops import Drops
-from chns_petsc.errors import ChnsError, InputError, RunawayError
+from chns_petsc.errors import ChnsError, InputError, RunawayError, WideCellsError
 from chns_petsc.parallel import Poll, on_root
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.schema.columns import COUNT_COLUMNS
@@ -31,6 +32,7 @@ from chns_petsc.stepping.schedule import Callback
 from chns_petsc.stepping.step_control import StepControl, Work
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.stepping.time_dependence import TimeDependence
+from chns_petsc.storage.files import CHECKPOINT
 from chns_petsc.storage.folder import read_status
 
 _EXTREMES = ("phi_min", "phi_max")
@@ -155,23 +157,41 @@ class TimeLoop:
                 self._begin_stage(stages)
             scheduled.append(stages.deadline)
             longest = stages.longest_step(self.stepper.time)
+        if self.stepper.grid.motion.must_turn:
+            self._rebuild(self.stepper.turn)
         attempt, work = self.control.solve(scheduled, dt, longest)
         self._row_recorded, self._stop_tests.has_advanced = False, True
         row = self.stepper.accept()
         self.control.learn(attempt, row)
         self._warnings.after_step(row, attempt.phi_change, attempt.courant, self.stepper.thin_places)
         self._end_step(row, work, unwatched and not (self._callbacks or self._own_columns))
+        if self.status == "running" and (fault := self.stepper.wide_cell_fault()):
+            raise WideCellsError(self._describe_wide_cells(*fault))
+
+    def _describe_wide_cells(self, where: str, ranges: str) -> str:
+        settings = ["--set", f"domain.fine={ranges}"]
+        onward = shlex.join([*settings, "--set", f"initial.file={self.path / CHECKPOINT}"]) if self.path else ""
+        return (
+            f"at t = {self.stepper.time:.6g} the interface has reached wide cells {where}, so the run stops before its "
+            f"answer goes wrong. Start again with {shlex.join(settings)}"
+            + ", or let [frame] follow it" * (not self.case.frame.axes)
+            + f".\nOr go on from here on that grid, in a new run with {onward}" * bool(onward)
+        )
 
     def _begin_stage(self, stages: StageSequence) -> None:
         """Like a resume with other physics, and from a first step."""
-        case, stepper, drops = stages.next_case(), self.stepper, self._drops.export_state()
+        case, stepper = stages.next_case(), self.stepper
+        self._rebuild(lambda: stepper.take_physics(case, self._forcing(case)))
+        self._take_control(case)
+        stages.begin(case, stepper.time, stepper.step)
+
+    def _rebuild(self, change_stepper: Callable[[], None]) -> None:
+        stepper, drops = self.stepper, self._drops.export_state()
         self._row_recorded = False  # a stepper that is half built has no state to store
         with self._stopwatch("setup"):
-            stepper.take_physics(case, self._forcing(case))
-            self._take_control(case)
-            self._drops = Drops(case, stepper.grid, stepper.fluid_domain)
+            change_stepper()
+            self._drops = Drops(self.case, stepper.grid, stepper.fluid_domain)
             self._drops.import_state(stepper.state, drops)
-        stages.begin(case, stepper.time, stepper.step)
         self._row_recorded, self._step_ended = True, monotonic()
 
     def _end_stage(self, row: dict[str, Any]) -> None:
@@ -248,7 +268,9 @@ class TimeLoop:
             if self._row_recorded and self._opened:
                 self.conclude(None, error)
                 kept = f"The last good state, step {self.stepper.step}, is stored in {self.path} for --resume."
-                if isinstance(error, RunawayError):
+                if isinstance(error, WideCellsError):
+                    kept = f"The last good state, step {self.stepper.step}, is stored in {self.path}."
+                elif isinstance(error, RunawayError):
                     kept = f"The last frame in {self.path} shows where it is fastest."
         self.status, self.stop_reason = "failed", None
         with suppress(ChnsError):

@@ -6,6 +6,7 @@ wave's frequency stays.
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from chns_petsc.case import Case
 from chns_petsc.case.dimensionless import added_mass
@@ -16,8 +17,9 @@ LONGEST_DELAY = 0.5  # in steps
 THINNEST = 4.0  # in ε: the layer that the shortest wave worth following moves
 
 
-def longest_step(case: Case, row: Mapping[str, float], phi_change2: float, error: float) -> float:
-    """After the step of this row, in which ‖Δφ‖² was `phi_change2` and the largest |δ²φ| `error`."""
+def longest_step(case: Case, row: Mapping[str, float], attempt: Any) -> float:
+    """After the step of this row."""
+    phi_change2, error = attempt.phi_change2, attempt.phi_error
     physics, area, dt = case.physics, row["interface_area"], row["dt"]
     if not (physics.flow and area and phi_change2):
         return math.inf
@@ -25,7 +27,7 @@ def longest_step(case: Case, row: Mapping[str, float], phi_change2: float, error
     # A wave of number k moves a layer 1 / k deep. The shape gives the longest wave, and the kinetic energy the one
     # that is there. That alone would not do, since a stream along the interface may hold most of the energy.
     by_shape = min(row["plus_volume"], case.domain.volume - row["plus_volume"]) / area
-    by_energy = 2 * row["energy_kinetic"] / (sum(physics.density) * area * speed**2)
+    by_energy = 2 * attempt.kinetic / (sum(physics.density) * area * speed**2)
     depths = (max(depth, THINNEST * physics.epsilon) for depth in (by_shape, min(by_energy, by_shape)))
     allowed = MASS_FRACTION * case.time.tolerance * min(_wave_mass(case, 1 / depth, error / dt**2) for depth in depths)
     if not (added := added_mass(case, dt)):

@@ -35,7 +35,7 @@ def stable_step(case: Case, max_speed: float) -> float:
 
 
 def _faint_energy(case: Case, speed: float) -> float:
-    return 0.5 * case.physics.density.mean * case.domain.volume * (FAINTEST * speed) ** 2
+    return 0.5 * case.physics.density.mean * case.domain.fine_volume * (FAINTEST * speed) ** 2
 
 
 def solver_floor(case: Case, kinetic: float, speed: float) -> float:
@@ -66,7 +66,7 @@ def longest_step(
     A flow that a step would bring to rest has no waves, and its second difference is mostly the ringing of stiff modes.
     The change in its energy is free of that.
     """
-    dt, kinetic, scale = row["dt"], row["energy_kinetic"], max(largest_kinetic, _faint_energy(case, speed))
+    dt, kinetic, scale = row["dt"], attempt.kinetic, max(largest_kinetic, _faint_energy(case, speed))
     turn2 = math.sqrt(attempt.kinetic_error / scale)
     if 0.0 < kinetic < row["dissipation_physical"] and last_kinetic:
         turn2 = min(max((0.5 * math.log(kinetic / last_kinetic)) ** 2, turn2 / CREEPING**2), turn2)

@@ -112,6 +112,12 @@ class History:
             return True
         return self.needs_respacing(dt) and sum(map(abs, self._respacing_weights(dt))) > LARGEST_AMPLIFICATION
 
+    def before_weights(self, dt: float) -> list[float]:
+        """Those of the newest levels in `before`."""
+        return (
+            [1.0] if self.starts_afresh(dt) else self._respacing_weights(dt) if self.needs_respacing(dt) else [0.0, 1.0]
+        )
+
     def before(self, dt: float) -> tuple[Array, float]:
         """The level at tⁿ − dt and the mass due there. A fresh start takes the current level for it."""
         if (afresh := self.starts_afresh(dt)) or not self.needs_respacing(dt):
@@ -148,6 +154,8 @@ class History:
             weights[group] = guesses[errors.index(min(errors))]
         offsets = np.zeros(unknowns)
         offsets[phi] = (mass_due - sum(map(operator.mul, weights[phi].tolist(), masses))) / grid.geometry.volume
+        for axis in grid.motion.axes:  # it is the velocity in the laboratory that is smooth
+            offsets[axis] = grid.motion.combined(weights[axis])[axis] - grid.motion.velocity[axis]
         self._pack(slots, weights, offsets, out)
         for mesh, upper in grid.space.pieces[1:]:
             pack_combination(mesh, upper.rows, (upper.first,), self.store, slots, weights, offsets, out)

@@ -111,9 +111,9 @@ class StepControl:
             if until is not None:
                 memory.calm_steps, memory.unsettled_until = 0, until
         if self._settings.adaptive:
-            longest = added_mass.longest_step(self._case, row, attempt.phi_change2, attempt.phi_error)
+            longest = added_mass.longest_step(self._case, row, attempt)
             if self._paced:
-                memory.largest_kinetic = max(automatic_steps.RECALL * memory.largest_kinetic, row["energy_kinetic"])
+                memory.largest_kinetic = max(automatic_steps.RECALL * memory.largest_kinetic, attempt.kinetic)
                 speed = self._stepper.speed_scale
                 # What swings at rest is the solves' error.
                 rests = row["max_speed"] < min(self._case.solver.tolerance, SAFE_TOLERANCE) * speed
@@ -123,7 +123,7 @@ class StepControl:
                         self._case, attempt, row, memory.kinetic, memory.largest_kinetic, speed
                     ),
                 )
-                memory.kinetic = row["energy_kinetic"]
+                memory.kinetic = attempt.kinetic
                 if automatic_steps.only_trembles(self._case, attempt, memory.largest_kinetic, speed):
                     longest = math.inf
                 longest = min(longest, automatic_steps.stable_step(self._case, row["max_speed"]))

@@ -22,6 +22,8 @@ from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.momentum import Momentum
+from chns_petsc.physics.moving_frame.following import Following
+from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
 from chns_petsc.physics.process import Process, Step
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
@@ -50,6 +52,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
         yield Gravity(case, grid)
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:
         yield GravityPotential(grid)
+    if case.frame.axes:
+        yield from (Following(case, grid), *([SlidingSolids(grid)] if case.solids else ()))
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
@@ -85,7 +89,7 @@ class StepEquations:
     def advance(self, new: Array, now: Array, before: Array, tau: float, time: float) -> None:
         """Take these levels, and all that is given at this time."""
         step = self.step
-        step.new, step.now, step.before, step.tau = new, now, before, tau
+        step.new, step.now, step.before, step.tau, step.time = new, now, before, tau, time
         for process in self.processes:
             process.advance(step, time)
 

@@ -11,8 +11,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.case import Case
+from chns_petsc.case.fine_range import describe_initial_crossing
 from chns_petsc.diagnostics.measurements import Measurements
-from chns_petsc.errors import SolverError
+from chns_petsc.errors import InputError, SolverError
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
@@ -41,7 +42,8 @@ class Attempt(SolveResult):
     phi_error: float = math.inf
     phi_change: float = math.inf
     phi_change2: float = math.inf  # ‖φⁿ⁺¹ − φⁿ‖²
-    kinetic_error: float = math.inf  # the kinetic energy of δ²u
+    kinetic: float = math.inf  # the kinetic energy in the laboratory
+    kinetic_error: float = math.inf  # and that of δ²u
     courant: float = 0.0  # of a flow through open sides: dt times a cell's outflow over its volume
 
 
@@ -61,6 +63,11 @@ class Progress:
     damping: float = 1.0  # the κ of `energy`
 
 
+def _kinetic(budget: Budget) -> float:
+    """In a box that moves, most of its own is that of the fluid at rest."""
+    return budget.get("laboratory_kinetic", budget["energy_kinetic"])
+
+
 class Stepper:
     def __init__(self, case: Case, grid: Grid, sources: Sources | None = None) -> None:
         self.grid, self._progress = grid, Progress()
@@ -68,7 +75,7 @@ class Stepper:
 
     def _build(self, case: Case, sources: Sources | None) -> None:
         grid, self._case, self._physics = self.grid, case, case.physics
-        self.history = History(grid)
+        self._sources, self.history = sources, History(grid)
         self.problem = StepEquations(case, grid, sources or Sources(), self.history.store[0])
         self._step, self._processes = self.problem.step, self.problem.processes
         options = SolverOptions(case.solver.preset, grid.flow, case.solver.petsc_options)
@@ -107,6 +114,11 @@ class Stepper:
     def thin_places(self) -> dict[str, list[float]]:
         return self._measurements.thin_places
 
+    def wide_cell_fault(self) -> tuple[str, str] | None:
+        """Collective. Where the current interface crosses wide cells, if it does, and the `fine` that would serve."""
+        wide_cells = self._measurements.wide_cells
+        return wide_cells.fault(self.state[self.problem.rows.phi]) if wide_cells else None
+
     @property
     def energy_scale(self) -> float:
         return max(self._progress.largest_energy, self._progress.summed_input)
@@ -130,6 +142,8 @@ class Stepper:
         self.history.records = []
         state = self._given_level(phi, velocity, time, inertia)
         budget = self._measure(self._between(state, state), time)
+        if (wide_cells := self._measurements.wide_cells) and (fault := wide_cells.fault(state[self.problem.rows.phi])):
+            raise InputError(f"domain.fine: {describe_initial_crossing(*fault)}")
         self._progress = Progress(step=-1, energy=budget["energy_discrete"])
         self._pending = budget, 0.0, time, budget["mass"], 0.0
         return self.accept()
@@ -188,6 +202,7 @@ class Stepper:
         if history.needs_respacing(dt) or damping != last.damping:
             respacing = self._energy(now, before) - last.energy
 
+        self._step.before_weights = history.before_weights(dt)
         problem.prepare(new, now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
         scale, tolerance = self.energy_scale, self._case.solver.tolerance
@@ -225,7 +240,8 @@ class Stepper:
             phi_error=budget["phi_error"],
             phi_change=budget["phi_change"],
             phi_change2=budget["phi_change2"],
-            kinetic_error=budget["kinetic_error"],
+            kinetic=_kinetic(budget),
+            kinetic_error=budget.get("laboratory_kinetic_error", budget["kinetic_error"]),
             courant=dt * self._measurements.crossing_rate if grid.boundaries.open else 0.0,
         )
 
@@ -246,7 +262,7 @@ class Stepper:
             summed_input=last.summed_input + abs(budget["energy_input"]),
             dissipation=dissipation,
             speed=budget["max_speed"],
-            kinetic=budget["energy_kinetic"],
+            kinetic=_kinetic(budget),
             needs_effort=self.newton.needs_effort,
             damping=self._step.damping,
         )
@@ -299,6 +315,11 @@ class Stepper:
 
     def import_state(self, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
         """Go on from an exported state. If the physics has changed since, the next step books the shift of E."""
+        if (motion := self.grid.motion).axes:
+            leading = motion.leading
+            motion.import_state(scalars["frame"])
+            if motion.leading != leading:
+                self._rebuild(self._case, self._sources)
         grid, problem, history = self.grid, self.problem, self.history
         same_densities = list(scalars["densities"]) == list(self._physics.density)
         for process in self._processes:
@@ -326,18 +347,26 @@ class Stepper:
         shift = self._energy(self.history.now, self.history.before(self.dt)[0]) - self._progress.energy
         self._shift_from_resume = shift if abs(shift) > 1e-13 * self.energy_scale else 0.0
 
-    def take_physics(self, case: Case, sources: Sources) -> None:
+    def take_physics(self, case: Case, sources: Sources | None) -> None:
         """Go on under another case on the same grid. A jump leaves no past to go by, so the next step starts afresh."""
         arrays, scalars = self.export_state()
         arrays = {name: values.copy() for name, values in arrays.items() if not name.endswith(_OLDER_LEVELS)}
+        self._rebuild(case, sources)
+        self.import_state(arrays, scalars | {"levels": scalars["levels"][:1]})
+        self._follow_inflows()
+
+    def turn(self) -> None:
+        """Let the ends of a moving box change places."""
+        self.grid.motion.turn()
+        self.take_physics(self._case, self._sources)
+
+    def _rebuild(self, case: Case, sources: Sources | None) -> None:
         self.destroy()
         del self.history, self.problem, self._step, self._processes, self.newton, self._constraints
         del self._measurements, self.fluid_domain, self._budget
         self.grid.take_physics(case)
         gc.collect()  # the solvers refer to each other, and two sets of them may not fit
         self._build(case, sources)
-        self.import_state(arrays, scalars | {"levels": scalars["levels"][:1]})
-        self._follow_inflows()
 
     def _follow_inflows(self) -> None:
         """A jump in an inflow is an impulse, which all the fluid feels at once. No step is short enough for that."""

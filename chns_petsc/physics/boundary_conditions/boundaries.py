@@ -38,7 +38,8 @@ KINDS = {
 class Boundaries:
     """The sides that are not periodic, whether this rank touches them or not."""
 
-    def __init__(self, case: Case, block: Block, geometry: Geometry, unknowns: Unknowns) -> None:
+    def __init__(self, case: Case, block: Block, geometry: Geometry, unknowns: Unknowns, box_velocity: Array) -> None:
+        """`box_velocity` is an array that a moving box keeps up to date."""
         self._block, self._geometry, self._unknowns = block, geometry, unknowns
         self._sides = {
             (axis, end): KINDS["porous plate" if given.passes else given.type](case, axis, end, block, geometry)
@@ -46,6 +47,8 @@ class Boundaries:
             for end, given in enumerate(ends)
             if given.type != "periodic"
         }
+        for side in self:
+            side.box_velocity = box_velocity
         self.open = [side for side in self if isinstance(side, OpenSide)]
         self.inflows = [side for side in self if isinstance(side, Inflow)]
         self.pressure_sides = [
@@ -61,7 +64,7 @@ class Boundaries:
         self._fixed_values = np.zeros(self.fixed.size)
         self.sealed: tuple[Pores, Array] | None = None  # the pores between solids, and those with no pressure side
         self._active = [side for side in self if side.is_here and side.given.acts_on_velocity]
-        self._changes, self._time = case.boundary.depends_on_time, math.nan
+        self._changes, self._time = case.boundary.depends_on_time or bool(case.frame.axes), math.nan
         self._halos: dict[tuple[range, int], Halo] = {}
 
     def __iter__(self) -> Iterator[FreeSlipWall]:

@@ -149,7 +149,7 @@ class Inflow(OpenSide):
     def _sample(self, time: float) -> None:
         super()._sample(time)
         given = self.on_faces(self.given.velocity[self.axis], time)  # anew, since balancing scales it
-        self.normal_velocity = np.where(self.passable, given, 0.0)
+        self.normal_velocity = np.where(self.passable, given - self.box_velocity[self.axis], 0.0)
 
 
 class PressureSide(OpenSide):
@@ -318,6 +318,12 @@ class Outflow(PressureSide):
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
         self._resistance = self._drop_resistance(coeffs.advected[self.cells]) * np.isfinite(self.held_to)
         super().add_terms(coeffs, equations, gravity)
+
+    def _given_pressure(self, coeffs: Coefficients, gravity: Array) -> Array:
+        """Fluid that rests in the laboratory has a dynamic pressure in a box that moves towards it."""
+        speed = max(self.outward * self.box_velocity[self.axis], 0.0)
+        density = coeffs.density_mean + coeffs.density_jump * self.outside if speed else 0.0
+        return super()._given_pressure(coeffs, gravity) + 0.5 * density * speed**2
 
     def _drop_resistance(self, c: Array) -> Array:
         """Collective. At an interface 2 λ (μ + ⅔ β) is Laplace's pressure, and positive if the drop has φ = +1."""

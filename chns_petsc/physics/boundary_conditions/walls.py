@@ -38,7 +38,7 @@ class FreeSlipWall:
         self.normal_velocity = np.zeros(self.faces.size)
         self.passable = geometry.is_open(self.faces, axis)
         self._points = geometry.coordinates(self.lines, axis)
-        self._is_sampled = False
+        self._is_sampled, self.box_velocity = False, np.zeros(block.dim)
 
     def _layer(self, *face_axes: int) -> list[Array]:
         lines = self._block.layer(self.axis, self.end * self._block.count[self.axis], *face_axes)
@@ -82,7 +82,8 @@ class Tangent:
     free: Array  # not in a solid, nor in a wall, at whose corner the side exerts no shear
     weights: Array  # in a sum over the side
     shear: Kernel
-    velocity: Array
+    given: Array  # its velocity in the laboratory
+    velocity: Array  # and in the box
     adhesion: Array  # 1, or less for Navier's slip: the ghost is inside + 2 adhesion (velocity − inside)
     fill: Kernel
 
@@ -94,7 +95,8 @@ class NoSlipWall(FreeSlipWall):
         super().__init__(case, axis, end, block, geometry)
         self._slips = nonzero([self.given.slip_length])
         self._robin_length = 0.5 + largest_value(case, axis, end, [self.given.slip_length], 0.0) / self.width
-        acts = [i for i in range(block.dim) if self._slips or self.given.is_open or nonzero([self.given.velocity[i]])]
+        slides = [nonzero([part]) or i in self.given.slides_along for i, part in enumerate(self.given.velocity)]
+        acts = [i for i in range(block.dim) if self._slips or self.given.is_open or slides[i]]
         self._tangents = [self._tangent(case, i) for i in acts if i != axis and self.is_here]
 
     def _tangent(self, case: Case, i: int) -> Tangent:
@@ -113,7 +115,7 @@ class NoSlipWall(FreeSlipWall):
         fill = partial(
             reflect, i, inside, self.step_out, adhesion, velocity
         )  # not bound: states come in two precisions
-        return Tangent(i, inside, points, free.ravel(), weights, stress, velocity, adhesion, fill)
+        return Tangent(i, inside, points, free.ravel(), weights, stress, velocity.copy(), velocity, adhesion, fill)
 
     def robin_length(self, field: Field) -> float:
         return super().robin_length(field) if field.axis in (None, self.axis) else self._robin_length
@@ -121,7 +123,9 @@ class NoSlipWall(FreeSlipWall):
     def _sample(self, time: float) -> None:
         for it in self._tangents:
             if self._is_due(velocity := self.given.velocity[it.row]):
-                it.velocity[:] = np.where(it.free, sample(velocity, it.points, time).ravel(), 0.0)
+                it.velocity[:] = it.given[:] = np.where(it.free, sample(velocity, it.points, time).ravel(), 0.0)
+            if it.row in self.given.slides_along:
+                it.velocity[:] = it.given - self.box_velocity[it.row] * it.free
             if self._is_due(self.given.slip_length):
                 slip = sample(self.given.slip_length, it.points, time).ravel()
                 it.adhesion[:] = 1.0 / (1.0 + 2.0 * np.maximum(slip, 0.0) / self.width)

@@ -45,6 +45,8 @@ class BoundaryCondition(Section):
     wets_as: str | None = declare("The solid whose wetting the wall takes", Table.text, unset=None)
     passes: str | None = declare("The one fluid that crosses a porous plate", Table.choice, (*FLUID_PHI,), unset=None)
     has_own_wetting: bool = field(default=True, compare=False)  # or else it wets as an image solid that it cuts through
+    slides_along: tuple[int, ...] = field(default=(), compare=False)  # the axes along which the box moves
+    is_far_field: bool = field(default=False, compare=False)  # an end of a moving box
 
     @property
     def is_open(self) -> bool:
@@ -67,7 +69,11 @@ class BoundaryCondition(Section):
     @property
     def acts_on_velocity(self) -> bool:
         """Beyond what a resting wall does."""
-        return self.is_open or nonzero([*self.velocity, self.slip_length])
+        return (
+            self.is_open
+            or nonzero([*self.velocity, self.slip_length])
+            or (self.holds_fluid and bool(self.slides_along))
+        )
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -164,6 +164,13 @@ class Domain(Section, on_resume="grid"):
     def volume(self) -> float:
         return math.prod(self.size) * float(self.circumference(self.origin[0] + self.size[0] / 2))
 
+    @cached_property
+    def fine_volume(self) -> float:
+        """That of the part with fine cells, which is all of a uniform grid."""
+        spans = zip(self.fine or (None,) * self.dim, self.origin, self.size, strict=True)
+        ranges = [span or (start, start + length) for span, start, length in spans]
+        return math.prod(high - low for low, high in ranges) * float(self.circumference(sum(ranges[0]) / 2))
+
     @property
     def axisymmetric(self) -> bool:
         return self.coordinates == "axisymmetric"

@@ -6,7 +6,7 @@ from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.keys import AXES, declare
 from chns_petsc.schema.sections.image import ImageKeys
 from chns_petsc.schema.sections.run import check_column_prefix
-from chns_petsc.schema.sections.wetting import ContactAngle, read_contact_angle
+from chns_petsc.schema.sections.wetting import ContactAngle, angles_by_key, read_contact_angle
 from chns_petsc.schema.table import Table
 
 OF_A_FILE = tuple(ImageKeys.declared)
@@ -27,6 +27,11 @@ class Solid(ImageKeys, on_resume="grid"):
     )
     slip_length: float = declare("That of its contact lines", Table.nonnegative, unset=0.0, on_resume="physics")
     line_friction: float = declare("A friction on contact lines", Table.nonnegative, unset=0.0, on_resume="physics")
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """Those of its wetting, by key."""
+        return {key: it for key, it in angles_by_key(self.contact_angle).items() if isinstance(it, Formula)}
 
 
 def read_solids(top: Table) -> tuple[Solid, ...]:

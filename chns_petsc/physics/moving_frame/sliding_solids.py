@@ -1,0 +1,47 @@
+"""Solids rest in the laboratory, so they slide at −V through a moving box.
+
+Their closed faces still hold zero. The viscous term has to act on u + W, with W = V on the open faces, and the part of
+W is known before the solve.
+"""
+
+import numpy as np
+
+from chns_petsc.backend.compile import bind, kernel, no_overlap
+from chns_petsc.mesh.stencil import Array, Mesh, at, larger
+from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.process import Budget, Process, Step
+from chns_petsc.physics.viscosity.stress import stress_divergence
+
+
+@kernel
+def _write_force(mesh: Mesh, coeffs: Coefficients, is_open: Array, velocity: Array, out: Array) -> None:
+    no_overlap()
+    for i in range(len(mesh.strides)):
+        for start in mesh.rows:
+            for c in range(start, start + mesh.width):
+                volume = larger(at(coeffs.metrics.face_volume, (i, c)), 1e-300)
+                out[i, c] = -stress_divergence(mesh, coeffs, velocity, i, c) / volume if is_open[i, c] else 0.0
+
+
+class SlidingSolids(Process):
+    """It comes after the viscosity, and before open sides add to the drag."""
+
+    def __init__(self, grid: Grid) -> None:
+        assert grid.geometry.solids is not None
+        self._grid, self._is_open = grid, grid.geometry.solids.is_open
+        self._velocity, self._force = grid.block.zeros(2, grid.dim)
+        self._write = bind(_write_force, grid.block.face_mesh)
+
+    def add_known_terms(self, step: Step) -> None:
+        np.multiply(self._is_open, self._grid.motion.velocity[:, None], out=self._velocity)
+        self._write(step.coeffs, self._is_open, self._velocity, self._force)
+        step.equations.known[: self._grid.dim] += self._force
+
+    def measure(self, step: Step, budget: Budget) -> None:
+        """The dissipation of u + W exceeds that of u by −2 (f, u) − (f, W)."""
+        inner = self._grid.geometry.inner
+        for i in range(self._grid.dim if step.tau else 0):
+            on_flow, on_walls = inner(self._force[i], step.new[i], i), inner(self._force[i], self._velocity[i], i)
+            budget["dissipation_physical"] -= step.tau * (2.0 * on_flow + on_walls)
+            budget["energy_input"] -= step.tau * (on_flow + on_walls)
