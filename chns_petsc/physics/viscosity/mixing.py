@@ -3,6 +3,9 @@
 Thin layers of them resist stretching with the linear mean of their viscosities, and shear along the layers with the
 harmonic mean. The oriented rule takes, for each part of the strain, the mean that suits the interface's direction.
 Where φ is too level to be an interface, its direction is noise, and the rule turns to their geometric mean.
+
+Between an axis and a diagonal no mean suits both, which leaves an error in proportion to the width of the transition.
+So the oriented rule makes that half as wide as the profile of φ, which is about the least that the grid can place.
 """
 
 import numpy as np
@@ -21,6 +24,12 @@ def blend(mean: float, jump: float, mix: float, shear: float) -> float:
     linear = mean + jump * mix
     root = np.sqrt(linear * (mean - jump * mix) / ((mean - jump) * (mean + jump)))  # of linear over harmonic
     return linear * (shear + (1.0 - shear) * root) / (root * (1.0 - shear + shear * root))
+
+
+@inline
+def steepened(phi: float) -> float:
+    """tanh 2ξ, from tanh ξ."""
+    return 2.0 * phi / (1.0 + phi * phi)
 
 
 @inline
@@ -50,13 +59,13 @@ def mix_viscosity(
     """η times the volume in all cells, and on the mesh's edges. Only the oriented rule reads the squared `normal`."""
     no_overlap()
     for c in range(np.uint64(mix.size)):
-        shear = rule
+        shear, here = rule, mix[c]
         if rule == ORIENTED:  # a grid's stretching is shear to an interface along its diagonal
             whole = squares = 0.0
             for j in range(len(mesh.strides)):
                 whole, squares = whole + normal[j, c], squares + normal[j, c] ** 2
-            shear = clipped(0.5 + 1.5 * whole**2 - 2.0 * squares, 1.0)
-        out[0, c] = at(metrics.volume, c) * (blend(mean, jump, mix[c], shear) if rule else mean + jump * mix[c])
+            shear, here = clipped(0.5 + 1.5 * whole**2 - 2.0 * squares, 1.0), steepened(here)
+        out[0, c] = at(metrics.volume, c) * (blend(mean, jump, here, shear) if rule else mean + jump * here)
     for j in range(1, len(mesh.strides)):
         for i in range(j):
             across, along = pick(mesh.strides, i), pick(mesh.strides, j)
@@ -69,5 +78,6 @@ def mix_viscosity(
                         if len(mesh.strides) == 3:
                             whole += edge_mean(normal[3 - i - j], c, across, along)
                         shear = larger(whole * (first + second - 0.5 * whole) - 4.0 * first * second + 0.5, 0.0)
+                        around = steepened(around)
                     value = blend(mean, jump, around, shear) if rule else mean + jump * around
                     out[i + j, c] = edge_volume(mesh, metrics, i, j, c) * value
