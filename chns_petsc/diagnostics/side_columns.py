@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chns_petsc.diagnostics.extrapolation import side_overhang
 from chns_petsc.mesh.stencil import ONE, Array
 from chns_petsc.physics.boundary_conditions.open_sides import OpenSide
 from chns_petsc.physics.grid import Grid
@@ -17,7 +18,8 @@ class SideColumns:
         # The pressure is extrapolated from the two cells inside.
         self._cells = np.concatenate([side.cells, side.cells - side.step_out])
         area = side.face_volume * side.passable
-        beyond = 0.5 * area * grid.geometry.is_open(side.faces - side.step_out, side.axis)
+        overhang = side_overhang(grid.block.axes[side.axis], side.end)
+        beyond = overhang * area * grid.geometry.is_open(side.faces - side.step_out, side.axis)
         self._weights = np.concatenate([area + beyond, -beyond]) / (grid.reduce([area.sum()])[0] or 1.0)
         self._mesh = grid.block.mesh._replace(rows=self._cells.astype(np.uint64), width=ONE)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.operators import inverse_distance, inverse_width
+from chns_petsc.mesh.operators import inverse_distance
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, pick
 from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force
 from chns_petsc.physics.cahn_hilliard.free_energy import double_well
@@ -64,7 +64,8 @@ def slopes(mesh: Mesh, coeffs: Coefficients, weight: Array, j: int, c: Index) ->
     has_above = at(coeffs.cut.face_volume, (j, c + along)) > 0.0 and weight[c + along] >= 0.0
     low = clipped(coeffs.advected[c - along if has_below else c], PUREST)
     high = clipped(coeffs.advected[c + along if has_above else c], PUREST)
-    inverse = inverse_width(mesh, j, c) * (0.5 if has_below and has_above else 1.0)
+    span = has_below / inverse_distance(mesh, j, c) + has_above / inverse_distance(mesh, j, c + along)
+    inverse = 1.0 / span if span else 0.0
     rise = 0.5 * np.log((1.0 + high) * (1.0 - low) / ((1.0 - high) * (1.0 + low)))
     return rise * inverse, (inline_smooth_step(high) - inline_smooth_step(low)) * inverse
 

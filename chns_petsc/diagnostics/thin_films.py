@@ -6,7 +6,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import bind, kernel
 from chns_petsc.case import Case
-from chns_petsc.mesh.operators import inverse_width
+from chns_petsc.mesh.operators import inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Mesh, at
 from chns_petsc.physics.grid import Grid
 
@@ -26,13 +26,11 @@ def _find_crests(mesh: Mesh, searched: Any, epsilon2: float, phi: Array) -> Any:
             if abs(phi[c]) < LOWEST_CREST and at(searched, c) > 0.0:
                 slope2 = bend = 0.0
                 for j in range(len(mesh.strides)):
-                    above, below, inverse = (
-                        phi[c + mesh.strides[j]],
-                        phi[c - mesh.strides[j]],
-                        inverse_width(mesh, j, c),
-                    )
-                    slope2 += (0.5 * (above - below) * inverse) ** 2
-                    bend += (2.0 * phi[c] - above - below) * inverse**2
+                    up = c + mesh.strides[j]
+                    above = (phi[up] - phi[c]) * inverse_distance(mesh, j, up)
+                    below = (phi[c] - phi[c - mesh.strides[j]]) * inverse_distance(mesh, j, c)
+                    slope2 += (0.5 * (above + below)) ** 2
+                    bend += (below - above) * inverse_width(mesh, j, c)
                 is_flat = 2.0 * epsilon2 * slope2 < (FLATTEST * (1.0 - phi[c] ** 2)) ** 2
                 if is_flat and np.sign(phi[c]) * epsilon2 * bend > BLUNTEST:
                     cell = row * np.int64(mesh.width) + np.int64(k)

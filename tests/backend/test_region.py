@@ -11,16 +11,19 @@ from chns_petsc.diagnostics.regions.dual_mesh import DualMesh, Region
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.partition import Partition
+from chns_petsc.mesh.stretching import stretched_axis
 
 
-def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=None, axisymmetric=False, planes=()):
+def measure(
+    phi, cells, size, origin=None, periodic=None, velocity=None, split=None, axisymmetric=False, planes=(), axes=None
+):
     """Sample `phi` (and `velocity`) as the solver would, cut the grid into blocks, and add up their sums."""
     dim = len(cells)
     origin, periodic = origin or (0.0,) * dim, periodic or (False,) * dim
-    spacing = tuple(length / n for length, n in zip(size, cells, strict=True))
+    axes = axes or list(map(Axis, origin, size, cells))
 
     def points(face=None):
-        lines = [origin[a] + (np.arange(-1, cells[a] + 1) + 0.5 * (a != face)) * spacing[a] for a in range(dim)]
+        lines = [axes[a].edges(np.arange(-1, cells[a] + 1) + 0.5 * (a != face)) for a in range(dim)]
         return np.meshgrid(*lines[::-1], indexing="ij")[::-1]
 
     field = phi(*points())[(slice(1, -1),) * dim]
@@ -31,7 +34,7 @@ def measure(phi, cells, size, origin=None, periodic=None, velocity=None, split=N
     edges = [np.linspace(0, n, parts + 1).astype(int) for n, parts in zip(cells, split or (1,) * dim, strict=True)]
     total, highest = 0, -np.inf
     ranks = np.arange(math.prod(split or ())).reshape(split or (1,) * dim)
-    partition, axes = Partition(tuple(edges), ranks), list(map(Axis, origin, size, cells))
+    partition = Partition(tuple(edges), ranks)
     for rank, box in enumerate(itertools.product(*map(itertools.pairwise, edges))):
         own = state[:, *(slice(a, b + 2) for a, b in reversed(box))].reshape(len(state), -1).copy()
         block = Block(SimpleNamespace(rank=rank), partition, periodic, axes)
@@ -290,3 +293,66 @@ def test_a_layer_spans_its_box_and_wets_its_cylinder():
     ring = measure(lambda x, y: 0.3 - y, (7, 9), (2.0, 1.0), (1.0, 0.0), axisymmetric=True)
     assert ring["plus_wetted_area"] == pytest.approx(math.pi * (8 + 2 * 4 * 0.3))
     assert math.isnan(measure(lambda x, y: 0 * x, (4, 3), (2.0, 1.0))["plus_max_x"])
+
+
+def measure_stretched(phi, size, fine, periodic=None, cell_size=0.04, **settings):
+    periodic = periodic or (False,) * len(size)
+    axes = [
+        stretched_axis(0.0, n, cell_size, it, 1.3, wraps) for n, it, wraps in zip(size, fine, periodic, strict=False)
+    ]
+    assert all(axis.widest > 3 * cell_size for axis in axes)
+    return measure(phi, [axis.cells for axis in axes], size, periodic=periodic, axes=axes, **settings)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_slanted_plane_is_exact_in_stretched_cells(dim):
+    intercepts, size = (2.9, 1.7, 1.55)[:dim], (3.0, 2.0, 1.6)[:dim]
+    found = measure_stretched(
+        lambda *x: 1 - sum(x[a] / intercepts[a] for a in range(dim)), size, [(0.8, 1.0)] * 3, split=(3, 2, 1)[:dim]
+    )
+    volume = math.prod(intercepts) / math.factorial(dim)
+    assert found["plus_volume"] == pytest.approx(volume, rel=1e-12)
+    assert found["interface_area"] == pytest.approx(dim * volume * math.hypot(*(1 / c for c in intercepts)), rel=1e-12)
+    assert found["plus_wetted_area"] == pytest.approx(sum(dim * volume / c for c in intercepts), rel=1e-12)
+    assert found["plus_centroid_x"] == pytest.approx(2.9 / (dim + 1), rel=1e-12)
+
+
+@pytest.mark.parametrize(("dim", "periodic"), [(2, False), (2, True), (3, True)])
+def test_a_pool_that_runs_out_into_wide_cells(dim, periodic):
+    size, velocity = (5.0, 2.0, 1.6)[:dim], [lambda x, y, *_: y, lambda x, *_: 0 * x + 2, lambda x, *_: x][:dim]
+    wraps, fine = (periodic, False, periodic)[:dim], [(1.0, 1.4), (1.2, 1.4), (0.1, 0.3)]
+    found = measure_stretched(lambda x, y, *_: 1.31 - y, size, fine, wraps, velocity=velocity, split=(2, 3, 1)[:dim])
+    area = math.prod(size) / 2.0
+    assert (found["plus_volume"], found["interface_area"]) == pytest.approx((1.31 * area, area), rel=1e-12)
+    assert (found["plus_centroid_x"], found["plus_centroid_y"]) == pytest.approx((2.5, 0.655), rel=1e-12)
+    assert (found["plus_velocity_x"], found["plus_velocity_y"]) == pytest.approx((0.655, 2), abs=0.01)
+
+
+def test_the_mean_velocity_weighs_wide_cells_by_their_volume():
+    velocity = [lambda x, y: 0 * x, lambda x, y: x]
+    found = measure_stretched(lambda x, y: 1 + 0 * x, (5.0, 2.0), [(0.0, 1.0), (1.2, 1.4)], velocity=velocity)
+    first, *_, last = stretched_axis(0.0, 5.0, 0.04, (0.0, 1.0), 1.3, False).sizes
+    in_sides = (last**2 - first**2) / 8  # the half cell in a side has the velocity of that side
+    assert found["plus_velocity_y"] == pytest.approx(2.5 + in_sides / 5, rel=1e-12)
+
+
+def test_a_pool_about_an_axis_in_wide_cells():
+    found = measure_stretched(lambda x, y: 1.31 - y, (5.0, 2.0), [(0.0, 0.4), (1.2, 1.4)], axisymmetric=True)
+    assert (found["plus_volume"], found["interface_area"]) == pytest.approx((25 * math.pi * 1.31, 25 * math.pi))
+    assert (found["plus_centroid_x"], found["plus_centroid_y"]) == pytest.approx((10 / 3, 0.655), rel=1e-3)
+
+
+def test_a_stretched_periodic_axis_is_cut_in_the_gap_that_is_widest_and_not_that_of_most_cells():
+    def drops(x, y):
+        return 0.3 - np.hypot(np.minimum(abs(x - 3.4), abs(x - 5.6)), y - 1)
+
+    found = measure_stretched(drops, (9.0, 3.0), [(3.0, 6.0), (0.6, 1.4)], (True, False), split=(3, 1))
+    assert [found[f"plus_{it}_x"] for it in ("min", "centroid", "max")] == pytest.approx([3.1, 4.5, 5.9], abs=2e-3)
+
+
+def test_a_mound_on_a_layer_has_its_circular_mean_in_stretched_cells():
+    def mound(x, y):
+        return 0.5 + 0.2 * np.exp(-(((x - 1.2) / 0.2) ** 2)) - y
+
+    found = measure_stretched(mound, (5.0, 2.0), [(0.6, 1.8), (0.4, 0.8)], (True, False))
+    assert found["plus_centroid_x"] == pytest.approx(1.2, abs=1e-3)

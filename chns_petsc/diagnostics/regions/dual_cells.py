@@ -25,9 +25,12 @@ class DualCells(NamedTuple):
     # lie across a periodic side. For each end: its first row of PATCHES, or −1, and its SLOT in the sums.
     table: Array
     nodes: Array  # by axis, the corners' positions
+    shares: Array  # by axis, the part of each dual cell that lies in the cell of its lower corners
+    runs: Array  # along x, a number that consecutive dual cells share if they have one width and one slab
     slabs: Array  # by axis, what each dual cell adds to the place of its slab
     patches: Array  # for each dual cell's face in a side: the fraction that is a wall, and that for the side's slot
     ghosts: Array  # for each corner in a side: its index, the cell inside, and the next one
+    beyond: Array  # for each of those: how far the side is from the first centre, over the distance between the two
     size: tuple[float, ...]
     radius: float  # of the box's middle about an axis, or else 0
 
@@ -41,14 +44,14 @@ class Components(NamedTuple):
 
 
 @inline
-def extrapolate_to_sides(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
+def extrapolate_to_sides(ghosts: Array, beyond: Array, state: Array, phi: int, saved: Array) -> None:
     """Overwrite each ghost with the value on the boundary, by linear extrapolation.
 
     A mirrored value would turn the interface square to the wall, an error of first order in its area.
     """
     for n in range(len(ghosts)):
         saved[n] = state[phi, ghosts[n, 0]]
-        state[phi, ghosts[n, 0]] = 1.5 * state[phi, ghosts[n, 1]] - 0.5 * state[phi, ghosts[n, 2]]
+        state[phi, ghosts[n, 0]] = (1.0 + beyond[n]) * state[phi, ghosts[n, 1]] - beyond[n] * state[phi, ghosts[n, 2]]
 
 
 @inline
@@ -58,10 +61,12 @@ def restore_ghosts(ghosts: Array, state: Array, phi: int, saved: Array) -> None:
 
 
 @kernel
-def mark_members(ghosts: Array, fluid: Any, saved: Array, state: Array, phi: int, sign: float, member: Array) -> None:
+def mark_members(
+    ghosts: Array, beyond: Array, fluid: Any, saved: Array, state: Array, phi: int, sign: float, member: Array
+) -> None:
     """The cells that hold a part of the region: those whose centre is in it, or whose face in a side is."""
     no_overlap()
-    extrapolate_to_sides(ghosts, state, phi, saved)
+    extrapolate_to_sides(ghosts, beyond, state, phi, saved)
     for c in range(np.uint64(member.size)):
         member[c] = (sign * state[phi, c] > 0) & (at(fluid, c) > 0)
     for n in range(len(ghosts) - 1, -1, -1):
@@ -77,11 +82,16 @@ def corner_at(strides: tuple[int, ...], c: int, corner: int) -> Any:
 
 
 @inline
-def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Array, owners: Array) -> float:
+def fill_solid_corners(duals: DualCells, fluid: Any, c: int, low: Place, values: Array, owners: Array) -> float:
     """A solid corner takes the mean of the nearest fluid ones, and the highest's label. Returns the volume fraction."""
+    strides = duals.strides
     corners, fraction = 1 << len(strides), 0.0
     for corner in range(corners):
-        fraction += fluid[corner_at(strides, c, corner)]
+        part = fluid[corner_at(strides, c, corner)]
+        for a in range(len(strides)):
+            share = duals.shares[a, pick(low, a)]
+            part *= 1.0 - share if corner >> a & 1 else share
+        fraction += part
         nearest, total, count = 4, 0.0, 0
         for other in range(0 if fluid[corner_at(strides, c, corner)] > 0 else corners):
             apart = corner ^ other
@@ -91,7 +101,7 @@ def fill_solid_corners(strides: tuple[int, ...], fluid: Any, c: int, values: Arr
                     owners[corner] = other
                 total, count = (total + values[other], count + 1) if steps == nearest else (values[other], 1)
                 nearest, values[corner] = steps, total / count
-    return fraction / corners
+    return fraction
 
 
 @inline

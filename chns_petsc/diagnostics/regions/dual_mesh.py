@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import bind
+from chns_petsc.diagnostics.extrapolation import side_overhang
 from chns_petsc.diagnostics.regions import dual_cells, integrals, moments
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.block import Block
@@ -33,6 +34,7 @@ class DualMesh:
         table[:, dual_cells.COUNT] = layers[:, moments.SLABS] = 1
         layers[:dim, moments.SLABS] = np.where(block.periodic, np.minimum(MOST_SLABS[dim], block.cells), 1)
         nodes, slabs = (np.zeros((dim, max(block.count) + 2), dtype) for dtype in (np.float64, np.int64))
+        shares, centres_by_layer = np.zeros(nodes.shape), np.zeros((dim, max(block.cells) + 1))
         self.sum_count, self.peak_count = integrals.SLAB + int(layers[:, moments.SLABS].prod()), 0
         self._corners = []
         for a, (axis, start, wraps) in enumerate(zip(block.axes, block.start, block.periodic, strict=True)):
@@ -41,8 +43,14 @@ class DualMesh:
             self._corners.append(block.offsets(a, corners))
             centres = replace(axis, origin=-size[a] / 2).centres(start + corners)
             nodes[a, : corners.size] = centres if wraps else np.clip(centres, -size[a] / 2, size[a] / 2)
+            spans = np.broadcast_to(axis.distances(start + corners[1:]), corners.size - 1)
+            shares[a, : spans.size] = 0.5 * axis.widths(start + corners[:-1]) / spans
+            steps = np.broadcast_to(axis.distances(np.arange(n)) / axis.finest, n)
+            centres_by_layer[a, : n + 1] = np.append(0.0, steps.cumsum()) - 0.5 * axis.widths(-1) / axis.finest
             slab = np.minimum(start + corners[1:], n - 1) * layers[a, moments.SLABS] // n
             slabs[a, : slab.size] = slab * layers[:a, moments.SLABS].prod()
+            if a == 0:
+                runs = np.append(0, np.cumsum((np.diff(spans) != 0.0) | (np.diff(slab) != 0)))
             layers[a, :3] = wraps * n, self.sum_count, self.peak_count
             first_layer, first_peak = self.sum_count + start * (1 + dim), self.peak_count + wraps * 2 * start
             table[a, :6] = slab.size, wraps * first_layer, first_peak, wraps and start == 0, -1, -1
@@ -50,21 +58,35 @@ class DualMesh:
             self.peak_count += 2 * n if wraps else 2
 
         self.sides = [side for side in itertools.product(range(dim), (0, 1)) if block.touches(*side)]
-        rows, patch_count = [np.zeros((0, 3), dtype=np.int64)], 0
+        rows, beyond, patch_count = [np.zeros((0, 3), dtype=np.int64)], [np.zeros(0)], 0
         for a, end in self.sides:
             ghost = self.corners_in(a, end).ravel()
             inside, further = (ghost + steps * (1 - 2 * end) * block.strides[a] for steps in (1, 2))
             if solids[0] is not None:
                 further = np.where(solids[0][further] > 0, further, inside)
             rows.append(np.column_stack([ghost, inside, further]))
+            beyond.append(np.full(ghost.size, side_overhang(block.axes[a], end)))
             table[a, dual_cells.PATCHES + end] = patch_count
             table[a, dual_cells.SLOTS + end] = integrals.PLANES + 2 * a + end if (a, end) in planes else integrals.OPEN
             table[a, dual_cells.PATCH_STRIDE] = table[int(a == 0), dual_cells.COUNT]
             patch_count += table[:, dual_cells.COUNT].prod() // table[a, dual_cells.COUNT]
         first, radius = int(sum(line[0] for line in self._corners)), middle[0] if revolved else 0.0
         patches, ghosts = np.zeros((patch_count, 2)), np.concatenate(rows).astype(np.uint64)
-        self.duals = dual_cells.DualCells(first, block.strides, table, nodes, slabs, patches, ghosts, size, radius)
-        self.box = moments.Box(np.array(size), middle, layers, revolved)
+        self.duals = dual_cells.DualCells(
+            first,
+            block.strides,
+            table,
+            nodes,
+            shares,
+            runs,
+            slabs,
+            patches,
+            ghosts,
+            np.concatenate(beyond),
+            size,
+            radius,
+        )
+        self.box = moments.Box(np.array(size), middle, layers, centres_by_layer, revolved)
         self._solids, self._saved = solids, np.zeros(len(ghosts))
         self._scratch = np.zeros(block.count[0] + 10, dtype=np.int32), np.zeros((12, 8)), self._saved
 
@@ -87,7 +109,8 @@ class DualMesh:
 
     def mark_members(self, state: Array, phi: int, sign: float) -> Array:
         member = np.empty(state.shape[1], dtype=bool)
-        dual_cells.mark_members(self.duals.ghosts, self._solids[0], self._saved, state, phi, sign, member)
+        duals = self.duals
+        dual_cells.mark_members(duals.ghosts, duals.beyond, self._solids[0], self._saved, state, phi, sign, member)
         return member
 
     def describe(self, sums: Array) -> Array:

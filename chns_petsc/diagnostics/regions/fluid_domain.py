@@ -10,6 +10,7 @@ from chns_petsc.diagnostics.regions.dual_mesh import DualMesh
 from chns_petsc.diagnostics.regions.integrals import SLAB
 from chns_petsc.diagnostics.regions.wetted_area import SolidWalls, add_wetted_area
 from chns_petsc.geometry.cut_cells.cut_cells import CutCells
+from chns_petsc.geometry.grid_space import stretches
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.labelling import Labels
 from chns_petsc.physics.grid import Grid
@@ -107,10 +108,14 @@ class FluidDomain:
 def _solid_walls(grid: Grid, cuts: CutCells) -> SolidWalls:
     block, nodes = grid.block, grid.geometry.wall_quadrature.cells
     cells = nodes[cuts.wall_area[nodes] > 0.0]
-    widths = np.broadcast_arrays(*(block.widths(axis, cells) for axis in range(block.dim)))
-    vectors, reach = cuts.wall_vectors()[:, cells].T, 0.5 * np.linalg.norm(widths, axis=0)
+    widths, stretch = [axis.finest for axis in block.axes], stretches(block, cells)
+    vectors, reach = (cuts.wall_vectors()[:, cells] * stretch).T, 0.5 * np.linalg.norm(widths)
     density = np.linalg.norm(vectors, axis=1)  # the wall's area over the cell's volume
-    np.maximum(density, 1.0 / np.max(widths, axis=0), out=density, where=cuts.at_thin_part[cells])  # walls may cancel
-    breadth = (density * np.prod(widths, axis=0)) ** (1 / (block.dim - 1))
+    np.maximum(density, 1.0 / np.max(widths), out=density, where=cuts.at_thin_part[cells])  # walls may cancel
+    breadth = (density * np.prod(widths)) ** (1 / (block.dim - 1))
     normals, away = np.ascontiguousarray(vectors / density[:, None]), np.clip(-cuts.distance[cells], -reach, reach)
-    return SolidWalls(cells.astype(np.uint64), cuts.wall_area[cells], normals, away, breadth)
+    inverse_spans = np.empty(normals.shape)
+    for a, stride in enumerate(block.strides):
+        span = sum((cuts.aperture[a, faces] > 0.0) * block.distances(a, faces) for faces in (cells, cells + stride))
+        inverse_spans[:, a] = stretch[a] / np.where(span, span, np.inf)
+    return SolidWalls(cells.astype(np.uint64), cuts.wall_area[cells], normals, away, breadth, inverse_spans)

@@ -2,7 +2,7 @@
 
 Runs of dual cells that lie inside the region are integrated exactly as boxes, and the others by `geometry/clipping.py`.
 About an axis, each dual cell sweeps a ring, and Pappus's rules give its volume and its areas. Among solids, a dual
-cell counts by the mean volume fraction of its corners, so that all add up to the volume of the fluids.
+cell counts by the mean volume fraction of the cells that it overlaps, so that all add up to the volume of the fluids.
 """
 
 import math
@@ -92,7 +92,7 @@ def integrate(
             sums[region, n] = 0.0
     for n in range(peaks.size):
         peaks[n] = NO_PEAK
-    extrapolate_to_sides(duals.ghosts, state, phi, saved)
+    extrapolate_to_sides(duals.ghosts, duals.beyond, state, phi, saved)
     for k in range(table[2, COUNT]):
         for j in range(table[1, COUNT]):
             # A corner in the region scores 1, or 2 if it is all fluid.
@@ -120,12 +120,12 @@ def integrate(
                     for corner in range(1 << dim):
                         values[corner], owners[corner] = sign * state[phi, corner_at(strides, c, corner)], corner
                     if fluid is not None:
-                        fraction = fill_solid_corners(strides, fluid, c, values, owners)
+                        fraction = fill_solid_corners(duals, fluid, c, (i, j, k), values, owners)
                         fluids_meet = _fluids_meet(strides, connectivity, c, values)
                     for corner in range(1 << dim):
                         left ^= (values[corner] <= 0) << corner
                 elif i > 0 and not (duals.radius or in_side):  # rings, and the cells in sides, are runs of their own
-                    while end < length - 1 and scores[end + 1] == 1 << dim and duals.slabs[0, end] == duals.slabs[0, i]:
+                    while end < length - 1 and scores[end + 1] == 1 << dim and duals.runs[end] == duals.runs[i]:
                         end += 1
                 low, high = (i, j, k), (end, j + 1, k + 1)
                 for a in range(dim):

@@ -35,33 +35,42 @@ class Box(NamedTuple):
     size: Array
     middle: Array
     layers: Array  # how many there are, or 0 between walls; where their sums and their peaks start; how many slabs
+    nodes: Array  # by axis, where each layer begins and the last one ends, in fine cells from the lower side
     revolved: bool
 
 
 @inline
-def _cut(sums: Array, first: int, count: int, dim: int, axis: int, size: float) -> tuple[int, bool, float]:
+def _cut(
+    sums: Array, nodes: Array, first: int, count: int, dim: int, axis: int, size: float
+) -> tuple[int, bool, float]:
     """The layer from which a periodic axis is unwrapped, whether the region has a gap, and if not, its centroid.
 
     The cut is in the widest gap. A region with no gap is cut opposite its circular mean.
     """
-    earliest, last, widest, cut, cosines, sines = -1, -1, 1, 0, 0.0, 0.0
+    earliest, last, widest, cut, cosines, sines = -1, -1, 0.0, 0, 0.0, 0.0
+    period = nodes[axis, count] - nodes[axis, 0]
     for layer in range(count):
         if sums[0, first + layer * (1 + dim)]:
             if last < 0:
                 earliest = layer
-            elif layer - last > widest:
-                widest, cut = layer - last, layer
+            elif nodes[axis, layer] - nodes[axis, last + 1] > widest + 1e-6:
+                widest, cut = nodes[axis, layer] - nodes[axis, last + 1], layer
             last = layer
-    at_seam = earliest + count - last
-    if max(widest, at_seam) > 1:
+    at_seam = nodes[axis, earliest] + period - nodes[axis, last + 1]
+    if max(widest, at_seam) > 0.5:
         # Of two gaps that differ only by the grid, the one at the seam leaves the region as it is drawn.
-        return 0 if at_seam > 1 and at_seam >= widest - 1 else cut, True, 0.0
-    for place in range(first, first + count * (1 + dim), 1 + dim):
+        return 0 if at_seam > 0.5 and at_seam >= widest - 1.0 - 1e-6 else cut, True, 0.0
+    for layer in range(count):
+        place, half = first + layer * (1 + dim), math.pi * (nodes[axis, layer + 1] - nodes[axis, layer]) / period
+        weight = sums[0, place] * math.sin(half) / half  # a layer is spread over an arc
         angle = 2 * math.pi / size * sums[0, place + 1 + axis] / sums[0, place]
-        cosines, sines = cosines + sums[0, place] * math.cos(angle), sines + sums[0, place] * math.sin(angle)
+        cosines, sines = cosines + weight * math.cos(angle), sines + weight * math.sin(angle)
     # A region that is even along the axis, such as a flat layer, has no circular mean either: take the middle.
     turns = 0.0 if math.hypot(cosines, sines) <= 1e-9 * sums[0, VOLUME] else math.atan2(sines, cosines) / (2 * math.pi)
-    return math.floor(turns * count + 0.75) % count, False, turns * size
+    opposite = (turns - math.floor(turns)) * period
+    for layer in range(1, count + 1):
+        cut += nodes[axis, layer] - 0.25 <= opposite
+    return cut % count, False, turns * size
 
 
 @kernel
@@ -78,7 +87,7 @@ def unwrap(box: Box, work: Array, sums: Array, peaks: Array, offsets: Array) -> 
             work[a, slab] = work[dim, slab] = 0.0
         if not (count and sums[0, VOLUME]):
             continue
-        cut, has_gap, mean = _cut(sums, first, count, dim, a, size)
+        cut, has_gap, mean = _cut(sums, box.nodes, first, count, dim, a, size)
         least = most = NO_PEAK
         for layer in range(count):
             place, shift = first + layer * (1 + dim), size if layer < cut else 0.0

@@ -6,18 +6,18 @@ from typing import NamedTuple
 from chns_petsc.backend.compile import kernel
 from chns_petsc.diagnostics.regions.dual_cells import Components
 from chns_petsc.diagnostics.regions.integrals import WETTED
-from chns_petsc.mesh.operators import inverse_width
 from chns_petsc.mesh.stencil import Array, Mesh
 
 
 class SolidWalls(NamedTuple):
-    """A flat piece of wall in each of some cells."""
+    """A flat piece of wall in each of some cells. All but the areas are in grid space."""
 
     cells: Array
     areas: Array
     normals: Array  # into the solid
     away: Array  # how far it is from the cell's centre, along the normal
     breadth: Array
+    inverse_spans: Array  # by axis, of the distance between the neighbours that the fluid reaches
 
 
 @kernel
@@ -37,7 +37,7 @@ def add_wetted_area(
         for a in range(len(mesh.strides)):
             has_lower, has_upper = connectivity[a, c], connectivity[a, c + mesh.strides[a]]
             below, above = c - mesh.strides[a] if has_lower else c, c + mesh.strides[a] if has_upper else c
-            slope = sign * (phi[above] - phi[below]) * inverse_width(mesh, a, c) / (2 if has_lower and has_upper else 1)
+            slope = sign * (phi[above] - phi[below]) * walls.inverse_spans[n, a]
             normal_slope, slope2 = normal_slope + slope * walls.normals[n, a], slope2 + slope * slope
             for other in (below, above):
                 if sign * phi[highest] <= 0 and sign * phi[other] > sign * phi[highest]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel
-from chns_petsc.mesh.operators import inverse_width
+from chns_petsc.mesh.operators import inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Mesh, at, clipped, larger
 from chns_petsc.physics.cahn_hilliard.mobility_tensor import profile_distance
 from chns_petsc.physics.coefficients import Coefficients, advected_on_face
@@ -60,8 +60,9 @@ def _slope_along_wall(mesh: Mesh, coeffs: Coefficients, lines: Lines, n: int) ->
     for j in range(len(mesh.strides)):
         up, down = c + mesh.strides[j], c - mesh.strides[j]
         above, below = at(coeffs.cut.face_volume, (j, up)), at(coeffs.cut.face_volume, (j, c))
-        rise = above * (profile_distance(phi[up]) - here) + below * (here - profile_distance(phi[down]))
-        slope = rise * inverse_width(mesh, j, c) / (above + below + 1e-30)
+        upper = (profile_distance(phi[up]) - here) * inverse_distance(mesh, j, up)
+        lower = (here - profile_distance(phi[down])) * inverse_distance(mesh, j, c)
+        slope = (above * upper + below * lower) / (above + below + 1e-30)
         slope2, normal = slope2 + slope * slope, normal + slope * lines.normals[j, n]
     return np.sqrt(larger(slope2 - normal * normal, 0.0))
 
