@@ -12,22 +12,22 @@ import numpy as np
 from chns_petsc.mesh.arrays import Array
 
 LevelSet = Callable[[Array], Array]  # of points, given as a row for each axis
-PRECISION = 1e-5  # of a distance, in the widest cell
+PRECISION = 1e-5  # of a distance, in a cell's longest side
 NEAR = 2  # the points this many cells or fewer from a change of sign get their true distance
 
 
-def formula_distance(level: LevelSet, lines: Sequence[Array], values: Array, widest: float, band: float) -> Array:
+def formula_distance(level: LevelSet, lines: Sequence[Array], values: Array, cell: float, band: float) -> Array:
     """At a lattice of points, where the formula has these `values`. It is positive inside, and at most `band`."""
     from scipy.ndimage import maximum_filter, minimum_filter
 
     inside = values > 0.0
     near = np.nonzero(maximum_filter(inside, 2 * NEAR + 1) != minimum_filter(inside, 2 * NEAR + 1))
     points = np.array([line[index] for line, index in zip(lines, near[::-1], strict=True)])
-    step = PRECISION * widest
+    step = PRECISION * cell
     with np.errstate(all="ignore"):
         found = _along_gradient(level, points, values[near], step)
         lost = ~(found < band)
-        found[lost] = _along_rays(level, points[:, lost], inside[near][lost], widest, band)
+        found[lost] = _along_rays(level, points[:, lost], inside[near][lost], cell, band)
     distance = np.full(values.shape, band)
     distance[near] = found
     return np.where(inside, distance, -distance)
@@ -51,13 +51,13 @@ def _along_gradient(level: LevelSet, points: Array, values: Array, step: float) 
     return np.where((before == inside) & (beyond != inside) & (length > -step), abs(length), np.nan)
 
 
-def _along_rays(level: LevelSet, points: Array, inside: Array, widest: float, band: float) -> Array:
+def _along_rays(level: LevelSet, points: Array, inside: Array, cell: float, band: float) -> Array:
     """The nearest change of sign: along the grid's lines and diagonals, and then by turning the best ray."""
     dim, nearest, best = len(points), np.full(inside.size, band), np.ones(points.shape)
 
     def try_ray(ray: Array) -> None:
         ray = np.broadcast_to(ray / np.sqrt((ray**2).sum(axis=0)), points.shape)
-        found = _first_crossing(level, points, inside, ray, nearest, widest)
+        found = _first_crossing(level, points, inside, ray, nearest, cell)
         best[:, found < nearest] = ray[:, found < nearest]
         np.minimum(nearest, found, out=nearest)
 
@@ -68,9 +68,9 @@ def _along_rays(level: LevelSet, points: Array, inside: Array, widest: float, ba
     return nearest
 
 
-def _first_crossing(level: LevelSet, points: Array, inside: Array, ray: Array, reach: Array, widest: float) -> Array:
+def _first_crossing(level: LevelSet, points: Array, inside: Array, ray: Array, reach: Array, cell: float) -> Array:
     """Infinite where there is none within `reach`."""
-    low, high, stride = np.zeros(inside.size), np.full(inside.size, np.inf), 0.5 * widest
+    low, high, stride = np.zeros(inside.size), np.full(inside.size, np.inf), 0.5 * cell
 
     def crossed(chosen: Array, length: Array) -> Array:
         values = level(points[:, chosen] + length * ray[:, chosen])

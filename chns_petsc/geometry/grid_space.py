@@ -5,11 +5,7 @@ Distances to solids are measured there. What is near a wall, thin or small is th
 
 from typing import Any
 
-import numpy as np
-
-from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.axes import Axis
-from chns_petsc.mesh.block import Block
 
 
 def to_grid_space(axis: Axis, position: Any) -> Any:
@@ -18,13 +14,6 @@ def to_grid_space(axis: Axis, position: Any) -> Any:
 
 def from_grid_space(axis: Axis, place: Any) -> Any:
     return axis.edges((place - axis.origin) / axis.finest) if axis.is_stretched else place
-
-
-def stretches(block: Block, cells: Array) -> Array:
-    """By axis, the widths of some cells over that of the fine ones."""
-    return np.array(
-        [np.broadcast_to(block.widths(a, cells) / it.finest, cells.shape) for a, it in enumerate(block.axes)]
-    )
 
 
 def fine_cell_count(axis: Axis) -> int:

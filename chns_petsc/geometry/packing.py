@@ -45,7 +45,7 @@ def _refusal(request: RandomDrops, region: PackingRegion, radii: Array, seed: in
         count = (fits + 3 * fails) // 4 if not fits and fails > 8 else (fits + fails) // 2
         fits, fails = (fits, count) if _pack(region, radii[:count], seed) is None else (count, fails)
     asked = f"initial.random_drops: {request.count} drops with a gap of {request.gap:g} find no room{region.where}"
-    cure = "smaller drops, a smaller gap or a larger box"
+    cure = f"smaller drops, a smaller gap or {region.larger}"
     if not fits:
         return f"{asked}, nor does one of radius {request.radius[1]:g}. Use {cure}"
     return f"{asked}, but count = {fits} would. For more, use {cure}"

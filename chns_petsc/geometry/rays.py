@@ -55,7 +55,7 @@ def clear_segments(case: Setting, shape: Formula, cells: Sequence[Array]) -> Arr
     clear = np.empty((dim + 1, *map(len, cells[::-1])), dtype=bool)
     clear[:] = ~(shape(*np.ix_(*positions(case, places)[::-1])[::-1]) > 0.0)
     for axis, index in enumerate(np.ix_(*cells[::-1])[::-1]):
-        h = case.domain.axes[axis].distances(index)
+        h = np.maximum(*(case.domain.axes[axis].widths(index - below) for below in (0, 1)))
         clear[axis] &= np.roll(clear[dim], 1, -1 - axis)
         faces = positions(case, [place - 0.5 * (other == axis) for other, place in enumerate(places)])
         lattice = np.ix_(*faces[::-1])[::-1]

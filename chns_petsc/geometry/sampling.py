@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chns_petsc.geometry.grid_space import fine_cell_count
 from chns_petsc.geometry.images.voxels import Image
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.sections.domain import Domain
@@ -13,8 +14,8 @@ SAMPLES = {2: 512, 3: 96}  # the most along an axis
 
 
 def lattice(domain: Domain) -> list[Array]:
-    """The centres of the cells, or of fewer, as fractions of the box along each axis."""
-    counts = [min(cells, SAMPLES[domain.dim]) for cells in domain.cells]
+    """The centres of as many fine cells as would fill the box, or of fewer, as fractions of the box along each axis."""
+    counts = [min(fine_cell_count(axis), SAMPLES[domain.dim]) for axis in domain.axes]
     return [(np.arange(count) + 0.5) / count for count in counts]
 
 

@@ -1,4 +1,7 @@
-"""Where a case's solids are: their signed distances at the corners of cells, positive inside, and their pores."""
+"""Where a case's solids are: their signed distances at the corners of cells, positive inside, and their pores.
+
+The distances are those of grid space.
+"""
 
 from collections.abc import Sequence
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.formula_distance import NEAR, formula_distance
+from chns_petsc.geometry.grid_space import from_grid_space, to_grid_space
 from chns_petsc.geometry.images.connectivity import voxel_connectivity
 from chns_petsc.geometry.images.distance import image_distance
 from chns_petsc.geometry.images.voxels import Image, open_image
@@ -18,8 +22,8 @@ from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.spelling import quote
 
-BAND = 3.5  # the largest distance, in the widest cell
-SNAP = 1e-3  # in the narrowest cell. A surface this near a corner goes through it, and leaves no tiny cut cell
+BAND = 3.5  # the largest distance, in cells
+SNAP = 1e-3  # in cells. A surface this near a corner goes through it, and leaves no tiny cut cell
 IMAGE_SNAP = 0.01  # the same for an image. Smoothing thins a plate of one voxel by less, so its corners hold
 FULL_BOX = (
     "solids: they fill the box, and leave no cell any fluid. A shape is positive inside the solid, and a file that "
@@ -49,17 +53,19 @@ class SolidReader:
 
     def distances(self, solid: Solid, corners: Sequence[Array]) -> Array:
         """Indexed [z, y, x]. Only near the surface are they true distances; elsewhere they are ± BAND cells."""
-        case, domain, band = self.case, self.case.domain, BAND * self.case.domain.widest
+        case, domain, band = self.case, self.case.domain, BAND * self.case.domain.resolution
         if solid.shape is None:
             lines = [axis.edges(index) for axis, index in zip(domain.axes, corners, strict=True)]
-            distance = image_distance(self.image(solid), domain, case.boundary.periodic, lines, band)
+            distance = image_distance(
+                self.image(solid), domain, case.boundary.periodic, lines, band, in_grid_space=True
+            )
         else:
             distance = _of_shape(case, solid, self.shape(solid), corners, band)
         snap = SNAP if solid.shape else IMAGE_SNAP
         return np.where(abs(distance) < snap * domain.finest, 0.0, distance).astype(np.float32)
 
     def connectivity(self, solid: Solid, cells: Sequence[Array]) -> Array:
-        return voxel_connectivity(self.image(solid), self.case.domain.cells, self.case.boundary.periodic, cells)
+        return voxel_connectivity(self.image(solid), self.case.domain.axes, self.case.boundary.periodic, cells)
 
 
 def open_solid(case: Setting, solid: Solid) -> Image:
@@ -78,5 +84,10 @@ def _of_shape(case: Setting, solid: Solid, shape: Formula, indices: Sequence[Arr
         first = np.argwhere(np.isnan(values))[0][::-1]
         place = ", ".join(f"{name} = {line[n]:g}" for name, line, n in zip(AXES, lines, first, strict=False))
         raise InputError(f"solids[{case.solids.index(solid)}].shape: {quote(shape.text)} is not a number at {place}")
-    distance = formula_distance(lambda points: shape(*points), lines, values, case.domain.widest, band)
+    axes = case.domain.axes
+
+    def level(places: Array) -> Array:
+        return shape(*map(from_grid_space, axes, places))
+
+    distance = formula_distance(level, list(map(to_grid_space, axes, lines)), values, case.domain.resolution, band)
     return distance[(slice(NEAR, -NEAR),) * len(lines)]

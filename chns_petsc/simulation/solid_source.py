@@ -21,7 +21,7 @@ from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.wetting.wetted_walls import wetted_walls
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.simulation.run_warnings import throat_warning
-from chns_petsc.simulation.solid_report import describe_solids, probe_warnings
+from chns_petsc.simulation.solid_report import describe_solids, probe_warnings, wide_cell_warnings
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.files import FIELDS_FILE, SOLIDS_FILE, SOLIDS_VERSION
 from chns_petsc.storage.folder import read_status
@@ -148,7 +148,8 @@ class SolidSource(SolidReader):
         cuts, passages = grid.geometry.solids, grid.passages
         if cuts is None or passages is None:
             return self.warnings
-        return self.warnings + passages.warnings + probe_warnings(self.case, grid.block, cuts)
+        on_grid = wide_cell_warnings(self.case, grid.block, cuts) + probe_warnings(self.case, grid.block, cuts)
+        return self.warnings + passages.warnings + on_grid
 
     def image(self, solid: Solid) -> Image:
         return self._images[solid.name]

@@ -20,6 +20,13 @@ def box(solid, boundary=None, cells=(40, 27), **changes):
     return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
 
 
+def stretched_box(solid, size, fine, boundary=None, **changes):
+    """The same with cells that grow as fast as they may, outside the fine ranges."""
+    domain = {"size": list(size), "cell_size": 0.05, "fine": fine, "growth": 1.3}
+    tables = {"domain": domain, "boundary": boundary or {}}
+    return box(solid).replace(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
 def ragged_shape(random, domain, level):
     """A sum of waves a few cells long."""
     waves = []

@@ -9,8 +9,7 @@ from chns_petsc.diagnostics.regions.dual_cells import Components
 from chns_petsc.diagnostics.regions.dual_mesh import DualMesh
 from chns_petsc.diagnostics.regions.integrals import SLAB
 from chns_petsc.diagnostics.regions.wetted_area import SolidWalls, add_wetted_area
-from chns_petsc.geometry.cut_cells.cut_cells import CutCells
-from chns_petsc.geometry.grid_space import stretches
+from chns_petsc.geometry.cut_cells.cut_cells import CutCells, stretches
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.labelling import Labels
 from chns_petsc.physics.grid import Grid

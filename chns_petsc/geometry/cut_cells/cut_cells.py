@@ -19,6 +19,15 @@ from chns_petsc.mesh.labelling import Labeller
 
 NECK_DRAG = 2.0  # times the viscous diagonal, which makes a neck about as hard to pass as a gap of one cell
 LEAST_DONOR = 0.5  # the volume fraction that a cell keeps when it gives volume to small cells
+WIDE = 2.0  # times the fine width: the cells in which a wall must not bend sharply,
+SHARP = 0.5  # which is by an angle with this cosine over two of them
+
+
+def stretches(block: Block, cells: Array) -> Array:
+    """By axis, the widths of some cells over that of the fine ones."""
+    return np.array(
+        [np.broadcast_to(block.widths(a, cells) / it.finest, cells.shape) for a, it in enumerate(block.axes)]
+    )
 
 
 def aperture_jumps(block: Block, cut: "CutFractions | CutCells") -> Array:
@@ -27,10 +36,20 @@ def aperture_jumps(block: Block, cut: "CutFractions | CutCells") -> Array:
     return np.array(jumps) * (cut.volume_fraction > 0.0)
 
 
+def _in_narrowest_cells(block: Block, depths: Array) -> Array:
+    """Scale each axis's row by the least width of a cell and its neighbours, over its own. They can spare no more."""
+    for a, axis in enumerate(block.axes):
+        if axis.is_stretched:
+            widths = [axis.widths(block.span(a) + step) for step in (0, -1, 1)]
+            depths[a] *= block.spread(a, np.min(widths, axis=0) / widths[0])
+    return depths
+
+
 class CutCells:
     """Its arrays are padded fields, ghosts included, with a row for each axis where they lie on lower faces.
 
     `volume_fraction` and `aperture` are the fluid's part of each cell and face. `distance` is at cell centres.
+    It and `corners` are in grid space.
     `baffle_edges` has the flat indices, among the viscosities, of the edges that no shear stress crosses.
     """
 
@@ -56,7 +75,7 @@ class CutCells:
         self.at_thin_part, self._in_throat = cut.at_thin_part[kept], cut.in_throat[kept]
         self._throats = [(kept.searchsorted(it[is_kept[it]]), area[is_kept[it]]) for it, area in cut.throats]
         # A layer half a cell deep on the wall. With less volume, small cells would make steps stiff.
-        layer = 0.5 * np.linalg.norm(aperture_jumps(wide, cut), axis=0)[kept]
+        layer = 0.5 * np.linalg.norm(_in_narrowest_cells(wide, aperture_jumps(wide, cut)), axis=0)[kept]
         self.least_fraction = np.clip(layer, 0.25 * self.has_pressure, 1.0)
 
         walls = np.linalg.norm(self.wall_vectors(), axis=0) + self._facing_walls()
@@ -121,15 +140,43 @@ class CutCells:
         values, axes = corner_values(self.corners, cells), tuple(range(self._block.dim))
         return np.array([np.diff(values, axis=a).mean(axis=axes) / self._block.widths(a, cells) for a in axes])
 
+    def _grid_gradient(self, cells: Array) -> Array:
+        """The same in grid space, where its length is 1 near a wall."""
+        return np.asarray(self.gradient(cells) * stretches(self._block, cells))
+
+    def normal_stretch(self, cells: Array) -> Array | float:
+        """The true distance to the wall from these cells, over that in grid space."""
+        if not self._block.is_stretched:
+            return 1.0
+        stretch, slopes = stretches(self._block, cells), self._grid_gradient(cells)
+        # The corners miss a thin part's walls, which are the closed sides of its cells.
+        for row, aperture, stride in zip(slopes, self.aperture, self._block.strides, strict=True):
+            closed = np.minimum(aperture[cells], aperture.take(cells + stride, mode="clip")) == 0.0
+            np.copyto(row, closed, where=self.at_thin_part[cells])
+        in_grid, in_box = np.linalg.norm(slopes, axis=0), np.linalg.norm(slopes / stretch, axis=0)
+        return np.divide(in_grid, in_box, out=stretch.min(axis=0), where=in_box > 0.0)
+
+    def bends_in_wide_cells(self, axis: int) -> Array:
+        """The owned cells that are wide along an axis, and too wide for the way in which their wall turns along it."""
+        block, lines = self._block, self._block.lines()
+        lines[axis] = lines[axis][block.touches(axis, 0) : block.count[axis] - block.touches(axis, 1)]  # no mirrors
+        cells = block.indices(lines)
+        cells = cells[self.wall_area[cells] > 0.0]
+        cells = cells[stretches(block, cells)[axis] > WIDE]
+        low, high = (self._grid_gradient(cells + sign * block.strides[axis]) for sign in (-1, 1))
+        lengths = np.linalg.norm(low, axis=0) * np.linalg.norm(high, axis=0)
+        return np.asarray(cells[(low * high).sum(axis=0) < SHARP * lengths])
+
     def count_narrow_gaps(self, width: float) -> tuple[int, int]:
         """How many of this rank's cells lie in the middle of a gap narrower than `width`, and how many have a wall.
 
-        There the distance has a ridge, with opposite slopes on its sides. It is known only two cells deep.
+        There the distance has a ridge, with opposite slopes on its sides. It is known only two cells deep. A wide
+        cell counts as a fine one, since a gap of a few such cells resolves no meniscus either.
         """
         block, cells = self._block, self._block.indices(self._block.lines())
-        depth = min(0.5 * width, 2.0 * block.widest)
+        depth = min(0.5 * width, 2.0 * max(axis.finest for axis in block.axes))
         shallow = cells[(self.distance[cells] > -depth) & (self.volume_fraction[cells] > 0.0)]
-        sides = ((self.gradient(shallow - stride), self.gradient(shallow + stride)) for stride in block.strides)
+        sides = ([self._grid_gradient(shallow + step) for step in (-stride, stride)] for stride in block.strides)
         is_ridge = [((low * high).sum(axis=0) < -0.7) & (high[i] > low[i]) for i, (low, high) in enumerate(sides)]
         narrow = np.union1d(shallow[np.any(is_ridge, axis=0)], cells[self._in_throat[cells]])
         return narrow.size, int(np.count_nonzero(self.wall_area[cells]))

@@ -43,8 +43,7 @@ def _close_seams(block: Block, first: Array, second: Array, width: float) -> Arr
     at_seam = (abs(first + second) < width * block.finest) & (first < REACH * block.finest)
     in_fluid = np.where((first < 0.0) & ~at_seam, first, np.inf)
     places = np.argwhere(at_seam[inner])
-    cells = (places[:, -1 - a] + block.start[a] - block.ghosts for a in range(block.dim))
-    widths = [axis.widths(index) for axis, index in zip(block.axes, cells, strict=True)]
+    widths = [axis.finest for axis in block.axes]
     depths = np.full(len(places), REACH * block.finest)
     for offset in itertools.product(range(-REACH, REACH + 1), repeat=first.ndim):
         length = np.sqrt(sum((steps * h) ** 2 for steps, h in zip(offset, widths[::-1], strict=True)))

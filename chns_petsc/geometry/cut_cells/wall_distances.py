@@ -20,7 +20,7 @@ class WallFaces(NamedTuple):
 
     axis: int
     faces: Array
-    theta: Array  # the distance to the wall, over that to the neighbour
+    theta: Array  # the distance to the wall, in widths of the cell that lies that way or holds them
     drag: Array  # what the wall adds to the diagonal of their viscous term, over η
 
 
@@ -35,7 +35,9 @@ def find_wall_faces(
 ) -> Iterator[WallFaces]:
     """Those of the `wanted` faces along i. The drag (1 / θ − 1) / h² moves the zero of the velocity to the wall.
 
-    No shear crosses a baffle, so there it is 1 / (θ h²). `of_image` marks the cells nearest to an image.
+    No shear crosses a baffle, so there it is 1 / (θ h²). Among unequal cells, h² is the distance to the neighbour times
+    the width of the face's control volume, and θ is a part of the former.
+    `of_image` marks the cells nearest to an image.
     """
     is_open, distance, is_plain = cut.is_open[i], cut.face_distance[i], wanted & cut.is_open[i]
     throats, areas = cut.throats[i]
@@ -56,13 +58,20 @@ def find_wall_faces(
             hits = thin.hits(i, faces[is_thin], j, sign)
             theta[is_thin] = np.where(np.isinf(hits), theta[is_thin], hits)
         theta = np.maximum(theta, NEAREST_WALL)
-        h = block.widths(j, faces + min(step, 0)) if j == i else block.distances(j, faces + max(step, 0))
-        yield WallFaces(j, faces, theta, (1.0 / theta - ~is_baffle[faces]) / h**2)
-        if j != i:
-            throat_walls.append((j, has_wall[throats], is_baffle[throats]))
+        if j == i:
+            apart, width, part = block.widths(j, faces + min(step, 0)), block.distances(j, faces), theta
+        else:
+            apart, width = block.distances(j, faces + max(step, 0)), block.widths(j, faces)
+            # Beyond half a cell the way leads through the neighbour, which may be wider.
+            theta = theta + np.maximum(theta - 0.5, 0.0) * (block.widths(j, faces + step) / width - 1.0)
+            part = theta * (width / apart)
+            throat_walls.append((j, step, has_wall[throats], is_baffle[throats]))
+        yield WallFaces(j, faces, theta, (1.0 / part - ~is_baffle[faces]) / (apart * width))
     # A throat has one face across it, and takes the friction of Poiseuille's flow in a slit or a square duct.
-    count = np.sum([walls for _, walls, _ in throat_walls], axis=0)
+    count = np.sum([walls for _, _, walls, _ in throat_walls], axis=0)
     friction = np.where(count == 4, DUCT_FRICTION / 4, SLIT_FRICTION / 2) * areas ** (1.0 - 4.0 / np.maximum(count, 2))
-    for j, walls, is_baffle in throat_walls:
-        drag = (friction - ~is_baffle)[walls] / block.widths(j, throats[walls]) ** 2
-        yield WallFaces(j, throats[walls], np.full(drag.size, 0.5), drag)
+    for j, step, walls, is_baffle in throat_walls:
+        faces = throats[walls]
+        width, apart = block.widths(j, faces), block.distances(j, faces + max(step, 0))
+        drag = (friction[walls] - ~is_baffle[walls] * (width / apart)) / width**2
+        yield WallFaces(j, faces, np.full(drag.size, 0.5), drag)

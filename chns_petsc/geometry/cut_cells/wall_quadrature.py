@@ -42,7 +42,7 @@ def wall_quadrature(block: Block, cuts: CutCells, is_donor: Array) -> WallQuadra
     # A small cell in a crevice can't take on another cell's wall: over its volume, that would be huge.
     weights *= np.minimum(np.maximum(cuts.volume_fraction, cuts.least_fraction)[cells] / FULL_WEIGHT, 1.0)
     weights += (cells == pieces) * (1.0 - weights.sum(axis=0))
-    depths = -cuts.distance[cells]
+    depths = -cuts.distance[cells] * cuts.normal_stretch(pieces)
     spread = 0.5 * np.einsum("an,bn,abn->n", weights, weights, abs(depths[:, None] - depths))
     areas = weights * cuts.wall_area[pieces]
     moments = areas * ((weights * depths).sum(axis=0) + spread)

@@ -1,5 +1,7 @@
 """Where fluid can go between solids: which pores the sides reach, and what can't work."""
 
+import math
+
 import numpy as np
 
 from chns_petsc.case import Case
@@ -13,6 +15,16 @@ from chns_petsc.physics.boundary_conditions.boundaries import Boundaries
 from chns_petsc.schema.imposed import describe_imbalance, sample_times
 
 MOST_SHUT = 0.1  # of an inflow may meet dead ends, as on the face of a rock. More is taken for a mistake
+
+
+def _pore_depth(case: Case, block: Block, geometry: Geometry, cuts: CutCells) -> float:
+    """Collective. The fluid for each area of wall, in cells: both are taken in grid space."""
+    cells = block.indices(block.lines())
+    stretch = math.prod(block.widths(a, cells) / axis.finest for a, axis in enumerate(block.axes))
+    areas = cuts.wall_area[cells] / stretch
+    walls = areas[areas > 0.0] * cuts.normal_stretch(cells[areas > 0.0])
+    fluid, wall = block.comm.allreduce(np.array([np.sum(geometry.volumes(cells) / stretch), walls.sum()]))
+    return float(fluid / (wall * case.domain.resolution) if wall else max(block.cells))
 
 
 class Passages:
@@ -33,9 +45,7 @@ class Passages:
         ]
         narrows, walls = block.comm.allreduce(np.array(cuts.count_narrow_gaps(INTERFACE_WIDTH * case.physics.epsilon)))
         self.narrow_share = min(narrows / max(walls, 1), 1.0)  # of the walls, which face a gap that an interface fills
-        wall = block.comm.allreduce(block.owned(cuts.wall_area).sum()) * block.widest
-        # The fluid for each area of wall, in cells
-        self.depth = geometry.volume / wall if wall else float(max(block.cells))
+        self.depth = _pore_depth(case, block, geometry, cuts)
         pores = self.of_flow
         outlets = sum(
             (pores.total(pores.gathered(side.cells, side.passable)) > 0.0 for side in boundaries.pressure_sides),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from chns_petsc.schema.sections.domain import LARGEST_GROWTH
 from chns_petsc.verification.check import Request, Run, case_file, check
 from chns_petsc.verification.findings import between, shown, within
 from chns_petsc.verification.refinement import extrapolated
@@ -14,6 +15,7 @@ LIFT = (0.0104, 0.0110)  # the paper's range
 STROUHAL, LARGEST_DRAG = (0.295, 0.305), (3.22, 3.24)  # at Re = 100
 LARGEST_LIFT = 0.9866  # FeatFlow's finest run, which lies below the paper's range of 1 ± 1%
 DEPTHS = (1.5, 2.5, 3.5)  # of the probes before and behind the cylinder, in cells
+FINE = {"x": [0.12, 0.3], "y": [0.12, 0.28]}  # round the cylinder and its probes
 
 
 def coefficients(flow: Run) -> list[np.ndarray]:
@@ -25,10 +27,11 @@ def coefficients(flow: Run) -> list[np.ndarray]:
 
 @check("cylinder", "2 min", "cells in the diameter")
 def cylinder(request: Request) -> Report:
-    """Schäfer and Turek's cylinder at Re = 20."""
-    steady = {"time": {"end": 30, "steady_tolerance": 1e-3, "tolerance": 0.05}}
+    """Schäfer and Turek's cylinder at Re = 20, on a stretched grid."""
+    cells, steady = request.size(40, 40), {"time": {"end": 30, "steady_tolerance": 1e-3, "tolerance": 0.05}}
+    grid = {"domain.cell_size": "h", "domain.fine": FINE, "domain.growth": min(1 + 2 / cells, LARGEST_GROWTH)}
     # The pressure needs 40 cells. So the small version cuts the wake short, which the cylinder hardly feels.
-    flow = request.run(case_file("cylinder", steady, n=request.size(40, 40), length=0.8 if request.small else 2.2))
+    flow = request.run(case_file("cylinder", steady | grid, n=cells, length=0.8 if request.small else 2.2))
     times, drag, lift = coefficients(flow)
     differences = [flow.rows[f"front{n}_pressure"][-1] - flow.rows[f"back{n}_pressure"][-1] for n in range(len(DEPTHS))]
     findings = [
