@@ -25,6 +25,8 @@ def _parser() -> Parser:
     add("--log-time", action=argparse.BooleanOptionalAction, help="a logarithmic axis of time")
     add("--mirror", nargs="*", choices=SIDES, metavar="SIDE", help="mirror at these planes of symmetry, or at all")
     add("--no-mirror", action="store_false", dest="mirror", default=None, help="show the box alone")
+    add("--whole-box", action="store_false", dest="zoom", help="not just the part around a stretched grid's fine cells")
+    add("--grid", action=argparse.BooleanOptionalAction, help="the cells, as grid.png (default: if they are stretched)")
     add("--structure", action=argparse.BooleanOptionalAction, help="the structure factor and its length")
     add("--units", nargs="+", default=[], metavar="NAME", help="the case's units of length, time and mass: m s kg")
     return parser
@@ -57,12 +59,14 @@ def main(words: list[str], petsc_words: list[str]) -> int:
         _refuse_folder_of_runs(folder)
     runs = label_runs([Results(folder) for folder in options.folders])
     output = options.output or options.folders[0]
-    shared = {name: getattr(options, name) for name in ("through", "log_time", "mirror", "structure")}
+    shared = {name: getattr(options, name) for name in ("through", "log_time", "mirror", "structure", "zoom")}
     if len(runs) == 1:
         (run,) = runs.values()
-        pictures = plot_run(run, output, field=options.field, times=times, movie=options.movie, **shared)
-    elif options.movie or options.field or len(times) > 1:
-        raise InputError("--movie, --field and several --times are for one run; plot each folder by itself")
+        pictures = plot_run(
+            run, output, field=options.field, times=times, movie=options.movie, grid=options.grid, **shared
+        )
+    elif options.movie or options.field or options.grid or len(times) > 1:
+        raise InputError("--grid, --movie, --field and several --times are for one run; plot each folder by itself")
     else:
         pictures = plot_overlay(runs, output, time=times[0] if times else None, **shared)
     if not first_process():  # under a launcher, one process draws

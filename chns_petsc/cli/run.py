@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_CASE = "coalescence"
 _SHORT_FORMS = {"dt": "time.dt", "end": "time.end", "solver": "solver.preset", "scheme": "scheme.type"}
+_STRETCHING = ("domain.cell_size", "domain.fine", "domain.growth")  # which --cells replaces, even in --set
 
 
 def make_parser() -> Parser:
@@ -33,7 +34,7 @@ def make_parser() -> Parser:
     add = parser.add_argument
     add("case", nargs="?", metavar="CASE", help=f"a case file or a built-in name (default: {DEFAULT_CASE})")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case; repeatable")
-    add("--cells", nargs="+", metavar="N", help="domain.cells: NX NY [NZ]")
+    add("--cells", nargs="+", metavar="N", help="a uniform grid of NX NY [NZ] cells, in place of the case's")
     add("--dt", help="time.dt")
     add("--end", metavar="T", help="time.end")
     add("--scheme", metavar="NAME", help="scheme.type: cs-bdf2 or high-resolution")
@@ -72,6 +73,7 @@ def overrides(arguments: Namespace) -> dict[str, Any]:
     changes = dict(map(parse_setting, settings))
     if arguments.cells:
         changes["domain.cells"] = [parse_setting(f"domain.cells={word}")[1] for word in arguments.cells]
+        changes = {key: it for key, it in changes.items() if key not in _STRETCHING}
     return changes
 
 

@@ -17,6 +17,7 @@ from chns_petsc.geometry.images.formats import open_stored
 from chns_petsc.geometry.images.voxels import Image
 from chns_petsc.geometry.sampling import lattice, sample_solid
 from chns_petsc.geometry.signed_distance import SolidReader, open_solid
+from chns_petsc.mesh.stretching import uniform_cells
 from chns_petsc.parallel import on_root
 from chns_petsc.schema.imposed import named_sides
 from chns_petsc.schema.keys import AXES
@@ -66,6 +67,12 @@ class Sample(SolidReader):
 
     def __init__(self, case: Case, axis_name: str | None, comm: MPI.Intracomm) -> None:
         self.name, domain = case.name, case.domain
+        if domain.is_stretched:
+            cells = " ".join(str(uniform_cells(it.length, it.finest)) for it in domain.axes)
+            raise InputError(
+                f"domain.fine: {case.name} has a stretched grid, and a permeability needs equal cells in all its "
+                f"pores. Give --cells; with --cells {cells} they are all as small as its finest"
+            )
         self.axis = axis = AXES.index(axis_name) if axis_name else int(domain.axisymmetric)
         if axis >= domain.dim:
             raise InputError(f"--axis: {case.name} is 2D, and has no z; give x or y")

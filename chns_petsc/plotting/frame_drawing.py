@@ -11,8 +11,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.plotting import units
-from chns_petsc.plotting.planes import Plane, Slicer
+from chns_petsc.plotting.planes import MOST_POINTS, Plane, Slicer
 
 ARROWS = 18  # along the side of a square panel
 SOLID_GREY = "0.68"
@@ -51,6 +52,8 @@ def set_up(axes: Axes, plane: Plane, label_x: bool = True, label_y: bool = True,
     extent = extent or plane.extent
     aspect, stretch = plane.drawn_aspect(extent)
     axes.set(xlim=extent[:2], ylim=extent[2:], box_aspect=aspect)
+    if plane.is_cropped:  # its edges are no walls
+        axes.spines[:].set_linestyle((0, (4, 3)))
     axes.xaxis.set_major_locator(MaxNLocator(1 if aspect >= 3 else 2 if aspect > 1 / 6 else 8, steps=_TICK_STEPS))
     axes.yaxis.set_major_locator(MaxNLocator(4 if aspect > 0.5 else 2 if aspect > 0.1 else 1, steps=_TICK_STEPS))
     # Left to themselves, the two axes of a box in millimetres would each choose their own power of ten.
@@ -79,8 +82,11 @@ def draw_interface(axes: Axes, plane: Plane, phi: np.ndarray, **style: Any) -> N
     """NaN leaves a cell out."""
     if (phi < 0).any() and (phi > 0).any():
         # Extrapolating to the sides of the box carries the line all the way to them, at its contact angle.
-        extended = (np.pad(phi, 1, "edge") + np.pad(phi, 1, "reflect", reflect_type="odd")) / 2
-        for layers, axis in zip((extended.T, extended), plane.axes, strict=True):
+        extended = np.pad(phi, 1, "edge")
+        for layers, axis, line in zip((extended.T, extended), plane.axes, _lattice(plane, (1, 1)), strict=True):
+            for side, first, second in ((0, 1, 2), (-1, -2, -3)):
+                reach = (line[first] - line[side]) / (line[second] - line[first])
+                layers[side] = layers[first] + reach * (layers[first] - layers[second])
             is_annulus = plane.layout.axisymmetric and axis == 0 and plane.box[0] > 0
             if axis in plane.mirrors and not is_annulus:  # it crosses the mirror without a kink
                 layers[-plane.mirrors[axis]] = layers[1 - 3 * plane.mirrors[axis]]
@@ -104,7 +110,7 @@ def _lattice(plane: Plane, signs: Sequence[int]) -> list[np.ndarray]:
 
 
 def _interpolation(points: np.ndarray, line: np.ndarray) -> np.ndarray:
-    """The matrix that takes values on an evenly spaced line to the points, linearly."""
+    """The matrix that takes values on a line to the points, linearly."""
     cells = np.arange(len(line))
     return np.maximum(1 - abs(np.interp(points, line, cells)[:, np.newaxis] - cells), 0)
 
@@ -126,8 +132,19 @@ def _draw_arrows(axes: Axes, plane: Plane, velocity: np.ndarray, full_speed: flo
         axes.quiver(*arrows, pivot="mid", scale=counts[0] / 1.4, color="#1a1a1a", **shaft)
 
 
+def _pixels(axis: Axis) -> np.ndarray:
+    """Their centres. Two to a fine cell keep its value sharp, wherever it lies among them."""
+    count = min(round(2 * axis.length / axis.finest), 2 * MOST_POINTS)
+    return np.asarray(Axis(axis.origin, axis.length, count).centres(np.arange(count)))
+
+
 def _draw_colours(axes: Axes, plane: Plane, values: np.ndarray, colours: ScalarMappable, is_odd: bool) -> None:
     left, right, bottom, top = plane.box
+    if plane.layout.is_stretched:  # an image has equal pixels
+        along_x, along_y = map(
+            _interpolation, (_pixels(plane.layout.axes[axis]) for axis in plane.axes), plane.coordinates
+        )
+        values = along_y @ values @ along_x.T
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "origin": "lower", "aspect": "auto"}
     for signs in plane.images:
         shown = math.prod(signs) * values if is_odd else values
@@ -135,6 +152,11 @@ def _draw_colours(axes: Axes, plane: Plane, values: np.ndarray, colours: ScalarM
         axes.imshow(shown, interpolation="bilinear", interpolation_stage="data", extent=extent, **style)
     if plane.layout.axisymmetric and left > 0:  # the core of an annulus
         axes.fill_between([-left, left], bottom, top, facecolor=SOLID_GREY, edgecolor="black", linewidth=0.5)
+
+
+def moment(slicer: Slicer, frame: int, separator: str = "\n") -> str:
+    """A frame's time, and where the box then is."""
+    return separator.join(filter(None, [f"$t$ = {units.instant(slicer.times[frame])}", slicer.whereabouts(frame)]))
 
 
 def draw_frame(
@@ -160,4 +182,4 @@ def draw_frame(
     mantissa, _, power = f"{fastest:.2g}".partition("e")
     speed = rf"$\max\,|\mathbf{{u}}| = {mantissa}" + (rf" \times 10^{{{int(power)}}}$" if power else "$")
     speed = f"{speed} {units.unit(units.SPEED)}".rstrip()
-    return f"$t$ = {units.instant(slicer.times[frame])}" + (f"\n{speed}" if velocities else "")
+    return moment(slicer, frame) + (f"\n{speed}" if velocities else "")

@@ -30,15 +30,20 @@ Mirror = Sequence[str] | Literal[False] | None  # the sides to mirror at: these,
 
 @dataclass(frozen=True)
 class Plane:
-    """The cells along two axes, drawn to the right and upwards. In 3D, `fixed` has the third axis and its cell."""
+    """The cells along two axes, drawn to the right and upwards. In 3D, `fixed` has the third axis and its cell.
+
+    `layout` is of the part of the box that is shown, whose first cell is the stored cell `start`.
+    """
 
     layout: FileLayout
     axes: tuple[int, int]
     fixed: tuple[int, int] | None = None
     mirrors: views.Mirrors = field(default_factory=dict)
+    start: tuple[int, ...] = (0, 0, 0)
+    is_cropped: bool = False
 
     def stride(self, axis: int) -> int:
-        size = self.layout.domain.size
+        size = self.layout.size
         slimness = min(size[axis] / min(size[other] for other in self.axes), SLIMMEST)
         return math.ceil(self.layout.cells[axis] / max(MOST_POINTS, POINTS_ACROSS * slimness))
 
@@ -81,6 +86,10 @@ class Plane:
         drawn = float(np.clip(true, 1 / most, most))
         return drawn, drawn / true
 
+    def moved(self, offset: Sequence[float]) -> "Plane":
+        axes = (replace(axis, origin=axis.origin + by) for axis, by in zip(self.layout.axes, offset, strict=False))
+        return replace(self, layout=replace(self.layout, axes=tuple(axes)))
+
     def symbol(self, axis: int) -> str:
         return "$r$" if self.layout.axisymmetric and axis == 0 else f"${'xyz'[axis]}$"
 
@@ -95,7 +104,7 @@ class Plane:
         """The plane's index into a frame; with `shifted_axis`, that of the cells' upper faces on that axis."""
         index: list[slice | int] = []
         for axis, cells in enumerate(self.layout.cells):
-            shift = int(axis == shifted_axis)
+            shift = self.start[axis] + int(axis == shifted_axis)
             if self.fixed is not None and axis == self.fixed[0]:
                 index.append(self.fixed[1] + shift)
             else:
@@ -104,20 +113,43 @@ class Plane:
 
 
 class Slicer:
-    """The planes that show a run, and the frames that it had when this was made."""
+    """The planes that show a run, and the frames that it had when this was made.
 
-    def __init__(self, results: Results, through: Sequence[float] | None = None, mirror: Mirror = None) -> None:
+    With `zoom`, it shows only the surroundings of a stretched grid's fine cells, and `layout` is of those.
+    """
+
+    def __init__(
+        self, results: Results, through: Sequence[float] | None = None, mirror: Mirror = None, zoom: bool = True
+    ) -> None:
         self._path = stored(results.folder, FIELDS_FILE)
         contents = read_contents(self._path)
         self.layout, self.times, self.steps = contents.layout, contents.times, contents.steps
-        names = set(self.layout.names)
+        self.offsets, names = contents.offsets, set(self.layout.names)
         self.has_flow = "velocity" in names or self.layout.has_face_velocity
         self.scalars = [name for name in STORED_SCALARS if name in names] + list(FLOW_SCALARS) * self.has_flow
         self._lengths: dict[int, list[np.ndarray]] = {}
         self._follows = self.layout.dim == 3 and through is None and "phi" in names
         self.mirrors = {} if mirror is False else views.choose_mirrors(results.case, mirror, self._is_cut)
         self.mirrors |= {0: 0} if self.layout.axisymmetric else {}
-        self.planes = [Plane(self.layout, (0, 1), None, self.mirrors)] if self.layout.dim == 2 else self._cut(through)
+        self._check_inside(through := through if self.layout.dim == 3 else None)
+        self.spans = [range(count) for count in self.layout.cells]
+        if zoom and self.layout.is_stretched:
+            self.spans = views.around_fine_cells(self.layout, self.mirrors, through)
+        self.stored_cells, self.layout = self.layout.cells, self.layout.cropped(self.spans)
+        self.is_cropped, self._start = self.layout.cells != self.stored_cells, tuple(it.start for it in self.spans)
+        flat = Plane(self.layout, (0, 1), None, self.mirrors, self._start, self.is_cropped)
+        self.planes = [flat] if self.layout.dim == 2 else self._cut(through)
+
+    def _check_inside(self, through: Sequence[float] | None) -> None:
+        for axis, position in reversed(list(enumerate(through or ()))):
+            low, high = self.layout.coordinates(axis, faces=True)[[0, -1]]
+            if not low - 1e-9 * (high - low) <= position <= high + 1e-9 * (high - low):
+                raise InputError(f"--through: {'xyz'[axis]} must be from {low:g} to {high:g}, not {position:g}.")
+
+    def whereabouts(self, frame: int) -> str:
+        """How far a box that follows has moved, along the axes on which it ever does."""
+        moved = (f"{self.offsets[frame, j]:+.4g} in ${'xyz'[j]}$" for j in np.flatnonzero(self.offsets.any(axis=0)))
+        return f"box moved {text}" if (text := ", ".join(moved)) else ""
 
     def planes_at(self, frame: int) -> list[Plane]:
         """A slice leaves its usual place if the drops have."""
@@ -133,8 +165,8 @@ class Slicer:
         ]
 
     def averaged(self, frame: int | None, most: int) -> np.ndarray:
-        """φ in the whole of a 3D box, or with None the solid fraction, on at most so many cells a side."""
-        return views.averaged(self._path, self.layout, frame, most)
+        """φ in all that is shown of a 3D box, or with None the solid fraction, on at most so many cells a side."""
+        return views.averaged(self._path, self.layout, self._start, frame, most)
 
     def solid(self, plane: Plane) -> np.ndarray | None:
         if not self.layout.has_solids:
@@ -177,9 +209,8 @@ class Slicer:
 
     def _interface_by_slice(self, frame: int) -> list[np.ndarray]:
         if frame not in self._lengths:
-            phi = self.averaged(frame, SURVEYED_CELLS)
-            spacing = np.divide(self.layout.domain.size, phi.shape[::-1])
-            self._lengths[frame] = views.interface_by_slice(phi, self._surveyed_solid, spacing.tolist())
+            phi, grid = self.averaged(frame, SURVEYED_CELLS), views.thinned(self.layout, SURVEYED_CELLS)
+            self._lengths[frame] = views.interface_by_slice(phi, self._surveyed_solid, grid)
         return self._lengths[frame]
 
     @cached_property
@@ -202,11 +233,9 @@ class Slicer:
         """Three planes through a point, or else where each shows the most interface."""
         planes = []
         for normal, axes in ((2, (0, 1)), (1, (0, 2)), (0, (1, 2))):
-            low, high = self.layout.coordinates(normal, faces=True)[[0, -1]]
-            position = (low + high) / 2 if through is None else through[normal]
-            if not low - 1e-9 * (high - low) <= position <= high + 1e-9 * (high - low):
-                raise InputError(f"--through: {'xyz'[normal]} must be from {low:g} to {high:g}, not {position:g}.")
+            middle = self.layout.coordinates(normal, faces=True)[[0, -1]].mean()
+            position = middle if through is None else through[normal]
             cell = int(abs(self.layout.coordinates(normal) - position).argmin())
             cell = self._cell(normal, self._usual[normal]) if self._follows else cell
-            planes.append(Plane(self.layout, axes, (normal, cell), self.mirrors))
+            planes.append(Plane(self.layout, axes, (normal, cell), self.mirrors, self._start, self.is_cropped))
         return planes

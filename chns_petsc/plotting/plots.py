@@ -1,13 +1,14 @@
 """All the pictures of one run, or of several overlaid."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.plotting.frame_drawing import in_fluid
+from chns_petsc.plotting.grid_picture import draw_grid
 from chns_petsc.plotting.histories import draw_histories
 from chns_petsc.plotting.planes import Mirror, Slicer
 from chns_petsc.plotting.populations import draw_drops, draw_structure, is_a_pattern
@@ -15,6 +16,7 @@ from chns_petsc.plotting.snapshots import choose_frames, draw_interfaces, draw_m
 from chns_petsc.plotting.stage_curves import draw_stages
 from chns_petsc.plotting.surface_views import draw_surfaces
 from chns_petsc.storage.results import Results
+from chns_petsc.storage.structure import NEEDS_EQUAL_CELLS
 
 
 def _default_field(slicer: Slicer) -> str:
@@ -25,6 +27,12 @@ def _default_field(slicer: Slicer) -> str:
         if max((np.ptp(phi) for phi in ends if phi.size), default=0.0) < 1e-6:
             return "speed"
     return name
+
+
+def _check_structure(runs: Iterable[Results], structure: bool | None) -> None:
+    for run in runs if structure else ():
+        if run.case.domain.is_stretched:
+            raise InputError(f"--structure: in {run.folder}, {NEEDS_EQUAL_CELLS}.")
 
 
 def plot_run(
@@ -38,15 +46,18 @@ def plot_run(
     movie: bool = False,
     mirror: Mirror = None,
     structure: bool | None = None,
+    zoom: bool = True,
+    grid: bool | None = None,
 ) -> Iterator[Path]:
     """Draw what the run has data for, and give each file once it is written."""
-    slicer = Slicer(results, through, mirror) if len(results.times) else None
+    slicer = Slicer(results, through, mirror, zoom) if len(results.times) else None
     scalars = slicer.scalars if slicer else []
     if field is not None and field not in scalars:
         raise InputError(f"{results.folder} has no frames of {field}; it can show {', '.join(scalars) or 'no field'}.")
     if structure and "phi" not in scalars:
         raise InputError(f"--structure: {results.folder} has no frames of phi.")
-    if (movie or times) and not scalars:
+    _check_structure([results], structure)
+    if (movie or times or grid) and not scalars:
         raise InputError(f"{results.folder} has no frames that can be shown.")
     for time in times or ():
         if slicer and not slicer.times[0] - 1e-6 * slicer.times[-1] <= time <= (1 + 1e-6) * slicer.times[-1]:
@@ -64,6 +75,10 @@ def plot_run(
         if slicer.layout.dim == 3 and "phi" in scalars:
             draw_surfaces(path := output / "surface.png", slicer, results.case, frames)
             yield path
+        if slicer.layout.is_stretched if grid is None else grid:
+            whole, near = (slicer if it == zoom else Slicer(results, through, mirror, it) for it in (False, True))
+            draw_grid(path := output / "grid.png", whole, near)
+            yield path
         if movie:
             draw_movie(path := output / f"movie{suffix}.gif", slicer, field)
             yield path
@@ -78,9 +93,11 @@ def plot_overlay(
     log_time: bool | None = None,
     mirror: Mirror = None,
     structure: bool | None = None,
+    zoom: bool = True,
 ) -> Iterator[Path]:
     """Draw the runs over each other, with their keys as the legend, and give each file once it is written."""
-    if draw_interfaces(path := output / "overlay_interfaces.png", runs, time, through, mirror):
+    _check_structure(runs.values(), structure)
+    if draw_interfaces(path := output / "overlay_interfaces.png", runs, time, through, mirror, zoom):
         yield path
     yield from _time_series(runs, output, "overlay_", None if time is None else [time], log_time, structure)
 

@@ -91,9 +91,9 @@ def _draw_distributions(axes: Axes, shown: Mapping[str, np.ndarray]) -> None:
 
 
 def is_a_pattern(run: Results) -> bool:
-    """Whether a run starts as many small things, rather than as a few bodies."""
+    """Whether a run starts as many small things, rather than as a few bodies, on the equal cells that S(k) needs."""
     initial = run.case.initial
-    return bool(initial.random_drops or (initial.noise and not initial.drops))
+    return bool(initial.random_drops or (initial.noise and not initial.drops)) and not run.case.domain.is_stretched
 
 
 def draw_structure(path: Path, runs: Mapping[str, Results], times: Sequence[float] | None) -> bool:

@@ -11,7 +11,15 @@ from matplotlib.lines import Line2D
 
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units
-from chns_petsc.plotting.frame_drawing import LABELS, colour_scale, draw_frame, draw_interface, draw_solid, set_up
+from chns_petsc.plotting.frame_drawing import (
+    LABELS,
+    colour_scale,
+    draw_frame,
+    draw_interface,
+    draw_solid,
+    moment,
+    set_up,
+)
 from chns_petsc.plotting.planes import Mirror, Plane, Slicer
 from chns_petsc.plotting.style import figure, legend_outside, line_style, plain, styled
 from chns_petsc.storage.files import writing
@@ -52,7 +60,8 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
         width = max(min(3.0, max(8 / len(frames), 1.2), 5 / max(aspects)), 1.2, THINNEST_INCHES / min(aspects))
         heights = [min(aspect * width, aspect * 3.0, max(5.0, THINNEST_INCHES * aspect)) for aspect in aspects]
         heights = [max(height, THINNEST_INCHES) for height in heights]
-    size = columns * (width + 0.15) + 1.3, sum(heights) + (0.35 if stacked else 0.45) * rows + 0.45
+    titles = (0.35 if stacked else 0.45) * rows + 0.15 * slicer.layout.moves
+    size = columns * (width + 0.15) + 1.3, sum(heights) + titles + 0.45
     size = size[0], max(size[1], 1.4)  # the label of the colour bar would squeeze a lower figure
     with figure(path, rows, columns, size, height_ratios=heights) as (drawing, all_axes):
         drawing.set_layout_engine("compressed" if stacked or max(aspects) <= 4 else "constrained")
@@ -91,7 +100,8 @@ def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
         panels = list(drawing.subplots(1, len(planes), squeeze=False, width_ratios=widths)[0])
         drawing.colorbar(colours, ax=panels, label=units.label(*LABELS[field]), aspect=height / 0.12, pad=0.02)
         for frame in frames:
-            drawing.suptitle(draw_frame(panels, slicer, frame, field, colours, full_speed).partition("\n")[0])
+            draw_frame(panels, slicer, frame, field, colours, full_speed)
+            drawing.suptitle(moment(slicer, frame, ",   "))
             for axes, plane in zip(panels, planes, strict=True):
                 set_up(axes, plane)
             canvas.draw()
@@ -116,15 +126,20 @@ def _is_steady(run: Results) -> bool:
 
 
 def draw_interfaces(
-    path: Path, runs: Mapping[str, Results], time: float | None, through: Sequence[float] | None, mirror: Mirror = None
+    path: Path,
+    runs: Mapping[str, Results],
+    time: float | None,
+    through: Sequence[float] | None,
+    mirror: Mirror = None,
+    zoom: bool = True,
 ) -> bool:
     """φ = 0 of each run, at the frame nearest to `time` or else to the last time that all have reached.
 
     A run that became steady has reached every time. Returns False, and draws nothing, unless two runs or more of one
-    dimension store φ.
+    dimension store φ. Boxes that follow are laid over each other, unless one of the runs has a fixed box.
     """
     slicers = {
-        label: Slicer(run, through, mirror)
+        label: Slicer(run, through, mirror, zoom)
         for label, run in runs.items()
         if "phi" in run.field_names and len(run.times)
     }
@@ -133,7 +148,13 @@ def draw_interfaces(
     if time is None:
         ends = {label: slicer.times[-1] for label, slicer in slicers.items()}
         time = min((end for label, end in ends.items() if not _is_steady(runs[label])), default=max(ends.values()))
-    planes = next(iter(slicers.values())).planes
+    frames = {label: int(abs(slicer.times - time).argmin()) for label, slicer in slicers.items()}
+    in_laboratory = not all(slicer.layout.moves for slicer in slicers.values())
+    shown = {
+        label: [plane.moved(in_laboratory * slicer.offsets[frames[label]]) for plane in slicer.planes_at(frames[label])]
+        for label, slicer in slicers.items()
+    }
+    planes = next(iter(shown.values()))
     height, widths = _side_by_side(planes, 3.5, 7)
     legend_columns = math.ceil(len(slicers) / 16)
     legend_inches = legend_columns * (1.4 + 0.065 * max(map(len, slicers)))
@@ -144,19 +165,19 @@ def draw_interfaces(
     with figure(path, 1, len(planes), size, width_ratios=widths) as (drawing, panels):
         handles = []
         for label, slicer in slicers.items():
-            frame, style = int(abs(slicer.times - time).argmin()), line_style(list(runs).index(label))
+            frame, style = frames[label], line_style(list(runs).index(label))
             # Text with mathematics in it is drawn in one font alone.
             symbol = "$t$" if label.isascii() else "t"
             handles.append(
                 Line2D([], [], label=f"{plain(label)}, {symbol} = {units.instant(slicer.times[frame])}", **style)
             )
-            for axes, plane in zip(panels, slicer.planes_at(frame), strict=True):
+            for axes, plane in zip(panels, shown[label], strict=True):
                 phi, solid = slicer.scalar("phi", plane, frame), slicer.solid(plane)
                 phi = phi if solid is None else np.where(solid < 1, phi, np.nan)
                 draw_solid(axes, plane, solid, zorder=0)
                 draw_interface(axes, plane, phi, colors=style["color"], linestyles=style["ls"], linewidths=1.1)
         for index, axes in enumerate(panels):
-            extents = np.array([slicer.planes[index].extent for slicer in slicers.values()])
+            extents = np.array([own[index].extent for own in shown.values()])
             (left, _, bottom, _), (_, right, _, top) = extents.min(axis=0), extents.max(axis=0)
             set_up(axes, planes[index], extent=(left, right, bottom, top))
             if len(planes) == 1:

@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from chns_petsc.case import Case
-from chns_petsc.plotting import units
+from chns_petsc.mesh.axes import StretchedAxis
+from chns_petsc.plotting import views
+from chns_petsc.plotting.frame_drawing import moment
 from chns_petsc.plotting.planes import Slicer
 from chns_petsc.plotting.style import figure
 from chns_petsc.schema.imposed import largest_gravity, named_sides
@@ -105,16 +107,24 @@ class Scene:
 
     def __init__(self, slicer: Slicer, case: Case) -> None:
         self._slicer, self._view, self._planes = slicer, camera(up_axis(case)), surfaces.symmetry_planes(case)
-        low, size, cells = np.array(slicer.layout.origin), np.array(slicer.layout.domain.size), slicer.layout.cells
-        counts = np.minimum(cells, RENDERED_CELLS)
+        shown = [
+            (j, end)
+            for j, it in enumerate(slicer.spans)
+            for end in (0, 1)
+            if (it.start, it.stop)[end] == end * slicer.stored_cells[j]
+        ]
+        self._planes, layout = (
+            [side for side in self._planes if side in shown],
+            views.thinned(slicer.layout, RENDERED_CELLS),
+        )
+        edges = [layout.coordinates(axis, faces=True) for axis in range(3)]
         for axis, end in slicer.mirrors.items():
-            low[axis] -= (1 - end) * size[axis]
-            size[axis] *= 2
-            counts[axis] *= 2
+            edges[axis] = np.union1d(edges[axis], 2 * edges[axis][-end] - edges[axis])
             self._planes = [(other, e) for other, e in self._planes if other != axis] + [
                 (axis, e) for e in (0, 1) if (axis, 1 - end) in self._planes
             ]
-        self._layout = replace(slicer.layout, cells=tuple(counts), origin=tuple(low), spacing=tuple(size / counts))
+        self._layout = replace(layout, axes=tuple(map(StretchedAxis.between, edges)))
+        low, size = np.array(self._layout.origin), np.array(self._layout.size)
         self._corners = np.array([low + size * corner for corner in itertools.product((0, 1), repeat=3)]) @ self._view.T
         (left, bottom, _), (right, top, _) = self._corners.min(axis=0), self._corners.max(axis=0)
         margin = 0.06 * max(right - left, top - bottom)
@@ -156,7 +166,7 @@ class Scene:
             edges = [[corner, corner + bit] for corner in range(8) if not corner & bit]
             for edge in edges:
                 style = {"color": "0.7", "zorder": 0} if farthest in edge else {"color": "0.3", "zorder": 2}
-                axes.plot(*self._corners[edge, :2].T, ls="-", lw=0.5, **style)  # type: ignore[arg-type]
+                axes.plot(*self._corners[edge, :2].T, ls="--" if self._slicer.is_cropped else "-", lw=0.5, **style)  # type: ignore[arg-type]
             rim = [self._corners[edge].mean(axis=0) - middle for edge in edges if not {farthest, nearest} & {*edge}]
             offset = min(rim, key=lambda point: point[1] + 0.01 * point[0])[:2]
             along = self._view[:2, axis] / np.linalg.norm(self._view[:2, axis])
@@ -172,9 +182,11 @@ def draw_surfaces(path: Path, slicer: Slicer, case: Case, frames: Sequence[int])
     rows = math.ceil(len(frames) / (3 if scene.aspect < 1.3 else 6))
     columns = math.ceil(len(frames) / rows)
     width = min(9 / columns, 5.0, 5 / scene.aspect)
-    with figure(path, rows, columns, (columns * width, rows * (width * scene.aspect + 0.3))) as (_, panels):
+    with figure(
+        path, rows, columns, (columns * width, rows * (width * scene.aspect + 0.3 + 0.15 * slicer.layout.moves))
+    ) as (_, panels):
         for axes, frame in zip(panels, frames, strict=False):
             scene.draw(axes, frame, round(width * PIXELS_AN_INCH))
-            axes.set_title(f"$t$ = {units.instant(slicer.times[frame])}", fontsize=9)
+            axes.set_title(moment(slicer, frame), fontsize=9)
         for axes in panels[len(frames) :]:
             axes.remove()

@@ -1,7 +1,8 @@
-"""What to show of a run: across which planes to mirror it, and where to slice it in 3D."""
+"""What to show of a run: which part of its box, across which planes to mirror it, and where to slice it in 3D."""
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -9,14 +10,29 @@ import numpy as np
 
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
+from chns_petsc.mesh.axes import Axis, StretchedAxis
 from chns_petsc.schema.keys import AXES
 from chns_petsc.storage.frames import read_from
-from chns_petsc.storage.layout import SOLID, FileLayout
+from chns_petsc.storage.layout import SOLID, FileLayout, fine_ends
 from chns_petsc.storage.surfaces import symmetry_planes
 
 Mirrors = dict[int, int]  # by axis, the end at which the box is mirrored
 GOOD_ENOUGH = 0.9  # of the most interface that a slice could show. A slice that has it stays where it is
 GOOD_MIRROR = 0.5  # the same for a plane of symmetry
+MARGIN = 0.25  # of the longest fine range: how much is shown around the fine cells
+
+
+def around_fine_cells(layout: FileLayout, mirrors: Mirrors, through: Sequence[float] | None) -> list[range]:
+    """The cells to show along each axis. They reach the mirrors, and the point that the slices share."""
+    ends = list(map(fine_ends, layout.axes))
+    margin, spans = MARGIN * np.ptp(ends, axis=1).max(), []
+    for j, (axis, (low, high)) in enumerate(zip(layout.axes, ends, strict=True)):
+        edges = layout.coordinates(j, faces=True)
+        wanted = [low - margin, high + margin, *(through or ())[j : j + 1]]
+        wanted += [edges[-mirrors[j]]] if j in mirrors else []
+        first, end = np.searchsorted(edges, min(wanted), side="right") - 1, np.searchsorted(edges, max(wanted))
+        spans.append(range(max(int(first), 0), min(int(end), axis.cells)))
+    return spans
 
 
 def choose_mirrors(case: Case, asked: Sequence[str] | None, is_cut: Callable[[int, int], bool]) -> Mirrors:
@@ -39,20 +55,34 @@ def choose_mirrors(case: Case, asked: Sequence[str] | None, is_cut: Callable[[in
     return mirrors
 
 
-def averaged(path: Path, layout: FileLayout, frame: int | None, most: int) -> np.ndarray:
-    """A 3D frame of φ, or with None the solid fraction, on at most so many cells a side. It is read in slabs.
+def thinned(layout: FileLayout, most: int) -> FileLayout:
+    """With at most so many cells a side, each of which takes as many of the stored ones."""
 
-    φ is the mean over the fluid, and 0 where there is none.
+    def fewer(axis: Axis) -> Axis:
+        if axis.cells <= most or not axis.is_stretched:
+            return replace(axis, cells=min(axis.cells, most))
+        return StretchedAxis.between(axis.edges(np.linspace(0, axis.cells, most + 1)))
+
+    return replace(layout, axes=tuple(map(fewer, layout.axes)))
+
+
+def averaged(path: Path, layout: FileLayout, start: Sequence[int], frame: int | None, most: int) -> np.ndarray:
+    """A 3D frame of φ, or with None the solid fraction, on the `thinned` cells of a part that begins at `start`.
+
+    It is read in slabs. φ is the mean over the fluid, and 0 where there is none.
     """
-    weights = [_overlaps(count, min(count, most)) for count in layout.cells[::-1]]
+    grids = layout, thinned(layout, most)
+    weights = [_overlaps(*(grid.coordinates(axis, faces=True) for grid in grids)) for axis in (2, 1, 0)]
     depth = max(layout.chunks("phi")[0], math.ceil(2**20 / math.prod(layout.cells[:2])))
+    across = [slice(start[axis], start[axis] + layout.cells[axis]) for axis in (1, 0)]
 
     def read(file: h5py.File) -> np.ndarray:
         totals = np.zeros((2, *(len(fraction) for fraction in weights)))
-        for start in range(0, layout.cells[2], depth):
-            slab = slice(start, start + depth)
-            fluid = 1.0 - file[SOLID][slab] if layout.has_solids else None
-            values = file[SOLID][slab] if frame is None else file["phi"][frame, slab]
+        for first in range(0, layout.cells[2], depth):
+            slab = slice(first, min(first + depth, layout.cells[2]))
+            box = (slice(start[2] + slab.start, start[2] + slab.stop), *across)
+            fluid = 1.0 - file[SOLID][box] if layout.has_solids else None
+            values = file[SOLID][box] if frame is None else file["phi"][frame, *box]
             parts = [values] if fluid is None or frame is None else [np.where(fluid > 0, values, 0.0) * fluid, fluid]
             rows = weights[0][:, slab].any(axis=1)
             for total, part in zip(totals, parts, strict=False):
@@ -62,21 +92,19 @@ def averaged(path: Path, layout: FileLayout, frame: int | None, most: int) -> np
     return read_from(path, read)
 
 
-def _overlaps(fine: int, coarse: int) -> np.ndarray:
-    """The fraction of each coarse cell that each fine one covers."""
-    edges = np.arange(fine + 1) * coarse - np.arange(coarse)[:, None] * fine
-    return np.diff(np.clip(edges, 0, fine), axis=1) / fine
+def _overlaps(fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    """The fraction of each coarse cell that each fine one covers, from their edges."""
+    fractions = np.diff(np.clip(fine, coarse[:-1, None], coarse[1:, None]), axis=1) / np.diff(coarse)[:, None]
+    return np.where(fractions > 1e-9, fractions, 0.0)  # round-off would let fluid into a solid cell
 
 
-def interface_by_slice(phi: np.ndarray, solid: np.ndarray | None, spacing: Sequence[float]) -> list[np.ndarray]:
+def interface_by_slice(phi: np.ndarray, solid: np.ndarray | None, layout: FileLayout) -> list[np.ndarray]:
     """For the slices normal to x, y and z, the length of the outline of φ > 0 in each, with that along solids."""
     fraction = np.clip(1 + phi, 0, 2) / 2 * (1 if solid is None else 1 - solid)
-    squares = [np.gradient(fraction, h, axis=2 - axis) ** 2 for axis, h in enumerate(spacing)]
-    return [
-        np.moveaxis(np.sqrt(squares[normal - 1] + squares[normal - 2]), 2 - normal, 0).sum(axis=(1, 2))
-        * (math.prod(spacing) / spacing[normal])
-        for normal in range(3)
-    ]
+    squares = [np.gradient(fraction, layout.coordinates(axis), axis=2 - axis) ** 2 for axis in range(3)]
+    widths = np.ix_(*(np.diff(layout.coordinates(axis, faces=True)) for axis in (2, 1, 0)))[::-1]
+    lengths = (np.sqrt(squares[n - 1] + squares[n - 2]) * widths[n - 1] * widths[n - 2] for n in range(3))
+    return [np.moveaxis(it, 2 - normal, 0).sum(axis=(1, 2)) for normal, it in enumerate(lengths)]
 
 
 def best_slice(lengths: np.ndarray, mirror: int | None, usual: int | None = None) -> int:

@@ -43,7 +43,10 @@ def _on_faces(key: str, vectors: Any, grid: Grid, axis: int) -> Function:
     before = (first - 1) % grid.cells[axis] if first or grid.block.periodic[axis] else 0
     place[along] = slice(before, before + 1)
     below = np.concatenate([_real(key, vectors[(*place, axis)]), np.delete(above, -1, along)], along)
-    faces = (below + above) / 2
+    cells = first + np.indices(above.shape, sparse=True)[along]
+    lower, upper = (grid.block.axes[axis].widths(it) for it in (cells - 1, cells))
+    share = upper / (lower + upper)
+    faces = share * below + (1 - share) * above
     return lambda *_: faces
 
 

@@ -99,7 +99,7 @@ class Destination:
         """Where to go on from, or None for a new run or one that was killed before its first checkpoint."""
         if self.earlier is None or self.folder is None:
             return None
-        path, checkpoints = self.folder.path, Checkpoints(self.folder.location, block)
+        path, checkpoints = self.folder.path, Checkpoints(self.folder.location, block, case.domain.axes)
         checkpoint = checkpoints.read()
         if checkpoint is None:
             has_frames = on_root(self._comm, f"read {path}", (path / FIELDS_FILE).exists)

@@ -10,6 +10,7 @@ from chns_petsc.case.dimensionless import dimensionless_groups, drop_warnings, g
 from chns_petsc.case.gibbs_thomson import dissolution_warnings
 from chns_petsc.mesh.partition import split_ranks, usable_ranks
 from chns_petsc.simulation.disk import describe_output
+from chns_petsc.simulation.grid_text import by, describe_stretching
 from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.simulation.preflight import size_text
 from chns_petsc.stepping.schedule import final_time, reached
@@ -21,7 +22,7 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
     cells, time = case.domain.cells, case.time
     split = split_ranks(cells, ranks)
     block = [math.ceil(count / parts) for count, parts in zip(cells, split, strict=True)]
-    layout = f"{ranks} ranks as {_by(split)}, each with up to {_by(block)}" if ranks > 1 else "1 rank"
+    layout = f"{ranks} ranks as {by(split)}, each with up to {by(block)}" if ranks > 1 else "1 rank"
     steps = (
         f"adaptive steps from dt = {time.dt:g}, tolerance {time.tolerance:g}" if time.adaptive else f"dt = {time.dt:g}"
     )
@@ -30,7 +31,8 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
     kind = "axisymmetric " * case.domain.axisymmetric
     until = f"t = {time.end:g}" if case.last_time < math.inf else "the last stage"
     lines = [
-        f"Case {case.name}: {_by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case))} of memory",
+        f"Case {case.name}: {by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case))} of memory",
+        *describe_stretching(case.domain),
         f"To {until} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
         *_stages(case),
         *_too_many_ranks(cells, ranks),
@@ -88,7 +90,3 @@ def _choices(case: Case) -> list[str]:
     )
     text = f"Chosen for this case: {settings}"
     return textwrap.wrap(text, 116, subsequent_indent="    ", break_on_hyphens=False) if settings else []
-
-
-def _by(counts: tuple[int, ...] | list[int]) -> str:
-    return " x ".join(map(str, counts))

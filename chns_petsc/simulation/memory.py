@@ -8,6 +8,7 @@ from chns_petsc.case import Case
 _BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
 _ADVECTION = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
 _SHARP_INTERFACE = {2: 100, 3: 150}  # the volume correction and the mobility tensor
+_WIDE_LEVELS = {2: 200, 3: 300}  # on a stretched grid, multigrid's levels hold about 2.1 times the cells
 _WITH_SOLIDS = 1.3
 _LONG_SOLVES = 140  # for each unknown: the Krylov vectors of a creeping flow through pores
 _CREEPING = 1e3  # the step, over the time in which momentum diffuses across a cell
@@ -20,6 +21,10 @@ def memory_needed(case: Case) -> int:
     if case.scheme.high_resolution and case.physics.flow:
         per_cell += _ADVECTION[dim]
     per_cell += _SHARP_INTERFACE[dim] * case.scheme.volume_correction
+    if case.domain.is_stretched:  # each cell's widths, distances, volume and areas, and the drag
+        per_cell += 8 * (3 * dim + 1 + dim * case.physics.flow) + _WIDE_LEVELS[dim] * (
+            1.0 if case.physics.flow else 0.5
+        )
     if case.solids:
         per_cell *= _WITH_SOLIDS
     if case.solids and case.physics.flow:

@@ -19,6 +19,7 @@ from chns_petsc.case.pulses import refuse_short_pulses
 from chns_petsc.errors import InputError
 from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.parallel import on_root
+from chns_petsc.simulation.grid_text import blame_grid, fewer_cells
 from chns_petsc.simulation.memory import memory_needed
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
@@ -60,7 +61,9 @@ def check_data(case: Case, comm: MPI.Intracomm) -> Case:
 
 def check_solids(case: Case, most: int) -> None:
     """Without a run's grid: read each file, and try the solids on at most this many corners along each axis."""
-    coarse = replace(case, domain=replace(case.domain, cells=tuple(min(n, most) for n in case.domain.cells)))
+    coarse, cells = case, tuple(min(n, most) for n in case.domain.cells)
+    if cells != case.domain.cells:
+        coarse = replace(case, domain=replace(case.domain, cells=cells, cell_size=None, fine=()))
     corners = [np.arange(n + 1) for n in coarse.domain.cells]
     distances = (SolidReader(coarse).distances(solid, corners) for solid in case.solids)
     depth = coarse.domain.widest  # nearer corners may have a throat between them
@@ -77,16 +80,16 @@ def check_memory(case: Case, comm: MPI.Intracomm) -> None:
     _, needed, free = comm.allreduce((free - needed, needed, free), MPI.MIN)
     if needed > free:
         raise InputError(
-            f"domain.cells: a grid of {' x '.join(map(str, case.domain.cells))} cells needs about {size_text(total)} "
+            f"{blame_grid(case.domain)} needs about {size_text(total)} "
             f"of memory, {size_text(needed)} of it on a node that has {size_text(free)} available. "
-            "Use fewer cells, or more nodes."
+            f"Use {fewer_cells(case.domain)}, or more nodes."
         )
     allowed, option = comm.allreduce(allowed_to_process(), MPI.MIN)
     if total / comm.size > allowed:
         raise InputError(
-            f"domain.cells: a grid of {' x '.join(map(str, case.domain.cells))} cells needs about "
+            f"{blame_grid(case.domain)} needs about "
             f"{size_text(total / comm.size)} of memory on each rank, and `ulimit {option}` leaves "
-            f"{size_text(allowed)}. Raise that limit, or use fewer cells or more ranks."
+            f"{size_text(allowed)}. Raise that limit, or use {fewer_cells(case.domain)} or more ranks."
         )
 
 

@@ -52,7 +52,7 @@ class QualityIndicators:
         if physics.flow and self.area > 0 and self.volume > 0:
             radius = (case.domain.dim + case.domain.axisymmetric) * self.volume / self.area  # Sauter's mean
             viscosity = physics.surface_tension * physics.epsilon**2 / physics.mobility
-            found["cells_in_radius"] = radius / case.domain.widest
+            found["cells_in_radius"] = radius / case.domain.resolution
             found["surface_viscosity"] = viscosity / (max(physics.viscosity) * radius)
             found["thin_share"] = self.thin_time / self.time if case.scheme.volume_correction else None
         numerical = self.numerical / self.dissipation if self.dissipation > round_off else None

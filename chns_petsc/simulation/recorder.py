@@ -49,7 +49,7 @@ class FolderRecorder:
         self.untouched = resumed is not None  # until a file of the resumed run has changed
         self._case, self._stepper, self._block, self._launch, self._reporter = case, stepper, block, launch, reporter
         self._earlier_launches, self._given_steps = destination.status.get("segments", []), given_steps
-        self._checkpoints = destination.checkpoints or Checkpoints(self._folder.workplace, block)
+        self._checkpoints = destination.checkpoints or Checkpoints(self._folder.workplace, block, case.domain.axes)
         self._checkpoint_step = stepper.step if resumed else None
         self._status: dict[str, Any] = {}
         self._files: tuple[FieldWriter, TableWriter] | None = None
@@ -160,7 +160,7 @@ class FolderRecorder:
         self._sync_tables()
         self._close_files()
         self._kept = (self._stepper.step, self._stepper.step)
-        self._checkpoints = Checkpoints(self.location, self._block)
+        self._checkpoints = Checkpoints(self.location, self._block, self._case.domain.axes)
         self._folder.promote()
 
     def _close_files(self) -> None:

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import Unknowns
+from chns_petsc.simulation.grid_text import blame_grid
 from chns_petsc.simulation.runtime import user_options
 from chns_petsc.solvers.options import preset_options
 from chns_petsc.storage.collective import require_compression, require_parallel_hdf5
@@ -57,6 +58,6 @@ def _check_indices(case: Case) -> None:
     )
     if unknowns > (most := np.iinfo(PETSc.IntType).max):
         raise InputError(
-            f"domain.cells: a grid of {' x '.join(map(str, cells))} cells has {unknowns:,} unknowns, and this PETSc "
+            f"{blame_grid(case.domain)} has {unknowns:,} unknowns, and this PETSc "
             f"counts to {most:,}. It needs a PETSc with 64-bit indices (--with-64-bit-indices)."
         )

@@ -120,7 +120,7 @@ class RunWarnings:
 
     def _flatness(self, row: Row) -> str | None:
         """A wave that climbs ε / 2 in a wide cell adds about this fraction to a flat interface's area."""
-        width, epsilon = self._case.domain.widest, self._case.physics.epsilon
+        width, epsilon = self._case.domain.resolution, self._case.physics.epsilon
         if row["interface_area"] <= self.first["interface_area"] * (1 + (epsilon / width) ** 2 / 16):
             return None
         return (

@@ -3,7 +3,7 @@
 import functools
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,12 @@ import numpy as np
 
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.geometry.randomness import mix
+from chns_petsc.mesh.axes import Axis
 from chns_petsc.parallel import on_root
+from chns_petsc.schema.keys import AXES
 from chns_petsc.storage.collective import OwnedBlock, read_boxes, reading_together, write_draft
 from chns_petsc.storage.files import CHECKPOINT, PREVIOUS_CHECKPOINT, NewerFormatError, open_to_read, sync
+from chns_petsc.storage.layout import all_edges, same_edges
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,19 @@ class Checkpoint:
 
 
 class _OtherGridError(InputError):
-    """The checkpoint is whole, but has other cell counts."""
+    """The checkpoint is whole, but has other cells."""
 
 
 def checksums(arrays: Mapping[str, np.ndarray], block: OwnedBlock, face_axes: Mapping[str, int]) -> dict[str, int]:
     """For each field, the sum modulo 2⁶⁴ of a hash of every value with its place, which no split can change."""
+    mine = own_checksums(arrays, block, face_axes)
+    total = np.empty_like(mine)
+    block.comm.Allreduce(mine, total)
+    return dict(zip(arrays, total.tolist(), strict=True))
+
+
+def own_checksums(arrays: Mapping[str, np.ndarray], block: OwnedBlock, face_axes: Mapping[str, int]) -> np.ndarray:
+    """One block's part of those sums."""
 
     @functools.lru_cache(maxsize=1)
     def places(axis: int | None) -> np.ndarray:
@@ -43,17 +54,24 @@ def checksums(arrays: Mapping[str, np.ndarray], block: OwnedBlock, face_axes: Ma
     for index, (name, values) in enumerate(arrays.items()):
         # The hash is one to one, so any change of one value changes the sum.
         mine[index] = mix(np.asarray(values, dtype=np.float64).view(np.uint64) + places(face_axes.get(name))).sum()
-    total = np.empty_like(mine)
-    block.comm.Allreduce(mine, total)
-    return dict(zip(arrays, total.tolist(), strict=True))
+    return mine
+
+
+def read_manifest(file: h5py.File, path: Path) -> dict[str, Any]:
+    text = bytes(file["manifest"][()])
+    if zlib.crc32(text) != file["manifest"].attrs["crc32"]:
+        raise InputError(f"{path} is damaged: its manifest fails the checksum.")
+    # Version 1 had closed sides only, and up to version 3 no axis was stretched.
+    return {"face_axes": {}, "edges": {}, **json.loads(text)}
 
 
 class Checkpoints:
     """The newest checkpoint in a folder and the one before it. All methods are collective."""
 
-    def __init__(self, folder: Path, block: OwnedBlock) -> None:
+    def __init__(self, folder: Path, block: OwnedBlock, axes: Sequence[Axis]) -> None:
         self._newest, self._previous = folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT
         self._block = block
+        self._stretched = {name: axis for name, axis in zip(AXES, axes, strict=False) if axis.is_stretched}
         self._newest_is_damaged = False
 
     def write(
@@ -66,6 +84,7 @@ class Checkpoints:
         face_axes = {name: axis for name, axis in (face_axes or {}).items() if name in arrays}
         sums = checksums(arrays, self._block, face_axes)
         manifest = {"cells": list(self._block.cells), "checksums": sums, "face_axes": face_axes, "scalars": scalars}
+        manifest["edges"] = {name: all_edges(axis).tolist() for name, axis in self._stretched.items()}
 
         def describe(file: h5py.File) -> None:
             file["manifest"] = np.bytes_(text := json.dumps(manifest).encode())
@@ -128,16 +147,21 @@ class Checkpoints:
     def _read_manifest(self, path: Path) -> dict[str, Any]:
         block = self._block
         with open_to_read(path, CHECKPOINT) as file:
-            text = bytes(file["manifest"][()])
-            if zlib.crc32(text) != file["manifest"].attrs["crc32"]:
-                raise InputError(f"{path} is damaged: its manifest fails the checksum.")
-            manifest = {"face_axes": {}, **json.loads(text)}  # version 1 had closed sides only
-            if manifest["cells"] != list(block.cells):
+            manifest = read_manifest(file, path)
+            if difference := self._other_grid(manifest):
                 raise _OtherGridError(
-                    f"{path} has {manifest['cells']} cells and the case has {list(block.cells)}. A run can't be "
-                    "resumed on another grid: start a new one with initial.file set to this run's fields.h5."
+                    f"{path} has {difference}. A run can't be resumed on another grid: start a new one with "
+                    "initial.file set to this run's fields.h5."
                 )
             for name in manifest["checksums"]:
                 if file["arrays"][name].shape != block.with_upper_faces(manifest["face_axes"].get(name)).cells[::-1]:
                     raise InputError(f"{path} is damaged: {name} has the wrong shape.")
         return manifest
+
+    def _other_grid(self, manifest: Mapping[str, Any]) -> str | None:
+        if manifest["cells"] != list(self._block.cells):
+            return f"{manifest['cells']} cells and the case has {list(self._block.cells)}"
+        for name in sorted({*manifest["edges"], *self._stretched}):
+            if name not in self._stretched or not same_edges(self._stretched[name], manifest["edges"].get(name, ())):
+                return f"as many cells as the case, but other edges along {name}"
+        return None

@@ -1,6 +1,6 @@
 """Writing frames to fields.h5, such that no kill and no reader can harm the ones that are there."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -24,10 +24,12 @@ from chns_petsc.storage.files import (
     write_atomically,
 )
 from chns_petsc.storage.frames import Contents, read_contents
-from chns_petsc.storage.layout import SOLID, FileLayout
+from chns_petsc.storage.layout import OFFSET, SOLID, FileLayout
 from chns_petsc.storage.ownership import set_aside_if_foreign
 from chns_petsc.storage.vtkhdf import write_vtkhdf
 from chns_petsc.storage.xdmf import extend_xdmf, write_xdmf
+
+Offset = Sequence[float]  # of a box that moves, in x, y and z
 
 
 def read_resumable(path: Path, wanted: FileLayout, ranks: int) -> Contents:
@@ -38,8 +40,9 @@ def read_resumable(path: Path, wanted: FileLayout, ranks: int) -> Contents:
         require_compression(stored.layout.compression, ranks, str(path))
     except InputError as error:
         raise InputError(f"{error} {cure}") from error
-    if any(getattr(stored.layout, name) != getattr(wanted, name) for name in ("cells", "axisymmetric", "flow")):
-        raise InputError(f"{path} is of a run with other cells, coordinates or physics.flow. {cure}")
+    differs = any(getattr(stored.layout, name) != getattr(wanted, name) for name in ("axisymmetric", "flow", "moves"))
+    if differs or not stored.layout.has_grid_of(wanted):
+        raise InputError(f"{path} is of a run with other cells, coordinates, physics.flow or [frame]. {cure}")
     return stored
 
 
@@ -53,15 +56,21 @@ class _FrameFile:
     def __init__(self, path: Path, layout: FileLayout, block: OwnedBlock, solid: np.ndarray | None) -> None:
         self.path, self._layout, self._block, self._solid = path, layout, block, solid
         self._file = open_together(path, block.comm)
-        self._datasets = {name: self._file[name] for name in ("time", "step", *layout.names)}
+        self._datasets = {name: self._file[name] for name in ("time", "step", *[OFFSET] * layout.moves, *layout.names)}
 
-    def append(self, frame: int, step: int, time: float, fields: Mapping[str, np.ndarray], upper_faces: bool) -> None:
+    def append(
+        self, frame: int, step: int, time: float, offset: Offset, fields: Mapping[str, np.ndarray], upper_faces: bool
+    ) -> None:
         comm = self._block.comm
         on_root(comm, f"write {self.path}", lambda: reserve(self.path, self._layout.frame_bytes(frame == 0)))
         with self._resizing(before=frame, after=frame + 1):
             this_frame = slice(frame, frame + 1)
             for name, value in (("time", time), ("step", step)):
                 write_boxes(self._datasets[name], np.array([value]), [(this_frame,)] if comm.rank == 0 else [])
+            if self._layout.moves:
+                write_boxes(
+                    self._datasets[OFFSET], np.array([offset]), [(this_frame, slice(0, 3))] if comm.rank == 0 else []
+                )
             for name in self._layout.names:
                 values, boxes = self._place(name, fields[name], upper_faces)
                 write_boxes(self._datasets[name], values[np.newaxis], [(this_frame, *box) for box in boxes])
@@ -130,6 +139,7 @@ class FieldWriter:
         self._folder, self._path, self._block = folder, folder / FIELDS_FILE, block
         self._layout, self._solid = replace(FileLayout.of_case(case), has_solids=solid is not None), solid
         self._times: list[float] = []
+        self._offsets: list[Offset] = []
         self.last_step: int | None = None
         self.warning: str | None = None
         self._on_root(lambda: set_aside_if_foreign(folder / XDMF))
@@ -149,15 +159,19 @@ class FieldWriter:
     def frames(self) -> int:
         return len(self._times)
 
-    def write(self, step: int, time: float, fields: Mapping[str, np.ndarray], upper_faces: bool = False) -> None:
+    def write(
+        self, step: int, time: float, fields: Mapping[str, np.ndarray], upper_faces: bool = False, offset: Offset = ()
+    ) -> None:
         """Append a frame from this rank's blocks, unless this step is the last frame already.
 
         With `upper_faces`, a block at the upper side of a closed axis has its faces too.
         """
         if step == self.last_step:
             return
-        self._file.append(self.frames, step, time, fields, upper_faces)
+        offset = (*offset, 0.0, 0.0, 0.0)[:3]
+        self._file.append(self.frames, step, time, offset, fields, upper_faces)
         self._times.append(time)
+        self._offsets.append(offset)
         self.last_step = step
         self._write_views(extend_xdmf)
 
@@ -167,10 +181,12 @@ class FieldWriter:
     def _on_root(self, function: Callable[[], object]) -> object:
         return on_root(self._block.comm, f"write {self._path}", function)
 
-    def _write_views(self, xdmf: Callable[[Path, FileLayout, list[float]], None]) -> None:
+    def _write_views(self, xdmf: Callable[[Path, FileLayout, list[float], list[Offset]], None]) -> None:
         for name, write in ((VTKHDF, write_vtkhdf), (XDMF, xdmf)):
             remove = partial((self._folder / name).unlink, missing_ok=True)
-            self._on_root(partial(write, self._folder, self._layout, self._times) if self._times else remove)
+            self._on_root(
+                partial(write, self._folder, self._layout, self._times, self._offsets) if self._times else remove
+            )
 
     def _create(self, path: Path) -> _FrameFile:
         self._on_root(lambda: write_atomically(path, self._layout.empty_file()))
@@ -179,14 +195,15 @@ class FieldWriter:
     def _resume(self, step: int) -> _FrameFile:
         comm = self._block.comm
         stored = on_root(comm, f"read {self._path}", lambda: read_resumable(self._path, self._layout, comm.size))
-        if stored.layout != self._layout:
+        kept_layout = replace(stored.layout, axes=self._layout.axes)
+        if kept_layout != self._layout:
             self.warning = (
                 f"{self._path} keeps the layout that it was started with: {', '.join(stored.layout.names)} in "
                 f"{stored.layout.precision} precision, compression {stored.layout.compression}."
             )
-        self._layout = stored.layout
+        self._layout = kept_layout
         kept = int(np.searchsorted(stored.steps, step, side="right"))
-        self._times = stored.times[:kept].tolist()
+        self._times, self._offsets = stored.times[:kept].tolist(), stored.offsets[:kept].tolist()
         self.last_step = int(stored.steps[kept - 1]) if kept else None
         self._write_views(write_xdmf)  # first, so that they never list a frame that is gone
         if stored.interrupted:
@@ -208,7 +225,7 @@ class FieldWriter:
             for frame, time in enumerate(self._times):
                 with together(comm, f"read {self._path}"), open_to_read(self._path, FIELDS_FILE) as file:
                     fields = {name: file[name][frame, *self._owned(name).slices] for name in self.names}
-                copy.append(frame, int(stored.steps[frame]), time, fields, upper_faces=True)
+                copy.append(frame, int(stored.steps[frame]), time, self._offsets[frame], fields, upper_faces=True)
             copy.close()
             self._on_root(lambda: draft.replace(self._path))
         finally:

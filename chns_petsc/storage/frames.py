@@ -11,7 +11,7 @@ import numpy as np
 
 from chns_petsc.errors import InputError
 from chns_petsc.storage.files import FIELDS_FILE, open_to_read
-from chns_petsc.storage.layout import FileLayout
+from chns_petsc.storage.layout import OFFSET, FileLayout
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ class Contents:
     steps: np.ndarray
     times: np.ndarray
     interrupted: bool  # a frame is being written, or was when the run was killed
+    offsets: np.ndarray  # of the box in each frame, in x, y and z
 
 
 def read_from(path: Path, read: Callable[[h5py.File], T]) -> T:
@@ -50,6 +51,8 @@ def read_contents(path: Path) -> Contents:
         if "frames" not in file.attrs:
             raise InputError(f"{path} is not a {FIELDS_FILE} of chns_petsc: it has no frames.")
         whole, interrupted = slice(int(file.attrs["frames"])), bool(file.attrs["writing"])
-        return Contents(FileLayout.of_file(file), file["step"][whole], file["time"][whole], interrupted)
+        layout, times = FileLayout.of_file(file), file["time"][whole]
+        offsets = file[OFFSET][whole] if layout.moves else np.zeros((len(times), 3))
+        return Contents(layout, file["step"][whole], times, interrupted, offsets)
 
     return read_from(path, read)

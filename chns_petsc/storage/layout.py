@@ -2,30 +2,54 @@
 
 import io
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import h5py
 import numpy as np
 
 from chns_petsc.case import Case
+from chns_petsc.mesh.axes import Axis, StretchedAxis
 from chns_petsc.schema.fields import FIELDS, face_axis, face_velocity
 from chns_petsc.schema.keys import AXES
-from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.storage import files
 
 CHUNK_BYTES = 1 << 20
 TIMES_IN_A_CHUNK = 512
 SOLID = "solid"  # the dataset of each cell's solid volume fraction, which has no axis of time
+OFFSET = "frame_offset"  # the dataset of how far a box that follows has moved, in x, y and z
+SAME_EDGE = 1e-6  # of the finest cell
+
+
+def all_edges(axis: Axis) -> np.ndarray:
+    return np.asarray(axis.edges(np.arange(axis.cells + 1)))
+
+
+def same_edges(axis: Axis, edges: Sequence[float] | np.ndarray) -> bool:
+    """But for round-off, which may differ between machines."""
+    own = all_edges(axis)
+    return len(edges) == len(own) and np.allclose(edges, own, rtol=1e-14, atol=SAME_EDGE * axis.finest)
+
+
+def fine_cells(axis: Axis) -> range:
+    """The stretch of cells that have the finest width."""
+    widths = np.broadcast_to(axis.widths(np.arange(axis.cells)), axis.cells)
+    is_fine = np.r_[False, widths <= (1 + SAME_EDGE) * axis.finest, False]
+    # Across a periodic side, the cells may come back to that width.
+    return max((range(*ends) for ends in np.flatnonzero(np.diff(is_fine)).reshape(-1, 2).tolist()), key=len)
+
+
+def fine_ends(axis: Axis) -> tuple[float, float]:
+    cells = fine_cells(axis)
+    return float(axis.edges(cells.start)), float(axis.edges(cells.stop))
 
 
 @dataclass(frozen=True)
 class FileLayout:
     """Everything about a fields.h5 but its frames. Tuples are in x, y, z order."""
 
-    cells: tuple[int, ...]
-    origin: tuple[float, ...]
-    spacing: tuple[float, ...]
+    axes: tuple[Axis, ...]
     periodic: tuple[bool, ...]
     flow: bool
     names: tuple[str, ...]
@@ -33,48 +57,90 @@ class FileLayout:
     compression: str = "none"
     axisymmetric: bool = False
     has_solids: bool = False
+    moves: bool = False
 
     @classmethod
     def of_case(cls, case: Case) -> Self:
         domain, output = case.domain, case.output
-        grid = domain.cells, domain.origin, domain.spacing, case.boundary.periodic
-        return cls(*grid, case.physics.flow, output.fields, output.precision, output.compression, domain.axisymmetric)
+        stored = output.fields, output.precision, output.compression
+        return cls(domain.axes, case.boundary.periodic, case.physics.flow, *stored, domain.axisymmetric)
 
     @classmethod
     def of_file(cls, file: h5py.File) -> Self:
         stored = file.attrs
+        periodic = tuple(map(bool, stored["periodic"]))
+        grid = zip(AXES, *(stored[key].tolist() for key in ("origin", "spacing", "cells")), periodic, strict=False)
         return cls(
-            cells=tuple(stored["cells"].tolist()),
-            origin=tuple(stored["origin"].tolist()),
-            spacing=tuple(stored["spacing"].tolist()),
-            periodic=tuple(map(bool, stored["periodic"])),
+            axes=tuple(  # up to version 2, every axis has a spacing
+                StretchedAxis.between(file[f"{name}_face"][...], wraps) if math.isnan(h) else Axis(start, n * h, n)
+                for name, start, h, n, wraps in grid
+            ),
+            periodic=periodic,
             flow=bool(stored["flow"]),
             names=tuple(name for name in FIELDS if name in file),
             precision=stored["precision"],
             compression=stored["compression"],
             axisymmetric=bool(stored.get("axisymmetric", 0)),  # version 1 knew no axis
             has_solids=SOLID in file,
+            moves=OFFSET in file,
         )
 
     @property
     def dim(self) -> int:
-        return len(self.cells)
+        return len(self.axes)
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(axis.cells for axis in self.axes)
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        return tuple(axis.origin for axis in self.axes)
+
+    @property
+    def size(self) -> tuple[float, ...]:
+        return tuple(axis.length for axis in self.axes)
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """A stretched axis has NaN, so that no reader takes its cells for equal."""
+        return tuple(math.nan if axis.is_stretched else axis.finest for axis in self.axes)
+
+    @property
+    def finest(self) -> float:
+        return min(axis.finest for axis in self.axes)
+
+    @property
+    def coordinate_system(self) -> str:
+        return "axisymmetric" if self.axisymmetric else "cartesian"
+
+    @property
+    def is_stretched(self) -> bool:
+        return any(axis.is_stretched for axis in self.axes)
 
     @property
     def dtype(self) -> np.dtype:
         return np.dtype("<f4" if self.precision == "single" else "<f8")
 
     @property
-    def domain(self) -> Domain:
-        size = tuple(n * h for n, h in zip(self.cells, self.spacing, strict=True))
-        return Domain(size, self.cells, self.origin, "axisymmetric" if self.axisymmetric else "cartesian")
-
-    @property
     def has_face_velocity(self) -> bool:
         return set(face_velocity(self.dim)) <= set(self.names)
 
     def coordinates(self, axis: int, faces: bool = False) -> np.ndarray:
-        return self.domain.position(axis, np.arange(self.cells[axis] + faces), faces)
+        along = self.axes[axis]
+        return all_edges(along) if faces else np.asarray(along.centres(np.arange(along.cells)))
+
+    def has_grid_of(self, other: "FileLayout") -> bool:
+        return self.dim == other.dim and all(map(same_edges, self.axes, map(all_edges, other.axes)))
+
+    def cropped(self, spans: Sequence[range]) -> Self:
+        """With these cells alone."""
+        axes = tuple(
+            axis if len(span) == axis.cells else StretchedAxis.between(all_edges(axis)[span.start : span.stop + 1])
+            for axis, span in zip(self.axes, spans, strict=True)
+        )
+        periodic = (wraps and new is old for wraps, new, old in zip(self.periodic, axes, self.axes, strict=True))
+        return replace(self, axes=axes, periodic=tuple(periodic))
 
     def shape(self, name: str) -> tuple[int, ...]:
         """The shape of one frame of a field."""
@@ -119,8 +185,12 @@ class FileLayout:
             for axis in range(self.dim):
                 for label, faces in ((AXES[axis], False), (f"{AXES[axis]}_face", True)):
                     file.create_dataset(label, data=self.coordinates(axis, faces)).make_scale(label)
-            if "velocity" in self.names:
+            if "velocity" in self.names or self.moves:
                 file.create_dataset("component", data=np.arange(3)).make_scale("component")
+            if self.moves:
+                offsets = _create_series(file, OFFSET, (3,), (TIMES_IN_A_CHUNK, 3), np.dtype("<f8"))
+                for dimension, scale in zip(offsets.dims, ("time", "component"), strict=True):
+                    dimension.attach_scale(file[scale])
             for name in self.names + (SOLID,) * self.has_solids:
                 self._create_field(file, name)
         return image.getvalue()

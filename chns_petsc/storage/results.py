@@ -12,6 +12,7 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
 from chns_petsc.schema.fields import face_axis, face_velocity
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.storage import exports, structure, surfaces
 from chns_petsc.storage.files import FIELDS_FILE, stored
 from chns_petsc.storage.folder import holds_run, read_case, read_status
@@ -27,11 +28,13 @@ def curl(velocity: np.ndarray, layout: FileLayout, right: int, up: int, strides:
     """
 
     def derivative(values: np.ndarray, axis: int) -> np.ndarray:
-        along, stride = -1 - list(strides).index(axis), strides[axis]
-        widths = stride * layout.domain.axes[axis].widths(stride * np.indices(values.shape, sparse=True)[along])
-        if layout.periodic[axis] and layout.cells[axis] % stride == 0:
-            return (np.roll(values, -1, along) - np.roll(values, 1, along)) / (2 * widths)
-        return np.gradient(values, axis=along, edge_order=2 if values.shape[along] > 2 else 1) / widths
+        along, stride, cells = -1 - list(strides).index(axis), strides[axis], layout.cells[axis]
+        if layout.periodic[axis] and cells % stride == 0:
+            count, centres = values.shape[along], layout.axes[axis].centres(np.arange(-stride, cells + 1, stride))
+            wrapped = values.take(np.arange(-1, count + 1), along, mode="wrap")
+            return np.gradient(wrapped, centres, axis=along).take(np.arange(1, count + 1), along)
+        centres = layout.coordinates(axis)[::stride]
+        return np.gradient(values, centres, axis=along, edge_order=2 if len(centres) > 2 else 1)
 
     return derivative(velocity[..., up], right) - derivative(velocity[..., right], up)
 
@@ -97,6 +100,17 @@ class Results:
         layout = self._contents().layout
         return tuple(layout.coordinates(axis, faces=axis == face_axis(name)) for axis in range(layout.dim))
 
+    def edges(self) -> tuple[np.ndarray, ...]:
+        """The x, y (and z) positions of the cells' edges, from one side of the box to the other."""
+        layout = self._contents().layout
+        return tuple(layout.coordinates(axis, faces=True) for axis in range(layout.dim))
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """For each frame, how far the box has moved along x, y (and z). Without [frame] it stays at zero."""
+        contents = self._contents()
+        return contents.offsets[:, : contents.layout.dim]
+
     def field(self, name: str, frame: int | None = None, *, time: float | None = None) -> np.ndarray:
         """One frame of a stored field, as it is stored."""
         contents = self._contents()
@@ -138,7 +152,10 @@ class Results:
     def structure_factor(self, frame: int | None = None, *, time: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Wave numbers k, and the mean S(k) over each shell of |∫ (φ − its mean) exp(−i k·x) dV|² / V."""
         phi, layout = self.field("phi", frame, time=time), self._contents().layout
-        return structure.structure_factor(phi, layout.domain, layout.periodic, self.solid)
+        if layout.is_stretched:
+            raise InputError(f"{self.folder}: {structure.NEEDS_EQUAL_CELLS}.")
+        domain = Domain(layout.size, layout.cells, layout.origin, layout.coordinate_system)
+        return structure.structure_factor(phi, domain, layout.periodic, self.solid)
 
     def structure_length(self, frame: int | None = None, *, time: float | None = None) -> float:
         """2π Σ S / Σ k S, the wavelength of the pattern."""

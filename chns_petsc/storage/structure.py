@@ -9,6 +9,10 @@ import numpy as np
 from chns_petsc.schema.sections.domain import Domain
 
 STRUCTURE_LENGTH = "structure_length"  # its name as a study's measure
+NEEDS_EQUAL_CELLS = (
+    "the structure factor is of a pattern that fills the box, and needs equal cells, but this grid is stretched. "
+    "Run the case without domain.fine"
+)
 
 
 def structure_factor(
@@ -48,7 +52,7 @@ def structure_factor(
     power = np.bincount(shells, (abs(modes) ** 2).ravel()) * domain.volume / volumes.sum()
     counts = np.bincount(shells, np.broadcast_to(stands_for, phi.shape).ravel())
     k = width * np.arange(len(counts))
-    kept = (k > 0) & (counts > 0) & (k <= np.pi / domain.widest * (1 + 1e-9))
+    kept = (k > 0) & (counts > 0) & (k <= np.pi / domain.resolution * (1 + 1e-9))
     return k[kept], power[kept] / counts[kept]
 
 

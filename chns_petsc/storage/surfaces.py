@@ -133,10 +133,10 @@ def in_space(mesh: Surface, layout: FileLayout) -> Surface:
         return mesh
     x, y = vertices.T
     if layout.axisymmetric:
-        sectors = int(np.clip(2 * math.pi * x.max(initial=0) / layout.domain.finest, FEWEST_SECTORS, MOST_SECTORS))
+        sectors = int(np.clip(2 * math.pi * x.max(initial=0) / layout.finest, FEWEST_SECTORS, MOST_SECTORS))
         copies = [np.c_[x * math.cos(a), y, x * math.sin(a)] for a in np.arange(sectors) * 2 * math.pi / sectors]
     else:
-        sectors, copies = 1, [np.c_[x, y, np.full_like(x, z)] for z in (0.0, layout.domain.finest)]
+        sectors, copies = 1, [np.c_[x, y, np.full_like(x, z)] for z in (0.0, layout.finest)]
     is_apart = (x != 0) | (not layout.axisymmetric)  # all copies of a vertex on the axis are one
     near, far = (
         cells + len(x) * is_apart[cells] * ((np.arange(sectors) + step) % len(copies))[:, None, None] for step in (0, 1)
@@ -160,9 +160,11 @@ def _to_the_sides(values: np.ndarray, layout: FileLayout, mirrors: Sides) -> np.
     values = np.pad(values, 1, "edge")
     for axis, wraps in enumerate(layout.periodic):
         layers = np.moveaxis(values, -1 - axis, 0)
+        widths = np.diff(layout.coordinates(axis, faces=True))
         for end, (side, first, second) in enumerate(((0, 1, 2), (-1, -2, -3))):
             if wraps:
-                layers[side] = (layers[1] + layers[-2]) / 2
+                layers[side] = (widths[-1] * layers[1] + widths[0] * layers[-2]) / (widths[0] + widths[-1])
             elif (axis, end) not in mirrors:
-                layers[side] = 1.5 * layers[first] - 0.5 * layers[second]
+                outer, inner = widths[side], widths[first]
+                layers[side] = layers[first] + (layers[first] - layers[second]) * outer / (outer + inner)
     return values

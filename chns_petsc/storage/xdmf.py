@@ -1,11 +1,12 @@
-"""fields.xdmf: XML that presents fields.h5 to ParaView 5.11 and older, which can't read fields.vtkhdf."""
+"""fields.xdmf: XML that presents fields.h5 to a ParaView that is too old for fields.vtkhdf."""
 
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from chns_petsc.schema.keys import AXES
 from chns_petsc.storage.files import FIELDS_FILE, XDMF, replacing
-from chns_petsc.storage.layout import SOLID, FileLayout
+from chns_petsc.storage.layout import OFFSET, SOLID, FileLayout
 from chns_petsc.storage.vtkhdf import VIEWED_FIELDS
 
 HEAD = b"""<?xml version="1.0"?>
@@ -15,15 +16,15 @@ HEAD = b"""<?xml version="1.0"?>
 _TAIL = b"</Grid></Domain></Xdmf>\n"
 
 
-def write_xdmf(folder: Path, layout: FileLayout, times: Sequence[float]) -> None:
+def write_xdmf(folder: Path, layout: FileLayout, times: Sequence[float], offsets: Sequence[Sequence[float]]) -> None:
     """Describe the frames at these times, which must be whole."""
     with replacing(folder / XDMF, durable=False) as draft, draft.open("wb") as file:  # a resume writes it anew
         file.write(HEAD)
-        file.writelines(_grid(layout, frame, time) for frame, time in enumerate(times))
+        file.writelines(_grid(layout, frame, time, offsets[frame]) for frame, time in enumerate(times))
         file.write(_TAIL)
 
 
-def extend_xdmf(folder: Path, layout: FileLayout, times: Sequence[float]) -> None:
+def extend_xdmf(folder: Path, layout: FileLayout, times: Sequence[float], offsets: Sequence[Sequence[float]]) -> None:
     """Add the last of these frames in place, since writing all again would take longer with every frame."""
     path = folder / XDMF
     if len(times) > 1 and path.exists() and path.stat().st_size > len(_TAIL):
@@ -31,26 +32,40 @@ def extend_xdmf(folder: Path, layout: FileLayout, times: Sequence[float]) -> Non
             end = file.seek(-len(_TAIL), os.SEEK_END)
             if file.read() == _TAIL:
                 file.seek(end)
-                file.write(_grid(layout, len(times) - 1, times[-1]) + _TAIL)
+                file.write(_grid(layout, len(times) - 1, times[-1], offsets[-1]) + _TAIL)
                 return
-    write_xdmf(folder, layout, times)
+    write_xdmf(folder, layout, times, offsets)
 
 
-def _grid(layout: FileLayout, frame: int, time: float) -> bytes:
+def _grid(layout: FileLayout, frame: int, time: float, offset: Sequence[float]) -> bytes:
     """XDMF lists axes in z, y, x order. A 2D grid is one cell thick, since ParaView reads no cells of a flat one."""
     flat = 3 - layout.dim
     points = [count + 1 for count in layout.cells + (1,) * flat]
-    origin, spacing = layout.origin + (0.0,) * flat, layout.spacing + (min(layout.spacing),) * flat
-    item = '<DataItem Dimensions="3" NumberType="Float" Precision="8" Format="XML">{}</DataItem>'
-    vectors = "".join(item.format(_words(vector[::-1])) for vector in (origin, spacing))
+    if layout.is_stretched:
+        topology, geometry = "3DRectMesh", "VXVYVZ"
+        edges = zip(AXES[: layout.dim], points, strict=False)
+        items = [_doubles(count, "HDF", f"{FIELDS_FILE}:/{name}_face") for name, count in edges]
+        items += [_listed((0.0, layout.finest))] * flat
+    else:
+        topology, geometry = "3DCoRectMesh", "ORIGIN_DXDYDZ"
+        items = [_listed(it[::-1]) for it in (layout.origin + (0.0,) * flat, layout.spacing + (layout.finest,) * flat)]
     lines = [
         f'<Grid Name="frame {frame}"><Time Value="{float(time)}"/>',
-        f'<Topology TopologyType="3DCoRectMesh" Dimensions="{_words(points[::-1])}"/>',
-        f'<Geometry GeometryType="ORIGIN_DXDYDZ">{vectors}</Geometry>',
+        f'<Topology TopologyType="{topology}" Dimensions="{_words(points[::-1])}"/>',
+        f'<Geometry GeometryType="{geometry}">{"".join(items)}</Geometry>',
         *(_attribute(layout, name, frame) for name in VIEWED_FIELDS if name in layout.names),
         *[_attribute(layout, SOLID, frame)] * layout.has_solids,
+        *[f'<Attribute Name="{OFFSET}" Center="Grid">{_listed(offset)}</Attribute>'] * layout.moves,
     ]
     return "\n".join([*lines, "</Grid>\n"]).encode()
+
+
+def _doubles(count: int, form: str, content: str) -> str:
+    return f'<DataItem Dimensions="{count}" NumberType="Float" Precision="8" Format="{form}">{content}</DataItem>'
+
+
+def _listed(numbers: Sequence[float]) -> str:
+    return _doubles(len(numbers), "XML", _words(numbers))
 
 
 def _attribute(layout: FileLayout, name: str, frame: int) -> str:

@@ -22,7 +22,7 @@ from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.requirements import check_build
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.storage.folder import read_case, read_status
-from chns_petsc.storage.structure import STRUCTURE_LENGTH
+from chns_petsc.storage.structure import NEEDS_EQUAL_CELLS, STRUCTURE_LENGTH
 from chns_petsc.studies.members import raise_faults
 from chns_petsc.studies.outcomes import ERROR_FILE, holds_current_run, split_diagnostic
 from chns_petsc.studies.plan import Member, Study
@@ -44,6 +44,7 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
                 check_build(member.case, ranks)
                 preflight.check_schedules(member.case)
                 preflight.check_data(member.case, MPI.COMM_SELF)
+                _check_structure(study, member.case)
                 trial = _trial_case(member.case)
                 open_sides = tuple(side.is_open for *_, side in named_sides(trial))
                 measured = trial.output.probes, trial.output.integrals, bool(trial.output.drops_every), trial.solids
@@ -64,6 +65,12 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
             if column not in known:
                 hint = suggestion(column, known, length=10_000)
                 raise InputError(f"diagnostics: there is no column {quote(column)}; {hint}")
+
+
+def _check_structure(study: Study, case: Case) -> None:
+    is_wanted = any(split_diagnostic(text)[1] == STRUCTURE_LENGTH for text in study.diagnostics)
+    if is_wanted and case.domain.is_stretched and STRUCTURE_LENGTH not in dict(case.output.integrals):
+        raise InputError(f"diagnostics: {NEEDS_EQUAL_CELLS}, or leave out {STRUCTURE_LENGTH}")
 
 
 def _memory_faults(members: Sequence[Member], world: MPI.Intracomm, group_size: int) -> list[tuple[int, str]]:

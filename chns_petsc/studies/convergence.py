@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -11,12 +12,12 @@ import numpy as np
 
 from chns_petsc.storage.files import FIELDS_FILE, replacing
 from chns_petsc.storage.frames import read_contents, read_from
+from chns_petsc.storage.remapping import AxisMap, read_window, remapped, slabs
 from chns_petsc.storage.results import Results
 from chns_petsc.studies.folder import RICHARDSON
 from chns_petsc.studies.outcomes import MemberOutcome
 from chns_petsc.studies.plan import Study
 
-SLAB_VALUES = 2**22  # read at a time, so that no whole field need fit on one rank
 ROUND_OFF = 1e-12  # a difference below this fraction of the quantity says nothing about the order
 
 
@@ -60,29 +61,33 @@ def richardson_estimates(estimates: Sequence[Estimate], ratio: int, extrapolate:
 def _slabs(coarse: Path, fine: Path, name: str) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Two runs' last frames, a slab at a time: the coarse values, and the fine ones' means over the same cells."""
     low, high = read_contents(coarse / FIELDS_FILE), read_contents(fine / FIELDS_FILE)
-    shape, dim = low.layout.shape(name), low.layout.dim
-    ratio = high.layout.cells[0] // low.layout.cells[0]
-    thickness = max(1, SLAB_VALUES // (math.prod(shape[1:]) * ratio**dim))
+    grids = zip(high.layout.axes, high.layout.periodic, low.layout.axes, strict=True)
+    # The values are those at the centres, so about an axis too the means are plain ones.
+    maps = [AxisMap.onto(stored, wraps, axis, np.arange(axis.cells + 1)) for stored, wraps, axis in grids]
 
-    def read(folder: Path, frame: int, first: int, count: int) -> np.ndarray:
-        return read_from(folder / FIELDS_FILE, lambda file: file[name][frame, first : first + count]).astype(float)
+    def means(part: Sequence[AxisMap], file: h5py.File) -> np.ndarray:
+        read = partial(read_window, file[name], len(high.times) - 1, [axis.cell_indices() for axis in part])
+        if name == "velocity":
+            return np.stack([remapped(read(component), part) for component in range(3)], axis=-1)
+        return remapped(read(), part)
 
-    for first in range(0, shape[0], thickness):
-        values = read(coarse, len(low.times) - 1, first, thickness)
-        finer = read(fine, len(high.times) - 1, first * ratio, thickness * ratio)
-        nested = [length for count in values.shape[:dim] for length in (count, ratio)]
-        means = finer.reshape(*nested, *shape[dim:]).mean(axis=tuple(range(1, 2 * dim, 2)))
-        yield slice(first, first + len(values)), values, means
+    def values(slab: slice, file: h5py.File) -> np.ndarray:
+        return np.asarray(file[name][len(low.times) - 1, slab], dtype=float)
+
+    for slab, part in slabs(maps):
+        coarser = read_from(coarse / FIELDS_FILE, partial(values, slab))
+        yield slab, coarser, read_from(fine / FIELDS_FILE, partial(means, part))
 
 
 def _norms(coarse: MemberOutcome, fine: MemberOutcome, name: str) -> dict[str, tuple[float, float]]:
     """By norm, the size of the fine field and of its difference from the coarse one."""
-    squares, largest = np.zeros(2), np.zeros(2)
-    for _, values, means in _slabs(coarse.folder, fine.folder, name):
+    squares, largest, domain = np.zeros(2), np.zeros(2), coarse.member.case.domain
+    for slab, values, means in _slabs(coarse.folder, fine.folder, name):
         pointwise = np.stack([means, means - values]) ** 2
         pointwise = (pointwise.sum(axis=-1) if name == "velocity" else pointwise).reshape(2, -1)
-        squares, largest = squares + pointwise.sum(axis=1), np.maximum(largest, pointwise.max(axis=1))
-    mean_squares = squares / math.prod(coarse.member.case.domain.cells)
+        volumes = domain.volumes((*[0] * (domain.dim - 1), slab.start), (*domain.cells[:-1], len(values)))
+        squares, largest = squares + pointwise @ volumes.ravel(), np.maximum(largest, pointwise.max(axis=1))
+    mean_squares = squares / domain.volume
     return {"rms": tuple(np.sqrt(mean_squares).tolist()), "max": tuple(np.sqrt(largest).tolist())}
 
 
@@ -110,7 +115,7 @@ def estimate_series(study: Study, series: Sequence[MemberOutcome]) -> list[Estim
 
     def estimate(level: MemberOutcome, quantity: str, value: float, difference: float) -> Estimate:
         member = level.member
-        h, dt = member.case.domain.widest, math.nan if member.case.time.adaptive else member.case.time.dt
+        h, dt = member.case.domain.resolution, math.nan if member.case.time.adaptive else member.case.time.dt
         return Estimate(member.series, quantity, member.stage["level"], h, dt, value, difference)
 
     found, shrinkages = [], {}

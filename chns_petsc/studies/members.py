@@ -6,11 +6,14 @@ from typing import Any
 
 from chns_petsc.case import Case
 from chns_petsc.errors import InputError
+from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.petsc_options import join_options, why_refused
 from chns_petsc.schema.sections import TOP_KEYS
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.spelling import quote
 from chns_petsc.simulation.runtime import prints_each_step
 from chns_petsc.stepping.schedule import final_time, reached
+from chns_petsc.storage.layout import fine_ends
 from chns_petsc.studies.naming import folder_name, settings_label, short_keys, value_text
 from chns_petsc.studies.plan import Convergence, Member, Scaling, grouped
 
@@ -91,7 +94,7 @@ def _stages(case: Case, convergence: Convergence | None, scaling: Scaling | None
         for level in range(convergence.levels):
             factor, changes = convergence.ratio**level, Settings()
             if convergence.refine != "dt":
-                changes["domain.cells"] = [count * factor for count in case.domain.cells]
+                changes |= _refined(case.domain, factor)
             if _divides_dt(case, convergence):
                 changes["time.dt"] = case.time.dt / factor
             yield {"level": level}, case.replace(changes)
@@ -99,15 +102,29 @@ def _stages(case: Case, convergence: Convergence | None, scaling: Scaling | None
         for mode in scaling.modes:
             for ranks in scaling.ranks:
                 growth = ranks / scaling.ranks[0] if mode == "weak" else 1.0
-                yield {"mode": mode, "ranks": ranks}, case.replace({"domain.cells": _grown(case.domain.cells, growth)})
+                yield {"mode": mode, "ranks": ranks}, case.replace(_grown(case.domain, growth))
     else:
         yield {}, case
 
 
-def _grown(cells: tuple[int, ...], growth: float) -> list[int]:
+def _refined(domain: Domain, factor: float) -> Settings:
+    """Cells that are `factor` times narrower everywhere. The fine ones cover what the domain's do, even for "auto"."""
+    if not domain.is_stretched:
+        return {"domain.cells": [round(count * factor) for count in domain.cells]}
+    if factor == 1:
+        return {}
+    fine = {name: list(fine_ends(axis)) for name, axis in zip(AXES, domain.axes, strict=False) if axis.is_stretched}
+    width, growth = (domain.cell_size or 0.0) / factor, 1 + (domain.growth - 1) / factor
+    return {"domain.cell_size": width, "domain.fine": fine, "domain.growth": growth}
+
+
+def _grown(domain: Domain, growth: float) -> Settings:
     """About `growth` times the cells in the same box. Each count stays as good for multigrid: a multiple of up to 8."""
+    cells, factor = domain.cells, growth ** (1 / domain.dim)
+    if domain.is_stretched:
+        return _refined(domain, factor)
     units = [min(8, count & -count) for count in cells]
-    return [unit * round(count * growth ** (1 / len(cells)) / unit) for count, unit in zip(cells, units, strict=True)]
+    return {"domain.cells": [unit * round(count * factor / unit) for count, unit in zip(cells, units, strict=True)]}
 
 
 def _divides_dt(case: Case, convergence: Convergence) -> bool:
@@ -125,7 +142,7 @@ def _check_refinable(case: Case, convergence: Convergence) -> None:
     if _divides_dt(case, convergence) and time.adaptive:
         raise InputError('an adaptive run has no dt to refine; put "time.adaptive" = false in [set], or refine "h"')
     if case.stages.values and case.last_time == math.inf:
-        raise InputError('the levels must meet at one time, which [stages] leave open; sweep "domain.cells" instead')
+        raise InputError("the levels must meet at one time, which [stages] leave open; sweep the grid instead")
     if _divides_dt(case, convergence) and not reached(time.end, final_time(time.end, time.dt)):
         raise InputError(f"time.end = {time.end:g} must be a multiple of time.dt = {time.dt:g}, for all levels to meet")
     if missing := [name for name in convergence.fields or () if name not in case.output.fields]:

@@ -13,6 +13,7 @@ from chns_petsc.console import write_line
 from chns_petsc.errors import ChnsError
 from chns_petsc.mesh.partition import usable_ranks
 from chns_petsc.parallel import groups_of, together_sleeping
+from chns_petsc.simulation.grid_text import by
 from chns_petsc.simulation.progress import editing_warnings
 from chns_petsc.simulation.simulation import Simulation
 from chns_petsc.simulation.stopping import StopTests, catching_signals
@@ -65,7 +66,8 @@ class Request:
             write_line(text)
 
     def announce(self, case: Case) -> Case:
-        self.say(f"  epsilon = {case.physics.epsilon:.4g}, {' x '.join(map(str, case.domain.cells))} cells")
+        finest = f", stretched from {case.domain.resolution:.4g}" * case.domain.is_stretched
+        self.say(f"  epsilon = {case.physics.epsilon:.4g}, {by(case.domain.cells)} cells{finest}")
         return case
 
     def simulate(self, case: Case, measure: Callable[[Simulation], T]) -> T:

@@ -18,6 +18,7 @@ def cell_edges(case: Case) -> list[np.ndarray]:
 
 
 def rms(values: np.ndarray) -> float:
+    """Of samples that count alike. For a field on a stretched grid, see `Norms`."""
     return float(np.sqrt(np.mean(values**2)))
 
 

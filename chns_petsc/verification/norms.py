@@ -1,7 +1,7 @@
 """The errors of a run against a manufactured solution, in the paper's norms. No field is gathered."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 
 import numpy as np
@@ -22,11 +22,31 @@ class Norms:
         comm, domain, periodic = simulation.comm, simulation.case.domain, simulation.case.boundary.periodic
         self._block = Block(comm, Partition.even(domain.cells, comm.size), periodic, domain.axes)
         self._halo = Halo(self._block, [GhostRule([(math.inf, math.inf)] * domain.dim)], corners=False)
-        self._volume, self.close = domain.volume / math.prod(domain.cells), self._block.cleanup.close
+        self._domain, self.close = domain, self._block.cleanup.close
 
-    def l2(self, *components: Array) -> float:
-        squares = self._block.comm.allreduce(sum(float(np.sum(component**2)) for component in components))
-        return math.sqrt(squares * self._volume)
+    def _cells(self, axis: int) -> Array:
+        """This rank's indices along an axis, ready to broadcast."""
+        return self._block.start[axis] + np.arange(self._block.count[axis]).reshape(-1, *(1,) * axis)
+
+    def _volumes(self, face_axis: int | None) -> Array:
+        """Of this rank's cells, or the control volumes of their lower faces along an axis."""
+        block, volumes = self._block, np.ones(())
+        for j, axis in enumerate(block.axes):
+            cells = self._cells(j)
+            volumes = volumes * (axis.distances(cells) if j == face_axis else axis.widths(cells))
+            if j == 0:
+                volumes = volumes * self._domain.circumference(self._domain.position(0, cells, face_axis == 0))
+        return volumes
+
+    def _norm(self, parts: Iterable[tuple[int | None, Array]]) -> float:
+        squares = sum(float(np.sum(values**2 * self._volumes(face_axis))) for face_axis, values in parts)
+        return math.sqrt(self._block.comm.allreduce(squares))
+
+    def l2(self, values: Array) -> float:
+        return self._norm([(None, values)])
+
+    def l2_on_faces(self, components: Iterable[Array]) -> float:
+        return self._norm(enumerate(components))
 
     def h1(self, values: Array) -> float:
         """‖e‖ + ‖De‖, with no slope at a wall."""
@@ -34,7 +54,9 @@ class Norms:
         block.owned(padded)[...] = values
         self._halo(padded)
         jumps = (values - block.owned(np.roll(padded, stride)) for stride in block.strides)
-        return self.l2(values) + self.l2(*(jump / block.distances(axis) for axis, jump in enumerate(jumps)))
+        return self.l2(values) + self.l2_on_faces(
+            jump / block.axes[j].distances(self._cells(j)) for j, jump in enumerate(jumps)
+        )
 
 
 def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
@@ -63,7 +85,7 @@ def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
         while not simulation.finished:
             simulation.step()
             phi, mu = norms.h1(error("phi")), norms.h1(error("mu"))
-            u, p = norms.l2(*map(error, components)), norms.l2(error("p"))
+            u, p = norms.l2_on_faces(map(error, components)), norms.l2(error("p"))
             levels.append((phi, mu, u, p))
     largest, summed = np.max(levels, axis=0), np.sqrt(dt * np.sum(np.square(levels), axis=0))
     found = {"phi": float(largest[0]), "mu": float(summed[1]), "u": float(largest[2]), "p": float(summed[3])}

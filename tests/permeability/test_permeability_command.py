@@ -42,6 +42,13 @@ def typed(tmp_path, monkeypatch, capsys):
     return run
 
 
+def test_a_stretched_case_is_refused_with_the_cells_that_serve(typed):
+    Path("far.toml").write_text("[domain]\nsize = [1, 3]\ncell_size = 0.125\nfine = { y = [0, 1] }\n")
+    stored, printed = typed("far.toml", status=2)
+    assert stored is None and "domain.fine" in printed.err and "--cells 8 24" in printed.err
+    assert typed("far.toml --cells 8 24")[0]["cells"] == [8, 24]
+
+
 def test_a_scan_on_two_ranks(tmp_path):
     np.savez_compressed(tmp_path / "rock.npz", pore=SLIT == 0, voxel_size=2e-6, credit="nobody")
     words = "permeability", "rock.npz", "--voxel", "2", "µm", "--invert", "-permeability_ksp_converged_reason"

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from mpi4py import MPI
 from support.small_runs import NO_FLOW, oval, run
 from support.stored_runs import make_case, points, write_run
@@ -14,20 +13,6 @@ from chns_petsc.plotting.planes import Slicer
 from chns_petsc.plotting.populations import draw_drops, draw_structure
 from chns_petsc.plotting.surface_views import Sheet, camera, render
 from chns_petsc.storage.surfaces import contour
-
-
-@pytest.fixture
-def figures(monkeypatch):
-    """The figures by the name of their file. They are not rendered, which would take most of the time."""
-    saved = {}
-
-    def record(figure, draft):
-        saved[draft.name.split(".", 2)[2]] = figure
-        draft.touch()
-
-    monkeypatch.setattr(Figure, "savefig", record)
-    return saved
-
 
 PLANES = {"boundary__x": "free-slip", "boundary__y_max": "free-slip"}
 

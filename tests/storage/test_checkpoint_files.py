@@ -24,7 +24,7 @@ def state(step):
 
 def checkpoints(folder, comm=MPI.COMM_SELF, axis=0, steps=()):
     block = make_block(CASE, comm, axis)
-    store = Checkpoints(folder, block)
+    store = Checkpoints(folder, block, CASE.domain.axes)
     for step in steps:
         arrays, scalars = state(step)
         store.write(owned(arrays, block), scalars)
@@ -98,10 +98,10 @@ def test_no_flipped_bit_gives_a_wrong_state(tmp_path):
 def test_another_grid_or_a_newer_format_is_refused_without_falling_back(tmp_path):
     store = checkpoints(tmp_path, steps=(1, 2))
     with pytest.raises(InputError, match=r"another grid.*initial\.file"):
-        Checkpoints(tmp_path, make_block(make_case((7, 5, 5)), MPI.COMM_SELF)).read()
+        Checkpoints(tmp_path, make_block(other := make_case((7, 5, 5)), MPI.COMM_SELF), other.domain.axes).read()
     with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(InputError, match=r"format version 5.*Upgrade"):
         store.read()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from support.launch import Job, run_python, run_script
-from support.stored_runs import make_block, make_case, owned, ramp, ramp_fields, write_run
+from support.stored_runs import make_block, make_case, owned, points, ramp, ramp_fields, stretched_case, write_run
 
 from chns_petsc.errors import ChnsError, InputError
 from chns_petsc.storage.fields import FieldWriter
@@ -96,6 +96,22 @@ for moment in reader.GetOutputInformation(0).Get(reader.GetExecutive().TIME_STEP
     rows.append(np.column_stack([np.full(len(bounds), moment), (bounds[:, ::2] + bounds[:, 1::2]) / 2, *arrays]))
 np.save(sys.argv[2], rows)
 """
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_paraview_finds_each_value_of_a_stretched_grid_at_its_place(tmp_path, dim):
+    pytest.importorskip("vtkmodules", minversion="9.7")
+    case = stretched_case(dim, domain__cell_size=0.1)
+    write_run(tmp_path, case, MPI.COMM_SELF, solid=ramp(*points(case)) / 1000)
+    read = list(read_vtk(tmp_path))
+    assert [moment for moment, _, _ in read] == [0, 0.5, 1]
+    for moment, centres, arrays in read:
+        np.testing.assert_allclose(arrays["phi"], ramp(*centres) + 10 * moment)
+        np.testing.assert_allclose(arrays["velocity"][:, 1], 2 * arrays["phi"])
+        np.testing.assert_allclose(arrays["solid"], ramp(*centres) / 1000)
+    run_python("-c", READ_XDMF, tmp_path / "fields.xdmf", tmp_path / "read.npy")
+    moment, *centres, phi, _, _, _ = np.load(tmp_path / "read.npy").T
+    np.testing.assert_allclose(phi, ramp(*centres[:dim]) + 10 * moment, atol=1e-12)
 
 
 @pytest.mark.parametrize("cells", GRIDS)

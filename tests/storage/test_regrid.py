@@ -6,9 +6,10 @@ import math
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support.stored_runs import make_block, make_case, points, write_run
+from support.stored_runs import make_block, make_case, points, ramp_fields, stretched_case, write_run
 
 from chns_petsc.errors import InputError
+from chns_petsc.storage import remapping
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.regrid import read_initial
 
@@ -126,6 +127,60 @@ def test_a_step_at_the_axis_is_refined_within_its_bounds(tmp_path):
     old = make_case((6, 2), output__fields=["phi"], physics__flow=False, **about_an_axis(0.0))
     write_run(tmp_path, old, ALONE, fields=lambda *_: {"phi": np.array([[1, 0.9, -1, -1, -1, -1]] * 2)})
     assert abs(read_whole(tmp_path, old.replace({"domain.cells": [600, 2]}))[0]).max() == pytest.approx(1, abs=1e-12)
+
+
+def mass(case, values):
+    """By the volumes between the edges."""
+    x, *others = (axis.edges(np.arange(axis.cells + 1)) for axis in case.domain.axes)
+    sizes = [np.diff(np.pi * x**2 if case.domain.axisymmetric else x), *map(np.diff, others)]
+    return (values * math.prod(np.ix_(*sizes[::-1]))).sum()
+
+
+@pytest.mark.parametrize(
+    ("dim", "more"),
+    [(2, {}), (2, {"boundary__x": "periodic", "boundary__y": "periodic"}), (3, {}), (2, about_an_axis(0.0))],
+)
+def test_mass_and_bounds_are_kept_between_any_grids_in_any_slabs(tmp_path, monkeypatch, dim, more):
+    left, more = more.get("domain__origin", [-1.0])[0], more | {"output__fields": ["phi", *"uvw"[:dim]]}
+    cases = [
+        stretched_case(dim, {"x": [left + 0.5, left + 0.8], "y": [0.9, 1.4]}, **more),
+        stretched_case(dim, {"x": [left, left + 0.3], "y": [2.0, 2.2]}, domain__cell_size=0.07, **more),
+        make_case((17, 11, 4)[:dim], **more),
+    ]
+    for number, old in enumerate(cases):
+        folder, stored = write_run(tmp_path / str(number), old, ALONE, [10], rough), rough(old, 10)["phi"]
+        for new in cases:
+            phi, velocity = read_whole(folder, new)
+            assert mass(new, phi) == pytest.approx(mass(old, stored), abs=1e-13)
+            assert stored.min() - 1e-14 <= phi.min() <= phi.max() <= stored.max() + 1e-14
+            block = OwnedBlock(ALONE, cells := new.domain.cells, (3, 2, 1)[:dim], (cells[0] - 3, 7, 3)[:dim])
+            with monkeypatch.context() as patch:
+                patch.setattr(remapping, "SLAB_VALUES", 100)
+                part, moving = read_initial(folder, new, block)
+            np.testing.assert_allclose([part, *moving], [it[block.slices] for it in (phi, *velocity)], atol=1e-13)
+
+
+def test_cells_that_both_grids_have_keep_their_bits(tmp_path):
+    old, new = stretched_case(), stretched_case(fine={"x": [-0.7, 0.1], "y": [0.9, 2.0]})
+    phi, velocity = read_whole(write_run(tmp_path, old, ALONE, [10], lambda *it: ramp_fields(*it) | rough(*it)), new)
+
+    def shared(case, values):
+        x, y = points(case)
+        return values[(abs(x + 0.35) < 0.15) & (abs(y - 1.15) < 0.25)]
+
+    for name, values in zip(("phi", "u", "v"), (phi, *velocity), strict=True):
+        assert shared(new, values).size == 6 * 10
+        np.testing.assert_array_equal(shared(new, values), shared(old, rough(old, 10)[name]))
+
+
+@pytest.mark.parametrize("stored", [["phi", "u", "v"], ["phi", "velocity"]])
+def test_a_linear_field_crosses_wide_cells_unchanged(tmp_path, stored):
+    old, new = stretched_case(output__fields=stored), stretched_case(fine={"x": [0.0, 0.2], "y": [1.8, 2.0]})
+    phi, (u, _) = read_whole(write_run(tmp_path, old, ALONE, [0]), new)
+    x, y = points(new)
+    inside = (abs(x + 0.25) < 0.4) & (abs(y - 1.4) < 0.6)  # the cells at the walls have no slope
+    np.testing.assert_allclose(phi[inside], (x + 10 * y)[inside])
+    np.testing.assert_allclose(u[inside], (points(new, 0)[0] + 10 * y)[inside])
 
 
 def test_another_body_is_refused(tmp_path):

@@ -114,7 +114,7 @@ def fail_in_every_way(root, comm):
     fields = owned(ramp_fields(case, 15), block)
     folder = write_run(root, case, comm)
     writer, table = FieldWriter(folder, case, block, resume_step=10), TableWriter(DIAGNOSTICS_TABLE, folder, comm)
-    store = Checkpoints(folder, block)
+    store = Checkpoints(folder, block, case.domain.axes)
     store.write({"phi": fields["phi"]}, {"step": 10})
     with pytest.raises(ChnsError, match="Could not create the folder"):
         RunFolder.create(folder / "case.toml" / "below a file", "case", comm)

@@ -51,8 +51,8 @@ def test_a_sample_resumes_to_the_state_of_an_unbroken_run(sample, tmp_path):
 
 def test_each_version_says_what_its_x_is(sample):
     layout = read_contents(sample / "fields.h5").layout
-    assert layout.axisymmetric == (sample_version(sample) == 2) == Results(sample).case.domain.axisymmetric
-    assert layout.domain.volume == pytest.approx(np.pi * 1.5**2 if layout.axisymmetric else 1.5)
+    assert layout.axisymmetric == (sample_version(sample) >= 2) == Results(sample).case.domain.axisymmetric
+    assert layout.size == pytest.approx((1.5, 1.0))
 
 
 def test_the_last_faces_hold_what_leaves():
@@ -78,7 +78,7 @@ def test_version_1_rises_when_a_resume_opens_a_side(tmp_path):
     case = Results(folder).case.replace({"time.end": 0.06, "boundary.y_min": inflow, "boundary.y_max": "pressure"})
     with Simulation(case, output=folder, resume=True, allow_change=True, quiet=True) as simulation:
         simulation.run()
-    assert (sample_version(SAMPLES[0]), sample_version(folder)) == (1, 2)
+    assert (sample_version(SAMPLES[0]), sample_version(folder)) == (1, 3)
     np.testing.assert_array_equal(Results(folder).field("v", 2), Results(SAMPLES[0]).field("v"))
     assert Results(folder).field("v")[-1].mean() == pytest.approx(1)
 

@@ -8,7 +8,8 @@ import pytest
 from support.studies import study, table, write_study
 
 from chns_petsc import Results
-from chns_petsc.studies import convergence, figures
+from chns_petsc.storage import remapping
+from chns_petsc.studies import figures
 from chns_petsc.studies.convergence import Estimate, richardson_estimates
 
 
@@ -62,7 +63,7 @@ def finest(folder):
 
 
 def test_the_estimates_find_the_true_error_of_a_shear_wave(tmp_path, monkeypatch):
-    monkeypatch.setattr(convergence, "SLAB_VALUES", 1200)  # several slabs, the last of them thinner
+    monkeypatch.setattr(remapping, "SLAB_VALUES", 1200)  # several slabs, the last of them thinner
     assert study(write_study(tmp_path, 'diagnostics = ["energy_kinetic"]\n[convergence]', SHEAR_WAVE)) == 0
     energy, velocity = (finest(tmp_path)["", name] for name in ("energy_kinetic", "velocity (rms)"))
     assert [float(row["order"]) for row in (energy, velocity)] == pytest.approx([2, 2], abs=0.1)
@@ -79,6 +80,29 @@ def test_the_estimates_find_the_true_error_of_a_shear_wave(tmp_path, monkeypatch
     with h5py.File(tmp_path / "out/level=2/richardson.h5") as file:
         assert np.std(file["velocity"][:, 0, 0, 0] - cell_means(16)) < 0.1 * error
     assert (tmp_path / "out/convergence.png").exists()
+
+
+def test_a_stretched_grid_is_refined_everywhere_and_the_true_error_is_found(tmp_path):
+    grid = "size = [0.2, 1.0], cell_size = 0.05, fine = { y = [0.32, 0.5] }, growth = 1.3"
+    case = f"""
+        domain = {{ {grid} }}
+        boundary = {{ x = "periodic" }}
+        physics = {{ epsilon = 0.5, mobility = 1.0, viscosity = 0.2, capillarity = 1.0 }}
+        initial = {{ phi = "1", velocity = ["sin(pi * y)", "0"] }}
+        time = {{ dt = 0.05, end = 0.5 }}
+    """
+    assert study(write_study(tmp_path, "[convergence]", case)) == 0
+    runs = [Results(tmp_path / f"out/level={level}") for level in range(3)]
+    assert [run.case.domain.growth for run in runs] == pytest.approx([1.3, 1.15, 1.075])
+    for level, run in enumerate(runs):
+        edges = run.edges()[1]
+        fine = np.flatnonzero(np.isclose(np.diff(edges), 0.05 / 2**level))
+        assert edges[[fine[0], fine[-1] + 1]] == pytest.approx([0.3, 0.5])
+    row, decay = finest(tmp_path)["", "velocity (rms)"], math.exp(-(math.pi**2) * 0.2 * 0.5)
+    error = runs[2].velocity()[:, 0, 0] + decay * np.diff(np.cos(np.pi * edges)) / (np.pi * np.diff(edges))
+    assert (float(row["h"]), float(row["order"])) == (pytest.approx(0.0125), pytest.approx(2, abs=0.3))
+    assert float(row["value"]) == pytest.approx(decay / math.sqrt(2), rel=0.01)
+    assert float(row["error_estimate"]) == pytest.approx(math.sqrt(error**2 @ np.diff(edges)), rel=0.3)
 
 
 def test_each_setting_of_a_sweep_is_a_series_and_a_failed_level_is_left_out(tmp_path):

@@ -27,6 +27,15 @@ PIPE = {
     "boundary.y_max": {"type": "outflow", "phi": -1},
     "initial.phi": "tanh((0.32 - sqrt(0.6 * x**2 + 1.4 * (y - 0.5)**2)) / (sqrt(2) * epsilon))",
 }
+# The oval in a corner of a larger box, with wide cells beyond it.
+STRETCHED = {
+    "domain.size": [3.0, 2.3],
+    "domain.cell_size": 0.05,
+    "domain.fine": {"x": [0.2, 1.2], "y": [0.1, 0.9]},
+    "domain.growth": 1.25,
+    "time.end": 0.04,
+    "output.fields_every": 0.02,
+}
 ENDLESS = {"time.end": 1e6, "output.fields_every": 1.0}
 
 

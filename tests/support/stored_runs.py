@@ -22,6 +22,13 @@ def make_case(cells=(13, 8), **changes):
     return Case.from_dict(tables).replace({key.replace("__", "."): value for key, value in changes.items()})
 
 
+def stretched_case(dim=2, fine=None, **changes):
+    """On the box of `make_case`. In 3D, z is uniform."""
+    fine = fine or {"x": [-0.5, -0.2], "y": [0.9, 1.4]}
+    grid = {"domain__cell_size": 0.05, "domain__fine": fine, "domain__growth": 1.25, "initial__phi": "1"}
+    return make_case((4,) * dim, **{**grid, **changes})
+
+
 def make_block(case, comm, axis=0):
     """This rank's slab of the grid, cut across `axis`."""
     cells = case.domain.cells
@@ -33,10 +40,7 @@ def make_block(case, comm, axis=0):
 def points(case, face_axis=None):
     """x, y (and z) of all cell centres, or of all lower faces on one axis."""
     domain = case.domain
-    lines = [
-        domain.origin[a] + (np.arange(domain.cells[a]) + 0.5 * (a != face_axis)) * domain.spacing[a]
-        for a in range(domain.dim)
-    ]
+    lines = [axis.edges(np.arange(axis.cells) + 0.5 * (a != face_axis)) for a, axis in enumerate(domain.axes)]
     return np.meshgrid(*lines[::-1], indexing="ij")[::-1]
 
 
