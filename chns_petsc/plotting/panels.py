@@ -66,7 +66,8 @@ def _energy(table: Columns, case: Case) -> list[TimeSeries]:
         TimeSeries("relative residual of the energy law", _of_steps(table, residual), logarithmic=True),
     ]
     if case.physics.flow:
-        panels.insert(2, of_energy("kinetic energy", {"": table["energy_kinetic"]}, from_zero=True))
+        name = "kinetic energy" + ", as seen from the box" * bool(case.frame.axes)
+        panels.insert(2, of_energy(name, {"": table["energy_kinetic"]}, from_zero=True))
     return panels
 
 
@@ -129,6 +130,24 @@ def _region(table: Columns, case: Case) -> list[TimeSeries]:
             TimeSeries(name, curves, f"{name}, {next(iter(curves))}", least_span=0.01 * scale, dimension=dimension)
         )
     return panels
+
+
+def _frame(table: Columns, case: Case) -> list[TimeSeries]:
+    def by_axis(quantity: str, prefix: str, dimension: units.Dimension) -> TimeSeries:
+        curves = {f"${axis}$": table[f"{prefix}_{axis}"] for axis in case.frame.axes}
+        alone = f"{quantity}, {next(iter(curves))}"
+        return TimeSeries(quantity if len(curves) > 1 else alone, curves, alone, dimension=dimension)
+
+    if not case.frame.axes:
+        return []
+    table = table | {
+        f"place_{axis}": table[f"plus_centroid_{axis}"] - table[f"frame_{axis}"] for axis in case.frame.axes
+    }
+    return [
+        by_axis("offset of the box", "frame", units.LENGTH),
+        by_axis("velocity of the box", "frame_velocity", units.SPEED),
+        *[by_axis(r"centroid of $\phi > 0$ in the box", "place", units.LENGTH)] * (case.frame.follow == "plus"),
+    ]
 
 
 def _sides(table: Columns, case: Case) -> list[TimeSeries]:
@@ -207,5 +226,5 @@ def _integrals(table: Columns, case: Case) -> list[TimeSeries]:
 
 HISTORY_FIGURES = {
     **{"energy": _energy, "invariants": _invariants, "solver": _solver, "region": _region, "shape": _shape},
-    **{"sides": _sides, "solids": _solids, "integrals": _integrals},
+    **{"frame": _frame, "sides": _sides, "solids": _solids, "integrals": _integrals},
 }

@@ -38,7 +38,9 @@ def protect_source(case: Case, path: Path | None, comm: MPI.Intracomm) -> None:
     source = case.initial.file
     if source is None or path is None:
         return
-    if on_root(comm, f"read {path}", lambda: source.resolve() in (path.resolve(), path.resolve() / FIELDS_FILE)):
+    if on_root(
+        comm, f"read {path}", lambda: source.resolve() in [path.resolve() / it for it in ("", FIELDS_FILE, CHECKPOINT)]
+    ):
         raise InputError(
             f"initial.file: {source} is of the run in {path}, which the new run would replace. Choose another --output."
         )

@@ -34,6 +34,7 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
         f"Case {case.name}: {by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case))} of memory",
         *describe_stretching(case.domain),
         f"To {until} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
+        *_following(case),
         *_stages(case),
         *_too_many_ranks(cells, ranks),
         *contents,
@@ -55,6 +56,11 @@ def input_warnings(case: Case, last_time: float | None = None) -> list[str]:
     if case.initial.file is not None and (case.initial.noise or case.initial.mean is not None):
         found.append("initial.noise and initial.mean also act on the field from initial.file; unset them to keep it")
     return found
+
+
+def _following(case: Case) -> list[str]:
+    axes = " and ".join(case.frame.axes)
+    return [f"The box follows the fluid {case.frame.follow} along {axes}"] if axes else []
 
 
 def _stages(case: Case) -> list[str]:

@@ -76,7 +76,8 @@ class FolderRecorder:
         """Store the present state, and tell whether that made a new frame."""
         fields, stepper = self._writers()[0], self._stepper
         if is_new := fields.last_step != stepper.step:
-            fields.write(stepper.step, stepper.time, stepper.fields(fields.names, upper_faces=True), upper_faces=True)
+            values, offset = stepper.fields(fields.names, upper_faces=True), stepper.grid.motion.kept_offset.tolist()
+            fields.write(stepper.step, stepper.time, values, upper_faces=True, offset=offset)
         return is_new
 
     def write_row(self, row: dict[str, Any], may_wait: bool) -> None:

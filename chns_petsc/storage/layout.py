@@ -63,7 +63,14 @@ class FileLayout:
     def of_case(cls, case: Case) -> Self:
         domain, output = case.domain, case.output
         stored = output.fields, output.precision, output.compression
-        return cls(domain.axes, case.boundary.periodic, case.physics.flow, *stored, domain.axisymmetric)
+        return cls(
+            domain.axes,
+            case.boundary.periodic,
+            case.physics.flow,
+            *stored,
+            domain.axisymmetric,
+            moves=bool(case.frame.axes),
+        )
 
     @classmethod
     def of_file(cls, file: h5py.File) -> Self:

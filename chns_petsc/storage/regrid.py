@@ -41,6 +41,7 @@ def _transfer_beside_solids(read: Reader, read_solid: Reader, maps: Sequence[Axi
 
 
 def _find_last_frame(path: Path, case: Case) -> tuple[Path, Contents]:
+    path = path.with_name(files.FIELDS_FILE) if path.name == files.CHECKPOINT else path
     path = files.stored(path, files.FIELDS_FILE) if path.is_dir() else path
     try:
         contents = read_contents(path)
@@ -89,8 +90,12 @@ def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray,
     source, contents = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))
     stored, frame = contents.layout, len(contents.steps) - 1
     with_flow = case.physics.flow and stored.flow and case.initial.velocity is None
-    lacking = [name for name in ("phi", *face_velocity(stored.dim) * with_flow) if name not in stored.names]
+    wanted = ("phi", *face_velocity(stored.dim) * with_flow)
+    is_named = Path(path).name == files.CHECKPOINT  # then the frames give only the grid and the solids
+    lacking = [name for name in wanted if is_named or name not in stored.names]
     level = LastLevel.find(source, contents, lacking, block.comm)
+    if is_named and not level:
+        raise InputError(f"initial.file: {path} is not a whole checkpoint of the run's last frame. Give {source}.")
     available = (*stored.names, *(lacking if level else ()))
     if "phi" not in available:
         raise InputError(f"initial.file: {source} holds no frame of phi.")

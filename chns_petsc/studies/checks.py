@@ -15,7 +15,9 @@ from chns_petsc.errors import InputError, SolverError
 from chns_petsc.mesh.partition import split_ranks
 from chns_petsc.parallel import groups_of, together_sleeping
 from chns_petsc.schema.imposed import named_sides
+from chns_petsc.schema.keys import AXES
 from chns_petsc.schema.petsc_options import join_options
+from chns_petsc.schema.sections.box import FLUID_PHI
 from chns_petsc.schema.spelling import quote, suggestion
 from chns_petsc.simulation import preflight, runtime
 from chns_petsc.simulation.progress import editing_warnings
@@ -48,7 +50,7 @@ def check_members(study: Study, members: Sequence[Member], world: MPI.Intracomm,
                 trial = _trial_case(member.case)
                 open_sides = tuple(side.is_open for *_, side in named_sides(trial))
                 measured = trial.output.probes, trial.output.integrals, bool(trial.output.drops_every), trial.solids
-                if (key := (trial.solver, open_sides, trial.physics.flow, measured)) not in columns:
+                if (key := (trial.solver, open_sides, trial.physics.flow, trial.frame, measured)) not in columns:
                     columns[key] = _take_a_step(trial)
             except InputError as error:
                 faults.append((member.number, str(error)))
@@ -97,10 +99,15 @@ def _trial_case(case: Case) -> Case:
     """The case's solver and physics on a few cells, with no data that could fail for another cause."""
     data: dict[str, object] = {"initial.phi": 0.0, "initial.noise": 0.01, "initial.velocity": None, "forcing": None}
     for key, _, _, side in named_sides(case):
-        if side.type == "inflow":  # on so few cells, the flows might not balance
+        if side.type == "inflow" and not side.is_far_field:  # on so few cells, the flows might not balance
             data[key] = {"type": "inflow", "velocity": [0.0] * case.domain.dim, "phi": 0.0}
-        elif side.formulas:
+        elif side.formulas and not side.is_far_field:
             data[key] = side.type
+    if case.frame.axes:  # it needs something to follow
+        box = zip(AXES, case.domain.origin, case.domain.size, strict=False)
+        squares = " + ".join(f"(({name} - {start!r}) / {length!r} - 0.5)**2" for name, start, length in box)
+        data["initial.phi"] = f"{FLUID_PHI[str(case.frame.follow)]} * tanh(3 - 30 * ({squares}))"
+        data["frame.axes"] = list(case.frame.axes)
     if case.stages.values:  # what their parameter changes may be gone
         data |= {"stages": None, "time.end": case.time.end if case.time.end < math.inf else 1e9 * case.time.dt}
         data[f"parameters.{case.stages.parameter}"] = case.stages.values[0]

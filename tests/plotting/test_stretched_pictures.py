@@ -1,5 +1,7 @@
 """Pictures of runs on stretched grids."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -68,3 +70,12 @@ def test_slices_and_surfaces_find_a_drop_in_3d(tmp_path, monkeypatch, zoom):
     np.testing.assert_allclose(np.linalg.norm(vertices - CENTRE, axis=1), RADIUS, atol=0.0125)
     far = Slicer(results, (0.45, 2.4, 2.3), zoom=zoom)
     assert far.scalar("mu", far.planes[2], 0).max() == pytest.approx(results.field("mu")[0, -1, -1])
+
+
+def test_the_pictures_of_a_box_that_follows_say_where_it_is(tmp_path, figures):
+    sample = Path(__file__).parents[1] / "storage/samples/followed-1"
+    plot(sample, "--output", tmp_path, "--no-grid")
+    table = Results(sample).diagnostics
+    assert f"box moved {table['frame_y'][-1]:+.4g} in $y$" in figures["snapshots.png"].axes[2].get_title()
+    offset, velocity, place = (axes.lines[0].get_ydata() for axes in figures["frame.png"].axes)
+    np.testing.assert_allclose([offset + place, velocity], [table["plus_centroid_y"], table["frame_velocity_y"]])

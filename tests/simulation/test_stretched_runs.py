@@ -33,7 +33,8 @@ def phi_alone(tmp_path_factory):
 def test_the_header_describes_the_grid():
     header = run_header(oval(STRETCHED), 1, None)
     assert "in place of 60 x 46 equal cells" in header
-    assert "x: 20 cells of 0.05 from 0.2 to 1.2;" in header and "y: 16 cells of 0.05 from 0.1 to 0.9;" in header
+    assert "x: 20 cells of 0.05 from 0.2 to 1.2;" in header
+    assert "y: 18 cells of 0.05 from 0 to 0.9;" in header  # the gap of two cells below has no room to grow
     assert "Stretched" not in run_header(oval(), 1, None)
 
 
@@ -45,7 +46,7 @@ def test_too_little_memory_names_the_keys_of_the_case(monkeypatch):
 
 def test_cells_replaces_the_keys_of_a_stretched_grid():
     arguments = run_command.parse(["--set", "domain.growth=1.2", "--set", "domain.cell_size=0.1", "--cells", "7", "5"])
-    grid = oval(STRETCHED, run_command.overrides(arguments)).replace({}).domain
+    grid = oval(STRETCHED).replace(run_command.overrides(arguments)).domain
     assert (grid.cells, grid.is_stretched, grid.cell_size) == ((7, 5), False, None)
 
 
@@ -96,6 +97,15 @@ def test_a_checkpoint_gives_no_velocity_unless_it_is_whole_and_of_the_last_frame
         shutil.copy(tmp_path / "short/checkpoint.h5", folder)
     with pytest.raises(InputError, match=r"no whole checkpoint.*initial\.velocity"):
         run(oval(STRETCHED, WIDER, {"initial.file": folder}))
+    with pytest.raises(InputError, match=r"not a whole checkpoint.*Give .*fields\.h5"):
+        run(oval(STRETCHED, WIDER, {"initial.file": folder / "checkpoint.h5"}))
+
+
+def test_a_run_does_not_replace_the_checkpoint_that_it_starts_from(unbroken):
+    before = contents(unbroken)
+    with pytest.raises(InputError, match="would replace"):
+        run(oval(STRETCHED, WIDER, {"initial.file": unbroken / "checkpoint.h5"}), unbroken, overwrite=True)
+    assert contents(unbroken) == before
 
 
 def test_the_norms_of_the_checks_are_integrals_over_the_box():

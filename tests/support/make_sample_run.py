@@ -30,10 +30,22 @@ CASE = {
     "time": {"dt": 0.01, "end": 0.04},
     "output": {"fields_every": 0.02, "compression": "gzip", "drops_every": 0.02},
 }
+# For a FOLDER whose name starts with "followed".
+FOLLOWED = {
+    "name": "sample",
+    "domain": {"size": [1.2, 2.0], "cell_size": 0.1, "fine": {"x": [0.0, 0.6], "y": [0.5, 1.4]}, "growth": 1.3},
+    "boundary": {"x": "free-slip"},
+    "frame": {"follow": "plus"},
+    "physics": {"viscosity": 0.1, "surface_tension": 0.1, "density": {"plus": 1.0, "minus": 3.0}, "gravity": [0, -1.0]},
+    "initial": {"drops": [{"center": [0.0, 0.95], "radius": 0.35}]},
+    "time": {"dt": 0.02, "end": 0.2},
+    "output": {"fields_every": 0.1, "fields": ["phi", "velocity"], "compression": "gzip"},
+}
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    with Simulation(Case.from_dict(CASE), output=folder, overwrite=True, quiet=True) as simulation:
+    case = Case.from_dict(FOLLOWED if folder.name.startswith("followed") else CASE)
+    with Simulation(case, output=folder, overwrite=True, quiet=True) as simulation:
         simulation.run()
     for name in (".lock", "checkpoint.previous.h5"):
         (folder / name).unlink(missing_ok=True)
