@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 from scipy.interpolate import RegularGridInterpolator
 from support.launch import run_script
-from support.models import TIGHT, case_with_lines, case_with_options, driven, random_case, rough_data
+from support.models import TIGHT, case_with_lines, case_with_options, driven, random_case, rough_data, stretched
 from support.reference import Reference, mean, with_last_faces
 
 # A first step, a plain one, two that re-space the history, and a plain one after those.
@@ -56,7 +56,7 @@ def assert_observations(driver, reference):
         centred = np.stack([mean(v, axis) for axis, v in enumerate(u)], axis=-1)
         np.testing.assert_allclose(driver.field("velocity")[..., : len(u)], centred, 0, 1e-13)
         assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13)
-        assert abs(reference.levels[-1].p.mean()) <= 1e-12 * abs(pressure).max()
+        assert abs(mesh.integral(reference.levels[-1].p)) / mesh.domain.volume <= 1e-12 * abs(pressure).max()
     for probe in driver.case.output.probes:
         for name in ["phi", "mu", *(["pressure"] if u else []), *driver.components]:
             expected = probe_value(reference, name, probe.position)
@@ -72,7 +72,7 @@ def check_against_numpy(seed, comm, draw=random_case, changes=None):
         np.testing.assert_allclose(driver.field("phi"), phi, 0, 1e-12 * case.initial.saturate)
         for actual, expected in zip(u, reference.projected(with_last_faces(velocity), phi) if u else (), strict=True):
             np.testing.assert_allclose(actual, expected, 0, 1e-9)
-        np.testing.assert_allclose(driver.field("mu"), reference.initial_mu(phi), 0, 1e-12)
+        np.testing.assert_allclose(driver.field("mu"), reference.initial_mu(phi), 1e-14, 1e-12)
         assert_columns(row, reference.start(phi, u), driver.model.energy_scale)
         assert row["energy_discrete"] == pytest.approx(row["energy_physical"], rel=1e-13)
 
@@ -109,6 +109,17 @@ def test_they_match_with_either_scheme_and_any_options(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_they_match_with_friction_and_hysteresis_of_contact_lines(seed):
     check_against_numpy(seed, MPI.COMM_SELF, case_with_lines, {"solver.preset": "direct"})
+
+
+def stretched_case(seed):
+    case = stretched(case_with_options(seed).replace({"output.probes": None, **UNEQUAL}), seed)
+    assert case.domain.widest > 1.5 * case.domain.finest
+    return case
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_they_match_on_stretched_grids(seed):
+    check_against_numpy(seed, MPI.COMM_SELF, stretched_case)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -174,6 +185,7 @@ if __name__ == "__main__":
     for seed in range(2):
         check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD)
         check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD, case_with_options)
+        check_against_numpy(seed + 8 * MPI.COMM_WORLD.size, MPI.COMM_WORLD, stretched_case)
     # Boxes of two cells, which are thinner than the ghost layers; and the paper's scheme, which has only one layer.
     n = 2 * MPI.COMM_WORLD.size
     for seed, changes in [

@@ -196,6 +196,17 @@ def case_with_lines(seed):
     return case.replace(changes)
 
 
+def stretched(case, seed):
+    """On a stretched grid with about as many cells. ε is so wide that any data may cross them."""
+    random, domain = np.random.default_rng([seed, 3]), case.domain
+    starts = domain.origin + domain.size * random.uniform(0.0, 0.8, domain.dim)
+    fine = {name: [start, start + 0.1] for name, start in zip("xyz", starts.tolist(), strict=False)}
+    if seed % 3 == 0:
+        del fine["xy"[seed % 2]]
+    grid = {"cell_size": 0.06 if domain.dim == 2 else 0.09, "fine": fine, "growth": 1.3}
+    return case.replace({"domain": grid, "physics.epsilon": 0.25})
+
+
 def assert_same_fields(actual, expected, tolerance):
     """Each field within this share of its largest value, or of 1 if that is more."""
     for name, values in expected.items():

@@ -64,28 +64,35 @@ class Mesh:
     def __init__(self, case):
         self.domain, self.sides = case.domain, case.boundary.sides
         self.axes = range(len(self.domain.cells))
-        self.h = [size / cells for size, cells in zip(self.domain.size, self.domain.cells, strict=True)]
         self.periodic = [low.type == "periodic" for low, _ in self.sides]
+        self.edges = [axis.edges(np.arange(axis.cells + 1)) for axis in self.domain.axes]
+        self.widths = [np.diff(edges).reshape(-1, *[1] * axis) for axis, edges in enumerate(self.edges)]
+        self.distances = [self.on_faces(widths, axis) for axis, widths in enumerate(self.widths)]
+        self.h = [widths.min() for widths in self.widths]
+
+    def volume(self, *face_axes):
+        return math.prod((self.distances if axis in face_axes else self.widths)[axis] for axis in self.axes)
 
     def points(self, face_axis=None):
-        lines = [
-            origin + h * (np.arange(n + 1) if axis == face_axis else np.arange(n) + 0.5)
-            for axis, origin, h, n in zip(self.axes, self.domain.origin, self.h, self.domain.cells, strict=True)
-        ]
+        lines = [edges if axis == face_axis else mean(edges, 0) for axis, edges in enumerate(self.edges)]
         return np.meshgrid(*lines[::-1], indexing="ij")[::-1]
 
     def integral(self, q):
-        """Points on the box's sides count half, for each side they lie on."""
-        for axis in self.axes:
-            if q.shape[-1 - axis] > self.domain.cells[axis]:
-                q = mean(q, axis)
-        return q.sum() * math.prod(self.h)
+        """Points on the box's sides count half, for each side they lie on. One layer gives that over a side."""
+        for axis, cells in enumerate(self.domain.cells):
+            if q.shape[-1 - axis] > cells:
+                q = mean(q * self.distances[axis], axis)
+            elif q.shape[-1 - axis] == cells:
+                q = q * self.widths[axis]
+        return q.sum()
 
     def dot(self, first, second):
         return sum(self.integral(a * b) for a, b in zip(first, second, strict=True))
 
     def difference(self, q, axis):
-        return np.diff(q, axis=-1 - axis) / self.h[axis]
+        """From faces to cells, or from padded cells to faces."""
+        is_padded = q.shape[-1 - axis] == self.domain.cells[axis] + 2
+        return np.diff(q, axis=-1 - axis) / (self.distances if is_padded else self.widths)[axis]
 
     def padded(self, q, axis):
         first, last = part(q, axis, 0, 1), part(q, axis, -1, None)
@@ -122,14 +129,15 @@ class Mesh:
         return sum(self.difference(self.padded_velocity(u[a], a, b), b) for a, b in [(i, j), (j, i)])
 
     def convection(self, m, v, i):
-        """Σ over axes j of (m₊ v₊ − m₋ v₋) / (2 h_j)."""
+        """Σ over axes j of (Q₊ v₊ − Q₋ v₋) / (2 V), with the mean flows Q through the sides of a face's volume."""
+        m = [flux * self.volume(j) / self.distances[j] for j, flux in enumerate(m)]
         carrier = self.padded(mean(m[i], i), i)
         wide = join([part(v, i, -2, -1), v, part(v, i, 1, 2)], i)
         total = 0
         for j in self.axes:
             m_j, v_j = (carrier, wide) if j == i else (self.on_faces(m[j], i), self.padded_velocity(v, i, j))
             upper, lower = part(m_j, j, 1, None) * part(v_j, j, 2, None), part(m_j, j, 0, -1) * part(v_j, j, 0, -2)
-            total = total + (upper - lower) / (2 * self.h[j])
+            total = total + (upper - lower) / (2 * self.volume(i))
         return total
 
     def project(self, u, density):
@@ -142,7 +150,7 @@ class Mesh:
         shape = self.domain.cells[::-1]
         units = np.eye(math.prod(shape)).reshape(-1, *shape)
         laplacian = self.divergence(push(units)).reshape(len(units), -1)
-        q = np.linalg.lstsq(laplacian, self.divergence(u).ravel(), rcond=1e-12)[0].reshape(shape)
+        q = np.linalg.lstsq(laplacian.T, self.divergence(u).ravel(), rcond=1e-12)[0].reshape(shape)
         return tuple(v - slope for v, slope in zip(u, push(q), strict=True))
 
 
@@ -159,7 +167,7 @@ class Reference:
         for axis in self.mesh.axes:
             for end, side in zip([0, -1], case.boundary.sides[axis], strict=True):
                 strength = -math.sqrt(2) / 6 * self.physics.epsilon * cosines(side).mean()
-                np.moveaxis(self.wetting, -1 - axis, 0)[end] += strength / self.mesh.h[axis]
+                np.moveaxis(self.wetting, -1 - axis, 0)[end] += strength / self.mesh.widths[axis].flat[end]
                 np.moveaxis(self.line_tension, -1 - axis, 0)[end] += (cosines(side) ** 2).mean() / 2
         self.line_tension = np.minimum(self.line_tension, 1) * case.scheme.high_resolution
 
@@ -174,7 +182,7 @@ class Reference:
     def initial_phi(self, phi):
         """Saturate the given φ, and choose the first β, if the case says so."""
         if self.case.initial.saturate:
-            phi = extra.saturated(phi, self.initial_mu(phi))
+            phi = extra.saturated(phi, self.initial_mu(phi), self.mesh.volume())
         if self.case.scheme.volume_correction:
             self.beta = self._next_beta(phi, self.initial_mu(phi), gain=1.0)
         return phi
@@ -238,7 +246,9 @@ class Reference:
         mesh, physics, weight = self.mesh, self.physics, np.maximum(1 - phi**2, 0) ** 2
         if physics.gravity_model == "potential":
             height = sum(part * x for part, x in zip(physics.gravity, mesh.points(), strict=True))
-            mu = mu - physics.density.half_jump / physics.capillarity * (height - np.average(height, weights=weight))
+            mu = mu - physics.density.half_jump / physics.capillarity * (
+                height - np.average(height, weights=weight * mesh.volume())
+            )
         return extra.interface_mean(mesh, self.case, phi, self.beta + 1.5 * gain * (mu - aim))
 
     def _steer(self, middle, dt):
@@ -401,7 +411,7 @@ class Reference:
             dissipation += mesh.integral(eta * shear**2) / 2  # each pair of axes comes twice
             low, high = mesh.sides[j]
             traction = high.velocity[i] * part(eta * shear, j, -1, None) - low.velocity[i] * part(eta * shear, j, 0, 1)
-            power += mesh.integral(traction) / mesh.h[j]
+            power += mesh.integral(traction)
         return {
             "dissipation_physical": tau * dissipation,
             "dissipation_numerical": mesh.dot(jump.w, jump.w) / 4 + physics.capillarity * splitting,

@@ -28,7 +28,7 @@ class Lines:
                 advancing, receding = cosines(side)
                 wall = [1, (advancing + receding) / 2, (receding - advancing) / 2, logarithm, side.line_friction]
                 layer = np.moveaxis(sums, -1 - axis, 0)[end]
-                layer.T[...] += np.array([*wall, *np.eye(dim)[axis], *side.velocity]) / mesh.h[axis]
+                layer.T[...] += np.array([*wall, *np.eye(dim)[axis], *side.velocity]) / mesh.widths[axis].flat[end]
         self.density, means = sums[0], sums[1:] / np.maximum(sums[0], 1e-300)  # S / V
         self.cosine, self.hysteresis, self.logarithm, self.given = means[:4]
         self.normal, self.velocity = means[4 : 4 + dim], means[4 + dim :]

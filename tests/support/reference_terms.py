@@ -22,7 +22,7 @@ def stiffness(mesh, case, q):
         weights = [1, 1 / 12, calibrate(h / case.physics.epsilon)[0]] if case.scheme.high_resolution else [1]
         power = q
         for weight in weights:
-            power = -second_difference(mesh, power, axis)
+            power = -(h**2) * mesh.difference(mesh.gradient(power)[axis], axis)
             total = total + weight * power / h**2
     return total
 
@@ -66,7 +66,7 @@ def profile_faces(mesh, phi, axis):
 
 def courant_number(mesh, u, tau):
     speeds = [np.delete(abs(v), 0, -1 - axis) + np.delete(abs(v), -1, -1 - axis) for axis, v in enumerate(u)]
-    return tau * sum(speed / (2 * h) for speed, h in zip(speeds, mesh.h, strict=True)).max()
+    return tau * sum(speed / (2 * h) for speed, h in zip(speeds, mesh.widths, strict=True)).max()
 
 
 def traced(mesh, b, u, source, tau):
@@ -100,7 +100,7 @@ def viscosity(mesh, physics, c, edge=()):
     harmonic = 1 / (plus / physics.viscosity.plus + (1 - plus) / physics.viscosity.minus)
     if physics.viscosity_mixing != "oriented":
         return {"linear": linear, "harmonic": harmonic}[physics.viscosity_mixing]
-    slopes = [np.delete(g, 0, -1 - axis) + np.delete(g, -1, -1 - axis) for axis, g in enumerate(mesh.gradient(c))]
+    slopes = [2 * mesh.difference(mesh.on_faces(c, axis), axis) for axis in mesh.axes]
     steepness, half_tanh = sum(np.square(slopes)) + 1e-200, np.maximum(1 - c**2, 0) / (8**0.5 * physics.epsilon)
     trust = 1 - np.maximum(1 - steepness / np.maximum(half_tanh**2, 1e-200), 0) ** 2
     n2 = [there(trust * slope**2 / steepness) for slope in slopes]
@@ -111,9 +111,9 @@ def viscosity(mesh, physics, c, edge=()):
     return linear * harmonic * (s * harmonic + (1 - s) * linear) / (s * linear + (1 - s) * harmonic)
 
 
-def saturated(phi, mu):
+def saturated(phi, mu, volume):
     """Both fluids, shifted by half of what their μ lacks of the interface's."""
-    interface, pure = np.maximum(1 - phi**2, 0), np.maximum(phi**2 - 0.81, 0)
+    interface, pure = volume * np.maximum(1 - phi**2, 0), volume * np.maximum(phi**2 - 0.81, 0)
     if not (interface.any() and pure.any()):
         return phi
     return phi + (np.average(mu, weights=interface) - np.average(mu, weights=pure)) / 2 * np.minimum(phi**2, 1)
@@ -131,17 +131,23 @@ def interface_mean(mesh, case, phi, q):
             return np.full_like(values, values.sum())
         for axis in mesh.axes:
             mode = "wrap" if mesh.periodic[axis] else "reflect"
-            cells = case.physics.epsilon * case.domain.cells[axis] / case.domain.size[axis]
+            cells = case.physics.epsilon / mesh.h[axis]
             for _ in range(np.clip(int((cells / 0.8) ** 2 + 0.01), 1, 32)):
                 values = convolve1d(values, np.array([1, 2, 3, 4, 3, 2, 1]) / 16, -1 - axis, mode=mode)
         return values
 
-    weight = np.maximum(1 - phi**2, 0) ** 2
-    return np.clip(smoothed(weight * q) / np.maximum(smoothed(weight), 1e-6), -0.5, 0.5)
+    weight = mesh.volume() * np.maximum(1 - phi**2, 0) ** 2
+    return np.clip(smoothed(weight * q) / np.maximum(smoothed(weight), 1e-6 * mesh.volume()), -0.5, 0.5)
+
+
+def in_cells(q, axis):
+    return (np.delete(q, 0, -1 - axis) + np.delete(q, -1, -1 - axis)) / 2
 
 
 def central(mesh, q):
-    return [(np.delete(g, 0, -1 - axis) + np.delete(g, -1, -1 - axis)) / 2 for axis, g in enumerate(mesh.gradient(q))]
+    """The mean of the differences across a cell's two faces, weighted by their volumes, over its width."""
+    sides = zip(mesh.gradient(q), mesh.distances, mesh.widths, strict=True)
+    return [in_cells(g * d * d, axis) / (in_cells(d, axis) * w) for axis, (g, d, w) in enumerate(sides)]
 
 
 def anisotropic_flux(mesh, physics, c, mu):
@@ -152,7 +158,9 @@ def anisotropic_flux(mesh, physics, c, mu):
     across = n[:, None] * n + (1 - (n**2).sum(axis=0)) * identity
     along, floor = physics.mobility_along, physics.mobility_floor
     tensor = physics.mobility * (t2 * (along * identity + (1 - along) * across) + floor * identity)
-    crossed = np.einsum("jk...,k...->j...", tensor * (1 - identity), central(mesh, mu))
+    flows = [in_cells(mesh.volume(j) * slope, j) for j, slope in enumerate(mesh.gradient(mu))]
+    largest = np.max([in_cells(mesh.volume(j), j) for j in mesh.axes], axis=0)
+    crossed = np.einsum("jk...,k...->j...", tensor * (1 - identity), flows / largest)
     return [
         mesh.off_walls(mesh.on_faces(tensor[j, j], j) * slope + mesh.on_faces(crossed[j], j), j)
         for j, slope in enumerate(mesh.gradient(mu))
