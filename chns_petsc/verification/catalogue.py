@@ -5,7 +5,7 @@ from pkgutil import iter_modules
 
 from chns_petsc.verification.check import Check
 
-GROUPS = ("scheme", "defaults", "interfaces", "one_fluid", "two_fluids", "spinodal", "solids", "wetting")
+GROUPS = ("scheme", "defaults", "interfaces", "grids", "one_fluid", "two_fluids", "spinodal", "solids", "wetting")
 
 
 def checks_in(group: str) -> list[Check]:

@@ -41,11 +41,16 @@ class Solution:
     p: Expr
     coordinates: str = "cartesian"
     scheme: str = "cs-bdf2"
+    fine: dict[str, list[float]] | None = None
 
     def case(self, cells: int, steps: int) -> Case:
+        """On a stretched grid, the fine cells are half as wide as so many of a unit length would be."""
+        grid: dict[str, Any] = {"cells": [cells] * len(self.size)}
+        if self.fine:
+            grid = {"cell_size": 0.5 / cells, "fine": self.fine, "growth": min(1.0 + 4.0 / cells, 1.3)}
         return Case.from_dict(
             {
-                "domain": {"size": list(self.size), "cells": [cells] * len(self.size), "coordinates": self.coordinates},
+                "domain": {"size": list(self.size), "coordinates": self.coordinates, **grid},
                 "scheme": {"type": self.scheme, "volume_correction": False},
                 "boundary": self.boundary,
                 "physics": {"viscosity_mixing": "linear", "gravity_model": "force"} | self.physics,
@@ -184,3 +189,7 @@ _PIPE = replace(_PIPE, p=_PIPE.p - _MATCHED["capillarity"] * _PIPE.phi * _PIPE.m
 
 SOLUTIONS = {"paper": PAPER, "periodic": PERIODIC, "3d": SPATIAL, "unequal": UNEQUAL}
 SOLUTIONS |= {f"pipe, {scheme}": replace(_PIPE, scheme=scheme) for scheme in ("cs-bdf2", "high-resolution")}
+_FINE = {"x": [0.125, 0.25], "y": [0.5, 0.75]}
+SOLUTIONS["stretched plane"] = replace(UNEQUAL, fine=_FINE)
+SOLUTIONS["stretched periodic plane"] = replace(PERIODIC, fine=_FINE, scheme="high-resolution")
+SOLUTIONS["stretched pipe"] = replace(_PIPE, fine=_FINE, scheme="high-resolution")

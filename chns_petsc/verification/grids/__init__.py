@@ -1,0 +1,1 @@
+"""Stretched grids, and a box that follows."""
