@@ -16,13 +16,14 @@ REVOLVED = {"domain__coordinates": "axisymmetric"}
 
 def check_invariants(kind, comm=MPI.COMM_SELF):
     rock = {"shape": "sin(9 * x + 4 * y) + sin(11 * y - 5 * x + 1) + sin(3 * x * y) - 0.9", "contact_angle": 50}
-    size, sides, changes = (1.9, 1.3), {"x": "periodic"}, {}
+    size, fine, sides, changes = (1.9, 1.3), FINE, {"x": "periodic"}, {}
     if kind == "axisymmetric":
         sides, changes = {"y_min": {"type": "pressure", "pressure": 1.0}, "y_max": "pressure"}, REVOLVED
+        size, fine = (1.5, 0.65), {"x": FINE["x"]}
     elif kind == "3D":
-        size, changes = (1.3, 0.9, 0.2), {"solids.0.shape": rock["shape"] + " + 3 * z - 0.3"}
-    physics = {"physics__mobility": 0.01, "physics__epsilon": 0.2, "physics__density": {"plus": 1, "minus": 3}}
-    case = stretched_box(rock, size, FINE, sides, time__dt=0.002, solver__tolerance=1e-8, **physics, **changes)
+        size, changes = (1.2, 0.6, 0.15), {"solids.0.shape": rock["shape"] + " + 3 * z - 0.3"}
+    physics = {"physics__mobility": 0.01, "physics__epsilon": 0.3, "physics__density": {"plus": 1, "minus": 3}}
+    case = stretched_box(rock, size, fine, sides, time__dt=0.002, solver__tolerance=1e-8, **physics, **changes)
     assert_presets_agree(case, 1, ["multigrid"], comm, fields=5e-5, rel=2e-4, abs=5e-5)
 
 
@@ -39,7 +40,7 @@ def test_several_ranks_agree_with_one(ranks):
 @pytest.mark.parametrize(("low", "high"), [(0.313, 0.587), (0.33, 1.21), (0.93, 2.02)])
 def test_a_slit_carries_poiseuille_s_flow_through_long_and_wide_cells(low, high):
     sides = {"x_min": {"type": "pressure", "pressure": 10.0}, "x_max": "pressure"}
-    slit, steady = {"shape": f"max({low} - y, y - {high})"}, {"time__steady_tolerance": 1e-5, "time__end": 20}
+    slit, steady = {"shape": f"max({low} - y, y - {high})"}, {"time__dt": 0.5, "time__end": 8}
     (rows,) = finish(stretched_box(slit, (10.0, 2.5), FINE, sides, domain__growth=1.1, **steady))
     assert rows["x_max_flow"][-1] == pytest.approx((high - low) ** 3 / (12 * 0.3), rel=0.02)
     assert rows["body_force_x"][-1] == pytest.approx(10 * (high - low), rel=0.02)
@@ -47,7 +48,7 @@ def test_a_slit_carries_poiseuille_s_flow_through_long_and_wide_cells(low, high)
 
 def test_so_does_a_pipe():
     sides = {"y_min": {"type": "pressure", "pressure": 10.0}, "y_max": "pressure"}
-    steady = {"time__steady_tolerance": 1e-5, "time__end": 20, "domain__growth": 1.1}
+    steady = {"time__dt": 0.5, "time__end": 8, "domain__growth": 1.1}
     (rows,) = finish(stretched_box({"shape": "x - 1.13"}, (1.5, 10.0), FINE, sides, **steady, **REVOLVED))
     assert rows["y_max_flow"][-1] == pytest.approx(math.pi * 1.13**4 / (8 * 0.3), rel=0.01)
     assert rows["body_force_y"][-1] == pytest.approx(10 * math.pi * 1.13**2, rel=0.01)
@@ -67,6 +68,16 @@ def test_a_pool_on_a_slope_has_its_volume_and_wets_it():
     (rows,) = finish(stretched_box({"shape": "0.27 + 0.5 * x - y"}, (6.0, 4.0), fine, **pool))
     assert rows["plus_volume"][0] == pytest.approx(0.5 * 2.5 * 1.25, rel=2e-3)
     assert rows["plus_wetted_area"][0] == pytest.approx(1.25 + math.hypot(2.5, 1.25), rel=5e-3)
+
+
+def test_a_meniscus_that_runs_along_long_cells_measures_as_in_the_plane():
+    slope, found = {"shape": "0.113 + 0.2 * x - y", "contact_angle": 60}, []
+    start = {"initial__phi": "tanh((0.47 - x) / (sqrt(2) * epsilon))", "time__end": 0}
+    for size, fine, sides in (((1.0, 0.8), {}, {}), ((1.0, 0.8, 6.0), {"z": [0, 0.1]}, {"z": "periodic"})):
+        (rows,) = finish(stretched_box(slope, size, fine, sides, **start))
+        columns = ("plus_volume", "plus_wetted_area", "interface_area", "body_force_x")
+        found.append([rows[name][0] / math.prod(size) for name in columns])
+    assert found[1] == pytest.approx(found[0], rel=1e-3)
 
 
 @pytest.mark.parametrize("angle", [60, 120])

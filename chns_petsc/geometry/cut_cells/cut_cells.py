@@ -19,6 +19,7 @@ from chns_petsc.mesh.labelling import Labeller
 
 NECK_DRAG = 2.0  # times the viscous diagonal, which makes a neck about as hard to pass as a gap of one cell
 LEAST_DONOR = 0.5  # the volume fraction that a cell keeps when it gives volume to small cells
+OVERDRAFT = 1.1  # of what it can spare. The widest of unequal cells is asked for a little more than its share
 WIDE = 2.0  # times the fine width: the cells in which a wall must not bend sharply,
 SHARP = 0.5  # which is by an angle with this cosine over two of them
 
@@ -133,7 +134,8 @@ class CutCells:
             return field
 
         wanted = (volumes - whole * self.volume_fraction) / np.maximum(around(spare), 1e-30)
-        return np.asarray(volumes - spare * np.minimum(around(wanted), 1.0))
+        most = OVERDRAFT if self._block.is_stretched else 1.0
+        return np.asarray(volumes - spare * np.minimum(around(wanted), most))
 
     def gradient(self, cells: Array) -> Array:
         """Of the distance, at the centres of these cells."""

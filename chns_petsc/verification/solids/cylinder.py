@@ -25,7 +25,7 @@ def coefficients(flow: Run) -> list[np.ndarray]:
     return [flow.rows["time"][late], *(flow.rows[f"cylinder_force_{axis}"][late] / scale for axis in "xy")]
 
 
-@check("cylinder", "2 min", "cells in the diameter")
+@check("cylinder", "1 min", "cells in the diameter")
 def cylinder(request: Request) -> Report:
     """Schäfer and Turek's cylinder at Re = 20, on a stretched grid."""
     cells, steady = request.size(40, 40), {"time": {"end": 30, "steady_tolerance": 1e-3, "tolerance": 0.05}}
