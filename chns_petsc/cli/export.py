@@ -55,6 +55,7 @@ def main(words: list[str], petsc_words: list[str]) -> int:
 
     from chns_petsc.storage.exports import write_export
     from chns_petsc.storage.results import Results
+    from chns_petsc.storage.structure import NEEDS_EQUAL_CELLS
 
     results = Results(options.folder)
     if options.structure:
@@ -63,6 +64,8 @@ def main(words: list[str], petsc_words: list[str]) -> int:
         raise InputError(f"{options.folder} has no frames yet")
     if not first_process():  # under a launcher, one process writes
         return 0
+    if options.structure and results.case.domain.is_stretched:
+        raise InputError(f"--structure: in {options.folder}, {NEEDS_EQUAL_CELLS}")
     if options.interface:
         print(results.write_interface(options.interface, time=options.time), flush=True)
     if options.structure:

@@ -156,7 +156,7 @@ def _draw_colours(axes: Axes, plane: Plane, values: np.ndarray, colours: ScalarM
 
 def moment(slicer: Slicer, frame: int, separator: str = "\n") -> str:
     """A frame's time, and where the box then is."""
-    return separator.join(filter(None, [f"$t$ = {units.instant(slicer.times[frame])}", slicer.whereabouts(frame)]))
+    return separator.join([f"$t$ = {units.instant(slicer.times[frame])}", *slicer.whereabouts(frame)])
 
 
 def draw_frame(

@@ -146,10 +146,10 @@ class Slicer:
             if not low - 1e-9 * (high - low) <= position <= high + 1e-9 * (high - low):
                 raise InputError(f"--through: {'xyz'[axis]} must be from {low:g} to {high:g}, not {position:g}.")
 
-    def whereabouts(self, frame: int) -> str:
+    def whereabouts(self, frame: int) -> list[str]:
         """How far a box that follows has moved, along the axes on which it ever does."""
-        moved = (f"{self.offsets[frame, j]:+.4g} in ${'xyz'[j]}$" for j in np.flatnonzero(self.offsets.any(axis=0)))
-        return f"box moved {text}" if (text := ", ".join(moved)) else ""
+        moving = np.flatnonzero(self.offsets.any(axis=0))
+        return [f"box moved {self.offsets[frame, axis]:+.4g} in ${'xyz'[axis]}$" for axis in moving]
 
     def planes_at(self, frame: int) -> list[Plane]:
         """A slice leaves its usual place if the drops have."""

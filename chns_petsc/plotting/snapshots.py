@@ -60,7 +60,7 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
         width = max(min(3.0, max(8 / len(frames), 1.2), 5 / max(aspects)), 1.2, THINNEST_INCHES / min(aspects))
         heights = [min(aspect * width, aspect * 3.0, max(5.0, THINNEST_INCHES * aspect)) for aspect in aspects]
         heights = [max(height, THINNEST_INCHES) for height in heights]
-    titles = (0.35 if stacked else 0.45) * rows + 0.15 * slicer.layout.moves
+    titles = (0.35 if stacked else 0.45) * rows + 0.15 * len(slicer.whereabouts(0))
     size = columns * (width + 0.15) + 1.3, sum(heights) + titles + 0.45
     size = size[0], max(size[1], 1.4)  # the label of the colour bar would squeeze a lower figure
     with figure(path, rows, columns, size, height_ratios=heights) as (drawing, all_axes):

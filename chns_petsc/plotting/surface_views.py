@@ -183,7 +183,7 @@ def draw_surfaces(path: Path, slicer: Slicer, case: Case, frames: Sequence[int])
     columns = math.ceil(len(frames) / rows)
     width = min(9 / columns, 5.0, 5 / scene.aspect)
     with figure(
-        path, rows, columns, (columns * width, rows * (width * scene.aspect + 0.3 + 0.15 * slicer.layout.moves))
+        path, rows, columns, (columns * width, rows * (width * scene.aspect + 0.3 + 0.15 * len(slicer.whereabouts(0))))
     ) as (_, panels):
         for axes, frame in zip(panels, frames, strict=False):
             scene.draw(axes, frame, round(width * PIXELS_AN_INCH))

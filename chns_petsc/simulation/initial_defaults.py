@@ -1,5 +1,6 @@
 """Choosing the defaults that depend on the initial condition, from the fields of step 0, whatever their source."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +18,13 @@ from chns_petsc.case.initial_features import (
     largest_norm,
 )
 from chns_petsc.errors import InputError
+from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import TIMES
 from chns_petsc.simulation.supplied import Supplied, TimeLevel, holds_fluid
+from chns_petsc.storage.files import CASE, stored
+from chns_petsc.storage.folder import read_case
 
 ONE_FLUID = 1e-3  # by which a stored φ may have strayed from ±1
 MIXTURE = (
@@ -52,7 +56,28 @@ def choose_defaults(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[C
     speed, force = grid.reduce(sizes, MPI.MAX).tolist()
     start = replace(classify_start(case, (low, high), on_side), speed=speed, force=force)
     is_mixture = max(-low, high) <= SEPARATED_PHI
-    return with_defaults_for(case, start), [MIXTURE] if is_mixture and "physics.mobility" in case.automatic else []
+    case = with_defaults_for(case, start)
+    if "physics.mobility" not in case.automatic:
+        return case, []
+    return case, [MIXTURE] if is_mixture else on_root(grid.comm, "read initial.file", lambda: _other_mobility(case))
+
+
+def _other_mobility(case: Case) -> list[str]:
+    """Stored fields don't tell the size of their drops, so the rule may choose otherwise than for their own run."""
+    if (source := case.initial.file) is None:
+        return []
+    folder = source if source.is_dir() else source.parent
+    try:
+        earlier = read_case(folder).physics
+    except InputError:  # the frames may have been copied alone
+        return []
+    own = case.physics
+    if not math.isclose(earlier.epsilon, own.epsilon) or math.isclose(earlier.mobility, own.mobility, rel_tol=0.05):
+        return []
+    return [
+        f"the automatic mobility is {own.mobility:.4g}, but the run in initial.file had {earlier.mobility:.4g}. To go "
+        f"on with that run's model, give its own case, {stored(folder, CASE)}, in place of this one"
+    ]
 
 
 def _largest_force(supplied: Supplied, grid: Grid) -> float:

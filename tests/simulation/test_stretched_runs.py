@@ -101,6 +101,18 @@ def test_a_checkpoint_gives_no_velocity_unless_it_is_whole_and_of_the_last_frame
         run(oval(STRETCHED, WIDER, {"initial.file": folder / "checkpoint.h5"}))
 
 
+@pytest.mark.parametrize("mobility", ["auto", 0.01])
+def test_a_run_that_goes_on_warns_if_it_chooses_another_mobility(unbroken, tmp_path, mobility):
+    run(
+        oval(STRETCHED, WIDER, {"initial.file": unbroken, "physics.mobility": mobility, "time.end": 0.0}),
+        tmp_path / "next",
+    )
+    warnings = " ".join(Results(tmp_path / "next").status["segments"][0]["warnings"])
+    assert (f"had 0.01. To go on with that run's model, give its own case, {unbroken}/case.toml" in warnings) == (
+        mobility == "auto"
+    )
+
+
 def test_a_run_does_not_replace_the_checkpoint_that_it_starts_from(unbroken):
     before = contents(unbroken)
     with pytest.raises(InputError, match="would replace"):
