@@ -13,8 +13,8 @@ from chns_petsc.case.toml_files import parse_toml
 from chns_petsc.errors import InputError
 from chns_petsc.schema.formula import names_in
 from chns_petsc.schema.keys import AXES, alternatives
-from chns_petsc.schema.sections import DOTTED_KEYS, PATH_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.pairs import read_pair
+from chns_petsc.schema.sections import DOTTED_KEYS, PATH_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.sections.fluids import read_viscosity
 from chns_petsc.schema.sections.image import ImageKeys
 from chns_petsc.schema.sections.solids import OF_A_FILE

@@ -44,14 +44,10 @@ class GivenForcing(Process):
         with suppress(*() if step.tau else (ArithmeticError, ValueError)), np.errstate(all="ignore"):
             for row, function in self._functions.items():
                 upper_faces = [line.size - count for line, count in zip(self._points[row], block.count, strict=True)]
-                fields = (
-                    {"fields": self._fields(step, function, row, upper_faces)}
-                    if step.scalars.now and isinstance(function, Formula)
-                    else {}
-                )
-                block.window(self._values[row], [0] * block.dim, upper_faces)[...] = function(
-                    *self._points[row], t=time, **fields
-                )
+                points = map(np.add, self._points[row], grid.motion.offset)  # in the laboratory
+                fields = self._fields(step, function, row, upper_faces) if isinstance(function, Formula) else {}
+                values = function(*points, t=time, fields=fields) if fields else function(*points, t=time)
+                block.window(self._values[row], [0] * block.dim, upper_faces)[...] = values
         for side in grid.boundaries:
             if side.fixes_normal and side.axis in self._values and grid.flow:
                 self._values[side.axis][side.faces] = 0.0

@@ -38,7 +38,9 @@ def protect_source(case: Case, path: Path | None, comm: MPI.Intracomm) -> None:
     source = case.initial.file
     if source is None or path is None:
         return
-    if on_root(comm, f"read {path}", lambda: source.resolve() in (path.resolve(), path.resolve() / FIELDS_FILE)):
+    if on_root(
+        comm, f"read {path}", lambda: source.resolve() in [path.resolve() / it for it in ("", FIELDS_FILE, CHECKPOINT)]
+    ):
         raise InputError(
             f"initial.file: {source} is of the run in {path}, which the new run would replace. Choose another --output."
         )
@@ -99,7 +101,7 @@ class Destination:
         """Where to go on from, or None for a new run or one that was killed before its first checkpoint."""
         if self.earlier is None or self.folder is None:
             return None
-        path, checkpoints = self.folder.path, Checkpoints(self.folder.location, block)
+        path, checkpoints = self.folder.path, Checkpoints(self.folder.location, block, case.domain.axes)
         checkpoint = checkpoints.read()
         if checkpoint is None:
             has_frames = on_root(self._comm, f"read {path}", (path / FIELDS_FILE).exists)

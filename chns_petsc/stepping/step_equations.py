@@ -20,10 +20,12 @@ from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.physics.forcing import GivenForcing, Sources
 from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
 from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.marangoni.varying_tension import VaryingTension
 from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.momentum import Momentum
+from chns_petsc.physics.moving_frame.following import Following
+from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
 from chns_petsc.physics.process import Process, Step
-from chns_petsc.physics.marangoni.varying_tension import VaryingTension
 from chns_petsc.physics.rheology.rheology import Rheology
 from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
 from chns_petsc.physics.scalars.carrying_flow import CarryingFlow
@@ -61,6 +63,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
         yield Gravity(case, grid)
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:
         yield GravityPotential(grid)
+    if case.frame.axes:
+        yield from (Following(case, grid), *([SlidingSolids(grid)] if case.solids else ()))
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)

@@ -5,7 +5,6 @@
 λ B D(4 a / 3) is the normal force of σ₀, for the curvature B in the unit of β. The second term is Marangoni's.
 """
 
-
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap

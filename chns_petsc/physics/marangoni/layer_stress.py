@@ -16,7 +16,7 @@ import numpy as np
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick
-from chns_petsc.physics.viscosity.mixing import edge_mean, steepened
+from chns_petsc.physics.viscosity.mixing import LINEAR, edge_mean, steepened
 
 
 @inline
@@ -48,13 +48,23 @@ def write_directions(mesh: Mesh, least: float, distance: Array, tension: Array, 
 @inline
 def _share(mix: float, pure: float, mean: float, jump: float) -> float:
     """H"""
-    plus = 0.5 + 0.5 * steepened(mix, pure)
+    plus = 0.5 + 0.5 * steepened(mix, pure, LINEAR)
     return plus * (mean - jump) / (plus * (mean - jump) + (1.0 - plus) * (mean + jump))
 
 
 @kernel
 def weigh_directions(
-    cells: Mesh, edges: Mesh, metrics: Metrics, mix: Array, pure: float, fraction: Array, means: Any, jumps: Any, normals: Array, shears: Array, out: Array
+    cells: Mesh,
+    edges: Mesh,
+    metrics: Metrics,
+    mix: Array,
+    pure: float,
+    fraction: Array,
+    means: Any,
+    jumps: Any,
+    normals: Array,
+    shears: Array,
+    out: Array,
 ) -> None:
     """The stress times the volume: in place for the `normals`, and on edges in `out` for the `shears`."""
     no_overlap()
@@ -68,7 +78,9 @@ def weigh_directions(
             across, along = pick(edges.strides, i), pick(edges.strides, j)
             for start in edges.rows:
                 for c in range(start, start + edges.width):
-                    weight = _share(edge_mean(mix, c, across, along), pure, at(means, (i + j, c)), at(jumps, (i + j, c)))
+                    weight = _share(
+                        edge_mean(mix, c, across, along), pure, at(means, (i + j, c)), at(jumps, (i + j, c))
+                    )
                     weight = (weight - edge_mean(fraction, c, across, along)) * edge_volume(edges, metrics, i, j, c)
                     out[i + j, c] = weight * edge_mean(shears[i + j], c, across, along)
 

@@ -7,17 +7,17 @@ from mpi4py import MPI
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
+from chns_petsc.case.reference_properties import SAFE_EXCESS
 from chns_petsc.mesh.operators import extrapolate
 from chns_petsc.mesh.stencil import Array
-from chns_petsc.case.reference_properties import SAFE_EXCESS
-from chns_petsc.physics.grid import Grid
-from chns_petsc.physics.marangoni.forces import project_on_interface, write_force
-from chns_petsc.physics.marangoni import layer_stress
-from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.cahn_hilliard.mobility_tensor import write_distance
+from chns_petsc.physics.grid import Grid
+from chns_petsc.physics.marangoni import layer_stress
+from chns_petsc.physics.marangoni.forces import project_on_interface, write_force
 from chns_petsc.physics.process import Budget, Process, Step, Verdict
 from chns_petsc.physics.sampling import Sampler
 from chns_petsc.physics.scalars.fractions import PURE, write_fraction
+from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.interface_mean import InterfaceMean
 from chns_petsc.physics.volume_correction.volume_correction import LARGEST_BETA, PER_MU
 
@@ -44,10 +44,20 @@ class VaryingTension(Process):
         # A scalar's slope jumps at the interface if the conductivities differ.
         named = (it for it in case.scalars if it.name in self._law.program)
         self._has_kink = any(len({a * b for a, b in zip(it.capacity, it.diffusivity, strict=True)}) > 1 for it in named)
-        around, least = block.mesh_over([np.arange(-1, n + 1) for n in block.count]), (LEVEL_BELOW / case.physics.epsilon) ** 2
-        self._project, self._write_directions = bind(project_on_interface, block.mesh, least), bind(layer_stress.write_directions, around, least)
-        self._weigh_directions = bind(layer_stress.weigh_directions, around, block.face_mesh, grid.geometry.whole_metrics)
-        self._add_divergence = bind(layer_stress.add_stress_divergence, block.mesh, grid.geometry.whole_metrics.face_volume)
+        around, least = (
+            block.mesh_over([np.arange(-1, n + 1) for n in block.count]),
+            (LEVEL_BELOW / case.physics.epsilon) ** 2,
+        )
+        self._project, self._write_directions = (
+            bind(project_on_interface, block.mesh, least),
+            bind(layer_stress.write_directions, around, least),
+        )
+        self._weigh_directions = bind(
+            layer_stress.weigh_directions, around, block.face_mesh, grid.geometry.whole_metrics
+        )
+        self._add_divergence = bind(
+            layer_stress.add_stress_divergence, block.mesh, grid.geometry.whole_metrics.face_volume
+        )
         self._normals, (self._shears, self._on_edges) = block.zeros(grid.dim), block.zeros(2, 2 * grid.dim - 2)
         self._counts, self._modulus = block.zeros(dtype=bool), 0.0
         block.owned(self._counts)[...] = (

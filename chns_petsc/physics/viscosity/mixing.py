@@ -3,6 +3,9 @@
 Thin layers of them resist stretching with the linear mean of their viscosities, and shear along the layers with the
 harmonic mean. The oriented rule takes, for each part of the strain, the mean that suits the interface's direction.
 Where φ is too level to be an interface, its direction is noise, and the rule turns to their geometric mean.
+
+Between an axis and a diagonal no mean suits both, which leaves an error in proportion to the width of the transition.
+So the oriented rule makes that half as wide as the profile of φ, which is about the least that the grid can place.
 """
 
 from typing import Any
@@ -26,10 +29,10 @@ def blend(mean: float, jump: float, mix: float, shear: float) -> float:
 
 
 @inline
-def steepened(mix: float, pure: float) -> float:
-    """A cubic that reaches ±1 at ±`pure`, or the same mix if that is 0."""
-    s = clipped(mix / larger(pure, 1e-30), 1.0)
-    return s * (1.5 - 0.5 * s * s) if pure else mix
+def steepened(phi: float, pure: float, rule: float) -> float:
+    """A cubic that reaches ±1 at ±`pure`. If that is 0, φ itself; or for the oriented rule tanh 2ξ, from tanh ξ."""
+    s = clipped(phi / larger(pure, 1e-30), 1.0)
+    return s * (1.5 - 0.5 * s * s) if pure else 2.0 * phi / (1.0 + phi * phi) if rule == ORIENTED else phi
 
 
 @inline
@@ -54,7 +57,15 @@ def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
 
 @kernel
 def mix_viscosity(
-    mesh: Mesh, metrics: Metrics, mix: Array, pure: float, means: Any, jumps: Any, rule: float, normal: Array, out: Array
+    mesh: Mesh,
+    metrics: Metrics,
+    mix: Array,
+    pure: float,
+    means: Any,
+    jumps: Any,
+    rule: float,
+    normal: Array,
+    out: Array,
 ) -> None:
     """η times the volume in all cells, and on the mesh's edges. Only the oriented rule reads the squared `normal`."""
     no_overlap()
@@ -65,14 +76,14 @@ def mix_viscosity(
             for j in range(len(mesh.strides)):
                 whole, squares = whole + normal[j, c], squares + normal[j, c] ** 2
             shear = clipped(0.5 + 1.5 * whole**2 - 2.0 * squares, 1.0)
-        here = steepened(mix[c], pure)
+        here = steepened(mix[c], pure, rule)
         out[0, c] = at(metrics.volume, c) * (blend(mean, jump, here, shear) if rule else mean + jump * here)
     for j in range(1, len(mesh.strides)):
         for i in range(j):
             across, along = pick(mesh.strides, i), pick(mesh.strides, j)
             for start in mesh.rows:
                 for c in range(start, start + mesh.width):
-                    around, shear = steepened(edge_mean(mix, c, across, along), pure), rule
+                    around, shear = steepened(edge_mean(mix, c, across, along), pure, rule), rule
                     mean, jump = at(means, (i + j, c)), at(jumps, (i + j, c))
                     if rule == ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)

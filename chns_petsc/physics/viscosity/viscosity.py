@@ -14,7 +14,6 @@ from chns_petsc.physics.viscosity import mixing
 from chns_petsc.physics.viscosity.stress import viscous_dissipation, write_drag
 from chns_petsc.schema.fields import FIELDS
 
-
 # The |φ| within which the viscosities mix under a varying tension, which is about a cell. Its force acts in the
 # interface, where the tail of a mean would let the two fluids slip.
 STEEP_MIX = 0.6

@@ -48,7 +48,9 @@ def dilution(request: Request) -> Report:
     """A surfactant that doesn't diffuse is diluted as a flow stretches a drop without tension into a spheroid."""
     end = 0.2 if request.small else 0.5
     changes = _extension(1.0) | {"physics.surface_tension": 1e-6, "time.end": end}
-    run = request.run(request.announce(case_file("coated_drop", changes, n=request.size(32, 16), reach=2.0)), "phi", "Gamma")
+    run = request.run(
+        request.announce(case_file("coated_drop", changes, n=request.size(32, 16), reach=2.0)), "phi", "Gamma"
+    )
     x, y, ours = _on_interface(run)
     # An element of area with the first normal N grows by |F⁻ᵀ N|, for the deformation F = diag(e^(−t / 2), e^t).
     exact, angle = 1 / np.hypot(x * math.exp(end), y * math.exp(-2 * end)), np.degrees(np.arctan2(x, y))
@@ -63,11 +65,17 @@ def langmuir(request: Request) -> Report:
     dissolved = {"name": "c", "initial": 1.5, "diffusivity": 20.0, "boundary": {"x_max": {"value": 1.5}}}
     exchange = {"with": "c", "rate": "2 * c * (1 - Gamma) - Gamma"}
     adsorbed = {"name": "Gamma", "on": "interface", "initial": 0.0, "diffusivity": 0.1, "exchange": exchange}
-    changes = {"scalars": [dissolved, adsorbed], "physics.surface_tension": "1 + 0.25 * log(1 - Gamma)", "time.end": 5.0}
+    changes = {
+        "scalars": [dissolved, adsorbed],
+        "physics.surface_tension": "1 + 0.25 * log(1 - Gamma)",
+        "time.end": 5.0,
+    }
     run = request.run(request.announce(case_file("coated_drop", changes, n=request.size(16, 12))), "pressure")
     rows, pressure = run.rows, run.fields["pressure"]
     findings = [within(f"Gamma_{end}", rows[f"Gamma_{end}"][-1], 0.75, 0.02) for end in ("min", "max")]
-    findings.append(within("Laplace pressure", pressure[0, 0] - pressure[-1, -1], 2 * (1 + 0.25 * math.log(0.25)), 0.02))
+    findings.append(
+        within("Laplace pressure", pressure[0, 0] - pressure[-1, -1], 2 * (1 + 0.25 * math.log(0.25)), 0.02)
+    )
     return Report(findings, [Panel("time", "Gamma", {"ours": (rows["time"], rows["Gamma_max"])}, 0.75)])
 
 
@@ -76,7 +84,10 @@ def ward_tordai(request: Request) -> Report:
     """Diffusion feeds a clean surface as Ward and Tordai found."""
     rows = request.run(request.announce(case_file("flat_surface", n=request.size(32, 32)))).rows
     time, ours, both = rows["time"], rows["Gamma_max"], rows["Gamma_total"] + rows["c_total"]
-    findings = [within(f"Gamma at t = {it:g}", float(np.interp(it, time, ours)), 1 - erfcx(it**0.5), 0.05) for it in (0.1, 0.5, 1, 4)]
+    findings = [
+        within(f"Gamma at t = {it:g}", float(np.interp(it, time, ours)), 1 - erfcx(it**0.5), 0.05)
+        for it in (0.1, 0.5, 1, 4)
+    ]
     findings.append(at_most("drift of the two totals' sum", np.ptp(both) / both[0], 1e-12))
     return Report(findings, [Panel("time", "Gamma", {"ours": (time, ours)}, (time, 1 - erfcx(np.sqrt(time))))])
 
