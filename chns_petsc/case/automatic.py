@@ -138,12 +138,12 @@ def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, sta
 
 def typical_shear_rate(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
     """That of what drives the flow, or else that of its tension."""
-    physics, length = case.physics, _length(case.domain, initial)
+    physics, length = case.physics, typical_length(case.domain, initial)
     weight = 2 * abs(physics.density.half_jump) or max(physics.density) * case.boundary.periodic.count(True)
     speed = _imposed_speed(case, initial, forcing, weight * math.hypot(*imposed.largest_gravity(case)))
     if not speed and not math.isnan(physics.surface_tension):
         speed = _driven_speed(physics, physics.surface_tension / length, length)
-    # The 5 is that of `_driven_speed`. A force may act over more than that length, and a low viscosity is the safer guess.
+    # The 5 is that of `_driven_speed`. A force may act over more than that length, and a low viscosity is safer.
     return 5 * speed / length * (1.0 if initial.largest_radius else max(case.domain.size) / (2 * length))
 
 

@@ -8,7 +8,6 @@ from chns_petsc.cli.arguments import PROGRAM, Parser
 from chns_petsc.errors import InputError
 from chns_petsc.simulation.launcher import first_process
 
-SHOWN_FIELDS = ("phi", "mu", "pressure", "p", "speed", "vorticity")
 SIDES = [f"{axis}_{end}" for axis in "xyz" for end in ("min", "max")]
 MOST_TIMES = 24
 
@@ -19,7 +18,7 @@ def _parser() -> Parser:
     add("folders", nargs="+", type=Path, metavar="FOLDER", help="the folder of a run")
     add("--output", type=Path, metavar="FOLDER", help="where the pictures go (default: the first run's folder)")
     add("--movie", action="store_true", help="also animate all frames, as movie.gif")
-    add("--field", choices=SHOWN_FIELDS, help="what the snapshots and the movie show in colour (default: phi)")
+    add("--field", metavar="NAME", help="what is in colour: phi (default), mu, pressure, p, speed, vorticity, a scalar")
     add("--times", nargs="+", type=float, metavar="T", help="the times of the snapshots; one time for an overlay")
     add("--through", nargs=3, type=float, metavar=("X", "Y", "Z"), help="the point that the slices of a 3D run share")
     add("--log-time", action=argparse.BooleanOptionalAction, help="a logarithmic axis of time")

@@ -31,7 +31,7 @@ class Measurements:
         self._probes = {
             f"{probe.name}_{name}": (name, *interpolation(case, grid.block, probe.position, name))
             for probe in case.output.probes
-            for name in probe_fields(grid.dim, grid.flow)
+            for name in (*probe_fields(grid.dim, grid.flow), *(scalar.name for scalar in case.scalars))
         }
         self._sides = [SideColumns(side, grid, step) for side in grid.boundaries.open]
         self._forces = SolidForces(case, grid, grid.geometry.solids) if grid.geometry.solids and grid.flow else None
@@ -55,6 +55,8 @@ class Measurements:
         self._region = Region(dual_mesh, len(grid.unknowns.velocity), self._row["phi"], sums, peaks)
 
     def _at_cells(self, state: Array, name: str, cells: Array) -> Array:
+        if name in self._step.scalars.new:
+            return np.asarray(self._step.scalars.new[name][cells])
         if name != "pressure":
             return self._laboratory.values(state, name, self._grid.motion.velocity, cells)
         excess = self._step.gauge_pressure(state, self._grid.block.mesh._replace(rows=cells, width=ONE))
@@ -96,6 +98,7 @@ class Measurements:
         used = {step for _, formula in self._integrals for step in formula.program}
         state = self._laboratory.velocities(state, self._grid.motion.velocity) if used & set("uvw") else state
         fields = {name: self._centred(state, name) for name in (*self._row, "pressure") if name in used}
+        fields |= {name: self._grid.block.owned(values) for name, values in self._step.scalars.new.items()}
         points = tuple(map(np.add, self._grid.coordinates(), self._grid.motion.offset))
         volumes = self.fluid_domain.cell_volumes
         with np.errstate(all="ignore"):  # a formula need not be finite in a solid

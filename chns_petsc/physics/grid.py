@@ -74,8 +74,7 @@ class Grid:
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or domain.is_stretched or case.solids)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
         needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
-        needs_two = needs_two or case.scalars
-        reach = max(case.scheme.reach, 1 + bool(needs_two), 3 * bool(physics.tension_law))
+        reach = max(case.scheme.reach, 1 + bool(needs_two or case.scalars), 3 * bool(physics.tension_law))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))

@@ -55,7 +55,6 @@ class Step:
     time: float = 0.0  # of the new level
     before_weights: Sequence[float] = (1.0,)  # with which the stored levels, newest first, add up to `before`
     sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
-    time: float = 0.0  # of the new level
     dt: float = 0.0
     scalars: ScalarFields = field(default_factory=ScalarFields)
     viscosity_peaks: tuple[float, float] | None = None  # the largest η and η / ρ, if they vary with a formula

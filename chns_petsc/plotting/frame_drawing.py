@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.plotting import units
+from chns_petsc.plotting.coating import coated_segments, draw_coating
 from chns_petsc.plotting.planes import MOST_POINTS, Plane, Slicer
 
 ARROWS = 18  # along the side of a square panel
@@ -28,10 +29,20 @@ LABELS: dict[str, tuple[str, units.Dimension]] = {
 }
 
 
+def colour_label(field: str) -> str:
+    return units.label(*LABELS.get(field, (field, ())))
+
+
 def in_fluid(slicer: Slicer, field: str, plane: Plane, frame: int) -> np.ndarray:
-    """The values in the cells that no solid hides."""
+    """The values in the cells that no solid hides, or those on the interface."""
     values, solid = slicer.scalar(field, plane, frame), slicer.solid(plane)
+    if _is_coating(slicer, field):
+        return coated_segments(plane.coordinates, slicer.scalar("phi", plane, frame), values, solid)[1]
     return values if solid is None else values[solid <= 0.5]
+
+
+def _is_coating(slicer: Slicer, field: str) -> bool:
+    return field in slicer.layout.on_interface and "phi" in slicer.scalars
 
 
 def colour_scale(slicer: Slicer, field: str, frames: Iterable[int]) -> ScalarMappable:
@@ -44,6 +55,7 @@ def colour_scale(slicer: Slicer, field: str, frames: Iterable[int]) -> ScalarMap
     if field == "vorticity":
         low, high = -max(-low, high), max(-low, high)
     name, first, last = ("YlOrBr", 0.0, 0.7) if field == "speed" else ("RdBu_r", 0.24, 0.76)
+    name, first, last = ("plasma", 0.0, 0.9) if _is_coating(slicer, field) else (name, first, last)
     shades = ListedColormap(colormaps[name](np.linspace(first, last, 256)))
     return ScalarMappable(Normalize(low, high if high > low else low + 1), shades)
 
@@ -168,8 +180,11 @@ def draw_frame(
     fastest = max((np.linalg.norm(velocity, axis=-1).max() for velocity in velocities), default=0.0)
     for index, (axes, plane) in enumerate(zip(panels, planes, strict=True)):
         values = slicer.scalar(field, plane, frame)
-        _draw_colours(axes, plane, values, colours, is_odd=field == "vorticity")
-        if "phi" in slicer.scalars:
+        if is_coating := _is_coating(slicer, field):
+            draw_coating(axes, plane, slicer.scalar("phi", plane, frame), values, colours)
+        else:
+            _draw_colours(axes, plane, values, colours, is_odd=field == "vorticity")
+        if "phi" in slicer.scalars and not is_coating:
             phi = values if field == "phi" else slicer.scalar("phi", plane, frame)
             if abs(phi).max() > 0.5:  # until the phases have separated, φ = 0 is no interface
                 draw_interface(axes, plane, phi, colors="black", linewidths=0.7)

@@ -224,7 +224,18 @@ def _integrals(table: Columns, case: Case) -> list[TimeSeries]:
     ]
 
 
+def _scalars(table: Columns, case: Case) -> list[TimeSeries]:
+    panels = []
+    for name in [it.name for it in case.scalars if f"{it.name}_total" in table][: MOST_OWN_PANELS // 2]:
+        totals = {"all": table[f"{name}_total"]}
+        if np.any(table["interface_area"]) and f"{name}_plus_total" in table:
+            totals[r"in $\phi > 0$"] = table[f"{name}_plus_total"]
+        extremes = {"largest": table[f"{name}_max"], "least": table[f"{name}_min"]}
+        panels += [TimeSeries(f"total of {name}", totals), TimeSeries(name, extremes, f"largest {name}")]
+    return panels
+
+
 HISTORY_FIGURES = {
     **{"energy": _energy, "invariants": _invariants, "solver": _solver, "region": _region, "shape": _shape},
-    **{"frame": _frame, "sides": _sides, "solids": _solids, "integrals": _integrals},
+    **{"frame": _frame, "sides": _sides, "solids": _solids, "scalars": _scalars, "integrals": _integrals},
 }

@@ -127,6 +127,7 @@ class Slicer:
         self.offsets, names = contents.offsets, set(self.layout.names)
         self.has_flow = "velocity" in names or self.layout.has_face_velocity
         self.scalars = [name for name in STORED_SCALARS if name in names] + list(FLOW_SCALARS) * self.has_flow
+        self.scalars += self.layout.scalars
         self._lengths: dict[int, list[np.ndarray]] = {}
         self._follows = self.layout.dim == 3 and through is None and "phi" in names
         self.mirrors = {} if mirror is False else views.choose_mirrors(results.case, mirror, self._is_cut)

@@ -69,9 +69,10 @@ def plot_run(
     if slicer and scalars:
         suffix = "" if field in (None, "phi") else f"_{field}"
         frames = [int(abs(slicer.times - time).argmin()) for time in times] if times else choose_frames(results, slicer)
-        field = field or _default_field(slicer)
-        draw_snapshots(path := output / f"snapshots{suffix}.png", slicer, field, frames)
-        yield path
+        others, field = () if field else slicer.layout.scalars, field or _default_field(slicer)
+        for ending, name in ((suffix, field), *((f"_{name}", name) for name in others)):
+            draw_snapshots(path := output / f"snapshots{ending}.png", slicer, name, frames)
+            yield path
         if slicer.layout.dim == 3 and "phi" in scalars:
             draw_surfaces(path := output / "surface.png", slicer, results.case, frames)
             yield path

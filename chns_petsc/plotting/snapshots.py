@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from chns_petsc.errors import InputError
 from chns_petsc.plotting import units
 from chns_petsc.plotting.frame_drawing import (
-    LABELS,
+    colour_label,
     colour_scale,
     draw_frame,
     draw_interface,
@@ -73,7 +73,7 @@ def draw_snapshots(path: Path, slicer: Slicer, field: str, frames: Sequence[int]
                 set_up(axes, plane, label_x=not stacked or place == len(frames) - 1, label_y=stacked or place == 0)
         bar_inches = size[1] - 0.9
         drawing.colorbar(
-            colours, ax=all_axes, label=units.label(*LABELS[field]), aspect=bar_inches / 0.1, pad=0.015, panchor=False
+            colours, ax=all_axes, label=colour_label(field), aspect=bar_inches / 0.1, pad=0.015, panchor=False
         )
 
 
@@ -98,7 +98,7 @@ def draw_movie(path: Path, slicer: Slicer, field: str) -> None:
         drawing = Figure(figsize=size, dpi=110, layout="compressed")
         canvas = FigureCanvasAgg(drawing)
         panels = list(drawing.subplots(1, len(planes), squeeze=False, width_ratios=widths)[0])
-        drawing.colorbar(colours, ax=panels, label=units.label(*LABELS[field]), aspect=height / 0.12, pad=0.02)
+        drawing.colorbar(colours, ax=panels, label=colour_label(field), aspect=height / 0.12, pad=0.02)
         for frame in frames:
             draw_frame(panels, slicer, frame, field, colours, full_speed)
             drawing.suptitle(moment(slicer, frame, ",   "))

@@ -24,7 +24,7 @@ def scalar_faults(case: Any) -> Faults:
 
 
 def _boundary_faults(case: Any, scalar: Scalar, path: str) -> Faults:
-    sides = {key.removeprefix("boundary."): rest for key, *rest in named_sides(case)}
+    sides = {key.removeprefix("boundary."): (axis, end, side) for key, axis, end, side in named_sides(case)}
     solids, given = [solid.name for solid in case.solids], {it.place: it for it in scalar.boundary}
     for place, kind, formula in scalar.boundary:
         key = f"{path}.{place:.50}"

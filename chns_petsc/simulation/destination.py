@@ -15,7 +15,6 @@ from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.fields import read_resumable
 from chns_petsc.storage.files import CHECKPOINT, FIELDS_FILE
 from chns_petsc.storage.folder import RunFolder, holds_run, refuse_occupied
-from chns_petsc.storage.layout import FileLayout
 from chns_petsc.storage.run_tables import DIAGNOSTICS_TABLE, DROPS_TABLE, STAGES_TABLE, check_optional
 from chns_petsc.storage.tables import check_table
 
@@ -67,7 +66,7 @@ def list_changes(earlier: Case, case: Case, path: Path, allowed: bool) -> list[s
 def _check_stored_output(case: Case, path: Path, step: int, ranks: int) -> None:
     """Refuse, while no file has changed, frames or rows that a resume can't add to."""
     if (path / FIELDS_FILE).exists():
-        read_resumable(path / FIELDS_FILE, FileLayout.of_case(case), ranks)
+        read_resumable(path / FIELDS_FILE, case, ranks)
     check_table(path, DIAGNOSTICS_TABLE, step)
     check_optional(path, DROPS_TABLE, step)
     check_optional(path, STAGES_TABLE, step)

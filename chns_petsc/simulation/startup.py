@@ -62,6 +62,7 @@ class Startup:
                 stepper.import_state(self._checkpoint.arrays, self._checkpoint.scalars["model"])
                 self._checkpoint.arrays.clear()
             else:
+                stepper.give_scalars(supplied.stored_scalars(grid))
                 self._first_row = stepper.start(*self._levels.pop(0), inertia=supplied.inertia(grid))
 
         self._warnings += solids.warnings_on(grid)

@@ -25,7 +25,7 @@ from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
 from chns_petsc.simulation.arrays import Function, field_function, owned_block, velocity_functions
-from chns_petsc.storage.regrid import read_initial
+from chns_petsc.storage.regrid import read_initial, read_scalars
 
 TimeLevel = tuple[Array, tuple[Array, ...] | None]  # owned blocks of φ and of the velocity
 
@@ -113,6 +113,11 @@ class Supplied:
                 volumes = grid.block.owned(grid.geometry.cut_metrics.volume) * holds_fluid(grid)
             offset = offset + (initial.mean - _mean((phi + offset) * (volumes / _mean(volumes, grid)), grid))
         return [(phi + offset, velocity) for phi, velocity in levels]
+
+    def stored_scalars(self, grid: Grid) -> dict[str, Array]:
+        """Collective. Those that initial.file has."""
+        path = self.case.initial.file
+        return read_scalars(path, self.case, owned_block(grid)) if path and self.case.scalars else {}
 
     def inertia(self, grid: Grid) -> Array | None:
         """If drops are given velocities, the fictitious density for the initial projection."""

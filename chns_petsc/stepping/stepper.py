@@ -155,6 +155,11 @@ class Stepper:
         self._pending = budget, 0.0, time, budget["mass"], 0.0
         return self.accept()
 
+    def give_scalars(self, blocks: Mapping[str, Array]) -> None:
+        """Before `start`: owned blocks, in place of their initial formulas."""
+        for scalar in (it for it in self._processes if isinstance(it, TransportedScalar)):
+            scalar.stored = blocks.get(scalar.name)
+
     def add_level(self, phi: Array, velocity: Sequence[Array] | None, dt: float) -> Row:
         """Take level 1 as given too. No step leads to it, so the change of energy counts as input."""
         state, now = self._given_level(phi, velocity, self.time + dt), self.history.now

@@ -32,9 +32,9 @@ from chns_petsc.storage.xdmf import extend_xdmf, write_xdmf
 Offset = Sequence[float]  # of a box that moves, in x, y and z
 
 
-def read_resumable(path: Path, wanted: FileLayout, ranks: int) -> Contents:
+def read_resumable(path: Path, case: Case, ranks: int) -> Contents:
     """The contents of a fields.h5. Raises InputError unless a resumed run can add to it."""
-    cure = "Move it out of the folder to resume with a new one."
+    wanted, cure = FileLayout.of_case(case), "Move it out of the folder to resume with a new one."
     try:
         stored = read_contents(path)
         require_compression(stored.layout.compression, ranks, str(path))
@@ -43,6 +43,8 @@ def read_resumable(path: Path, wanted: FileLayout, ranks: int) -> Contents:
     differs = any(getattr(stored.layout, name) != getattr(wanted, name) for name in ("axisymmetric", "flow", "moves"))
     if differs or not stored.layout.has_grid_of(wanted):
         raise InputError(f"{path} is of a run with other cells, coordinates, physics.flow or [frame]. {cure}")
+    if lost := set(stored.layout.scalars) - {scalar.name for scalar in case.scalars}:
+        raise InputError(f"{path} has frames of the scalar {min(lost)}, which the case no longer has. {cure}")
     return stored
 
 
@@ -144,7 +146,7 @@ class FieldWriter:
         self.warning: str | None = None
         self._on_root(lambda: set_aside_if_foreign(folder / XDMF))
         if resume_step is not None and self._on_root(self._path.exists):
-            self._file = self._resume(resume_step)
+            self._file = self._resume(case, resume_step)
             if case.boundary.is_open:
                 self._file.raise_version()
         else:
@@ -192,9 +194,9 @@ class FieldWriter:
         self._on_root(lambda: write_atomically(path, self._layout.empty_file()))
         return _FrameFile(path, self._layout, self._block, self._solid)
 
-    def _resume(self, step: int) -> _FrameFile:
+    def _resume(self, case: Case, step: int) -> _FrameFile:
         comm = self._block.comm
-        stored = on_root(comm, f"read {self._path}", lambda: read_resumable(self._path, self._layout, comm.size))
+        stored = on_root(comm, f"read {self._path}", lambda: read_resumable(self._path, case, comm.size))
         kept_layout = replace(stored.layout, axes=self._layout.axes)
         if kept_layout != self._layout:
             self.warning = (

@@ -42,7 +42,10 @@ class LastLevel:
             row = manifest["scalars"]["row"]
             wanted = contents.steps[-1], contents.times[-1], list(contents.layout.cells)
             is_its_own = (row["step"], row["time"], manifest["cells"]) == wanted
-            if is_its_own and all(_checksum(path, f"{it}_0", comm) == manifest["checksums"][f"{it}_0"] for it in names):
+            sums = manifest["checksums"]
+            if is_its_own and all(
+                f"{it}_0" in sums and _checksum(path, f"{it}_0", comm) == sums[f"{it}_0"] for it in names
+            ):
                 return cls(path, contents.layout, row)
         except ChnsError:
             pass

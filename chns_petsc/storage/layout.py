@@ -19,6 +19,7 @@ CHUNK_BYTES = 1 << 20
 TIMES_IN_A_CHUNK = 512
 SOLID = "solid"  # the dataset of each cell's solid volume fraction, which has no axis of time
 OFFSET = "frame_offset"  # the dataset of how far a box that follows has moved, in x, y and z
+_LONG_NAMES = {SOLID: "solid share of the cell"}
 SAME_EDGE = 1e-6  # of the finest cell
 
 
@@ -58,6 +59,7 @@ class FileLayout:
     axisymmetric: bool = False
     has_solids: bool = False
     moves: bool = False
+    on_interface: tuple[str, ...] = ()  # of the scalars among the names
 
     @classmethod
     def of_case(cls, case: Case) -> Self:
@@ -70,6 +72,7 @@ class FileLayout:
             *stored,
             domain.axisymmetric,
             moves=bool(case.frame.axes),
+            on_interface=tuple(it.name for it in case.scalars if it.on_interface and it.name in output.fields),
         )
 
     @classmethod
@@ -84,13 +87,19 @@ class FileLayout:
             ),
             periodic=periodic,
             flow=bool(stored["flow"]),
-            names=tuple(name for name in FIELDS if name in file),
+            names=(*(name for name in FIELDS if name in file), *stored.get("scalars", "").split()),
             precision=stored["precision"],
             compression=stored["compression"],
             axisymmetric=bool(stored.get("axisymmetric", 0)),  # version 1 knew no axis
             has_solids=SOLID in file,
             moves=OFFSET in file,
+            on_interface=tuple(stored.get("interface_scalars", "").split()),
         )
+
+    @property
+    def scalars(self) -> tuple[str, ...]:
+        """The transported ones."""
+        return tuple(name for name in self.names if name not in FIELDS)
 
     @property
     def dim(self) -> int:
@@ -187,6 +196,8 @@ class FileLayout:
             # xarray would take an attribute named "coordinates" for a list of datasets.
             file.attrs.update(periodic=np.array(self.periodic, dtype=int), axisymmetric=int(self.axisymmetric))
             file.attrs.update(precision=self.precision, compression=self.compression)
+            if self.scalars:
+                file.attrs.update(scalars=" ".join(self.scalars), interface_scalars=" ".join(self.on_interface))
             _create_series(file, "time", (), (TIMES_IN_A_CHUNK,), np.dtype("<f8")).make_scale("time")
             _create_series(file, "step", (), (TIMES_IN_A_CHUNK,), np.dtype("<i8")).dims[0].attach_scale(file["time"])
             for axis in range(self.dim):
@@ -209,7 +220,7 @@ class FileLayout:
         if name != SOLID:
             shape, chunks, scales = (0, *shape), (1, *chunks), ["time", *scales, "component"]
         dataset = _create_series(file, name, shape[1:], chunks, self.dtype, self.compression == "gzip")
-        dataset.attrs["long_name"] = "solid share of the cell" if name == SOLID else FIELDS[name].description
+        dataset.attrs["long_name"] = FIELDS[name].description if name in FIELDS else _LONG_NAMES.get(name, name)
         for dimension, scale in zip(dataset.dims, scales, strict=False):
             dimension.attach_scale(file[scale])
 

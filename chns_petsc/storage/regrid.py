@@ -1,5 +1,6 @@
 """Starting from stored fields: the last frame of a fields.h5, remapped to this rank's block of any grid on that box."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from chns_petsc.storage import files
 from chns_petsc.storage.collective import OwnedBlock
 from chns_petsc.storage.frames import Contents, read_contents, read_from
 from chns_petsc.storage.last_level import LastLevel
-from chns_petsc.storage.layout import SOLID
+from chns_petsc.storage.layout import SOLID, FileLayout
 from chns_petsc.storage.remapping import AxisMap, Indices, read_window, remapped, slabs
 from chns_petsc.storage.surfaces import extended_into_solids
 
@@ -81,6 +82,14 @@ def _velocity_sources(available: Sequence[str], path: Path, dim: int) -> Sequenc
     )
 
 
+def _maps(stored: FileLayout, case: Case, block: OwnedBlock) -> list[AxisMap]:
+    maps = []
+    for i, (axis, start, count) in enumerate(zip(case.domain.axes, block.start, block.count, strict=True)):
+        edges = np.arange(start, start + count + 1) * axis.cells / block.cells[i]
+        maps.append(AxisMap.onto(stored.axes[i], stored.periodic[i], axis, edges, stored.axisymmetric and i == 0))
+    return maps
+
+
 def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
     """This rank's block of φ, with the stored mass, and of the face velocities, which still need projecting.
 
@@ -100,10 +109,7 @@ def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray,
     if "phi" not in available:
         raise InputError(f"initial.file: {source} holds no frame of phi.")
     names = _velocity_sources(available, source, stored.dim) if with_flow else ()
-    maps = []
-    for i, (axis, start, count) in enumerate(zip(case.domain.axes, block.start, block.count, strict=True)):
-        edges = np.arange(start, start + count + 1) * axis.cells / block.cells[i]
-        maps.append(AxisMap.onto(stored.axes[i], stored.periodic[i], axis, edges, stored.axisymmetric and i == 0))
+    maps = _maps(stored, case, block)
 
     def read(file: h5py.File) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
         def window(name: str, normal: int | None, indices: Indices) -> np.ndarray:
@@ -130,3 +136,35 @@ def read_initial(path: Path, case: Case, block: OwnedBlock) -> tuple[np.ndarray,
 
     with together(block.comm, f"read {source}"):
         return read_from(source, read)
+
+
+def _transfer_on_interface(read: Reader, maps: Sequence[AxisMap]) -> np.ndarray:
+    """The zeros away from the interface are no values, so the others are extended over them as into a solid."""
+    return _transfer_beside_solids(read, lambda indices: (read(indices) == 0.0) * 1.0, maps)
+
+
+def read_scalars(path: Path, case: Case, block: OwnedBlock) -> dict[str, np.ndarray]:
+    """This rank's blocks of those of the case's scalars that the stored run has. They are NaN where it has no value."""
+    source, contents = on_root(block.comm, f"read {path}", lambda: _find_last_frame(Path(path), case))
+    stored, frame, readers = contents.layout, len(contents.steps) - 1, {}
+
+    def from_frames(name: str, indices: Indices) -> np.ndarray:
+        return read_from(source, lambda file: read_window(file[name], None if name == SOLID else frame, indices))
+
+    for scalar in case.scalars:
+        key, in_frames = f"scalar.{scalar.name}.field", scalar.name in stored.names
+        is_lacking = Path(path).name == files.CHECKPOINT or not in_frames
+        if level := LastLevel.find(source, contents, [key] * is_lacking, block.comm):
+            readers[scalar] = partial(level.read, key)
+        elif in_frames:
+            readers[scalar] = partial(from_frames, scalar.name)
+    found = {scalar.name: np.empty(block.count[::-1]) for scalar in readers}
+    with together(block.comm, f"read {source}"):
+        for (slab, part), (scalar, read) in itertools.product(slabs(_maps(stored, case, block)), readers.items()):
+            if scalar.on_interface:  # a surface that was clean stays so
+                found[scalar.name][slab] = np.nan_to_num(_transfer_on_interface(read, part))
+            elif stored.has_solids:
+                found[scalar.name][slab] = _transfer_beside_solids(read, partial(from_frames, SOLID), part)
+            else:
+                found[scalar.name][slab] = _transfer(read, part)
+    return found

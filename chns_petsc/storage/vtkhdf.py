@@ -27,7 +27,7 @@ def write_vtkhdf(folder: Path, layout: FileLayout, times: Sequence[float], offse
         steps.attrs["NSteps"] = len(times)
         steps["Values"] = times
         cell_data = root.create_group("CellData")
-        for name in VIEWED_FIELDS:
+        for name in (*VIEWED_FIELDS, *layout.scalars):
             if name in layout.names:
                 cell_data[name] = h5py.ExternalLink(FIELDS_FILE, f"/{name}")
         if layout.has_solids:  # the reader wants an axis of time, on which every step can take the first entry

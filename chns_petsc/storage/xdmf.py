@@ -53,7 +53,7 @@ def _grid(layout: FileLayout, frame: int, time: float, offset: Sequence[float]) 
         f'<Grid Name="frame {frame}"><Time Value="{float(time)}"/>',
         f'<Topology TopologyType="{topology}" Dimensions="{_words(points[::-1])}"/>',
         f'<Geometry GeometryType="{geometry}">{"".join(items)}</Geometry>',
-        *(_attribute(layout, name, frame) for name in VIEWED_FIELDS if name in layout.names),
+        *(_attribute(layout, name, frame) for name in (*VIEWED_FIELDS, *layout.scalars) if name in layout.names),
         *[_attribute(layout, SOLID, frame)] * layout.has_solids,
         *[f'<Attribute Name="{OFFSET}" Center="Grid">{_listed(offset)}</Attribute>'] * layout.moves,
     ]

@@ -123,7 +123,9 @@ def _read_convergence(table: Table) -> Convergence:
     fields = None
     if "fields" in table:
         entries = table.sequence("fields", 'a list like ["phi", "velocity"]')
-        fields = tuple(dict.fromkeys(entries.choice(index, COMPARED_FIELDS) for index in entries))
+        names = {index: entries.text(index) for index in entries}  # any other may be a scalar of the case
+        chosen = (entries.choice(index, COMPARED_FIELDS) if name in FIELDS else name for index, name in names.items())
+        fields = tuple(dict.fromkeys(chosen))
     refine = table.choice("refine", ("h", "dt", "both"), "both")
     return Convergence(refine, table.whole("levels", 3, 12, 3), table.whole("ratio", 2, 8, 2), fields)
 

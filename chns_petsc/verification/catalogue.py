@@ -5,7 +5,17 @@ from pkgutil import iter_modules
 
 from chns_petsc.verification.check import Check
 
-GROUPS = ("scheme", "defaults", "interfaces", "grids", "one_fluid", "two_fluids", "spinodal", "solids", "wetting")
+GROUPS: tuple[str, ...] = (
+    "scheme",
+    "defaults",
+    "interfaces",
+    "grids",
+    "one_fluid",
+    "two_fluids",
+    "spinodal",
+    "solids",
+    "wetting",
+)
 GROUPS += ("scalars", "marangoni", "rheology")
 
 

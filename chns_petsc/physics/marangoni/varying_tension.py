@@ -96,7 +96,7 @@ class VaryingTension(Process):
         for name in self._surfactants:  # the surface's elasticity
             values = step.scalars.now[name][band]
             slope = self._sampler.slope(
-                self._law, band, step.time, step.scalars.now, name, abs(values).max(initial=0.0)
+                self._law, band, step.time, step.scalars.now, name, float(abs(values).max(initial=0.0))
             )
             modulus += abs(values * slope)
         failed, self._modulus = self._grid.reduce([bad.size, modulus.max(initial=0.0)], MPI.MAX).tolist()

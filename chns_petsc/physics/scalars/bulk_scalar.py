@@ -135,7 +135,7 @@ class BulkScalar(TransportedScalar):
         if second:
             larger_part = level[FRACTION] * (medium.low + medium.span) / (medium.low + medium.span * level[FRACTION])
             first = second[0] + (first - second[0]) * (larger_part if self._sign > 0.0 else 1.0 - larger_part)
-        level[VALUE], level[RIDER] = np.nan_to_num(first, posinf=0.0, neginf=0.0), 0.0
+        level[VALUE], level[RIDER] = np.nan_to_num(self._or_stored(first), posinf=0.0, neginf=0.0), 0.0
         self._complete(level[VALUE])
         level[SHOWN] = level[EARLIER] = level[VALUE]
         values, books = level[VALUE, self._cells], self.books
@@ -154,7 +154,7 @@ class BulkScalar(TransportedScalar):
     def _extrapolate(self, ratio: float) -> None:
         """A formula may hold only within the bounds. A side's value may be about to move those."""
         super()._extrapolate(ratio)
-        if self._is_bounded and not any(it.formula.depends_on_time for it in self._given.boundary):
+        if self._is_bounded and not self._conditions.vary:
             np.clip(self._expected, self.books.floor, self.books.ceiling, out=self._expected)
 
     def _weigh_history(self, ratio: float, walls: list[Array]) -> float:
@@ -164,7 +164,7 @@ class BulkScalar(TransportedScalar):
         if not self._is_bounded:
             return beta
         held = [it for it, patch in zip(walls, self._conditions.patches, strict=True) if patch.holds_value]
-        if held and (not beta or any(it.formula.depends_on_time for it in self._given.boundary)):
+        if held and (not beta or self._conditions.vary):
             values = np.concatenate([self._bounds, *held])
             minus_floor, ceiling = grid.reduce([-np.nanmin(values), np.nanmax(values)], MPI.MAX).tolist()
             self._bounds = -minus_floor, ceiling
@@ -176,7 +176,7 @@ class BulkScalar(TransportedScalar):
     def transport(self, step: Step) -> None:
         with self._event:
             now, new, ratio = self._now, self._new, self._ratio(step)
-            walls = [patch.values(step.time) for patch in self._conditions.patches]
+            walls = [patch.values(step.time, self._grid.motion.offset) for patch in self._conditions.patches]
             beta = self._weigh_history(ratio, walls)
             tau = step.dt - beta * self.books.dt
             new[RIDER], new[EARLIER] = now[RIDER], now[SHOWN]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,8 +31,17 @@ class Patch:
     def holds_value(self) -> bool:
         return self.given.kind == "value"
 
-    def values(self, time: float) -> Array:
-        return self.given.formula(*self.points, t=time)
+    def values(self, time: float, offset: Array) -> Array:
+        """`offset` is that of the box in the laboratory."""
+        return self.given.formula(*map(np.add, self.points, offset), t=time)
+
+
+def _far_field(scalar: Scalar, side: FreeSlipWall) -> ScalarCondition:
+    """Beyond the ends of a moving box the other fluid is as it began."""
+    phi = side.given.phi
+    assert isinstance(phi, float | int)
+    formula = scalar.initial[0 if phi > 0.0 else -1]
+    return ScalarCondition(side.name, "value", replace(formula, stand_ins={"phi": (phi, phi)}))
 
 
 class ScalarConditions:
@@ -42,13 +51,17 @@ class ScalarConditions:
         self._grid, self._sampler, self.metrics = grid, Sampler(grid), grid.geometry.cut_metrics
         self.robin_lengths = [[math.inf, math.inf] for _ in range(grid.dim)]
         sides, solids = {side.name: side for side in grid.boundaries}, [solid.name for solid in case.solids]
+        named = {given.place for given in scalar.boundary}
+        ends = (it for it in sides.values() if it.given.is_far_field and it.name not in named)
+        self.given = [*scalar.boundary, *(_far_field(scalar, it) for it in ends if not scalar.on_interface)]
+        self.vary = any({"t", *case.frame.axes} & set(it.formula.program) for it in self.given)
         self.patches = [
             self._on_side(given, sides[given.place])
             if given.place in sides
             else (self._held_by_solid if given.kind == "value" else self._fed_by_solid)(
                 given, solids.index(given.place)
             )
-            for given in scalar.boundary
+            for given in self.given
         ]
 
     def _on_side(self, given: ScalarCondition, side: FreeSlipWall) -> Patch:

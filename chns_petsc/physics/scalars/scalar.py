@@ -1,4 +1,4 @@
-"""What scalars in the fluids and on the interface share: their levels, their source, their books and their checkpoint."""
+"""What scalars in the fluids and on the interface share: their levels, source, books and checkpoint."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -72,6 +72,7 @@ class TransportedScalar(Process):
     _advect: BoundedAdvection
     _equation: DiffusionEquation
     solve: Solve  # which the stepper supplies
+    stored: Array | None = None  # an owned block to start from, in place of the formula wherever it is not NaN
     _least_fraction = -1.0  # of the cells whose values count
 
     def __init__(self, case: Case, grid: Grid, scalar: Scalar) -> None:
@@ -131,15 +132,23 @@ class TransportedScalar(Process):
     def _start(self, phi: Array, time: float) -> None:
         raise NotImplementedError
 
+    def _or_stored(self, initial: Array) -> Array:
+        if self.stored is not None:
+            np.copyto(self._grid.block.owned(initial), self.stored, where=~np.isnan(self.stored))
+            self._fill_ghosts(initial[None])
+            self.stored = None
+        return initial
+
     def _outside(self, step: Step, fractions: list[Array]) -> list[tuple[Array, Array]]:
         """For each open side, what enters at the two ends of the step: a, q, and whether q is given."""
         held = {patch.given.place: patch for patch in self._conditions.patches if patch.holds_value}
-        found = []
+        found, motion = [], self._grid.motion
         for side, fraction in zip(self._grid.boundaries.open, fractions, strict=True):
             ends = np.zeros((2, 3, side.faces.size))
             ends[:, FRACTION] = fraction
             if patch := held.get(side.name):
-                ends[:, VALUE], ends[:, RIDER] = [patch.values(step.time - step.dt), patch.values(step.time)], 1.0
+                moments = (step.time - step.dt, motion.kept_offset), (step.time, motion.offset)
+                ends[:, VALUE], ends[:, RIDER] = [patch.values(*it) for it in moments], 1.0
             found.append((ends[0], ends[1]))
         return found
 
@@ -177,7 +186,8 @@ class TransportedScalar(Process):
             bad = cells[~np.isfinite(self._sampler.at(source, cells, step.time, fields))]
             self._sampler.refuse(f"{self._key}.source", "finite", source, bad, step.time, fields)
         for patch in self._conditions.patches:
-            key, bad = f"{self._key}.boundary.{patch.given.place}", patch.cells[~np.isfinite(patch.values(step.time))]
+            bad = patch.cells[~np.isfinite(patch.values(step.time, self._grid.motion.offset))]
+            key = f"{self._key}.boundary.{patch.given.place}"
             self._sampler.refuse(key, "finite", patch.given.formula, bad, step.time, {})
         raise SolverError(
             f"the scalar {self.name} could not be solved for at t = {step.time:.10g}: {failure}.\nTry a smaller "
@@ -226,7 +236,7 @@ class TransportedScalar(Process):
     def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
         rows = zip(ROW_NAMES, self._grid.block.owned(self._now), strict=True)
         numbers = {"books": asdict(self.books), "kind": self._kind}
-        return {f"scalar.{self.name}.{row}": values for row, values in rows}, {f"scalar.{self.name}": numbers}
+        return {f"scalar.{self.name}.{row}_0": values for row, values in rows}, {f"scalar.{self.name}": numbers}
 
     def import_state(self, step: Step, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
         """A scalar that the checkpoint lacks starts there. One whose capacity has changed keeps its values."""
@@ -238,7 +248,7 @@ class TransportedScalar(Process):
         else:
             self.books = Books(**stored["books"])
             for row, name in zip(self._now, ROW_NAMES, strict=True):
-                block.owned(row)[...] = arrays[f"scalar.{self.name}.{name}"]
+                block.owned(row)[...] = arrays[f"scalar.{self.name}.{name}_0"]
                 self._fill_ghosts(row[None])
             if stored["kind"] != self._kind:
                 self._take_capacity(phi)

@@ -84,7 +84,7 @@ class Surfactant(TransportedScalar):
     def _start(self, phi: Array, time: float) -> None:
         level = self._now
         self._take_capacity(phi)
-        values = self._sampler.everywhere(self._given.initial[0], time, {"phi": phi})
+        values = self._or_stored(self._sampler.everywhere(self._given.initial[0], time, {"phi": phi}))
         level[VALUE] = np.where((level[FRACTION] > 0.0) & np.isfinite(values), values, 0.0)
         self._show(level)
         level[EARLIER] = level[SHOWN]
@@ -136,7 +136,7 @@ class Surfactant(TransportedScalar):
             self._publish(step, new)
 
     def _set_conductivity(self, step: Step) -> None:
-        """The fast diffusion reaches all cells that hold any of the scalar, so those that the interface has left drain."""
+        """The fast diffusion reaches all cells that hold any, so those that the interface has left drain."""
         block, equation, phi = self._grid.block, self._equation, step.new[self._phi]
         moved = self._grid.reduce([abs(block.owned(phi) - block.owned(step.now[self._phi])).max()], MPI.MAX)[0]
         mixing = max(NORMAL_SPEED * max(self._flow.courant, moved), LEAST_MIXING[bool(self._adsorption)])

@@ -18,7 +18,7 @@ from chns_petsc.schema.table import Table
 
 SAMPLES = 2**12  # of the box, at which formulas are tried before there is a grid
 # Datasets of fields.h5, and fields that plots derive.
-_STORED = ("time", "step", "solid", "component", "speed", "vorticity", "x_face", "y_face", "z_face")
+_STORED = ("time", "step", "solid", "component", "speed", "vorticity", "x_face", "y_face", "z_face", "frame_offset")
 _IN_FORMULAS = (*VARIABLES, *FUNCTIONS, "pi", "epsilon", "shear_rate")
 
 
@@ -43,12 +43,12 @@ def _is_in_fluids(table: Table, key: str) -> bool:
     return table.value("on") != "interface"
 
 
-def _read_initial(table: Table, key: str) -> tuple[Formula | None, ...]:
+def _read_initial(table: Table, key: str) -> tuple[Formula, ...]:
     """One formula, or one for each fluid."""
     if isinstance(table.given.get(key), dict) and table.value("on") != "interface":
         pair = table.table(key, FluidPair._fields)
-        return tuple(pair.formula(fluid, _position(table)) for fluid in FluidPair._fields)
-    return (table.formula(key, (*_position(table), "phi")),)
+        return tuple(filter(None, (pair.formula(fluid, _position(table)) for fluid in FluidPair._fields)))
+    return tuple(filter(None, [table.formula(key, (*_position(table), "phi"))]))
 
 
 def _read_capacity(table: Table, key: str) -> FluidPair:

@@ -54,7 +54,7 @@ def two_layers(request: Request) -> Report:
             request.announce(case_file("two_layers", n=request.size(32, 16), conductivity=conductivity)), "u"
         )
         y, u = cell_centres(run.case)[1], run.fields["u"][:, run.case.domain.cells[0] // 2]
-        # ψ = (A + B s) sinh s + C s cosh s, with s = π (½ − |y|), has no slip at the wall and vanishes on the interface.
+        # ψ = (A + B s) sinh s + C s cosh s, with s = π (½ − |y|), has no slip at the wall and is 0 on the interface.
         s, depth = np.pi * (0.5 - abs(y)), math.pi / 2
         b = (depth * math.cosh(depth) - math.sinh(depth)) / (depth * math.sinh(depth))
         slope = [b * (np.sinh(it) + it * np.cosh(it)) - it * np.sinh(it) for it in (s, depth)]

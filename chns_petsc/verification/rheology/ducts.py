@@ -1,4 +1,4 @@
-"""Developed flow of generalised Newtonian fluids. The stress is |x|, so each profile is an integral of the inverse law."""
+"""Developed flow of generalised Newtonian fluids. The stress is |x|, so a profile integrates the inverse law."""
 
 import itertools
 from collections.abc import Callable

@@ -20,7 +20,12 @@ def order(request: Request) -> Report:
     carried = sin(pi * x) * cos(pi * y) * exact.diff(x) - cos(pi * x) * sin(pi * y) * exact.diff(y)
     source = CAPACITY * (exact.diff(t) + carried - DIFFUSIVITY * (exact.diff(x, 2) + exact.diff(y, 2)))
     walls = {"y_min": {"value": str(exact)}, "y_max": {"flux": str(CAPACITY * DIFFUSIVITY * exact.diff(y))}}
-    scalar = {"name": "q", "initial": str(exact.subs(t, 0)), "source": str(source), "boundary": walls}
+    scalar: dict[str, object] = {
+        "name": "q",
+        "initial": str(exact.subs(t, 0)),
+        "source": str(source),
+        "boundary": walls,
+    }
     scalar |= {"capacity": CAPACITY, "diffusivity": DIFFUSIVITY}
     sizes, errors, imbalance = request.sizes((16, 32, 64, 128), small=(16, 32)), [], 0.0
     for cells in sizes:
