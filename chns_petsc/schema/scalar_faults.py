@@ -21,6 +21,9 @@ def scalar_faults(case: Any) -> Faults:
         if scalar.exchange and partners[scalar.exchange.partner].on_interface:
             message = f"{scalar.exchange.partner} is on the interface; name a scalar in the fluids"
             yield f"scalars[{index}].exchange.with", message
+        elif scalar.exchange and not np.dot((it := partners[scalar.exchange.partner]).capacity, it.diffusivity):
+            message = f"{it.name} reaches the interface only by diffusion; give it a diffusivity"
+            yield f"scalars[{index}].exchange.with", message
 
 
 def _boundary_faults(case: Any, scalar: Scalar, path: str) -> Faults:

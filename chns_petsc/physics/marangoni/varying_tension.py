@@ -67,7 +67,7 @@ class VaryingTension(Process):
     def predict(self, step: Step) -> None:
         """c is still mirrored in the sides."""
         advected, mu, curvature = step.coeffs.advected, step.coeffs.rows.mu, self._curvature
-        write_fraction(advected, 1.0, True, self._fraction)
+        write_fraction(advected, 1.0, PURE, self._fraction)
         extrapolate(step.now[mu], step.before[mu], 1.0, curvature)
         self._mean(advected, self._nothing, PER_MU, curvature, 0.0, curvature)
         curvature += step.beta

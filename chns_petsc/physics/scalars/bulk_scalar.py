@@ -10,7 +10,7 @@ Any smaller β, with τ = dt − β dtⁿ, is consistent too, and β = 0 is back
 
 import math
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -23,18 +23,22 @@ from chns_petsc.physics.process import Budget, Step, Verdict
 from chns_petsc.physics.scalars.carrying_flow import BoundedAdvection, CarryingFlow
 from chns_petsc.physics.scalars.conductivity import mix_conductivity
 from chns_petsc.physics.scalars.diffusion_equation import Conductivity, DiffusionEquation, SideLink
-from chns_petsc.physics.scalars.fractions import write_fraction
-from chns_petsc.physics.scalars.limited_fluxes import FRACTION, RIDER, VALUE, Medium, write_drift
+from chns_petsc.physics.scalars.fractions import HEAPED, STEEP, write_fraction, write_heaped_fraction
+from chns_petsc.physics.scalars.limited_fluxes import DEPTH, FRACTION, RIDER, VALUE, Medium, write_drift
 from chns_petsc.physics.scalars.scalar import EARLIER, SHOWN, TransportedScalar
 from chns_petsc.schema.sections.scalars import Scalar
 
 LEAST_CAPACITY = 1e-9  # of the other fluid's; a capacity of zero gets this
 LEAST_CONDUCTIVITY = 1e-20
+FARTHEST = 0.99  # the |φ| in the other fluid from which a is sent back
 SLACK = 1e-3  # of the range of the given values, by which β may take q beyond it
 RECALL = 0.98  # of the activity, from step to step
 TURN = {True: 0.05, False: 0.02}  # the change of diffusion and sources in a step, at second order and at first
 FAINTEST = 1e-6  # of the content: an activity that need not be followed
 LARGEST_LAG = 0.5  # of the capacity behind φ, in widths of the interface
+NOISY = 0.9  # the |φ| within which the properties pass from one fluid's to the other's
+# The sums of C, and of C times |the increment|, |its change| and |q − its mean|; of |a − its target|; and of 1 − φ².
+GAUGES = ("capacity", "activity", "surprise", "spread", "lag", "width")
 
 
 class Sink(Protocol):
@@ -65,25 +69,30 @@ def _pose(mesh: Mesh, medium: Medium, tau: float, ahead: float, level: Array, lo
             rhs[c], level[SHOWN, c] = local[c] * level[VALUE, c], level[VALUE, c] + ahead * level[RIDER, c]
 
 
+class _Past(NamedTuple):
+    beta: float
+    ratio: float  # of the step to the last
+    mean: float  # of q
+    smooth_from: float  # the |φ| below which increments are noisy, as cells pass from one fluid to the other
+
+
 @kernel
-def _conclude(mesh: Mesh, medium: Medium, beta: float, ratio: float, now: Array, due: Array, level: Array) -> Any:
-    """Take the solution. Return the sums of C times the last increment, |this one|, |its surprise| and |q|; and of
-    how far a is from what is `due`, and of a (1 − a)."""
+def _conclude(mesh: Mesh, medium: Medium, past: _Past, phi: Array, now: Array, due: Array, level: Array) -> Any:
+    """Take the solution. Return the sum of C times the last increment, and then the GAUGES."""
     no_overlap()
-    history = activity = surprise = content = lag = width = 0.0
+    history = capacity = activity = surprise = spread = lag = width = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             size, carried, value = at(medium.metrics.volume, c), level[RIDER, c], level[SHOWN, c]
-            increment, held = (
-                beta * carried + (value - level[VALUE, c]),
-                size * (medium.low + medium.span * level[FRACTION, c]),
-            )
+            increment = past.beta * carried + (value - level[VALUE, c])
+            held = size * (medium.low + medium.span * level[FRACTION, c])
             level[VALUE, c], level[RIDER, c] = value, increment
             history += size * (medium.low + medium.span * now[FRACTION, c]) * now[RIDER, c]
-            activity, surprise = activity + held * abs(increment), surprise + held * abs(increment - ratio * carried)
-            content, lag = content + held * abs(value), lag + size * abs(level[FRACTION, c] - due[c])
-            width += size * due[c] * (1.0 - due[c])
-    return history, activity, surprise, content, lag, width
+            capacity, activity = capacity + held, activity + held * abs(increment)
+            surprise += held * abs(increment - past.ratio * carried) if abs(phi[c]) >= past.smooth_from else 0.0
+            spread, lag = spread + held * abs(value - past.mean), lag + size * abs(level[FRACTION, c] - due[c])
+            width += size * larger(1.0 - phi[c] ** 2, 0.0)
+    return history, capacity, activity, surprise, spread, lag, width
 
 
 class BulkScalar(TransportedScalar):
@@ -95,15 +104,13 @@ class BulkScalar(TransportedScalar):
         self.capacity = plus, minus = tuple(max(it, LEAST_CAPACITY * max(scalar.capacity)) for it in scalar.capacity)
         conductivity = [it * rate for it, rate in zip(self.capacity, scalar.diffusivity, strict=True)]
         self.conductivity = [max(it, LEAST_CONDUCTIVITY * max(conductivity)) for it in conductivity]
-        self._sign, self._is_sharp, self._epsilon = (
-            math.copysign(1.0, plus - minus),
-            case.scheme.volume_correction,
-            physics.epsilon,
-        )
-        self._mobility = 0.0 if self._is_sharp or plus == minus else physics.bulk_mobility
-        targets, drift = None if plus == minus else block.zeros(2), block.zeros(grid.dim * bool(self._mobility))
+        self._sign, self._epsilon = math.copysign(1.0, plus - minus), physics.epsilon
+        self._pure = STEEP if case.scheme.volume_correction else 0.0
+        self._unit = HEAPED if self._pure and plus != minus else 1.0  # of a
+        self._mobility = 0.0 if self._pure or plus == minus else physics.bulk_mobility
+        targets, drift = None if plus == minus else block.zeros(3), block.zeros(grid.dim * bool(self._mobility))
         pull = 0.0 if plus == minus else 0.25 / grid.dim
-        medium = Medium(cut, flow.flows, min(plus, minus), abs(plus - minus), targets, drift, pull)
+        medium = Medium(cut, flow.flows, min(plus, minus), self._unit * abs(plus - minus), targets, drift, pull)
         self._advect, self.sinks = BoundedAdvection(grid, flow, medium), list[Sink]()
         faces = Conductivity(self._conditions.metrics, block.zeros(grid.dim) + self.conductivity[0], block.zeros(0))
         self._equation = DiffusionEquation(faces, self.robin_lengths, *block.zeros(2))
@@ -112,7 +119,7 @@ class BulkScalar(TransportedScalar):
         self._is_fed = bool(scalar.source) or any(
             it.kind == "flux" and it.formula.constant != 0 for it in scalar.boundary
         )
-        self._gauges = dict.fromkeys(self._names("activity", "surprise", "content", "lag", "width"), 0.0)
+        self._gauges = dict.fromkeys(self._names(*GAUGES), 0.0)
         self.sums += tuple(self._gauges)
 
     @property
@@ -122,10 +129,10 @@ class BulkScalar(TransportedScalar):
 
     @property
     def _kind(self) -> list[Any]:
-        return [*super()._kind, self._sign, self._is_sharp]
+        return [*super()._kind, self._sign, self._pure]
 
     def _take_capacity(self, phi: Array) -> None:
-        write_fraction(phi, self._sign, self._is_sharp, self._now[FRACTION])
+        self._fraction(phi, self._now[FRACTION])
 
     def _start(self, phi: Array, time: float) -> None:
         """Two initial values mix so that each fluid holds its own amount."""
@@ -133,7 +140,9 @@ class BulkScalar(TransportedScalar):
         self._take_capacity(phi)
         first, *second = (self._sampler.everywhere(it, time, {"phi": phi}) for it in self._given.initial)
         if second:
-            larger_part = level[FRACTION] * (medium.low + medium.span) / (medium.low + medium.span * level[FRACTION])
+            write_fraction(phi, self._sign, self._pure, share := np.empty(phi.size))
+            excess = medium.span * level[FRACTION]
+            larger_part = (medium.low * share + excess) / (medium.low + excess)
             first = second[0] + (first - second[0]) * (larger_part if self._sign > 0.0 else 1.0 - larger_part)
         level[VALUE], level[RIDER] = np.nan_to_num(self._or_stored(first), posinf=0.0, neginf=0.0), 0.0
         self._complete(level[VALUE])
@@ -183,7 +192,9 @@ class BulkScalar(TransportedScalar):
             np.multiply(now[RIDER], beta, out=new[VALUE])
             new[VALUE] += now[VALUE]
             due = self._follow_phi(step)
-            self._carry(step, [self._fraction(side.advected) for side in self._grid.boundaries.open])
+            self._carry(
+                step, [self._fraction(side.advected, np.empty(side.faces.size)) for side in self._grid.boundaries.open]
+            )
 
             self._pose(tau, ratio - beta, new, self._equation.local, self._equation.rhs)
             self._set_conductivity(step.new[self._phi], tau)
@@ -193,7 +204,9 @@ class BulkScalar(TransportedScalar):
             self._solve(step, values := new[SHOWN], self._cells)
             self._complete(values)
 
-            history, *gauges = self._conclude(beta, ratio, now, due, new)
+            is_noisy = self._pure and (self.sinks or len({*self.capacity}) + len({*self.conductivity}) > 2)
+            past = _Past(beta, ratio, self.books.mean, NOISY if is_noisy else 0.0)
+            history, *gauges = self._conclude(past, step.new[self._phi], now, due, new)
             self._gauges = dict(zip(self._gauges, gauges, strict=True))
             self._gauges[self._names("surprise")[0]] *= bool(ratio)
             self._input += beta * history + tau * sum(gain(values) for gain in gains)
@@ -205,19 +218,23 @@ class BulkScalar(TransportedScalar):
                 )
             self._publish(step, new)
 
-    def _fraction(self, phi: Array) -> Array:
-        write_fraction(phi, self._sign, self._is_sharp, out := np.empty(phi.size))
+    def _fraction(self, phi: Array, out: Array) -> Array:
+        if self._unit == 1.0:
+            write_fraction(phi, self._sign, self._pure, out)
+        else:
+            write_heaped_fraction(phi, self._sign, out)
         return out
 
     def _follow_phi(self, step: Step) -> Array:
         """Prepare the new level's a for its advection, and return what it should come to."""
         medium, new = self._advect.medium, self._new
         if medium.targets is None:  # a then only says which fluid holds the scalar
-            write_fraction(step.new[self._phi], self._sign, self._is_sharp, new[FRACTION])
+            self._fraction(step.new[self._phi], new[FRACTION])
             return self._now[FRACTION]
         new[FRACTION] = self._now[FRACTION]
-        for level, target in zip((step.now, step.new), medium.targets, strict=True):
-            write_fraction(level[self._phi], self._sign, self._is_sharp, target)
+        for level, target in zip((step.now, step.new), medium.targets, strict=False):
+            self._fraction(level[self._phi], target)
+        np.maximum(self._sign * step.new[self._phi], -FARTHEST, out=medium.targets[DEPTH])
         if self._mobility:
             mu, factor = step.new[step.coeffs.rows.mu], 0.5 * self._sign * self._mobility
             write_drift(self._grid.block.face_mesh, medium.metrics.face_volume, factor, mu, medium.drift)
@@ -247,7 +264,7 @@ class BulkScalar(TransportedScalar):
         return found
 
     def _plus_total(self, level: Array, total: float, part: float) -> float:
-        part *= max(self.capacity)
+        part *= self._unit * max(self.capacity)
         return part if self._sign > 0.0 else total - part
 
     def measure(self, step: Step, budget: Budget) -> None:
@@ -256,11 +273,14 @@ class BulkScalar(TransportedScalar):
 
     def judge(self, budget: Budget, dt: float) -> Verdict:
         """Advection has its own stages, so steps need to follow only what diffusion and sources do along the flow."""
-        activity, surprise, content, lag, width = self._read(budget, "activity", "surprise", "content", "lag", "width")
-        scale = max(RECALL * self.books.activity + activity, FAINTEST * content)
+        (capacity, activity, surprise, spread, lag, width), books = self._read(budget, *GAUGES), self.books
+        # The last two don't shrink with the steps, or noise could shorten those without end.
+        scale = max(
+            RECALL * books.activity + activity, min(books.all_activity, spread), FAINTEST * capacity * abs(books.mean)
+        )
         error = surprise / (scale or 1.0) / TURN[not self.sinks] ** 2 * 1e-3 / self._tolerance
         warning = None
-        if self._advect.medium.span and lag > LARGEST_LAG * 4.0 * width > 0.0:
+        if self._advect.medium.span and lag > LARGEST_LAG * width > 0.0:
             warning = (
                 f"the capacity of the scalar {self.name} no longer follows phi, so its values near the interface are "
                 "wrong. A fluid is dissolving, or the steps are too long; use more cells, or a smaller time.dt"
@@ -270,5 +290,7 @@ class BulkScalar(TransportedScalar):
     def accept(self, step: Step, budget: Budget, dt: float) -> None:
         if self._is_ahead(step):
             self.books.floor, self.books.ceiling = self._bounds
-            self.books.activity = RECALL * self.books.activity + self._read(budget, "activity")[0]
+            books, (total, capacity, activity) = self.books, self._read(budget, "total", "capacity", "activity")
+            books.activity, books.all_activity = RECALL * books.activity + activity, books.all_activity + activity
+            books.mean = total / capacity
         super().accept(step, budget, dt)

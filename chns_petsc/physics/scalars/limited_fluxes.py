@@ -14,6 +14,7 @@ from chns_petsc.mesh.operators import Metrics, inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick, varies
 
 FRACTION, VALUE, RIDER = range(3)
+DEPTH = 2  # the row of `Medium.targets` whose slope leads back into the fluid
 
 
 class Medium(NamedTuple):
@@ -50,10 +51,8 @@ def _target(medium: Medium, progress: float, c: Index) -> float:
 
 
 @inline
-def _fraction_flux(
-    mesh: Mesh, medium: Medium, state: Array, j: int, c: Index, flow: float, progress: float
-) -> tuple[float, float, float]:
-    """Of fourth order, with the pull towards φ. Also the least and the most that keep a fluid out of the other."""
+def _fraction_flux(mesh: Mesh, medium: Medium, state: Array, j: int, c: Index, flow: float, progress: float) -> float:
+    """Of fourth order, with the pull towards φ. A cell that should have none sends all it may up the slope of φ."""
     along, volume = pick(mesh.strides, j), medium.metrics.volume
     left, right = state[FRACTION, c - along], state[FRACTION, c]
     bend = is_open(medium, j, c - along) * (left - state[FRACTION, c - along - along])
@@ -61,8 +60,9 @@ def _fraction_flux(
     due_left, due_right = _target(medium, progress, c - along), _target(medium, progress, c)
     pull = medium.pull * is_open(medium, j, c) * smaller(at(volume, c - along), at(volume, c))
     flux = flow * (0.5 * (left + right) + bend / 12.0) + pull * ((left - due_left) - (right - due_right))
-    least = 0.0 if (due_left <= 0.0) & (due_right * medium.pull > 0.0) else -1e300
-    return flux, least, 0.0 if (due_right <= 0.0) & (due_left * medium.pull > 0.0) else 1e300
+    rise = at(medium.targets, (DEPTH, c)) - at(medium.targets, (DEPTH, c - along))
+    flux = 1e300 if (due_left <= 0.0) & (rise > 0.0) else flux
+    return -1e300 if (due_right <= 0.0) & (rise < 0.0) else flux
 
 
 @kernel
@@ -84,8 +84,7 @@ def write_fluxes(
                     left, right = state[FRACTION, below], state[FRACTION, c]
                     from_left = 2.0 * larger(flow, 0.0) + spare * at(medium.metrics.volume, below)
                     from_right = 2.0 * larger(-flow, 0.0) + spare * at(medium.metrics.volume, c)
-                    flux, least, most = _fraction_flux(mesh, medium, state, j, c, flow, progress)
-                    flux = smaller(larger(flux + out[FRACTION, j, c], least), most)
+                    flux = _fraction_flux(mesh, medium, state, j, c, flow, progress) + out[FRACTION, j, c]
                     flux = smaller(flux, smaller(left * from_left, flow + (1.0 - right) * from_right))
                     flux = larger(flux, larger(-right * from_right, flow - (1.0 - left) * from_left))
                     out[FRACTION, j, c] = flux = flux * is_open(medium, j, c)

@@ -38,6 +38,8 @@ class Books:
     floor: float = 0.0  # of the initial and boundary values so far
     ceiling: float = 0.0
     activity: float = 0.0  # what diffusion and sources have changed of late
+    all_activity: float = 0.0  # and from the start
+    mean: float = 0.0
 
 
 def reads_scalars(case: Case) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Metrics, inverse_distance, inverse_width
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, larger, pick, varies
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick, varies
 from chns_petsc.physics.cahn_hilliard.mobility_tensor import profile_slope
 from chns_petsc.physics.scalars.fractions import PURE, sharp_fraction
 
@@ -22,28 +22,26 @@ def write_area_density(mesh: Mesh, phi: Array, factor: float, out: Array) -> Non
         for c in range(start, start + mesh.width):
             slope2 = 0.0
             for j in range(len(mesh.strides)):
-                rise = sharp_fraction(phi[c + mesh.strides[j]]) - sharp_fraction(phi[c - mesh.strides[j]])
+                rise = sharp_fraction(phi[c + mesh.strides[j]], PURE) - sharp_fraction(phi[c - mesh.strides[j]], PURE)
                 slope2 += (0.5 * rise * inverse_width(mesh, j, c)) ** 2
             out[c] = factor * np.sqrt(slope2)
 
 
-@inline
-def _depth(phi: float) -> float:
-    s = larger(clipped(phi / PURE, 1.0), 0.0)
-    return s * (1.5 - 0.5 * s * s)
-
-
 @kernel
-def write_one_sided_density(mesh: Mesh, phi: Array, sign: float, out: Array) -> None:
-    """A δ that lies in the cells of the fluid with φ = `sign` alone, by differences towards the interface."""
+def write_contact(mesh: Mesh, face_volume: Any, distance: Array, areas: Array, depths: Array) -> None:
+    """The interface's area beside each cell, from the faces that it crosses, and its distance from the centre."""
     no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            slope2 = 0.0
+            area, slope2 = 0.0, 1e-100
             for j in range(len(mesh.strides)):
-                nearer = -larger(-_depth(sign * phi[c + mesh.strides[j]]), -_depth(sign * phi[c - mesh.strides[j]]))
-                slope2 += (larger(_depth(sign * phi[c]) - nearer, 0.0) * inverse_width(mesh, j, c)) ** 2
-            out[c] = np.sqrt(slope2)
+                slope, up = profile_slope(mesh, face_volume, distance, j, c), c + mesh.strides[j]
+                below = at(face_volume, (j, c)) * inverse_distance(mesh, j, c)
+                above = at(face_volume, (j, up)) * inverse_distance(mesh, j, up)
+                below = below if (distance[c - mesh.strides[j]] > 0.0) != (distance[c] > 0.0) else 0.0
+                above = above if (distance[up] > 0.0) != (distance[c] > 0.0) else 0.0
+                area, slope2 = area + abs(slope) * (below + above), slope2 + slope * slope
+            areas[c], depths[c] = area / np.sqrt(slope2), abs(distance[c]) / np.sqrt(slope2)
 
 
 @kernel

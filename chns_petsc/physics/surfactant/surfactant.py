@@ -46,7 +46,7 @@ class Surfactant(TransportedScalar):
         super().__init__(case, grid, scalar)
         block, cut, self._flow = grid.block, grid.geometry.cut_metrics, flow
         self._span, self._least_slope2 = SPAN / case.physics.epsilon, (LEVEL_BELOW / case.physics.epsilon) ** 2
-        medium = Medium(cut, flow.flows, FLOOR * self._span, self._span, block.zeros(2), block.zeros(0), 0.0)
+        medium = Medium(cut, flow.flows, FLOOR * self._span, self._span, block.zeros(3), block.zeros(0), 0.0)
         self._advect = BoundedAdvection(grid, flow, medium)
         faces = Conductivity(cut, block.zeros(grid.dim), block.zeros(2 * grid.dim - 3))
         self._equation = DiffusionEquation(faces, [(math.inf, math.inf)] * grid.dim, *block.zeros(2))
@@ -123,7 +123,6 @@ class Surfactant(TransportedScalar):
             if self._adsorption:
                 equation.rhs += self._adsorption.gained
                 self._input += step.dt * float(self._adsorption.gained.sum())
-                self._reach[self._adsorption.gained != 0.0] += kernels.TAIL
             self._fill_ghosts(self._reach[None])
             self._set_conductivity(step)
 
