@@ -27,6 +27,7 @@ from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
 from chns_petsc.physics.process import Process, Step
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
+from chns_petsc.physics.volume_correction.tail_flux import TailFlux
 from chns_petsc.physics.volume_correction.volume_correction import VolumeCorrection
 from chns_petsc.physics.wetting.line_friction import LineFriction, has_line_friction
 from chns_petsc.physics.wetting.wetted_walls import wetted_walls
@@ -47,7 +48,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:
-        yield VolumeCorrection(case, grid)
+        yield from (VolumeCorrection(case, grid), *([TailFlux(case, grid)] if grid.flow else ()))
     if nonzero(case.physics.gravity):
         yield Gravity(case, grid)
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:

@@ -25,9 +25,9 @@ GAIN = 0.5  # the fraction of μ that one step takes out. At 1 it rings
 LEAST_GAIN = 0.3  # in long steps. Under a β that lagged, a small drop would grow or vanish as a critical nucleus does
 FEEDBACK = 12.0  # the μ that is asked for, for each width of the interface that has dissolved
 CROSSING = 0.64  # the product of φ on an open side and in the cell inside, below which an interface crosses
-# The force is spread over the profile, and the profile moves with a mean velocity. Each of the two weakens a wave of
-# the interface by 0.2 (k h)², and the grid's differences by about as much as both. Smoothing takes out 1.25 (k h)².
-SHARPENING = 0.6
+# The force is spread over the profile, which weakens a wave of the interface by 0.2 (k h)², and the grid's differences
+# do so by nearly twice as much. Smoothing takes out 1.25 (k h)².
+SHARPENING = 0.45
 
 
 class VolumeCorrection(Process):
