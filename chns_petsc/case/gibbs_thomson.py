@@ -30,7 +30,8 @@ def property_error(case: Case, fluid: str, shift: float) -> str | None:
         cure = "More cells, and an epsilon that follows them, lessen it"
     for name in ("density", "viscosity") if physics.flow else ():
         own = getattr(pair := getattr(physics, name), fluid)
-        mixed = own + (max(pair) - own) * shift / 2
+        is_steep = name == "density" and case.has_steep_density
+        mixed = own + (max(pair) - own) * (0.5 * shift**2 * (3 - shift) if is_steep else shift) / 2
         if mixed > (1 + PROPERTY_ERROR_LIMIT) * own:
             return (
                 f"a {name} of {mixed:.2g} in place of physics.{name}.{fluid} = {own:g}. What depends on that fluid's "

@@ -57,7 +57,7 @@ class SolidForces:
     def _add_body_forces(self, step: Step, forces: Array) -> None:
         """The open faces miss some fluid in cut cells, or count too much. That fluid rests on the solid."""
         coeffs, (cells, owners) = step.coeffs, self._cells.T
-        density = coeffs.density_mean + coeffs.density_jump * coeffs.mix[cells]
+        density = coeffs.density_mean + coeffs.density_jump * coeffs.heaviness[cells]
         for i, missed in enumerate(self._missed.T):
             force = step.gravity[i] * density + (step.sources[i][cells] if i in step.sources else 0.0)
             forces[:, i] += np.bincount(owners, force * missed, len(forces))

@@ -11,8 +11,9 @@ from chns_petsc.physics.process import Step
 
 
 def density_on_faces(block: Block, coeffs: Coefficients, faces: Array, axis: int) -> Array:
-    mix = np.broadcast_to(coeffs.mix, block.size)
-    return np.asarray(coeffs.density_mean + coeffs.density_jump * 0.5 * (mix[faces] + mix[faces - block.strides[axis]]))
+    heaviness = np.broadcast_to(coeffs.heaviness, block.size)
+    mean = 0.5 * (heaviness[faces] + heaviness[faces - block.strides[axis]])
+    return np.asarray(coeffs.density_mean + coeffs.density_jump * mean)
 
 
 class MomentumResidual:

@@ -27,6 +27,6 @@ def project_thrown_drops(
     mean, jump, mix = (heaviest + 1) / 2, (heaviest - 1) / 2, grid.block.zeros(1)
     grid.block.owned(mix[0])[...] = (inertia - mean) / jump
     grid.boundaries.halo([FIELDS["mu"]])(mix)
-    heavy = coeffs._replace(density_mean=mean, density_jump=jump, mix=np.clip(mix[0], -1.0, 1.0))
+    heavy = coeffs._replace(density_mean=mean, density_jump=jump, heaviness=np.clip(mix[0], -1.0, 1.0))
     if speed:
         Projection(grid, pressure)(heavy, state, speed, ROUGH_LIMIT)

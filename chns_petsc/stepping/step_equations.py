@@ -21,6 +21,7 @@ from chns_petsc.physics.forcing import GivenForcing, Sources
 from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.momentum.inertia import weigh_velocity
+from chns_petsc.physics.momentum.mass_defect import MassDefect
 from chns_petsc.physics.momentum.momentum import Momentum
 from chns_petsc.physics.moving_frame.following import Following
 from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
@@ -40,7 +41,8 @@ from chns_petsc.solvers.system import System
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
     """In the order in which each hook calls them. A case pays only for those that it has."""
     mobility = Mobility(case, grid)
-    yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
+    advection = Advection(case, grid, mobility)
+    yield from (advection, mobility, Momentum(case, grid, advection.coefficients["mix"]), cahn_hilliard)
     walls = wetted_walls(case, grid)
     yield from (Viscosity(case, grid), Wetting(case, grid, walls))
     if walls and has_line_friction(case):
@@ -58,6 +60,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
+    if case.has_steep_density:
+        yield MassDefect(grid)
 
 
 class StepEquations:

@@ -17,7 +17,7 @@ from chns_petsc.schema.keys import AXES
 
 
 class BoundaryTerms(Process):
-    """It comes last, since it completes the ghosts of what the other processes have written."""
+    """It comes late, since it completes the ghosts of what the other processes have written."""
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self._grid, self._boundaries, self._physics = grid, grid.boundaries, case.physics
@@ -31,6 +31,8 @@ class BoundaryTerms(Process):
         self._outflows: list[tuple[Array, Array]] = []  # the cells beside each outflow, and ε² S k / (U τ)
         self._has_started = False
         grid.boundaries.hydrostatics.is_potential = case.physics.gravity_model == "potential"
+        for side in grid.boundaries.open:
+            side.steepness = float(case.has_steep_density)
 
     def advance(self, step: Step, time: float) -> None:
         self._boundaries.advance(time)

@@ -31,7 +31,7 @@ class Hydrostatics:
         self._sides = pressure_sides
         self.is_potential = False  # which the data of step 0 may decide
         self._outside: dict[PressureSide, Array] = {}
-        self.edges: dict[str, list[float]] = {}  # by side: the mean φ on the way to it, and that at the start
+        self.edges: dict[str, list[float]] = {}  # by side: the mean heaviness on the way to it, and that at the start
 
     def _place(self, lines: Sequence[Array], across: Sequence[int]) -> tuple[Array, ...]:
         """Where a rank's points lie in an array that is one thick along the axes `across`."""
@@ -65,7 +65,7 @@ class Hydrostatics:
             outside, is_open = self._gather(side.lines, [side.axis], side.outside, side.passable)
             for axis in self._along(side)[-1:]:
                 outside = outside.clip(*_at_ends(outside, is_open > 0.0, axis))
-            self._outside[side] = np.clip(outside, -1.0, 1.0)
+            self._outside[side] = side.heaviness(outside)
         for side in (side for side in self._sides if side.given.pressure is None):
             own = [float(self._at_top(self._outside[side], self._along(side)).mean())] * 2
             edge = self._edge(side, phi, own[0]) if side.end != self._top[side.axis] else own
@@ -102,7 +102,7 @@ class Hydrostatics:
             return None
         fractions = solids.volume_fraction[cells] if solids else np.ones(cells.size)
         line, fluid = self._gather(lines, across, values, fractions)
-        line = line.clip(*_at_ends(line, fluid > 0.0, axis)).clip(-1.0, 1.0).ravel()
+        line = side.heaviness(line.clip(*_at_ends(line, fluid > 0.0, axis))).ravel()
         return [self._mean(line, axis), float(line[-top])] if fluid.any() and np.isfinite(line).all() else None
 
     def _widths(self, values: Array, axis: int) -> Array:
@@ -159,7 +159,7 @@ class Hydrostatics:
         pull = (c[here] - face) * mu[here] + (face - c[below]) * mu[below]
         pull += 0.5 * (beta[here] + beta[below]) * (smooth_step(c[here]) - smooth_step(c[below]))
         if not self.is_potential:
-            c = coeffs.mix
+            c = coeffs.heaviness
             face = 0.5 * (c[here] + c[below])
         weight = coeffs.density_jump * gravity[axis]
         fields = (

@@ -20,7 +20,7 @@ from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions import side_loops as kernels
 from chns_petsc.physics.boundary_conditions.walls import NoSlipWall, Tangent
-from chns_petsc.physics.coefficients import Coefficients, Equations
+from chns_petsc.physics.coefficients import Coefficients, Equations, heaviness_of
 from chns_petsc.physics.process import Step
 from chns_petsc.physics.volume_correction.multiplier import smooth_step
 from chns_petsc.schema.fields import Field
@@ -38,6 +38,7 @@ SATURATED = 1e-6  # φ is this near to ±1 at 10 ε from an interface
 
 class OpenSide(NoSlipWall):
     extrapolates = False  # what leaves, from the last two cells
+    steepness = 0.0  # of the density, which the data of step 0 may decide
 
     def __init__(self, case: Case, axis: int, end: int, block: Block, geometry: Geometry) -> None:
         super().__init__(case, axis, end, block, geometry)
@@ -87,10 +88,13 @@ class OpenSide(NoSlipWall):
         self._face_values(self._entering(q) if is_phi else self.outside, q, is_phi, self._values)
         return self._values[0]
 
+    def heaviness(self, phi: Array) -> Array:
+        return np.asarray(heaviness_of(np.minimum(np.maximum(phi, -1.0), 1.0), self.steepness))
+
     def expected_flows(self) -> Array:
         """Outward through each face, by u*: the flows of volume, of mass and of kinetic energy."""
         flow, density = self.area * self._outflow, self._physics.density
-        mass = flow * (density.mean + density.half_jump * self.advected.clip(-1.0, 1.0))
+        mass = flow * (density.mean + density.half_jump * self.heaviness(self.advected))
         return np.array([flow, mass, 0.5 * mass * self._outflow**2])
 
     def _entering(self, phi: Array) -> Array:
@@ -104,7 +108,7 @@ class OpenSide(NoSlipWall):
             coeffs.faces[self.axis, self.faces] = self.advected
 
     def set_mass_flow(self, coeffs: Coefficients, mass_flow: Array) -> None:
-        density = coeffs.density_mean + coeffs.density_jump * np.minimum(np.maximum(self.advected, -1.0), 1.0)
+        density = coeffs.density_mean + coeffs.density_jump * self.heaviness(self.advected)
         mass_flow[self.axis][self.faces] = self._outward_volume * density * self._outflow
 
     def add_terms(self, coeffs: Coefficients, equations: Equations, gravity: Array) -> None:
@@ -240,7 +244,7 @@ class PressureSide(OpenSide):
         """Collective. Over the open faces: the pressure, the density outside, and g·x."""
         density, area = self._physics.density, self.face_volume * self.passable
         potential = sum(part * line for part, line in zip(gravity, self._points, strict=True)).ravel()
-        values = self.gauge(gravity), density.mean + density.half_jump * self.outside.clip(-1.0, 1.0), potential
+        values = self.gauge(gravity), density.mean + density.half_jump * self.heaviness(self.outside), potential
         total, *sums = self._sum(area.sum(), *(area @ it for it in values))
         return np.array(sums) / (total or math.nan)
 
@@ -258,7 +262,9 @@ class PressureSide(OpenSide):
         self._pressure = self._given_pressure(coeffs, gravity) - self._resistance
         super().add_terms(coeffs, equations, gravity)
         equations.known[self.axis, self.faces] -= 2.0 * self.outward * self._pressure / self.width
-        inertia = coeffs.alpha * self.face_volume * (coeffs.density_mean + coeffs.density_jump * coeffs.mix[self.cells])
+        inertia = (
+            coeffs.alpha * self.face_volume * (coeffs.density_mean + coeffs.density_jump * coeffs.heaviness[self.cells])
+        )
         diagonal = inertia + np.maximum(self._normal_drag, 0.0)
         self.inverse_diagonal = inertia / diagonal if coeffs.alpha else np.ones(inertia.size)
         if self._radial_drag:

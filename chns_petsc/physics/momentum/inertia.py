@@ -2,11 +2,21 @@
 
 from typing import Any
 
+import numpy as np
+
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Points, divergence, gradient, inverse_distance
 from chns_petsc.mesh.stencil import QUARTER, ZERO, Array, Index, Mesh, at, clipped, larger, pick, varies
 from chns_petsc.physics.cahn_hilliard.diffusion import cross_flux, is_anisotropic
-from chns_petsc.physics.coefficients import Coefficients, Equations, advected_on_face, face_density, root_density
+from chns_petsc.physics.coefficients import (
+    Coefficients,
+    Equations,
+    advected_on_face,
+    carried_share,
+    face_density,
+    inline_heaviness,
+    root_density,
+)
 
 
 @inline
@@ -31,7 +41,8 @@ def convection(mesh: Mesh, m: Array, u: Array, i: int, c: Index) -> float:
 def advected_density(mesh: Mesh, coeffs: Coefficients, j: int, c: Index) -> float:
     """The density that the flow takes through a face, which has to go with the φ that it takes."""
     if varies(coeffs.faces):
-        return coeffs.density_mean + coeffs.density_jump * clipped(advected_on_face(mesh, coeffs, j, c), 1.0)
+        mix = clipped(advected_on_face(mesh, coeffs, j, c), 1.0)
+        return coeffs.density_mean + coeffs.density_jump * inline_heaviness(mix, coeffs.steepness)
     return face_density(coeffs, c, pick(mesh.strides, j))
 
 
@@ -50,12 +61,20 @@ def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, n
                 if varies(coeffs.mix):
                     slope = 2.0 * gradient(mesh, now, mu, i, c) - gradient(mesh, before, mu, i, c)
                     conductance = at(coeffs.cut.face_volume, (i, c)) * at(coeffs.mobility, (i, c))
-                    flow -= coeffs.density_jump * conductance * slope
+                    flow -= coeffs.density_jump * carried_share(mesh, coeffs, i, c) * conductance * slope
                 equations.mass_flow[i, c] = flow
             if varies(coeffs.mix) and is_anisotropic(coeffs) and coeffs.density_jump:
                 for c in range(start, start + mesh.width):
                     flux = 2.0 * cross_flux(mesh, coeffs, now, i, c) - cross_flux(mesh, coeffs, before, i, c)
+                    flux *= carried_share(mesh, coeffs, i, c)
                     equations.mass_flow[i, c] -= coeffs.density_jump * at(coeffs.cut.face_volume, (i, c)) * flux
+
+
+@kernel
+def write_heaviness(mix: Array, steepness: float, out: Array) -> None:
+    no_overlap()
+    for c in range(np.uint64(out.size)):
+        out[c] = inline_heaviness(mix[c], steepness)
 
 
 @kernel
@@ -72,8 +91,8 @@ def weigh_velocity(mesh: Mesh, coeffs: Coefficients, state: Array) -> None:
 def measure_flow(
     mesh: Mesh, faces: tuple[Points, ...], coeffs: Coefficients, new: Array, now: Array, before: Array
 ) -> Any:
-    """‖w‖², ‖2w − wⁿ‖² and ‖δ²w‖² over the mean density; and the largest |Δu|, |δ²u|, speed² and divergence."""
-    w2 = ahead2 = second2 = u_change = u_second = speed2 = largest_divergence = 0.0
+    """‖w‖², ‖2w − wⁿ‖², ‖δ²w‖² and ‖s δ²u‖² over the mean density; and the largest |Δu|, |δ²u|, speed² and divergence."""
+    w2 = ahead2 = second2 = error2 = u_change = u_second = speed2 = largest_divergence = 0.0
     for i in range(len(faces)):
         points, w = faces[i], coeffs.rows.weighted + i if varies(coeffs.mix) else i
         for row in range(points.mesh.rows.size):
@@ -84,7 +103,9 @@ def measure_flow(
                 ahead2 += weight * (2.0 * new[w, c] - now[w, c]) ** 2
                 second2 += weight * (new[w, c] - 2.0 * now[w, c] + before[w, c]) ** 2
                 u_change = larger(u_change, abs(new[i, c] - now[i, c]))
-                u_second = larger(u_second, abs(new[i, c] - 2.0 * now[i, c] + before[i, c]))
+                second = new[i, c] - 2.0 * now[i, c] + before[i, c]
+                u_second = larger(u_second, abs(second))
+                error2 += weight * face_density(coeffs, c, pick(mesh.strides, i)) * second**2
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             centred2 = 0.0
@@ -92,4 +113,4 @@ def measure_flow(
                 centred2 += (new[j, c + mesh.strides[j]] + new[j, c]) ** 2
             speed2 = larger(speed2, 0.25 * centred2)
             largest_divergence = larger(largest_divergence, abs(divergence(mesh, coeffs.metrics, new, c)))
-    return w2, ahead2, second2, u_change, u_second, speed2, largest_divergence
+    return w2, ahead2, second2, error2 / coeffs.density_mean, u_change, u_second, speed2, largest_divergence

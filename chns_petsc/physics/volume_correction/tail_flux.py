@@ -17,6 +17,7 @@ from chns_petsc.backend.compile import bind, inline, kernel, no_overlap
 from chns_petsc.case import Case
 from chns_petsc.mesh.operators import Metrics, gradient, inverse_width, net_outflow
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, larger, pick
+from chns_petsc.physics.coefficients import Coefficients, carried_share
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.schema.fields import FIELDS
@@ -89,12 +90,13 @@ def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
 
 
 @kernel
-def add_mass_flow(mesh: Mesh, face_volume: Any, flux: Array, density_jump: float, out: Array) -> None:
+def add_mass_flow(mesh: Mesh, flux: Array, coeffs: Coefficients, out: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
         for start in mesh.rows:
             for c in range(start, start + mesh.width):
-                out[j, c] += density_jump * at(face_volume, (j, c)) * flux[j, c]
+                mass = coeffs.density_jump * carried_share(mesh, coeffs, j, c)
+                out[j, c] += mass * at(coeffs.cut.face_volume, (j, c)) * flux[j, c]
 
 
 @kernel
@@ -118,7 +120,7 @@ class TailFlux(Process):
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)
         self._add_source = bind(add_source, block.mesh, cut, flux)
-        self._add_mass_flow = bind(add_mass_flow, block.face_mesh, cut.face_volume, flux)
+        self._add_mass_flow = bind(add_mass_flow, block.face_mesh, flux)
         self._power = bind(power_of_flux, block.mesh, cut.face_volume, flux, rows.mu)
 
     def advance(self, step: Step, time: float) -> None:
@@ -134,7 +136,7 @@ class TailFlux(Process):
 
     def add_known_terms(self, step: Step) -> None:
         if step.coeffs.density_jump:
-            self._add_mass_flow(step.coeffs.density_jump, step.equations.mass_flow)
+            self._add_mass_flow(step.coeffs, step.equations.mass_flow)
 
     def measure(self, step: Step, budget: Budget) -> None:
         if step.tau:

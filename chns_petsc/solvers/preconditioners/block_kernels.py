@@ -96,7 +96,7 @@ def weigh_response(
 
 @kernel
 def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, mix: Array) -> None:
-    """Write the mix whose density is raised, where need be, until a cell's Courant number is 4."""
+    """Write the heaviness whose density is raised, where need be, until a cell's Courant number is 4."""
     no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
@@ -105,7 +105,7 @@ def add_convective_inertia(mesh: Mesh, coeffs: Coefficients, mass_flow: Array, m
                 flux += abs(face_flow(mesh, mass_flow, j, c)) + abs(face_flow(mesh, mass_flow, j, c + mesh.strides[j]))
             needed = 0.125 * flux / (coeffs.alpha * at(coeffs.metrics.volume, c))
             mix[c] = (
-                larger(coeffs.density_mean + coeffs.density_jump * coeffs.mix[c], needed) - coeffs.density_mean
+                larger(coeffs.density_mean + coeffs.density_jump * coeffs.heaviness[c], needed) - coeffs.density_mean
             ) / coeffs.density_jump
 
 

@@ -153,7 +153,7 @@ class FlowPreconditioner(BlockPreconditioner):
             self._grid.block.mesh, coeffs, system.equations.mass_flow, self._raised_mix[0]
         )
         self._fill_mix(self._raised_mix)
-        return coeffs._replace(mix=self._raised_mix[0])
+        return coeffs._replace(heaviness=self._raised_mix[0])
 
     def solve(self, residual: Array, correction: Array) -> None:
         system, space = self.problem.system, self.space
