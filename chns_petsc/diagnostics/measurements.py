@@ -76,7 +76,9 @@ class Measurements:
         if self._names:
             probes = [weights @ self._at_cells(state, name, cells) for name, cells, weights in self._probes.values()]
             sides = (side.sums(state) for side in self._sides)
-            forces = self._forces.sums(self._step, state) if self._forces else np.zeros(0)
+            forces = np.zeros(0)
+            if self._forces:  # solids rest in the laboratory, and feel the shear of the velocity there
+                forces = self._forces.sums(self._step, self._laboratory.velocities(state, grid.motion.velocity))
             np.concatenate([probes, *sides, forces, self._integrate(state, time)], out=self._named)
 
     @property

@@ -42,7 +42,7 @@ class ThinFilms:
     """`peaks` has an entry for each fluid, which the caller maximises over the ranks."""
 
     def __init__(self, case: Case, grid: Grid, peaks: Array) -> None:
-        self._domain, self._grid, self._peaks = case.domain, grid, peaks
+        self._grid, self._peaks = grid, peaks
         searched = grid.geometry.cut_metrics.uncut
         for side in grid.boundaries.open:  # a fluid that crosses it would look thin, with its mirror image
             searched = np.ones(grid.block.size, np.float32) if searched is None else searched.copy()
@@ -50,16 +50,9 @@ class ThinFilms:
         self._find = bind(_find_crests, grid.block.mesh, searched, case.physics.epsilon**2)
 
     def measure(self, phi: Array) -> None:
-        """Write one more than a cell's place in the whole grid, so that any ranks find the same one."""
-        grid = self._grid
-        for fluid, cell in enumerate(self._find(phi)):
-            self._peaks[fluid] = 0.0
-            if cell >= 0:
-                index = np.add(np.unravel_index(cell, grid.count, order="F"), grid.start)
-                self._peaks[fluid] = 1.0 + np.ravel_multi_index(tuple(index), grid.cells, order="F")
+        self._peaks[:] = [self._grid.number_of(cell) for cell in self._find(phi)]
 
     def places(self) -> dict[str, list[float]]:
         """After the reduction: for each fluid that is thin somewhere, one such point."""
-        found = ((fluid, int(peak) - 1) for fluid, peak in zip(FLUIDS, self._peaks.tolist(), strict=True) if peak)
-        cells = ((fluid, np.unravel_index(cell, self._grid.cells, order="F")) for fluid, cell in found)
-        return {fluid: [float(self._domain.position(*it)) for it in enumerate(index)] for fluid, index in cells}
+        peaks = zip(FLUIDS, self._peaks.tolist(), strict=True)
+        return {fluid: self._grid.position_of(peak) for fluid, peak in peaks if peak}

@@ -78,7 +78,8 @@ class Geometry:
         block, marked = self._block, np.zeros(self._block.size, dtype=bool)
         for end, side in enumerate(case.boundary.sides[axis]):
             face = end * block.cells[axis] - block.start[axis]
-            if side.type == "inflow" and -block.ghosts <= face < block.count[axis] + block.ghosts:
+            is_given = side.type == "inflow" and not side.is_far_field  # which moves as one with the fluid inside
+            if is_given and -block.ghosts <= face < block.count[axis] + block.ghosts:
                 block.plane(marked, axis, face)[...] = True
         return marked
 

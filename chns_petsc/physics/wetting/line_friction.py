@@ -54,6 +54,9 @@ class LineFriction(Process):
         self._areas, unit = self._areas[self._has_area], grid.geometry.unit_volume
         self._totals = np.bincount(self._places, self._areas)
         slides = any(nonzero(wall.side.given.velocity) for wall in walls if wall.side and not wall.side.given.is_open)
+        self._wall_velocities = np.zeros(
+            (grid.dim * (slides or bool(case.frame.axes)), cells.size)
+        )  # in the laboratory
         self._lines = friction_law.Lines(
             cells.astype(np.uint64),
             case.physics.epsilon**2 / unit * self._totals,
@@ -63,7 +66,7 @@ class LineFriction(Process):
             self._by_cell([wall.hysteresis for wall in walls]),
             np.zeros(cells.size),
             self._by_cell([wall.given.line_friction / case.physics.surface_tension for wall in walls]),
-            np.zeros((grid.dim * slides, cells.size)),
+            self._wall_velocities.copy(),
             *np.zeros((5, cells.size)),
         )
         self._cox = cox_table(case.physics.viscosity) if grid.flow else np.array([1.0, 0.0])
@@ -94,7 +97,7 @@ class LineFriction(Process):
         """Take what the walls are given at the end of the step."""
         lines, walls = self._lines, self._walls
         lines.logarithms[:] = self._by_cell([self._logarithms(it) for it in walls]) / self._physics.surface_tension
-        for axis, velocity in enumerate(lines.velocities):
+        for axis, velocity in enumerate(self._wall_velocities):
             sliding = (None if not it.side or it.side.given.is_open else it.side for it in walls)
             velocity[:] = self._by_cell(
                 [it.on_faces(it.given.velocity[axis], self._time) if it else 0.0 for it in sliding]
@@ -109,6 +112,8 @@ class LineFriction(Process):
         if self._is_due:
             self._sample()
             self._is_due = self._changes
+        if self._wall_velocities.size:
+            np.subtract(self._wall_velocities, self._grid.motion.velocity[:, None], out=self._lines.velocities)
         epsilon = self._physics.epsilon
         creep = min(max(self._creep, LEAST_MOVE * epsilon / step.tau), MOST_MOVE * epsilon / step.tau)
         self._write(step.coeffs, self._lines, self._cox, epsilon, step.tau, creep)

@@ -53,7 +53,9 @@ def wetted_walls(case: Case, grid: Grid) -> list[WettedWall]:
             cells, areas, moments = (values[its] for values in geometry.wall_quadrature)
             angles = _checked_angles(case, solid, _centres(grid, cells))
             walls.append(WettedWall(cells, areas, *_cosines(angles), _normals(grid, cells), moments, solid))
-        for side in (side for side in grid.boundaries if not (side.given.is_mirror or side.given.holds_pressure)):
+        for side in grid.boundaries:
+            if side.given.is_mirror or side.given.holds_pressure or side.given.is_far_field:
+                continue
             if lender := lenders.get(side.name):
                 angles = _checked_angles(case, lender, _centres(grid, side.cells))
             else:
