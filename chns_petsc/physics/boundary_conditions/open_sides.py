@@ -44,6 +44,8 @@ class OpenSide(NoSlipWall):
         self._physics = case.physics
         self.face_volume = geometry.volumes(self.faces, axis) / geometry.unit_volume  # as kernels count it
         self.area = geometry.areas(self.faces, axis)
+        # Kernels hold a flow times the distance across its face. This is that of the next face over the side's own.
+        self._taper = block.axes[axis].distances(end * block.cells[axis] - self.outward) / self.width
         self.outside = np.zeros(self.faces.size)  # φ of the fluid beyond
         self._on_faces = np.ones((2, self.faces.size))
         self.advected, self.steepening = self._on_faces  # c on the faces, and its slope there over that in the cell
@@ -114,7 +116,7 @@ class OpenSide(NoSlipWall):
         makes up the excess.
         """
         axis, flow = self.axis, equations.mass_flow[self.axis]
-        flow[self.faces + self.step_out] = -2.0 * flow[self.faces] - flow[self.faces - self.step_out]
+        flow[self.faces + self.step_out] = -2.0 * self._taper * flow[self.faces] - flow[self.faces - self.step_out]
         self._normal_drag = self._drag(self.outward * flow[self.faces] / self.width)
         coeffs.drag[axis][self.faces] += self._normal_drag
         for add_drag in self._add_drags:
