@@ -36,6 +36,7 @@ class Step:
     time: float = 0.0  # of the new level
     before_weights: Sequence[float] = (1.0,)  # with which the stored levels, newest first, add up to `before`
     sources: dict[int, Array] = field(default_factory=dict)  # the forcing, by row
+    wall_transport: Array | None = None  # the rate at which sliding solids change φ in their cut cells
 
     def add_phi_sources(self, out: Array) -> None:
         for process in self.processes:
@@ -52,7 +53,7 @@ class Step:
 class Process:
     """A piece of physics. It overrides the hooks that concern it, all of which are collective.
 
-    A step calls the first five in turn, before and during its solve, and then `measure` and `accept`.
+    A step calls the first six in turn, before and during its solve, and then `measure` and `accept`.
     """
 
     coefficients: Mapping[str, Any] = {}  # its members of `Coefficients` and `Equations`
@@ -64,6 +65,9 @@ class Process:
 
     def predict(self, step: Step) -> None:
         """Write its coefficients, from the two old levels."""
+
+    def add_advecting_velocity(self, out: Array) -> None:
+        """Add what carries φ beside the flow, on faces. It has no divergence."""
 
     def add_phi_source(self, step: Step, out: Array) -> None:
         """Add its source of φ, which is known before the solve, to a field."""

@@ -20,9 +20,11 @@ class Constraints:
 
     def mass_due(self, now: float, before: float, tau: float) -> float:
         """The mass of the new level, from those due at the two before it."""
-        source = self._step.sources.get(self._rows.phi)
-        supply = 0.0 if source is None else self._grid.mean(source[None], 0) * self._grid.geometry.volume
+        supply = sum(self._grid.mean(source[None], 0) for source in self._phi_sources()) * self._grid.geometry.volume
         return now + (now - before + 2.0 * tau * supply) / 3.0
+
+    def _phi_sources(self) -> list[Array]:
+        return [it for it in (self._step.sources.get(self._rows.phi), self._step.wall_transport) if it is not None]
 
     def settle_masses(self, state: Array, mass_due: float, tau: float) -> float:
         """The mass that is due once the new u has advected φ through the open sides. φ is shifted to it, pore by pore.
@@ -33,7 +35,7 @@ class Constraints:
         grid, geometry, step, phi = self._grid, self._grid.geometry, self._step, self._rows.phi
         leaving = [(side, side.flows(state) * side.advected / side.width) for side in grid.boundaries.open]
         if grid.passages and (pores := grid.passages.of_mass).count > 1:
-            due = (4.0 * step.now[phi] - step.before[phi] + 2.0 * tau * step.sources.get(phi, 0.0)) / 3.0
+            due = (4.0 * step.now[phi] - step.before[phi] + 2.0 * tau * sum(self._phi_sources())) / 3.0
             lost = sum(pores.gathered(side.cells, flows) for side, flows in leaving)
             pores.spread(pores.total(pores.integrals(due - state[phi]) - 2.0 * tau / 3.0 * lost), state[phi])
         outflow = geometry.unit_volume * sum(flows.sum() for _, flows in leaving)

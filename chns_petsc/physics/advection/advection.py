@@ -53,6 +53,8 @@ class Advection(Process):
         grid, coeffs, (traced, rate, spare) = self._grid, step.coeffs, self._work
         advected, now, before, tau = coeffs.advected, step.now, step.before, step.tau
         extrapolate(now[: grid.dim].ravel(), before[: grid.dim].ravel(), 1.0, self._velocity.ravel())
+        for process in step.processes:
+            process.add_advecting_velocity(self._velocity)
         courant = tau * grid.reduce([self._crossing_rate()], MPI.MAX)[0]
         if not courant <= (MOST_OPEN_PARTS if self._sides else MOST_PARTS):
             return False
