@@ -192,4 +192,8 @@ SOLUTIONS |= {f"pipe, {scheme}": replace(_PIPE, scheme=scheme) for scheme in ("c
 _FINE = {"x": [0.125, 0.25], "y": [0.5, 0.75]}
 SOLUTIONS["stretched plane"] = replace(UNEQUAL, fine=_FINE)
 SOLUTIONS["stretched periodic plane"] = replace(PERIODIC, fine=_FINE, scheme="high-resolution")
-SOLUTIONS["stretched pipe"] = replace(_PIPE, fine=_FINE, scheme="high-resolution")
+# The slip is longer than two of the wall's cells, or else the model would add the friction of a contact line.
+_LONG_SLIP = {"x_max": {"slip_length": 0.3, "velocity": [0, str(0.2 * _STREAM - 4.4 * _SWIRL)]}}
+SOLUTIONS["stretched pipe"] = replace(
+    _PIPE, fine=_FINE | {"x": [0.75, 0.875]}, scheme="high-resolution", boundary=_PIPE.boundary | _LONG_SLIP
+)

@@ -98,24 +98,28 @@ def unequal(request: Request) -> Report:
 @check("manufactured-open", "20 s", GRIDS, (2, 12))
 def open_boundaries(request: Request) -> Report:
     """Order 2 about an axis, with an inflow, a pressure side and slip."""
-    return _orders_of_several(request, {scheme: f"pipe, {scheme}" for scheme in ("cs-bdf2", "high-resolution")})
+    solutions = {scheme: f"pipe, {scheme}" for scheme in ("cs-bdf2", "high-resolution")}
+    return _orders_of_several(request, solutions, (32, 64, 128), small=(32, 64))
 
 
 @check("manufactured-stretched", "40 s", "half the fine cells in a unit length, for each grid", (2, 12))
 def stretched(request: Request) -> Report:
     """Order 2 on stretched grids, in a plane and about an axis, as the growth falls with the cells."""
     names = ("pipe",) if request.small else ("plane", "periodic plane", "pipe")
-    return _orders_of_several(request, {name: f"stretched {name}" for name in names})
+    return _orders_of_several(request, {name: f"stretched {name}" for name in names}, (48, 96, 192), (64, 96))
 
 
-def _orders_of_several(request: Request, solutions: dict[str, str]) -> Report:
+def _orders_of_several(
+    request: Request, solutions: dict[str, str], full: Sequence[int], small: Sequence[int]
+) -> Report:
     findings, panels, table, texts = [], [], dict[str, Sequence[float]](), []
     for title, solution in solutions.items():
-        study = _refine(request, solution, (32, 64, 128), small=(32, 64))
+        study = _refine(request, solution, full, small)
         for name in study.errors:
             label, order = f"{title}: order of {name}", study.orders(name)[-1]
             # Sampled data meet the boundary's ghost cells only to first order, which p feels in the first steps.
-            is_shown = name == "p" and "last p" in study.errors
+            # So do they meet the wide stencils where the cells begin to grow, which μ feels.
+            is_shown = f"last {name}" in study.errors
             remark = "summed over time, with a start of first order"
             findings.append(shown(label, order, remark, ".2f") if is_shown else at_least(label, order, 1.9, ".2f"))
         table |= {name if name == "cells" else f"{title} {name}": values for name, values in study.table().items()}
