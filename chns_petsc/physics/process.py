@@ -58,6 +58,7 @@ class Step:
     dt: float = 0.0
     scalars: ScalarFields = field(default_factory=ScalarFields)
     viscosity_peaks: tuple[float, float] | None = None  # the largest η and η / ρ, if they vary with a formula
+    wall_transport: Array | None = None  # the rate at which sliding solids change φ in their cut cells
 
     def add_phi_sources(self, out: Array) -> None:
         for process in self.processes:
@@ -74,7 +75,7 @@ class Step:
 class Process:
     """A piece of physics. It overrides the hooks that concern it, all of which are collective.
 
-    A step calls the first five in turn, before and during its solve, and then those up to `columns`.
+    A step calls the first six in turn, before and during its solve, and then those up to `columns`.
     """
 
     coefficients: Mapping[str, Any] = {}  # its members of `Coefficients` and `Equations`
@@ -86,6 +87,9 @@ class Process:
 
     def predict(self, step: Step) -> None:
         """Write its coefficients, from the two old levels."""
+
+    def add_advecting_velocity(self, out: Array) -> None:
+        """Add what carries φ beside the flow, on faces. It has no divergence."""
 
     def add_phi_source(self, step: Step, out: Array) -> None:
         """Add its source of φ, which is known before the solve, to a field."""

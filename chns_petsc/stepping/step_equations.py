@@ -22,6 +22,7 @@ from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.marangoni.varying_tension import VaryingTension
 from chns_petsc.physics.momentum.inertia import weigh_velocity
+from chns_petsc.physics.momentum.mass_defect import MassDefect
 from chns_petsc.physics.momentum.momentum import Momentum
 from chns_petsc.physics.moving_frame.following import Following
 from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
@@ -33,6 +34,7 @@ from chns_petsc.physics.scalars.scalar import reads_scalars
 from chns_petsc.physics.surfactant.surfactant import Surfactant
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
+from chns_petsc.physics.volume_correction.tail_flux import TailFlux
 from chns_petsc.physics.volume_correction.volume_correction import VolumeCorrection
 from chns_petsc.physics.wetting.line_friction import LineFriction, has_line_friction
 from chns_petsc.physics.wetting.wetted_walls import wetted_walls
@@ -45,7 +47,8 @@ from chns_petsc.solvers.system import System
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
     """In the order in which each hook calls them. A case pays only for those that it has."""
     mobility = Mobility(case, grid)
-    yield from (Advection(case, grid, mobility), mobility, Momentum(case, grid), cahn_hilliard)
+    advection = Advection(case, grid, mobility)
+    yield from (advection, mobility, Momentum(case, grid, advection.coefficients["mix"]), cahn_hilliard)
     walls = wetted_walls(case, grid)
     viscosity = (Rheology if case.physics.viscosity_laws else Viscosity)(case, grid)
     yield from (viscosity, Wetting(case, grid, walls))
@@ -54,7 +57,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:
-        yield VolumeCorrection(case, grid)
+        yield from (VolumeCorrection(case, grid), *([TailFlux(case, grid)] if grid.flow else ()))
     if case.scalars:
         yield from _scalars(case, grid)
     if case.physics.tension_law:
@@ -68,6 +71,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
+    if case.has_steep_density:
+        yield MassDefect(grid)
 
 
 def _scalars(case: Case, grid: Grid) -> Iterator[Process]:

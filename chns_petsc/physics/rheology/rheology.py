@@ -129,7 +129,7 @@ class Rheology(Viscosity):
     def predict(self, step: Step) -> None:
         super().predict(step)
         coeffs, self._is_revised = step.coeffs, False
-        peaks = self._find_peaks(coeffs.mix, (coeffs.density_mean, coeffs.density_jump), coeffs.viscosity)
+        peaks = self._find_peaks(coeffs.heaviness, (coeffs.density_mean, coeffs.density_jump), coeffs.viscosity)
         failed, largest, fastest = self._grid.reduce([len(self._faults), *peaks], MPI.MAX).tolist()
         step.viscosity_peaks = largest, fastest
         if failed:

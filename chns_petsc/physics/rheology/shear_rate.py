@@ -66,11 +66,11 @@ def compare_dissipation(mesh: Mesh, volume: Any, mix: Array, rate: Array, used: 
 
 
 @kernel
-def find_peaks(mesh: Mesh, volume: Any, mix: Array, density: tuple[float, float], viscosity: Array) -> Any:
+def find_peaks(mesh: Mesh, volume: Any, heaviness: Array, density: tuple[float, float], viscosity: Array) -> Any:
     """The largest η and η / ρ in cells, from the density's mean and half its jump."""
     largest = fastest = 0.0
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
             value = viscosity[0, c] / at(volume, c)
-            largest, fastest = larger(largest, value), larger(fastest, value / (density[0] + density[1] * mix[c]))
+            largest, fastest = larger(largest, value), larger(fastest, value / (density[0] + density[1] * heaviness[c]))
     return largest, fastest
