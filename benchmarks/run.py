@@ -9,6 +9,7 @@ import answer
 import geometry
 import limits
 import pcmg
+import scalars
 import scaling
 import solids
 import speed
@@ -26,6 +27,8 @@ GROUPS = {
     "geometry": geometry.geometry,
     "pack-iterations": solids.iterations,
     "pack-cost": solids.cost,
+    "scalars": scalars.costs,
+    "rheology": scalars.iterations,
     "diagnostics": speed.diagnostics,
     "drops": speed.drops,
     "start-up": speed.start_up,

@@ -21,7 +21,8 @@ def sharp_sherwood(peclet: float, ratio: float, shells: int = 400, sectors: int 
     radial = -(r**2) * np.diff(np.cos(angles)) / np.diff(centres)[:, None]
     radial = radial / exprel(outward / radial) + outward / 2
     polar = np.diff(r, axis=0) * np.sin(angles[1:-1]) / angles[1]
-    index, matrix = np.arange((shells + 2) * sectors).reshape(-1, sectors), 0
+    index = np.arange((shells + 2) * sectors).reshape(-1, sectors)
+    matrix = sparse.csr_array((index.size,) * 2)
     for low, high, flow, link in (
         (index[:-1], index[1:], outward, radial),
         (index[1:-1, :-1], index[1:-1, 1:], onward, polar),
