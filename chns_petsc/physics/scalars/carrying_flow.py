@@ -15,7 +15,7 @@ from chns_petsc.physics.process import Process, Step
 from chns_petsc.physics.scalars import limited_fluxes as kernels
 from chns_petsc.physics.scalars.limited_fluxes import Medium
 
-STAGE_COURANT = 0.45  # the limiter's bounds hold up to 0.5, and the rest lets a capacity follow φ
+ALLOWED = 0.9  # of a cell, to its outflows in a stage. The bounds hold up to 1, and the rest lets a capacity follow φ
 MOST_COURANT = 5000.0
 
 
@@ -61,8 +61,9 @@ class BoundedAdvection:
         flow, medium, entered = self._flow, self.medium, np.zeros(len(self._sides))
         if not (flow.courant or medium.pull):
             return entered
-        parts = max(math.ceil(flow.courant / STAGE_COURANT), 2 if medium.pull else 1)
-        length, spare = dt / parts, (1.0 - 2.0 * flow.courant / parts) / (2 * self._dim)
+        drawn = medium.allowance * flow.courant
+        parts = max(math.ceil(drawn / ALLOWED), 2 if medium.pull else 1)
+        length, spare = dt / parts, (1.0 - drawn / parts) / (2 * self._dim)
         flow.first[...] = state
         for stage in range(parts + 1):
             flow.fill_ghosts(state)

@@ -26,6 +26,7 @@ class Medium(NamedTuple):
     targets: Any
     drift: Array  # the flow of a by the diffusion of φ; or no rows
     pull: float  # of a towards its target, in a stage
+    allowance: float = 2.0  # the volume from which a face may draw, in units of its flow
 
 
 @inline
@@ -69,7 +70,7 @@ def _fraction_flux(mesh: Mesh, medium: Medium, state: Array, j: int, c: Index, f
 def write_fluxes(
     mesh: Mesh, medium: Medium, state: Array, length: float, spare: float, progress: float, out: Array
 ) -> None:
-    """What passes in a stage of this length. Beside twice its flow, a face is allowed `spare` of a cell's volume."""
+    """What passes in a stage of this length. Beyond its allowance, a face may draw on `spare` of a cell's volume."""
     no_overlap()
     for j in range(len(mesh.strides)):
         along = pick(mesh.strides, j)
@@ -82,8 +83,8 @@ def write_fluxes(
                 carried, room = medium.low * flow, 1.0
                 if varies(medium.targets):
                     left, right = state[FRACTION, below], state[FRACTION, c]
-                    from_left = 2.0 * larger(flow, 0.0) + spare * at(medium.metrics.volume, below)
-                    from_right = 2.0 * larger(-flow, 0.0) + spare * at(medium.metrics.volume, c)
+                    from_left = medium.allowance * larger(flow, 0.0) + spare * at(medium.metrics.volume, below)
+                    from_right = medium.allowance * larger(-flow, 0.0) + spare * at(medium.metrics.volume, c)
                     flux = _fraction_flux(mesh, medium, state, j, c, flow, progress) + out[FRACTION, j, c]
                     flux = smaller(flux, smaller(left * from_left, flow + (1.0 - right) * from_right))
                     flux = larger(flux, larger(-right * from_right, flow - (1.0 - left) * from_left))

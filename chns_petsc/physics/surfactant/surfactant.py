@@ -28,6 +28,7 @@ from chns_petsc.schema.sections.scalars import Scalar
 
 SPAN = 4.0  # δ over a, in 1 / ε. a is then far from its bound of 1
 FLOOR = 1e-11  # of that: the δ of a pure fluid, which keeps the equation regular
+ALLOWANCE = 4.0  # with less, the limiter holds back the steep front of δ, and Γ drifts along the interface
 MIDDLE = 0.05  # the a from which a cell is in the middle of an interface
 NORMAL_SPEED = 4.0  # Dₙ / h, over the fastest speed of the flow or of the profile
 LEAST_MIXING = {False: 0.04, True: 1.0}  # Dₙ dt / h², without adsorption and with it
@@ -46,7 +47,7 @@ class Surfactant(TransportedScalar):
         super().__init__(case, grid, scalar)
         block, cut, self._flow = grid.block, grid.geometry.cut_metrics, flow
         self._span, self._least_slope2 = SPAN / case.physics.epsilon, (LEVEL_BELOW / case.physics.epsilon) ** 2
-        medium = Medium(cut, flow.flows, FLOOR * self._span, self._span, block.zeros(3), block.zeros(0), 0.0)
+        medium = Medium(cut, flow.flows, FLOOR * self._span, self._span, block.zeros(3), block.zeros(0), 0.0, ALLOWANCE)
         self._advect = BoundedAdvection(grid, flow, medium)
         faces = Conductivity(cut, block.zeros(grid.dim), block.zeros(2 * grid.dim - 3))
         self._equation = DiffusionEquation(faces, [(math.inf, math.inf)] * grid.dim, *block.zeros(2))

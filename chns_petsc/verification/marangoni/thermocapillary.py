@@ -9,7 +9,7 @@ from chns_petsc.verification.findings import at_most, shown, within
 from chns_petsc.verification.measures import cell_centres
 from chns_petsc.verification.report import Panel, Report
 
-RATIOS = (1.0, 1.0), (0.5, 0.2), (5.0, 5.0), (0.02, 0.04)  # of the viscosities and the conductivities
+RATIOS = (1.0, 1.0), (0.5, 0.2), (5.0, 1.0), (5.0, 5.0), (0.02, 0.04)  # of the viscosities and the conductivities
 
 
 def mean_speed(rows: dict[str, np.ndarray], since: float = 0.5) -> float:
