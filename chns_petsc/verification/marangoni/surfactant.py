@@ -104,9 +104,10 @@ def levich(request: Request) -> Report:
     findings, curves, expected = [], {}, []
     for elasticity, diffusivity in [(0.6, 0.2)] if request.small else [(0.0, 0.2), (0.2, 0.2), (0.6, 0.04)]:
         case = case_file("slowed_drop", n=request.size(24, 12), elasticity=elasticity, diffusivity=diffusivity)
-        rows, added = request.run(request.announce(case)).rows, elasticity / (3 * diffusivity)
+        run = request.run(request.announce(case))
+        rows, added = run.rows, elasticity / (3 * diffusivity)
         expected.append(case.parameters["lift"] * speed_in_tube(0.1 + added, case.domain.size[0]))
-        findings.append(within(f"E R / 3 η D = {added:.3g}: speed", mean_speed(rows), expected[-1], 0.05))
+        findings.append(within(f"E R / 3 η D = {added:.3g}: speed", mean_speed(run), expected[-1], 0.05))
         findings.append(shown("spread of Gamma", rows["Gamma_max"][-1] - rows["Gamma_min"][-1]))
         curves[f"{added:.3g}"] = rows["time"], rows["plus_velocity_y"]
     return Report(findings, [Panel("time", "speed", curves, *expected)])

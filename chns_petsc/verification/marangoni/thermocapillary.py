@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chns_petsc.verification.check import Request, case_file, check
+from chns_petsc.verification.check import Request, Run, case_file, check
 from chns_petsc.verification.findings import at_most, shown, within
 from chns_petsc.verification.measures import cell_centres
 from chns_petsc.verification.report import Panel, Report
@@ -12,10 +12,11 @@ from chns_petsc.verification.report import Panel, Report
 RATIOS = (1.0, 1.0), (0.5, 0.2), (5.0, 1.0), (5.0, 5.0), (0.02, 0.04)  # of the viscosities and the conductivities
 
 
-def mean_speed(rows: dict[str, np.ndarray], since: float = 0.5) -> float:
-    """Of the centroid along y, over the last part of a run."""
-    late = rows["time"] >= since * rows["time"][-1]
-    return float(np.polyfit(rows["time"][late], rows["plus_centroid_y"][late], 1)[0])
+def mean_speed(run: Run) -> float:
+    """Of the centroid along y, over whole cells in the last two thirds of its way. Within a cell the speed varies."""
+    time, height, width = run.rows["time"], run.rows["plus_centroid_y"], run.case.domain.finest
+    way = width * max(math.floor(2 / 3 * (height[-1] - height[0]) / width), 1)
+    return float(way / (time[-1] - np.interp(height[-1] - way, height, time)))
 
 
 @check("migration", "30 s", "cells in the radius")
@@ -26,7 +27,7 @@ def migration(request: Request) -> Report:
         case = case_file("migration", n=request.size(16, 10), viscosity=viscosity, conductivity=conductivity)
         run, name = request.run(request.announce(case)), f"ratios {viscosity:g} and {conductivity:g}"
         exact = 2 * case.parameters["slope"] / ((2 + 3 * viscosity) * (2 + conductivity))
-        findings.append(within(f"{name}: speed", mean_speed(run.rows), exact, 0.04))
+        findings.append(within(f"{name}: speed", mean_speed(run), exact, 0.04))
         findings.append(
             at_most(
                 "residual of the energy law",

@@ -39,7 +39,7 @@ def sharp_sherwood(peclet: float, ratio: float, shells: int = 400, sectors: int 
 def mass_transfer(request: Request) -> Report:
     """A gas leaves a rising bubble at Pe = 1,000, as the boundary-layer law has it."""
     peclet, ratio = 100.0 if request.small else 1000.0, 0.01
-    case = case_file("dissolving_bubble", {"time.end": 5.0} if request.small else {}, n=request.size(80, 12), Pe=peclet)
+    case = case_file("dissolving_bubble", n=request.size(96, 12), Pe=peclet)
     rows = request.run(request.announce(case)).rows
     time, content = rows["time"], np.log(rows["c_plus_total"])
     # The gas is well mixed, so it decays at 3 Sh D H / (2 R²) for the ratio H of solubilities.
