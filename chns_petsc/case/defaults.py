@@ -22,6 +22,7 @@ MOBILITY_FLOOR = {"constant": 0.0, "degenerate": 0.01, "anisotropic": 0.004}
 # The viscosity ratio. Beyond it, a trace of the less viscous fluid dominates the harmonic mean in the other's bulk.
 LARGEST_ORIENTED_RATIO = 200.0
 AUTOMATIC_TOLERANCE = 1e-4
+MARANGONI_TOLERANCE = 1e-6  # such flows are far slower than the capillary speed, to which a tolerance refers
 
 
 def choose_options(
@@ -61,7 +62,8 @@ def choose_options(
     is_moderate &= len(set(physics.viscosity_laws)) < 2
     choose("physics.viscosity_mixing", "oriented" if is_moderate and (automatic or facts.separated) else "linear")
     if automatic:  # the residual of a loose solve changes from step to step, and would never look steady
-        choose("solver.tolerance", AUTOMATIC_TOLERANCE if case.time.steady_tolerance is None else 1e-8)
+        loosest = MARANGONI_TOLERANCE if physics.tension_law else AUTOMATIC_TOLERANCE
+        choose("solver.tolerance", loosest if case.time.steady_tolerance is None else 1e-8)
     return {key: value for key, value in options.items() if key not in given}
 
 
