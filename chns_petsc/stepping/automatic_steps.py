@@ -23,10 +23,8 @@ DEFAULT_TOLERANCE = 1e-3
 
 def move_error(case: Case, attempt: Any) -> float:
     """A step is taken again if its interface has moved too far."""
-    # The light fluid takes on an error in its speed for each factor of e in the density that passes it, unless
-    # the mass defect is taken back.
+    # For each factor of e in the density that passes a point, the light fluid's speed or E takes on an error.
     contrast = max(math.log(max(case.physics.density) / min(case.physics.density)) / 2, 1.0)
-    contrast = 1.0 if case.has_steep_density else contrast
     return float(2 * contrast * (attempt.phi_change / MOVE) ** 2 * DEFAULT_TOLERANCE / case.time.tolerance)
 
 

@@ -175,6 +175,7 @@ def test_the_seeds_cover_every_option_of_the_high_resolution_scheme_in_2d_and_3d
             lambda case: case.physics.gravity_model == "potential",
             lambda case: case.physics.mobility_model == "anisotropic",
             lambda case: case.scheme.volume_correction,
+            lambda case: case.has_steep_density,
             lambda case: case.initial.saturate,
             lambda case: any(side.contact_angle != 90 for ends in case.boundary.sides for side in ends),
         ):

@@ -163,7 +163,9 @@ class Reference:
         self.damping, self.beta, self.next_beta = case.scheme.damping, 0.0, 0.0  # κ and β of the last step; the next β
         # γ(φ) = −(2√2 / 3) ε cos θ (3φ − φ³) / 4, so this times 3φ − φ³ is the walls' energy per volume of a cell.
         self.wetting, self.line_tension = np.zeros((2, *case.domain.cells[::-1]))  # the second multiplies −F
-        self.lines = Lines(case, self.mesh)
+        self.lines, physics = Lines(case, self.mesh), self.physics
+        self.is_steep = case.scheme.volume_correction and physics.mobility_model == "anisotropic"
+        self.is_steep &= physics.flow and physics.density.plus != physics.density.minus
         for axis in self.mesh.axes:
             for end, side in zip([0, -1], case.boundary.sides[axis], strict=True):
                 strength = -math.sqrt(2) / 6 * self.physics.epsilon * cosines(side).mean()
@@ -266,7 +268,7 @@ class Reference:
         if not (self.case.scheme.volume_correction and self.physics.flow):
             return [0 * u for u in star.u]
         curvature = self._next_beta(c, star.mu, gain=1.0)
-        beta = self.beta + 0.6 * (curvature - extra.interface_mean(self.mesh, self.case, c, curvature))
+        beta = self.beta + 0.45 * (curvature - extra.interface_mean(self.mesh, self.case, c, curvature))
         steps = enumerate(self.mesh.gradient(extra.smooth_step(c)))
         return [self.physics.capillarity * self.mesh.on_faces(beta, axis) * step for axis, step in steps]
 
@@ -285,6 +287,7 @@ class Reference:
         if self.courant_numbers[-1] > 8:
             return star.phi
         source = mesh.divergence(self._diffusive_flux(now.phi, now.mu)) + self._source(star.time)
+        source -= mesh.divergence(self._tail_flux(star))
         return extra.traced(mesh, (3 * now.phi - before.phi) / 2, star.u, source * (len(self.levels) > 1), tau)
 
     def _carried(self, c, axis):
@@ -298,11 +301,41 @@ class Reference:
             return (density.mean + density.half_jump * self._carried(c, axis)) * gravity
         return self._density(c, axis) * gravity
 
-    def _mixed(self, pair, phi):
-        return (pair.plus + pair.minus) / 2 + (pair.plus - pair.minus) / 2 * np.clip(phi, -1, 1)
+    def _density_of(self, phi):
+        pair, phi = self.physics.density, np.clip(phi, -1, 1)
+        heaviness = 1.5 * extra.smooth_step(phi) if self.is_steep else phi
+        return (pair.plus + pair.minus) / 2 + (pair.plus - pair.minus) / 2 * heaviness
 
     def _density(self, phi, axis):
-        return self.mesh.on_faces(self._mixed(self.physics.density, phi), axis)
+        return self.mesh.on_faces(self._density_of(phi), axis)
+
+    def _tail_flux(self, star):
+        if not (self.case.scheme.volume_correction and self.physics.flow):
+            return [0 * slope for slope in self.mesh.gradient(star.phi)]
+        return extra.tail_flux(self.mesh, self.physics.epsilon, star.phi, star.u)
+
+    def _mass_flux(self, c, star):
+        density, flux = self.physics.density, []
+        for i, (tail, diffusion) in enumerate(
+            zip(self._tail_flux(star), self._diffusive_flux(c, star.mu), strict=True)
+        ):
+            face = self._carried(c, i)
+            carried = self._density_of(face) if self.case.scheme.high_resolution else self._density(c, i)
+            share = 0.65 * np.maximum(1 - face**2, 0) if self.is_steep else 1
+            flux.append(carried * star.u[i] + (density.plus - density.minus) / 2 * share * (tail - diffusion))
+        return flux
+
+    def _defect_force(self, now, before, star, c, tau):
+        if not self.is_steep:
+            return [0 * u for u in star.u]
+        forces, mass_flux = [], self._mass_flux(c, star)
+        for i, u in enumerate(star.u):
+            rho = self._density(c, i)
+            force = (rho * (4 * now.u[i] - before.u[i]) - rho**0.5 * (4 * now.w[i] - before.w[i])) / (2 * tau)
+            force += self.mesh.convection(mass_flux, np.ones_like(u), i) * u
+            most = 0.375 / tau * rho * (abs(now.u[i]) + abs(before.u[i]))
+            forces.append(np.clip(force, -most, most))
+        return forces
 
     def _viscosity(self, c, *edge):
         return extra.viscosity(self.mesh, self.physics, c, edge)
@@ -348,6 +381,7 @@ class Reference:
                 (before.phi - 4 * now.phi) / (2 * tau),
                 -mesh.divergence(self._diffusive_flux(c, new.mu)),
                 -self._source(new.time),
+                mesh.divergence(self._tail_flux(star)),
             ],
             "mu": [
                 new.mu,
@@ -365,12 +399,7 @@ class Reference:
             return equations
         equations["phi"].append(mesh.divergence([self._carried(c, i) * new.u[i] for i in mesh.axes]))
         equations["continuity"] = [mesh.difference(new.u[i], i) for i in mesh.axes]
-        rho = carried_rho = [self._density(c, i) for i in mesh.axes]
-        if self.case.scheme.high_resolution:
-            carried_rho = [self._mixed(physics.density, self._carried(c, i)) for i in mesh.axes]
-        half_jump = (physics.density.plus - physics.density.minus) / 2
-        diffusion = self._diffusive_flux(c, star.mu)
-        mass_flux = [carried_rho[i] * star.u[i] - half_jump * diffusion[i] for i in mesh.axes]
+        rho, mass_flux = [self._density(c, i) for i in mesh.axes], self._mass_flux(c, star)
         for i in mesh.axes:
             normal_stress = 2 * self._viscosity(c) * mesh.difference(new.u[i], i)
             shear_stresses = {j: self._viscosity(c, i, j) * mesh.shear(new.u, i, j) for j in mesh.axes if j != i}
@@ -384,6 +413,7 @@ class Reference:
                 physics.capillarity * self._carried(c, i) * mesh.gradient(new.mu)[i],
                 -self._weight(c, i),
                 -self._correction_force(c, star)[i],
+                -self._defect_force(now, before, star, c, tau)[i],
                 -self._force(i, new.time),
             ]
             equations["uvw"[i]] = [mesh.off_walls(term, i) for term in terms]
@@ -400,6 +430,8 @@ class Reference:
         a, b = (3 * new.phi - now.phi) / 2, (3 * now.phi - before.phi) / 2
         correction = physics.capillarity * mesh.integral(self.beta * (extra.smooth_step(a) - extra.smooth_step(b)))
         correction += tau * mesh.dot(self._correction_force(c, star), new.u)
+        correction += tau * mesh.dot(self._defect_force(now, before, star, c, tau), new.u)
+        correction += tau * physics.capillarity * mesh.dot(self._tail_flux(star), mesh.gradient(new.mu))
         friction = physics.capillarity * self.lines.potential(a, b)
         dissipation += (of_lines := mesh.integral(friction * self.lines.rate(a, b)))
         power += mesh.integral(friction * self.lines.sliding)

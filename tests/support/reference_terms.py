@@ -165,3 +165,19 @@ def anisotropic_flux(mesh, physics, c, mu):
         mesh.off_walls(mesh.on_faces(tensor[j, j], j) * slope + mesh.on_faces(crossed[j], j), j)
         for j, slope in enumerate(mesh.gradient(mu))
     ]
+
+
+def tail_flux(mesh, epsilon, phi, u):
+    """(π² / 12) ε² (I − n nᵀ) (∇φ·∇) u, on the faces."""
+
+    def slope(padded, j):
+        return mesh.difference(in_cells(padded, j), j)
+
+    def velocity_slope(i, j):
+        return mesh.difference(u[i], i) if i == j else in_cells(slope(mesh.padded_velocity(u[i], i, j), j), i)
+
+    slopes = np.array([slope(mesh.padded(phi, j), j) for j in mesh.axes])
+    shear = np.array([sum(slopes[j] * velocity_slope(i, j) for j in mesh.axes) for i in mesh.axes])
+    squared = (slopes**2).sum(axis=0)
+    flux = (squared * shear - (slopes * shear).sum(axis=0) * slopes) / np.maximum(squared, (0.03 / epsilon) ** 2)
+    return [mesh.off_walls(mesh.on_faces(math.pi**2 / 12 * epsilon**2 * flux[i], i), i) for i in mesh.axes]

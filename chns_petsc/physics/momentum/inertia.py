@@ -91,7 +91,7 @@ def weigh_velocity(mesh: Mesh, coeffs: Coefficients, state: Array) -> None:
 def measure_flow(
     mesh: Mesh, faces: tuple[Points, ...], coeffs: Coefficients, new: Array, now: Array, before: Array
 ) -> Any:
-    """‖w‖², ‖2w − wⁿ‖², ‖δ²w‖² and ‖s δ²u‖² over the mean density; and the largest |Δu|, |δ²u|, speed² and divergence."""
+    """‖w‖², ‖2w − wⁿ‖², ‖δ²w‖² and ‖s δ²u‖² over the mean density; the largest |Δu|, |δ²u|, speed² and divergence."""
     w2 = ahead2 = second2 = error2 = u_change = u_second = speed2 = largest_divergence = 0.0
     for i in range(len(faces)):
         points, w = faces[i], coeffs.rows.weighted + i if varies(coeffs.mix) else i
