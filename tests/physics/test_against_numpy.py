@@ -111,6 +111,11 @@ def test_they_match_with_friction_and_hysteresis_of_contact_lines(seed):
     check_against_numpy(seed, MPI.COMM_SELF, case_with_lines, {"solver.preset": "direct"})
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_they_match_with_a_steep_density(seed):
+    assert check_against_numpy(seed, MPI.COMM_SELF, changes=UNEQUAL | SHARP).is_steep
+
+
 def stretched_case(seed):
     case = stretched(case_with_options(seed).replace({"output.probes": None, **UNEQUAL}), seed)
     assert case.domain.widest > 1.5 * case.domain.finest
@@ -175,7 +180,6 @@ def test_the_seeds_cover_every_option_of_the_high_resolution_scheme_in_2d_and_3d
             lambda case: case.physics.gravity_model == "potential",
             lambda case: case.physics.mobility_model == "anisotropic",
             lambda case: case.scheme.volume_correction,
-            lambda case: case.has_steep_density,
             lambda case: case.initial.saturate,
             lambda case: any(side.contact_angle != 90 for ends in case.boundary.sides for side in ends),
         ):

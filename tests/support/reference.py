@@ -68,7 +68,7 @@ class Mesh:
         self.edges = [axis.edges(np.arange(axis.cells + 1)) for axis in self.domain.axes]
         self.widths = [np.diff(edges).reshape(-1, *[1] * axis) for axis, edges in enumerate(self.edges)]
         self.distances = [self.on_faces(widths, axis) for axis, widths in enumerate(self.widths)]
-        self.h = [widths.min() for widths in self.widths]
+        self.h = [axis.finest for axis in self.domain.axes]  # to the last bit, which the calibration amplifies
 
     def volume(self, *face_axes):
         return math.prod((self.distances if axis in face_axes else self.widths)[axis] for axis in self.axes)
