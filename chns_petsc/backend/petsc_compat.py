@@ -50,10 +50,16 @@ def line_search(snes: PETSc.SNES) -> Any:
     return snes.getLineSearch() if hasattr(snes, "getLineSearch") else _LineSearch(snes)
 
 
-def give_trial_residual(snes: PETSc.SNES, vector: PETSc.Vec) -> None:
-    """Give the line search its vector for the residual at a trial point, before it makes one. It will destroy it."""
-    _call("PetscObjectReference", ctypes.c_void_p(vector.handle))
-    _call("SNESLineSearchSetVecs", _LineSearch(snes).handle, None, None, None, None, ctypes.c_void_p(vector.handle))
+def give_trial_vectors(snes: PETSc.SNES, point: PETSc.Vec, residual: PETSc.Vec) -> None:
+    """Give the line search its trial point and the residual there, before it makes them. It will destroy them."""
+    handles = [ctypes.c_void_p(vector.handle) for vector in (point, residual)]
+    for handle in handles:
+        _call("PetscObjectReference", handle)
+    _call("SNESLineSearchSetVecs", _LineSearch(snes).handle, None, None, None, *handles)
+
+
+def set_gcr_restart(ksp: PETSc.KSP, restart: int) -> None:
+    _call("KSPGCRSetRestart", ctypes.c_void_p(ksp.handle), np.ctypeslib.as_ctypes_type(PETSc.IntType)(restart))
 
 
 def preallocate_coo(matrix: PETSc.Mat, rows: np.ndarray, columns: np.ndarray) -> None:

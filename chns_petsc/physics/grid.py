@@ -79,6 +79,8 @@ class Grid:
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids or SolidReader(case))
         self.motion = BoxMotion(case)
+        # For any work that ends within one hook of a process. The line search has it during a solve.
+        self.scratch = self.block.zeros(self.dim + 3)
         self._of_geometry = self.block.cleanup.pop_all()
         self._event = PETSc.Log.Event("CHNSReduce")
         self.take_physics(case)

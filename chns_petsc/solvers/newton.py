@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from chns_petsc.backend.petsc_compat import DIVERGED_NOT_FINITE, give_trial_residual, line_search
+from chns_petsc.backend.petsc_compat import DIVERGED_NOT_FINITE, give_trial_vectors, line_search, set_gcr_restart
 from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.solvers.assembly import AssembledJacobian
 from chns_petsc.solvers.options import SolverOptions
@@ -17,6 +17,8 @@ from chns_petsc.solvers.tree import PreconditionerTree
 
 # Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
 SHORT_RESTART, LONG_RESTART = 3, 30
+# The cells of a rank from which memory counts for more than 4% of the time. GCR(2) holds 5 vectors, and FGMRES(3) 12.
+LARGE_BOX, LEAN_RESTART = 200_000, 2
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
 # Far above the capillary limit, what the flow's preconditioner leaves is amplified, and restarts stall.
 STALLED_SOLVE, NESTED_SOLVE = 2 * LONG_RESTART, 6  # Krylov iterations at which nesting begins and ends
@@ -68,6 +70,8 @@ class Newton:
         self.tree.effort.shortfall = self._shortfall
         chosen = {"ksp_type", "ksp_gmres_restart", "ksp_max_it", "ksp_error_if_not_converged"} & options.given.keys()
         self._adapts_restart = not chosen and not options.needs_entries
+        is_large = grid.block.partition.largest_box >= LARGE_BOX
+        self._is_lean = is_large and not any(name.startswith("ksp_gmres_") for name in options.given)
         self._level = -1
         self._most_effort = NESTED if grid.flow and "fieldsplit_flow_ksp_type" not in options.given else RAISED
         with options.active(defaults=True):
@@ -75,10 +79,12 @@ class Newton:
             self.set_effort(PLAIN)
             if not self._assembled:
                 self._connect()
-        # Full steps never write to it. NumPy's zeros take no memory until then, unlike PETSc's.
-        trial = PETSc.Vec().createWithArray(np.zeros(grid.space.size), self.x.getSizes(), comm=grid.comm)
-        give_trial_residual(snes, trial)
-        trial.destroy()
+        # Full steps never write to the second. NumPy's zeros take no memory until then, unlike PETSc's.
+        rooms = grid.scratch.ravel()[: grid.space.size], np.zeros(grid.space.size)
+        trial = [PETSc.Vec().createWithArray(room, self.x.getSizes(), comm=grid.comm) for room in rooms]
+        give_trial_vectors(snes, *trial)
+        for vector in trial:
+            vector.destroy()
 
     @property
     def needs_effort(self) -> int:
@@ -93,7 +99,12 @@ class Newton:
         self.tree.effort.raised = level > PLAIN
         if self._adapts_restart and level != self._level:
             self.tree.nest_flow(level == NESTED)
-            self.ksp.setGMRESRestart(LONG_RESTART if level else SHORT_RESTART)
+            if self._is_lean and level == PLAIN:
+                self.ksp.setType("gcr")
+                set_gcr_restart(self.ksp, LEAN_RESTART)
+            else:
+                self.ksp.setType("fgmres")
+                self.ksp.setGMRESRestart(LONG_RESTART if level else SHORT_RESTART)
             # A solve that stagnates is cut off, and Newton's next iteration goes on from there at the next level.
             most = int(self.options.values["ksp_max_it"] or 0)
             self.ksp.setTolerances(

@@ -48,7 +48,7 @@ class PreconditionerTree:
                 self._add_split(pc, name, indices)
             pc.setUp()
             flow, phase = pc.getFieldSplitSubKSP()
-            may_iterate = (ksp.getType(), flow.getType()) == ("fgmres", "preonly")
+            may_iterate = ksp.getType() in ("fgmres", "gcr") and flow.getType() == "preonly"
             self._flow_solver = flow if may_iterate else None
             self._connect_flow(flow.getPC(), spaces["flow"], may_iterate)
             # An inner iteration has to be free to change the mean of φ, or it could never converge.

@@ -1,4 +1,4 @@
-"""Taking a step. It is attempted, then accepted; an attempt alone changes nothing."""
+"""Taking a step. It is attempted, then accepted; an attempt alone changes nothing but the next first guess."""
 
 import dataclasses
 import gc

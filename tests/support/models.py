@@ -37,9 +37,11 @@ class Driver:
         return self.rows[-1]
 
     def step(self, dt=None, safeguarded=False):
+        self.grid.scratch[...] = np.nan  # nothing may rest on what it held
         attempt = self.model.attempt(dt or self.case.time.dt, safeguarded=safeguarded)
         assert attempt.converged, (self.model.step + 1, attempt)
         self.attempts.append(attempt)
+        self.grid.scratch[...] = np.nan
         self.rows.append(self.model.accept())
         return self.rows[-1]
 

@@ -31,8 +31,8 @@ class Advection(Process):
         mix = block.zeros() if grid.has_variable_properties else 0.0
         self.coefficients = {"advected": block.zeros(), "faces": faces, "mix": mix}
         if self._traces:
-            self._work, self._fill_ghosts = block.zeros(3), grid.boundaries.halo([FIELDS["phi"]])
-            self._velocity, space = block.zeros(grid.dim), (block.mesh, geometry.advective_metrics)
+            self._work, self._fill_ghosts = grid.scratch[:3], grid.boundaries.halo([FIELDS["phi"]])
+            self._velocity, space = grid.scratch[3:], (block.mesh, geometry.advective_metrics)
             self._fill_faces = bind(face_values.fill_faces, block.face_mesh, geometry.cut_metrics.uncut)
             self._rate = bind(face_values.write_rate, *space, faces, self._velocity)
             self._crossing_rate = bind(face_values.crossing_rate, *space, self._velocity)

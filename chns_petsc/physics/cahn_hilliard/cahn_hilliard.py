@@ -34,8 +34,7 @@ class CahnHilliard(Process):
         self._higher_sums = bind(free_energy.higher_energy, *space, self._weights, self._well, self._phi)
         self._dissipation = bind(diffusive_dissipation, block.mesh)
         self.add_laplacian = bind(free_energy.add_laplacian, *space, self._weights)
-        # The paper's scheme never touches these, so they take no memory there.
-        self._explicit, self._star = block.zeros(), block.zeros(1)
+        self._explicit, self._star = block.zeros(), grid.scratch[:1]
 
     def predict(self, step: Step) -> None:
         """ε² A acts on φ with the weight (3 + κ) / 4, and on φ* with the rest."""

@@ -20,7 +20,7 @@ class Viscosity(Process):
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
         rule = getattr(mixing, physics.viscosity_mixing.upper())
         self._rule = physics.viscosity.mean, physics.viscosity.half_jump, rule
-        self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
+        self._normal = grid.scratch[: grid.dim * (physics.viscosity_mixing == "oriented")]
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._drag_factors = _drag_factors(case, grid)

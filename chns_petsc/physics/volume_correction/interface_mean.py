@@ -58,7 +58,7 @@ class InterfaceMean:
 
     def __init__(self, grid: Grid, epsilon: float, limit: float) -> None:
         block, geometry = grid.block, grid.geometry
-        self._grid, self._work = grid, block.zeros(2, 2)
+        self._grid, self._work = grid, grid.scratch[:4].reshape(2, 2, -1)
         self._weigh = bind(_weigh, block.mesh, geometry.cut_metrics.volume)
         self._divide = bind(_divide, block.mesh, geometry.whole_metrics.volume, limit)
         self._fill_sums = grid.boundaries.halo([FIELDS["phi"]] * 2)
