@@ -3,29 +3,16 @@
 import csv
 import math
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from launch import HERE, TIME_LIMIT, environment
+from launch import launch_to_exit
 from report import Row
 
 from chns_petsc.verification.two_fluids.bubbles import CIRCULARITY, HEAVY, HEIGHT, VELOCITY
 
 ROUNDS = 3
-
-
-def _launch(scratch: Path, *words: str, **variables: str) -> float:
-    """The seconds of a whole run. Python may keep its bytecode, as it does for an installed package."""
-    variables = environment(PYTHONPATH=str(HERE.parent), PYTHONDONTWRITEBYTECODE="", **variables)
-    output = tempfile.mkdtemp(dir=scratch)
-    command = [sys.executable, "-m", "chns_petsc", "run", *words, "--quiet", "--output", output]
-    began = time.perf_counter()
-    subprocess.run(command, env=variables, check=True, capture_output=True, timeout=TIME_LIMIT)
-    return time.perf_counter() - began
 
 
 def _worst_error(folder: Path) -> float:
@@ -43,9 +30,9 @@ def _worst_error(folder: Path) -> float:
 
 def hysing(output: Path) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        _launch(Path(folder), "rising-bubble-auto", "--end", "0.02")  # fills the caches
-        seconds = min(_launch(Path(folder), "rising-bubble-auto") for _ in range(ROUNDS))
-        error = _worst_error(max(Path(folder).iterdir(), key=os.path.getmtime))
+        launch_to_exit(Path(folder), "rising-bubble-auto", "--end", "0.02")  # fills the caches
+        seconds, run = min(launch_to_exit(Path(folder), "rising-bubble-auto") for _ in range(ROUNDS))
+        error = _worst_error(run)
     yield Row('Hysing\'s case 1 with "auto", worst of three figures', 100 * error, "% off", at_most=0.5)
     yield Row("Its time from launch to exit", seconds, "s")
 
@@ -54,8 +41,8 @@ def _compiling(case: str, end: str) -> float:
     """What a short run takes longer with an empty kernel cache than with a full one."""
     with tempfile.TemporaryDirectory() as folder:
         cache = {"NUMBA_CACHE_DIR": os.path.join(folder, "kernels")}
-        _launch(Path(folder), case, "--dry-run")
-        cold, warm = (_launch(Path(folder), case, "--end", end, **cache) for _ in range(2))
+        launch_to_exit(Path(folder), case, "--dry-run")
+        cold, warm = (launch_to_exit(Path(folder), case, "--end", end, **cache)[0] for _ in range(2))
     return cold - warm
 
 

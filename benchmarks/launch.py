@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,16 @@ def launcher(ranks: int) -> list[str]:
 def environment(ranks: int = 1, **variables: str) -> dict[str, str]:
     crowded = {"OMPI_MCA_mpi_yield_when_idle": str(int(ranks > (os.cpu_count() or 1)))}
     return {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **crowded, **variables}
+
+
+def launch_to_exit(scratch: Path, *words: str, **variables: str) -> tuple[float, Path]:
+    """The seconds of a whole run, and its folder. Python may keep its bytecode, as for an installed package."""
+    variables = environment(PYTHONPATH=str(HERE.parent), PYTHONDONTWRITEBYTECODE="", **variables)
+    output = tempfile.mkdtemp(dir=scratch)
+    command = [sys.executable, "-m", "chns_petsc", "run", *words, "--quiet", "--output", output]
+    began = time.perf_counter()
+    subprocess.run(command, env=variables, check=True, capture_output=True, timeout=TIME_LIMIT)
+    return time.perf_counter() - began, Path(output)
 
 
 def parse_result(output: str) -> Any:

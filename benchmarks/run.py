@@ -9,6 +9,7 @@ import answer
 import geometry
 import limits
 import pcmg
+import races
 import scaling
 import solids
 import speed
@@ -32,6 +33,7 @@ GROUPS = {
     "limits": limits.limits,
     "pcmg": pcmg.pcmg,
     "hysing": answer.hysing,
+    "races": races.races,
     "compiling": answer.compiling,
     "time-to-error": accuracy.time_to_error,
     "model-check": scaling.model_check,

@@ -1,6 +1,7 @@
 """Water and air, whose low viscosity shows any friction that the interface has of its own."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -34,18 +35,27 @@ def _damped_wave(time: np.ndarray, size: float, damping: float, frequency: float
     return np.asarray(size * np.exp(-damping * time) * np.cos(frequency * time + phase))
 
 
+def _elongation(rows: Mapping[str, np.ndarray]) -> np.ndarray:
+    oval = rows["plus_moment_xx"] - rows["plus_moment_yy"]
+    return np.asarray(oval / oval[0])
+
+
+def damping_and_frequency(rows: Mapping[str, np.ndarray]) -> tuple[float, float]:
+    from scipy.optimize import curve_fit
+
+    _, damping, frequency, _ = curve_fit(_damped_wave, rows["time"], _elongation(rows), (1.0, 0.0, FREQUENCY, 0.0))[0]
+    return damping, frequency
+
+
 @check("water-drop", "5 s")
 def drop(request: Request) -> Report:
     """The swing of a water drop dies at the rate that its viscosity gives."""
-    from scipy.optimize import curve_fit
-
     findings, curves = [], {}
     for cells in (8, 16):
         changes = {"domain.cells": [2 * cells] * 2, "parameters.stretch": 1.04, "time.end": 8 * math.pi / FREQUENCY}
         rows = request.run(Case.load("oscillating-drop", NO_FRAMES | changes)).rows
-        times, oval = rows["time"], rows["plus_moment_xx"] - rows["plus_moment_yy"]
-        curves[f"{cells} cells"] = times, oval / oval[0]
-        _, damping, frequency, _ = curve_fit(_damped_wave, times, oval / oval[0], (1.0, 0.0, FREQUENCY, 0.0))[0]
+        times, (damping, frequency) = rows["time"], damping_and_frequency(rows)
+        curves[f"{cells} cells"] = times, _elongation(rows)
         if cells == 16:
             findings.append(within("16 cells: damping", damping, DAMPING, 0.15))
             findings.append(within("16 cells: angular frequency", frequency, FREQUENCY, 0.013))
