@@ -7,6 +7,7 @@ import pytest
 from support.launch import run_cli
 from support.models import assert_same_fields, driven
 
+from chns_petsc.solvers import newton
 from chns_petsc.solvers.preconditioners.flow import FlowPreconditioner
 from chns_petsc.solvers.preconditioners.phase import PhasePreconditioner
 from chns_petsc.verification.papers_scheme import with_papers_scheme
@@ -82,3 +83,18 @@ def test_the_log_has_our_messages_flops_and_levels(tmp_path):
     assert seconds > 0 and messages > count
     count, *_, reductions = event("CHNSReduce")
     assert sys.platform != "linux" or reductions == pytest.approx(count, rel=0.05)  # the log prints two digits
+
+
+def test_a_large_box_takes_a_leaner_krylov_method_to_the_same_answer(monkeypatch):
+    expected, attempts, _ = run("")
+    monkeypatch.setattr(newton, "LARGE_BOX", 1)
+    with driven(CASE) as driver:
+        driver.start()
+        kinds = []
+        for step in range(STEPS):
+            driver.step(safeguarded=step == 1)
+            driver.assert_invariants()
+            kinds.append(driver.model.newton.ksp.getType())
+        assert_same_fields(driver.state(), expected, 1e-6)
+        assert driver.attempts[-1].krylov_iterations <= attempts[-1].krylov_iterations + 2
+    assert (kinds[1], kinds[-1]) == ("fgmres", "gcr")
