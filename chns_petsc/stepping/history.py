@@ -66,8 +66,8 @@ class History:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        # The last slot is for the re-spaced level. A fixed step never touches it, and then it takes no memory.
-        self.store = grid.block.zeros(KEPT_LEVELS + 1, len(grid.unknowns.stored))
+        # Two more slots: the level being solved for, and the re-spaced one, which a fixed step never touches.
+        self.store = grid.block.zeros(KEPT_LEVELS + 2, len(grid.unknowns.stored))
         self.records: list[Record] = []  # newest first
         sampled = [
             np.flatnonzero((start + np.arange(n)) % 4 == 1) for start, n in zip(grid.start, grid.count, strict=True)
@@ -80,9 +80,8 @@ class History:
 
     @property
     def _free_slot(self) -> int:
-        """The oldest level serves only the first guess, and then makes room for the new one."""
-        used = [record.slot for record in self.records[: KEPT_LEVELS - 1]]
-        return next(slot for slot in range(KEPT_LEVELS) if slot not in used)
+        used = [record.slot for record in self.records]
+        return next(slot for slot in range(KEPT_LEVELS + 1) if slot not in used)
 
     @property
     def new(self) -> Array:
@@ -91,7 +90,7 @@ class History:
     @property
     def spare(self) -> Array:
         """Room for a level beside the free one, until all the levels are kept."""
-        return self.store[KEPT_LEVELS - 1]
+        return self.store[KEPT_LEVELS]
 
     @property
     def now(self) -> Array:
@@ -161,4 +160,3 @@ class History:
         for mesh, upper in grid.space.pieces[1:]:
             pack_combination(mesh, upper.rows, (upper.first,), self.store, slots, weights, offsets, out)
         grid.space.set_fixed(out)
-        del self.records[KEPT_LEVELS - 1 :]

@@ -1,4 +1,4 @@
-"""Taking a step. It is attempted, then accepted; an attempt alone changes nothing but the next first guess."""
+"""Taking a step. It is attempted, then accepted; an attempt alone changes nothing."""
 
 import dataclasses
 import gc
