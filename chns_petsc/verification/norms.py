@@ -90,5 +90,5 @@ def errors(solution: Solution, simulation: Simulation) -> dict[str, float]:
     largest, summed = np.max(levels, axis=0), np.sqrt(dt * np.sum(np.square(levels), axis=0))
     found = {"phi": float(largest[0]), "mu": float(summed[1]), "u": float(largest[2]), "p": float(summed[3])}
     if simulation.case.domain.is_stretched and simulation.case.scheme.high_resolution:
-        found["last mu"] = levels[-1][1]
+        found["last mu"] = levels[-1][1]  # the sum is that of the first ten steps, on any grid
     return found | ({"last p": levels[-1][3]} if simulation.case.boundary.is_open else {})

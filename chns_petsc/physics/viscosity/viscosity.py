@@ -62,4 +62,7 @@ def _drag_factors(case: Case, grid: Grid) -> Array | None:
         return of_walls
     hoop, radii = grid.block.zeros(2), grid.geometry.radii(on_faces=True)
     np.divide(2.0, radii**2, out=hoop[0], where=radii > 0.0)
+    if grid.block.axes[0].is_stretched:  # only over the face's own volume does it balance the radial stress of u = a x
+        volume, face_volume, _ = grid.geometry.whole_metrics
+        hoop[0, 1:] *= 2.0 * face_volume[0, 1:] / (volume[1:] + volume[:-1])
     return hoop if of_walls is None else hoop + of_walls
