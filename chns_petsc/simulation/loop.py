@@ -32,7 +32,7 @@ from chns_petsc.stepping.schedule import Callback
 from chns_petsc.stepping.step_control import StepControl, Work
 from chns_petsc.stepping.stepper import Stepper
 from chns_petsc.stepping.time_dependence import TimeDependence
-from chns_petsc.storage.files import CHECKPOINT
+from chns_petsc.storage.files import CASE, CHECKPOINT
 from chns_petsc.storage.folder import read_status
 
 _EXTREMES = ("phi_min", "phi_max")
@@ -169,14 +169,19 @@ class TimeLoop:
             raise WideCellsError(self._describe_wide_cells(*fault))
 
     def _describe_wide_cells(self, where: str, ranges: str) -> str:
-        settings = ["--set", f"domain.fine={ranges}"]
-        onward = shlex.join([*settings, "--set", f"initial.file={self.path / CHECKPOINT}"]) if self.path else ""
-        return (
+        settings, left = ["--set", f"domain.fine={ranges}"], self.case.last_time - self.stepper.time
+        cause = (
             f"at t = {self.stepper.time:.6g} the interface has reached wide cells {where}, so the run stops before its "
             f"answer goes wrong. Start again with {shlex.join(settings)}"
-            + ", or let [frame] follow it" * (not self.case.frame.axes)
-            + f".\nOr go on from here on that grid, in a new run with {onward}" * bool(onward)
+            + ", or let [frame] follow it"
+            * (not self.case.frame.axes)
         )
+        if not self.path:
+            return cause
+        # The stored case has the numbers that "auto" chose, which a new run would choose anew.
+        onward = ["run", str(self.path / CASE), *settings, "--set", f"initial.file={self.path / CHECKPOINT}"]
+        onward += ["--end", f"{left:.10g}"] * (0.0 < left < math.inf) + ["--output", f"{self.path}-next"]
+        return f"{cause}.\nOr go on from here on that grid, in a new run whose time starts at 0: {shlex.join(onward)}"
 
     def _begin_stage(self, stages: StageSequence) -> None:
         """Like a resume with other physics, and from a first step."""

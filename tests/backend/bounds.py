@@ -40,6 +40,16 @@ def stream(dim, last="outflow"):
 
 
 SOLIDS = {"solids": [{"name": "rod", "shape": "0.3 - hypot(x - 1.2, y - 0.9)", "contact_angle": 120}]}
+FOLLOWED = {
+    "domain.cell_size": 0.1,
+    "domain.size": [2.5, 3.1],
+    "domain.fine": {"x": [0, 1], "y": [1, 2]},
+    "domain.growth": 1.3,
+    "frame.follow": "plus",
+    "physics.gravity": [0, -1],
+    "initial.drops": [{"center": [0.5, 1.5], "radius": 0.35}],
+    "solids": [{"name": "wall", "shape": "x - 1.3"}],
+}
 KINDS = {
     "the paper's problem": lambda: [
         box(2, PAPER),
@@ -54,6 +64,7 @@ KINDS = {
         box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2)),
         box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2, "pressure"), {"boundary.x_max": {"type": "pressure"}}),
     ],
+    "a box that follows": lambda: [box(2, BEST, FOLLOWED)],
     "a duct in 3D": lambda: [box(3, BEST, SOLIDS, wetting(3), stream(3), {"boundary.z": "periodic"})],
 }
 

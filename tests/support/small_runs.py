@@ -80,3 +80,20 @@ def assert_same_run(folder, reference, tolerance=0.0):
     for frame in range(len(theirs.steps)):
         for name in theirs.field_names:
             np.testing.assert_allclose(ours.field(name, frame), theirs.field(name, frame), 0, tolerance, err_msg=name)
+
+
+def bubble(*changes):
+    """A coarse planar bubble that rises in a stretched box, which follows it."""
+    tables = {
+        "domain": {"size": [3.1, 4.3], "cell_size": 0.1, "fine": "auto", "growth": 1.2},
+        "frame": {"follow": "plus"},
+        "physics": {
+            "density": {"plus": 100, "minus": 1000},
+            "viscosity": {"plus": 5, "minus": 50},
+            "surface_tension": 100,
+            "gravity": [0, -1],
+        },
+        "initial": {"drops": [{"center": [1.55, 2.0], "radius": 0.5}]},
+        "time": {"end": 1.5},
+    }
+    return Case.from_dict(tables).replace({key: value for change in changes for key, value in change.items()})

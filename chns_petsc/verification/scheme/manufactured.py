@@ -106,7 +106,7 @@ def open_boundaries(request: Request) -> Report:
 def stretched(request: Request) -> Report:
     """Order 2 on stretched grids, in a plane and about an axis, as the growth falls with the cells."""
     names = ("pipe",) if request.small else ("plane", "periodic plane", "pipe")
-    return _orders_of_several(request, {name: f"stretched {name}" for name in names}, (48, 96, 192), (64, 96))
+    return _orders_of_several(request, {name: f"stretched {name}" for name in names}, (48, 96, 192), (96, 128))
 
 
 def _orders_of_several(
