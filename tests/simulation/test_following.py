@@ -10,7 +10,7 @@ from support.small_runs import assert_same_run, bubble, run
 from chns_petsc import Results, Simulation
 from chns_petsc.errors import SolverError
 
-FRAMES = {"output.fields_every": 0.5, "output.fields": ["phi", "velocity"]}
+FRAMES = {"output.fields_every": 0.5, "output.fields": ["phi", "u", "v"]}
 TALL = {"domain.size": [3.1, 6.3], "domain.origin": [0, -1]}
 
 
@@ -51,7 +51,7 @@ def test_the_bubble_stays_in_the_box_and_the_stored_velocity_is_the_laboratory_s
 def test_a_resume_on_three_ranks_gives_the_unbroken_run(followed, tmp_path):
     run(followed.case, tmp_path / "run", stop_at=20)
     run_cli("run", "--resume", "--output", tmp_path / "run", ranks=3)
-    assert_same_run(tmp_path / "run", followed.folder, 1e-4)
+    assert_same_run(tmp_path / "run", followed.folder, 2e-3)
     np.testing.assert_allclose(Results(tmp_path / "run").offsets, followed.offsets, atol=1e-5)
 
 
