@@ -52,7 +52,7 @@ def test_a_resume_on_three_ranks_gives_the_unbroken_run(followed, tmp_path):
     run(followed.case, tmp_path / "run", stop_at=20)
     run_cli("run", "--resume", "--output", tmp_path / "run", ranks=3)
     assert_same_run(tmp_path / "run", followed.folder, 2e-3)
-    np.testing.assert_allclose(Results(tmp_path / "run").offsets, followed.offsets, atol=1e-5)
+    np.testing.assert_allclose(Results(tmp_path / "run").offsets, followed.offsets, rtol=1e-3, atol=1e-12)
 
 
 def test_solid_walls_slide_as_those_of_the_box_do(followed):
