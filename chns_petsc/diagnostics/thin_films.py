@@ -20,9 +20,9 @@ BLUNTEST = 0.15  # and bends by more than this over ε², which a profile that i
 def _find_crests(mesh: Mesh, searched: Any, epsilon2: float, phi: Array) -> Any:
     """For each fluid, the last such cell, counted through the mesh; or −1."""
     plus = minus = np.int64(-1)
-    for row in range(mesh.rows.size):
-        for k in range(mesh.width):
-            c = mesh.rows[row] + k
+    for run in mesh.runs:
+        for k in range(run.low, run.high):
+            c = mesh.rows[run.row] + k
             if abs(phi[c]) < LOWEST_CREST and at(searched, c) > 0.0:
                 slope2 = bend = 0.0
                 for j in range(len(mesh.strides)):
@@ -33,7 +33,7 @@ def _find_crests(mesh: Mesh, searched: Any, epsilon2: float, phi: Array) -> Any:
                     bend += (below - above) * inverse_width(mesh, j, c)
                 is_flat = 2.0 * epsilon2 * slope2 < (FLATTEST * (1.0 - phi[c] ** 2)) ** 2
                 if is_flat and np.sign(phi[c]) * epsilon2 * bend > BLUNTEST:
-                    cell = row * np.int64(mesh.width) + np.int64(k)
+                    cell = np.int64(run.row * mesh.width + k)
                     plus, minus = (cell, minus) if phi[c] > 0.0 else (plus, cell)
     return plus, minus
 

@@ -24,13 +24,13 @@ def _last_crossing(mesh: Mesh, face_volume: Any, j: int, widest: float, largest_
     Across a tanh profile, atanh φ changes by δ nⱼ / (√2 ε), wherever the interface lies between the two centres.
     """
     found, along = np.int64(-1), pick(mesh.strides, j)
-    for row in range(mesh.rows.size):
-        for k in range(mesh.width):
-            c = mesh.rows[row] + k
+    for run in mesh.runs:
+        for k in range(run.low, run.high):
+            c = mesh.rows[run.row] + k
             is_crossed = phi[c] * phi[c - along] < 0.0 and at(face_volume, (j, c)) > 0.0
             is_wide = is_crossed and widest * inverse_distance(mesh, j, c) < 1.0
             if is_wide and abs(profile_distance(phi[c]) - profile_distance(phi[c - along])) > largest_step:
-                found = row * np.int64(mesh.width) + np.int64(k)
+                found = np.int64(run.row * mesh.width + k)
     return found
 
 

@@ -12,10 +12,12 @@ from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.axes import fold_edges
 from chns_petsc.mesh.block import Block, outer_product
-from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.halo import GhostRule, Halo, cells_near
 from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, Points, total
 from chns_petsc.parallel import together
 from chns_petsc.schema.imposed import Setting
+
+KEPT_DEPTH = 4  # the layers of a solid that kernels still visit. No stencil in the fluid reads beyond them
 
 
 class Geometry:
@@ -45,6 +47,7 @@ class Geometry:
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:
                 raise InputError(FULL_BOX)
+            block.keep_to(cells_near(block, (cuts.volume_fraction > 0.0) | cuts.has_pressure, KEPT_DEPTH))
 
     def radii(self, on_faces: bool) -> Array:
         """About an axis, x in each cell or on its lower face, as a padded field. Ghosts are mirrored."""

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.partition import Partition
+from chns_petsc.mesh.runs import find_runs
 from chns_petsc.mesh.stencil import Array, Mesh
 
 
@@ -52,10 +53,15 @@ class Block:
             lengths = ((axis.widths, axis.distances) for axis in axes)
             by_axis = [[self.spread(a, 1.0 / it(self.span(a))) for it in both] for a, both in enumerate(lengths)]
             self._inverse_h = np.swapaxes(by_axis, 0, 1).copy()
+        self.cleanup = ExitStack()
+        self.keep_to(None)
+
+    def keep_to(self, is_needed: Array | None) -> None:
+        """From now on, the runs of new meshes may leave out the cells that this field doesn't mark."""
+        self.is_needed = is_needed
         self.mesh = self.mesh_over(self.lines())
         # With the first upper ghost cells, whose lower faces are this box's upper faces.
         self.face_mesh = self.mesh_over([np.arange(n + 1) for n in self.count])
-        self.cleanup = ExitStack()
 
     def span(self, axis: int) -> Array:
         """The global indices of the padded box's cells along an axis."""
@@ -87,7 +93,8 @@ class Block:
     def mesh_over(self, lines: Sequence[Array]) -> Mesh:
         """The mesh of the given cells along each axis. Those along x must be consecutive."""
         rows = self.indices([lines[0][:1], *lines[1:]]).astype(np.uint64)
-        return Mesh(rows, np.uint64(len(lines[0])), tuple(map(np.uint64, self.strides)), self._inverse_h)
+        runs = find_runs(rows, len(lines[0]), self.is_needed)
+        return Mesh(rows, np.uint64(len(lines[0])), runs, tuple(map(np.uint64, self.strides)), self._inverse_h)
 
     def widths(self, axis: int, cells: Any = ...) -> Any:
         """Along an axis, of the cells with these flat indices, or of all. It is one number where they are alike."""

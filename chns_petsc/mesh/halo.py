@@ -1,6 +1,7 @@
 """Fills ghost cells: from other ranks by a PetscSF, and within a rank across periodic sides and by the sides' rules."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -94,6 +95,20 @@ class Halo:
             if self._copy:
                 self._copy(fields)
             self._event.end()
+
+
+def cells_near(block: Block, is_marked: Array, layers: int) -> Array:
+    """Collective. The marked cells that ranks own, and so many layers round them, with all the ghosts."""
+    fill = Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])
+    near = is_marked[None].astype(np.float32)
+    fill(near)
+    for _ in range(layers):
+        for stride in block.strides:
+            near[0, stride:-stride] = np.maximum(
+                near[0, stride:-stride], np.maximum(near[0, : -2 * stride], near[0, 2 * stride :])
+            )
+        fill(near)
+    return np.asarray(near[0] > 0.0)
 
 
 def _foreign_boxes(block: Block, depth: int, corners: bool) -> list[list[Array]]:

@@ -109,8 +109,8 @@ def integrate_divergence(mesh: Mesh, metrics: Metrics, u: Array, factor: float, 
     """Write factor V d u, and return the largest |d u|."""
     no_overlap()
     largest = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             value = divergence(mesh, metrics, u, c)
             largest = larger(largest, abs(value))
             out[0, c] = factor * at(metrics.volume, c) * value
@@ -120,9 +120,9 @@ def integrate_divergence(mesh: Mesh, metrics: Metrics, u: Array, factor: float, 
 @kernel
 def total(mesh: Mesh, volume: Any, state: Array, field: int) -> float:
     result = np.float64(0.0)
-    for start in mesh.rows:
+    for run in mesh.runs:
         row = 0.0  # a sum of sums keeps round-off far below the limit on the mass error
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             row += at(volume, c) * state[field, c]
         result += row
     return result

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from chns_petsc.backend.compile import INLINE_OPTIONS, inline
+from chns_petsc.mesh.runs import find_runs
 
 Array = NDArray[Any]
 Index = Any  # numpy.uint64, which mypy would not accept in `range`
@@ -26,10 +27,11 @@ QUARTER: Any = np.float32(0.25)
 
 
 class Mesh(NamedTuple):
-    """The cells that a kernel visits: `width` of them along x from each entry of `rows`."""
+    """A box of cells: `width` of them along x from each entry of `rows`. Its `runs` leave out the depths of solids."""
 
     rows: Array
     width: Index
+    runs: Array  # of the type `RUN`, in the order of the cells
     strides: tuple[Index, ...]
     # By axis. On a stretched grid it is an array of padded fields: [0, axis] for widths, and [1, axis] for distances
     inverse_h: Any
@@ -52,6 +54,10 @@ def in_single_precision(mesh: Mesh, unit: float = 1.0) -> Mesh:
 def without_lengths(mesh: Mesh) -> Mesh:
     """For kernels that read none, so that all grids share them."""
     return mesh._replace(inverse_h=(1.0,) * len(mesh.strides))
+
+
+def with_all_cells(mesh: Mesh) -> Mesh:
+    return mesh._replace(runs=find_runs(mesh.rows, int(mesh.width), None))
 
 
 def plain_packing(entries: Array, width: int, row: int) -> Packing:
@@ -129,7 +135,7 @@ def face_mean(field: Any, c: Index, stride: Index) -> float:
 
 
 @inline
-def pack_row(values: Array, width: Index, vector: Array, packing: Packing, row: int, field: int) -> None:
-    start, step = packing.rows[row] + packing.slots[field - packing.first], np.uint64(packing.slots.size)
-    for k in range(width):
+def pack_run(values: Array, run: Any, vector: Array, packing: Packing, field: int) -> None:
+    start, step = packing.rows[run.row] + packing.slots[field - packing.first], np.uint64(packing.slots.size)
+    for k in range(run.low, run.high):
         vector[start + k * step] = values[k]

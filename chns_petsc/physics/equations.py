@@ -15,7 +15,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import divergence, gradient
-from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_row, pick
+from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_run, pick
 from chns_petsc.physics.advection.face_values import transport
 from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force, cross_diffusion, diffusion, is_anisotropic
 from chns_petsc.physics.cahn_hilliard.free_energy import wide_laplacian
@@ -43,21 +43,21 @@ def apply_equations(
     """Write the equations that `packing` holds: their residual at x, or else the Jacobian times x."""
     no_overlap()
     rows, metrics = coeffs.rows, coeffs.metrics
-    for row in range(mesh.rows.size):
-        start = mesh.rows[row]
+    for run in mesh.runs:
+        start = mesh.rows[run.row]
         for field in range(packing.first, packing.first + packing.slots.size):
             scale = equations.scales[field]
             if field == rows.phi:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     value = coeffs.alpha * x[field, c] + diffusion(mesh, coeffs, x, c)
                     value -= known(equations, residual, field, c)
                     line[k] = scale * (value + transport(mesh, coeffs, x, c) if rows.velocities else value)
                 if is_anisotropic(coeffs):
-                    for k in range(mesh.width):
+                    for k in range(run.low, run.high):
                         line[k] += scale * cross_diffusion(mesh, coeffs, x, start + k)
             elif field == rows.mu:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     bulk = equations.known[field, c] if residual else equations.slope[c] * x[rows.phi, c]
                     line[k] = scale * (
@@ -67,23 +67,23 @@ def apply_equations(
                         - bulk
                     )
             elif field == rows.p:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     line[k] = scale * divergence(mesh, metrics, x, start + k)
             else:
                 across = pick(mesh.strides, field)
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     inertia = coeffs.alpha * face_density(coeffs, c, across) * x[field, c]
                     pressure = gradient(mesh, x, rows.p, field, c)
                     line[k] = inertia + pressure + capillary_force(mesh, coeffs, x, field, c)
                     line[k] -= known(equations, residual, field, c)
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     stresses = convection(mesh, equations.mass_flow, x, field, c)
                     stresses += viscous_term(mesh, coeffs, x, field, c)
                     force = line[k] + stresses / at(metrics.face_volume, (field, c))
                     line[k] = scale * force / root_density(coeffs, c, across)
-            pack_row(line, mesh.width, out, packing, row, field)
+            pack_run(line, run, out, packing, field)
 
 
 @kernel
@@ -92,18 +92,18 @@ def apply_capillarity(
 ) -> None:
     """The Jacobian's block from the phase to the flow, alone: the Schur factorisation applies it every iteration."""
     no_overlap()
-    for row in range(mesh.rows.size):
-        start = mesh.rows[row]
+    for run in mesh.runs:
+        start = mesh.rows[run.row]
         for i in range(packing.first, packing.first + packing.slots.size):
             if i == coeffs.rows.p:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     line[k] = 0.0
             else:
                 scale, across = scales[i], pick(mesh.strides, i)
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     line[k] = scale * capillary_force(mesh, coeffs, x, i, c) / root_density(coeffs, c, across)
-            pack_row(line, mesh.width, out, packing, row, i)
+            pack_run(line, run, out, packing, i)
 
 
 @kernel
@@ -113,10 +113,10 @@ def shift_pressure(
     """Add factor c μ to the pressure in a vector. `rows` are those of p and μ."""
     no_overlap()
     step, p, mu = np.uint64(packing.slots.size), packing.slots[rows[0]], packing.slots[rows[1]]
-    for row in range(mesh.rows.size):
-        for k in range(mesh.width):
-            cell = packing.rows[row] + k * step
-            x[cell + p] += factor * advected[mesh.rows[row] + k] * x[cell + mu]
+    for run in mesh.runs:
+        for k in range(run.low, run.high):
+            cell = packing.rows[run.row] + k * step
+            x[cell + p] += factor * advected[mesh.rows[run.row] + k] * x[cell + mu]
 
 
 @kernel
@@ -133,19 +133,19 @@ def energy_defect(
     """What a residual leaves of the energy law, per unit of τ: each equation times its multiplier."""
     rows, volume, step = coeffs.rows, coeffs.cut.volume, np.uint64(packing.slots.size)
     total = 0.0
-    for row in range(mesh.rows.size):
-        start = mesh.rows[row]
+    for run in mesh.runs:
+        start = mesh.rows[run.row]
         for field in range(packing.first, packing.first + packing.slots.size):
-            source = packing.rows[row] + packing.slots[field - packing.first]
+            source = packing.rows[run.row] + packing.slots[field - packing.first]
             part = 0.0
             if field == rows.mu:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     rate = 3.0 * x[rows.phi, c] - 4.0 * now[rows.phi, c] + before[rows.phi, c]
                     part -= residual[source + k * step] * at(volume, c) * rate
                 part *= coeffs.capillarity * coeffs.alpha / 3.0
             elif field < rows.velocities:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     weight = at(coeffs.metrics.face_volume, (field, c)) * root_density(
                         coeffs, c, pick(mesh.strides, field)
@@ -153,7 +153,7 @@ def energy_defect(
                     part += residual[source + k * step] * weight * x[field, c]
             else:
                 multiplier, factor = (rows.mu, coeffs.capillarity) if field == rows.phi else (field, 1.0)
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     weight = at(volume, c) if field == rows.phi else at(coeffs.metrics.volume, c)
                     part += residual[source + k * step] * weight * x[multiplier, c]

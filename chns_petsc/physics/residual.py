@@ -24,7 +24,7 @@ class MomentumResidual:
 
     def __call__(self, step: Step) -> Array:
         """What they leave over at the new level, for each volume."""
-        coeffs, out = step.coeffs, np.empty(self.faces.size)
+        coeffs, out = step.coeffs, np.zeros(self.faces.size)
         self._apply(coeffs, step.equations, step.new, True, self._line, out, self._packing)
         if coeffs.density_jump:
             out *= np.sqrt(density_on_faces(self._block, coeffs, self.faces, self._axis) / coeffs.density_mean)

@@ -18,11 +18,11 @@ def combination(levels: Array, slots: tuple[int, ...], weights: Array, which: in
 def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights: Array, out: Array) -> None:
     """Add ‖Σ weights[m, n] level n‖² to out[field, m]."""
     no_overlap()
-    for start in mesh.rows:
+    for run in mesh.runs:
         for field in range(out.shape[0]):
             for m in range(out.shape[1]):
                 total = 0.0
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     total += combination(levels, slots, weights, m, field, c) ** 2
                 out[field, m] += total
 
@@ -41,9 +41,9 @@ def pack_combination(
     """Write offsets[field] + Σ weights[field, n] level n into a vector, laid out as for `unpack_all`."""
     no_overlap()
     step = np.uint64(len(order))
-    for row in range(mesh.rows.size):
-        source, target = mesh.rows[row], starts[row]
-        for k in range(mesh.width):
+    for run in mesh.runs:
+        source, target = mesh.rows[run.row], starts[run.row]
+        for k in range(run.low, run.high):
             for place in range(len(order)):
                 field = order[place]
                 value = offsets[field] + combination(levels, slots, weights, field, field, source + k)

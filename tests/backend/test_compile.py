@@ -10,6 +10,7 @@ from support.launch import run_python
 
 from chns_petsc.backend import compile as compiling
 from chns_petsc.mesh.operators import Metrics
+from chns_petsc.mesh.runs import find_runs
 from chns_petsc.mesh.stencil import Mesh, at, pick, varies
 from chns_petsc.physics.cahn_hilliard.free_energy import wide_laplacian
 
@@ -22,10 +23,11 @@ def test_the_widest_stencil_runs_in_simd_in_3d_with_no_test_for_overlap():
     @compiling.kernel  # a closure is not cached, so its code can be read
     def apply(mesh, metrics, weights, x, out):
         compiling.no_overlap()
-        for c in range(mesh.rows[0], mesh.rows[0] + mesh.width):
+        for c in range(mesh.runs[0].start, mesh.runs[0].stop):
             out[c] = wide_laplacian(mesh, metrics, weights, x, field, c)
 
-    mesh = Mesh(np.array([555], np.uint64), np.uint64(2), tuple(map(np.uint64, (1, 10, 100))), (1.0, 1.0, 1.0))
+    rows = np.array([555], np.uint64)
+    mesh = Mesh(rows, np.uint64(2), find_runs(rows, 2, None), tuple(map(np.uint64, (1, 10, 100))), (1.0, 1.0, 1.0))
     solids = Metrics(np.ones(1000), np.ones((3, 1000)), np.ones(1000))
     apply(mesh, solids, np.ones((2, 3)), np.ones((1, 1000)), np.zeros(1000))
     (code,) = apply.inspect_llvm().values()

@@ -11,14 +11,14 @@ from chns_petsc.mesh.stencil import Array, Mesh, at, varies
 @kernel
 def sum_by_label(mesh: Mesh, labels: Array, volume: Array, field: Array, sums: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        label, run = labels[start], 0.0  # a sum of sums keeps round-off far below the limit on the mass error
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        label, part = labels[run.start], 0.0  # a sum of sums keeps round-off far below the limit on the mass error
+        for c in range(run.start, run.stop):
             if labels[c] != label:
-                sums[label] += run
-                label, run = labels[c], 0.0
-            run += volume[c] * field[c]
-        sums[label] += run
+                sums[label] += part
+                label, part = labels[c], 0.0
+            part += volume[c] * field[c]
+        sums[label] += part
 
 
 @kernel

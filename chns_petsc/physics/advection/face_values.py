@@ -64,11 +64,11 @@ def fill_faces(mesh: Mesh, uncut: Any, q: Array, is_phi: bool, out: Array) -> No
     no_overlap()
     for j in range(len(mesh.strides)):
         along = pick(mesh.strides, j)
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 out[j, c] = on_face(uncut, q, c, along)
             if is_phi:
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     is_wide = reaches_two(uncut, c, along) * reaches_two(uncut, c - along, along)
                     out[j, c] += is_wide * profile_defect(q[c - along], q[c])
 
@@ -89,8 +89,8 @@ def transport(mesh: Mesh, coeffs: Coefficients, u: Array, c: Index) -> float:
 def crossing_rate(mesh: Mesh, metrics: Metrics, u: Array) -> float:
     """The largest outflow of a cell over its volume. Times τ, it is the Courant number."""
     largest = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             rate = 0.0
             for j in range(len(mesh.strides)):
                 rate += net_outflow(mesh, metrics, j, c, abs(u[j, c + mesh.strides[j]]), -abs(u[j, c]))
@@ -102,8 +102,8 @@ def crossing_rate(mesh: Mesh, metrics: Metrics, u: Array) -> float:
 def write_rate(mesh: Mesh, metrics: Metrics, faces: Array, u: Array, factor: float, out: Array) -> None:
     """−factor d(faces u)"""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             outflow = 0.0
             for j in range(len(mesh.strides)):
                 up = c + mesh.strides[j]

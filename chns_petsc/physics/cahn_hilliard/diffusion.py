@@ -71,11 +71,11 @@ def capillary_force(mesh: Mesh, coeffs: Coefficients, x: Array, i: int, c: Index
 def diffusive_rate(mesh: Mesh, coeffs: Coefficients, x: Array, out: Array) -> None:
     """d(K Dμ)"""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[c] = -diffusion(mesh, coeffs, x, c)
         if is_anisotropic(coeffs):
-            for c in range(start, start + mesh.width):
+            for c in range(run.start, run.stop):
                 out[c] -= cross_diffusion(mesh, coeffs, x, c)
 
 
@@ -83,13 +83,13 @@ def diffusive_rate(mesh: Mesh, coeffs: Coefficients, x: Array, out: Array) -> No
 def diffusive_dissipation(mesh: Mesh, coeffs: Coefficients, state: Array) -> float:
     """(K Dμ, Dμ)"""
     total = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 conductance = at(coeffs.cut.face_volume, (j, c)) * at(coeffs.mobility, (j, c))
                 total += conductance * gradient(mesh, state, coeffs.rows.mu, j, c) ** 2
         if is_anisotropic(coeffs):
-            for c in range(start, start + mesh.width):
+            for c in range(run.start, run.stop):
                 for j in range(len(mesh.strides)):
                     for k in range(j):
                         slopes = central_slope(mesh, coeffs, state, j, c) * central_slope(mesh, coeffs, state, k, c)

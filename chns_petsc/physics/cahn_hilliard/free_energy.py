@@ -72,8 +72,8 @@ def wide_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, x: Array, field: 
 @kernel
 def add_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: Array, field: int, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[c] += factor * wide_laplacian(mesh, metrics, weights, x, field, c)
 
 
@@ -134,9 +134,9 @@ def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array,
     mass = well = well_ahead = change2 = second2 = grad = grad_ahead = grad_change = grad_second = 0.0
     phi_max = minus_phi_min = -1e300
     phi_change = phi_second = 0.0
-    for start in mesh.rows:
+    for run in mesh.runs:
         row_mass = 0.0  # a sum of sums keeps round-off far below the limit on the mass error
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             value, change, volume = new[phi, c], new[phi, c] - now[phi, c], at(metrics.volume, c)
             second = change - (now[phi, c] - before[phi, c])
             row_mass += volume * value
@@ -148,7 +148,7 @@ def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array,
             phi_max, minus_phi_min = larger(phi_max, value - absent), larger(minus_phi_min, -value - absent)
             phi_change, phi_second = larger(phi_change, abs(change)), larger(phi_second, abs(second))
         mass += row_mass
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 below, weight = c - mesh.strides[j], at(metrics.face_volume, (j, c)) * inverse_distance(mesh, j, c) ** 2
                 s = squares(
@@ -169,11 +169,11 @@ def higher_energy(
 ) -> Any:
     """What the high-resolution scheme adds to the first group: Q, and w₂ ‖Aⱼ q‖² + w₃ ‖D Aⱼ q‖² for each axis."""
     plain = ahead = grad = grad_ahead = grad_change = grad_second = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             plain += at(metrics.volume, c) * well_correction(well, new[phi, c])
             ahead += at(metrics.volume, c) * well_correction(well, 1.5 * new[phi, c] - 0.5 * now[phi, c])
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 below = c - mesh.strides[j]
                 newest = axis_laplacian(mesh, metrics, new, phi, j, c)

@@ -6,7 +6,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import inverse_width
-from chns_petsc.mesh.stencil import ONE, Array, Index, Mesh, at, face_mean, larger, pick
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, larger, pick
 
 PUREST = 0.9995  # of |c| in atanh
 FARTHEST = math.atanh(PUREST)
@@ -16,8 +16,8 @@ FARTHEST = math.atanh(PUREST)
 def fill_degenerate(mesh: Mesh, advected: Array, mobility: float, floor: float, out: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 phi = face_mean(advected, c, pick(mesh.strides, j))
                 out[j, c] = mobility * (larger(1.0 - phi * phi, 0.0) ** 2 + floor)
 
@@ -59,8 +59,8 @@ def fill_tensor(
     """
     no_overlap()
     across, along, floor, least_slope2 = factors
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             t2, slope2, widest = larger(1.0 - advected[c] ** 2, 0.0) ** 2, 0.0, 1e-30
             for j in range(len(mesh.strides)):
                 slope2 += _slope(mesh, face_volume, distance, j, c) ** 2
@@ -79,9 +79,9 @@ def average_to_faces(mesh: Mesh, line: Array, values: Array) -> None:
     """Row j goes to the faces of axis j. It is done in place, so from the last row of cells backwards."""
     no_overlap()
     for j in range(len(mesh.strides)):
-        for row in range(mesh.rows.size):
-            start = mesh.rows[np.uint64(mesh.rows.size - row) - ONE]
-            for k in range(mesh.width):
+        for run in mesh.runs[::-1]:
+            start = mesh.rows[run.row]
+            for k in range(run.low, run.high):
                 line[k] = 0.5 * (values[j, start + k] + values[j, start + k - pick(mesh.strides, j)])
-            for k in range(mesh.width):
+            for k in range(run.low, run.high):
                 values[j, start + k] = line[k]

@@ -51,10 +51,10 @@ def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, n
     """What the two old levels give to s D₂w, and m* = ρ u* − ½ (ρ₊ − ρ₋) M Dμ*."""
     no_overlap()
     mu, history = coeffs.rows.mu, coeffs.alpha / 3.0 * coeffs.density_mean
-    for start in mesh.rows:
+    for run in mesh.runs:
         for i in range(len(mesh.strides)):
             across, w = pick(mesh.strides, i), coeffs.rows.weighted + i
-            for c in range(start, start + mesh.width):
+            for c in range(run.start, run.stop):
                 equations.known[i, c] = history * root_density(coeffs, c, across) * (4.0 * now[w, c] - before[w, c])
                 flux = advected_density(mesh, coeffs, i, c) * (2.0 * now[i, c] - before[i, c])
                 flow = at(coeffs.metrics.face_volume, (i, c)) * flux
@@ -64,7 +64,7 @@ def write_old_momentum(mesh: Mesh, coeffs: Coefficients, equations: Equations, n
                     flow -= coeffs.density_jump * carried_share(mesh, coeffs, i, c) * conductance * slope
                 equations.mass_flow[i, c] = flow
             if varies(coeffs.mix) and is_anisotropic(coeffs) and coeffs.density_jump:
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     flux = 2.0 * cross_flux(mesh, coeffs, now, i, c) - cross_flux(mesh, coeffs, before, i, c)
                     flux *= carried_share(mesh, coeffs, i, c)
                     equations.mass_flow[i, c] -= coeffs.density_jump * at(coeffs.cut.face_volume, (i, c)) * flux
@@ -81,9 +81,9 @@ def write_heaviness(mix: Array, steepness: float, out: Array) -> None:
 def weigh_velocity(mesh: Mesh, coeffs: Coefficients, state: Array) -> None:
     """w = s u"""
     no_overlap()
-    for start in mesh.rows:
+    for run in mesh.runs:
         for i in range(len(mesh.strides)):
-            for c in range(start, start + mesh.width):
+            for c in range(run.start, run.stop):
                 state[coeffs.rows.weighted + i, c] = root_density(coeffs, c, pick(mesh.strides, i)) * state[i, c]
 
 
@@ -95,10 +95,10 @@ def measure_flow(
     w2 = ahead2 = second2 = error2 = u_change = u_second = speed2 = largest_divergence = 0.0
     for i in range(len(faces)):
         points, w = faces[i], coeffs.rows.weighted + i if varies(coeffs.mix) else i
-        for row in range(points.mesh.rows.size):
-            for k in range(points.mesh.width):
-                c = points.mesh.rows[row] + k
-                weight = points.row_weights[row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
+        for run in points.mesh.runs:
+            for k in range(run.low, run.high):
+                c = points.mesh.rows[run.row] + k
+                weight = points.row_weights[run.row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
                 w2 += weight * new[w, c] ** 2
                 ahead2 += weight * (2.0 * new[w, c] - now[w, c]) ** 2
                 second2 += weight * (new[w, c] - 2.0 * now[w, c] + before[w, c]) ** 2
@@ -106,8 +106,8 @@ def measure_flow(
                 second = new[i, c] - 2.0 * now[i, c] + before[i, c]
                 u_second = larger(u_second, abs(second))
                 error2 += weight * face_density(coeffs, c, pick(mesh.strides, i)) * second**2
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             centred2 = 0.0
             for j in range(len(mesh.strides)):
                 centred2 += (new[j, c + mesh.strides[j]] + new[j, c]) ** 2

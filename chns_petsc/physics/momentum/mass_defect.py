@@ -50,16 +50,16 @@ def _force(mesh: Mesh, coeffs: Coefficients, m: Array, now: Array, before: Array
 @kernel
 def add_force(mesh: Mesh, i: int, coeffs: Coefficients, m: Array, now: Array, before: Array, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[i, c] += _force(mesh, coeffs, m, now, before, i, c)
 
 
 @kernel
 def power_of_force(mesh: Mesh, i: int, coeffs: Coefficients, m: Array, now: Array, before: Array, u: Array) -> float:
     power = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             force = _force(mesh, coeffs, m, now, before, i, c)
             power += at(coeffs.metrics.face_volume, (i, c)) * force * u[i, c]
     return power

@@ -22,8 +22,8 @@ _inline_fraction = inline(volume_fraction)
 def first_moment(mesh: Mesh, volume: Any, sign: float, positions: Array, phi: Array) -> tuple[float, float]:
     """The volume of the fluid with this sign of φ, and its moment."""
     size = moment = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             weight = at(volume, c) * _inline_fraction(clipped(sign / PURE * phi[c], 1.0))
             size, moment = size + weight, moment + weight * positions[c]
     return size, moment
@@ -43,10 +43,10 @@ def kinetic_in_laboratory(
     energy = error = 0.0
     for i in range(len(faces)):
         points, across = faces[i], pick(faces[i].mesh.strides, i)
-        for row in range(points.mesh.rows.size):
-            for k in range(points.mesh.width):
-                c = points.mesh.rows[row] + k
-                volume = points.row_weights[row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
+        for run in points.mesh.runs:
+            for k in range(run.low, run.high):
+                c = points.mesh.rows[run.row] + k
+                volume = points.row_weights[run.row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
                 mass = 0.5 * volume * face_density(coeffs, c, across)
                 energy += mass * (new[i, c] + velocity[i]) ** 2
                 error += mass * (new[i, c] - 2.0 * now[i, c] + before[i, c] + second[i]) ** 2

@@ -22,8 +22,8 @@ from chns_petsc.physics.viscosity.stress import stress_divergence
 def _write_force(mesh: Mesh, coeffs: Coefficients, is_open: Array, velocity: Array, out: Array) -> None:
     no_overlap()
     for i in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 volume = larger(at(coeffs.metrics.face_volume, (i, c)), 1e-300)
                 out[i, c] = -stress_divergence(mesh, coeffs, velocity, i, c) / volume if is_open[i, c] else 0.0
 
@@ -31,8 +31,8 @@ def _write_force(mesh: Mesh, coeffs: Coefficients, is_open: Array, velocity: Arr
 @kernel
 def _write_transport(mesh: Mesh, coeffs: Coefficients, velocity: Array, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[c] = -transport(mesh, coeffs, velocity, c)
 
 

@@ -41,8 +41,8 @@ def edge_mean(field: Array, c: Index, across: Index, along: Index) -> float:
 def square_normal(mesh: Mesh, phi: Array, epsilon: float, out: Array) -> None:
     """The squares of the components of the interface's normal. Their sum falls from 1 to 0 where φ is level."""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             total = 1e-200
             for j in range(len(mesh.strides)):
                 total += ((phi[c + mesh.strides[j]] - phi[c - mesh.strides[j]]) * inverse_width(mesh, j, c)) ** 2
@@ -69,8 +69,8 @@ def mix_viscosity(
     for j in range(1, len(mesh.strides)):
         for i in range(j):
             across, along = pick(mesh.strides, i), pick(mesh.strides, j)
-            for start in mesh.rows:
-                for c in range(start, start + mesh.width):
+            for run in mesh.runs:
+                for c in range(run.start, run.stop):
                     around, shear = edge_mean(mix, c, across, along), rule
                     if rule == ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)

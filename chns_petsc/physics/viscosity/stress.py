@@ -60,11 +60,11 @@ def write_drag(mesh: Mesh, factors: Any, viscosity: Any, drag: Array) -> None:
 def _shear(edges: Points, i: int, j: int, coeffs: Coefficients, u: Array) -> Any:
     mesh = edges.mesh
     dissipation = work = 0.0
-    for row in range(mesh.rows.size):
-        for k in range(mesh.width):
-            c = mesh.rows[row] + k
+    for run in mesh.runs:
+        for k in range(run.low, run.high):
+            c = mesh.rows[run.row] + k
             rate = strain(mesh, u, i, j, c)
-            stress = edges.row_weights[row] * edges.x_weights[k] * at(coeffs.viscosity, (i + j, c)) * rate
+            stress = edges.row_weights[run.row] * edges.x_weights[k] * at(coeffs.viscosity, (i + j, c)) * rate
             dissipation += stress * rate
             work += stress * 0.5 * (u[i, c] + u[i, c - pick(mesh.strides, j)])
     return dissipation, work
@@ -82,8 +82,8 @@ def viscous_dissipation(
 ) -> float:
     """½ (η S, S) and the work of the drag. `faces` is by axis, and `edges` by pair of axes."""
     total = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 rate = (u[j, c + mesh.strides[j]] - u[j, c]) * inverse_width(mesh, j, c)
                 total += 2.0 * at(coeffs.viscosity, (0, c)) * rate * rate
@@ -91,8 +91,8 @@ def viscous_dissipation(
         total += _shear(edges[pair], pair // 2, min(pair + 1, 2), coeffs, u)[0]
     for i in range(len(faces) if varies(coeffs.drag) else 0):
         points = faces[i]
-        for row in range(points.mesh.rows.size):
-            for k in range(points.mesh.width):
-                c = points.mesh.rows[row] + k
-                total += points.row_weights[row] * points.x_weights[k] * at(coeffs.drag, (i, c)) * u[i, c] ** 2
+        for run in points.mesh.runs:
+            for k in range(run.low, run.high):
+                c = points.mesh.rows[run.row] + k
+                total += points.row_weights[run.row] * points.x_weights[k] * at(coeffs.drag, (i, c)) * u[i, c] ** 2
     return total

@@ -23,8 +23,8 @@ FAINTEST = 1e-6  # the S[t²] below which the mean fades to zero. An interface h
 @kernel
 def _weigh(mesh: Mesh, volume: Any, phi: Array, beta: Array, factor: float, mu: Array, aim: float, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             weight = at(volume, c) * larger(1.0 - phi[c] * phi[c], 0.0) ** 2
             out[0, c], out[1, c] = weight * (beta[c] + factor * (mu[c] - aim)), weight
 
@@ -35,8 +35,8 @@ def _smooth(mesh: Mesh, is_open: Any, j: int, q: Array, out: Array) -> None:
     one = pick(mesh.strides, j)
     two, three = one + one, one + one + one
     for row in range(2):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 below = 2.0 * q[row, c - two] + at(is_open, (j, c - two)) * q[row, c - three]
                 above = 2.0 * q[row, c + two] + at(is_open, (j, c + three)) * q[row, c + three]
                 below = 3.0 * q[row, c - one] + at(is_open, (j, c - one)) * below
@@ -48,8 +48,8 @@ def _smooth(mesh: Mesh, is_open: Any, j: int, q: Array, out: Array) -> None:
 @kernel
 def _divide(mesh: Mesh, volume: Any, limit: float, sums: Array, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[c] = clipped(sums[0, c] / larger(sums[1, c], FAINTEST * at(volume, c)), limit)
 
 

@@ -57,8 +57,8 @@ def _force(mesh: Mesh, beta: Array, steps: Array, i: int, c: Index) -> float:
 def add_force(mesh: Mesh, beta: Array, steps: Array, capillarity: float, out: Array) -> None:
     no_overlap()
     for i in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 out[i, c] += capillarity * _force(mesh, beta, steps, i, c)
 
 
@@ -67,8 +67,8 @@ def power_of_force(mesh: Mesh, face_volume: Any, beta: Array, steps: Array, u: A
     """(β D g(c), u). The force is zero in the box's sides."""
     power = 0.0
     for i in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 power += at(face_volume, (i, c)) * _force(mesh, beta, steps, i, c) * u[i, c]
     return power
 
@@ -80,8 +80,8 @@ def interface_sums(mesh: Mesh, volume: Any, beta: Array, phi: Array, now: Array,
     The first two take (a + b) / 2 for φ. It is free of the stiff modes' ringing, which a feedback would excite.
     """
     weight = lost = swept = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             a, b, size = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c], at(volume, c)
             weight += size * larger(1.0 - 0.25 * (a + b) ** 2, 0.0)
             lost += size * _inline_dissolved(0.5 * (a + b))

@@ -52,8 +52,8 @@ def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, float], out: Array, no
     """F in cells. `factors` has its own, and the squared slope below which it fades."""
     no_overlap()
     factor, least_slope2 = factors
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             slope2 = across = 0.0
             for i in range(len(mesh.strides)):
                 shear, slope = 0.0, _slope(mesh, now, before, phi, i, c)
@@ -71,11 +71,11 @@ def move_to_faces(mesh: Mesh, uncut: Any, line: Array, flux: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
         along = pick(mesh.strides, j)
-        for row in range(mesh.rows.size):
-            start = mesh.rows[np.uint64(mesh.rows.size - row - 1)]
-            for k in range(mesh.width):
+        for run in mesh.runs[::-1]:
+            start = mesh.rows[run.row]
+            for k in range(run.low, run.high):
                 line[k] = at(uncut, start + k) * at(uncut, start + k - along) * face_mean(flux[j], start + k, along)
-            for k in range(mesh.width):
+            for k in range(run.low, run.high):
                 flux[j, start + k] = line[k]
 
 
@@ -83,8 +83,8 @@ def move_to_faces(mesh: Mesh, uncut: Any, line: Array, flux: Array) -> None:
 def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
     """−d F"""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 out[c] -= net_outflow(mesh, metrics, j, c, flux[j, c + mesh.strides[j]], flux[j, c])
 
@@ -93,8 +93,8 @@ def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
 def add_mass_flow(mesh: Mesh, flux: Array, coeffs: Coefficients, out: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 mass = coeffs.density_jump * carried_share(mesh, coeffs, j, c)
                 out[j, c] += mass * at(coeffs.cut.face_volume, (j, c)) * flux[j, c]
 
@@ -104,8 +104,8 @@ def power_of_flux(mesh: Mesh, face_volume: Any, flux: Array, mu: int, state: Arr
     """(F, Dμ)"""
     power = 0.0
     for j in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 power += at(face_volume, (j, c)) * flux[j, c] * gradient(mesh, state, mu, j, c)
     return power
 

@@ -38,7 +38,7 @@ class Coefficient:
                 table = conductance_table(descent, axis, ends)
                 calls.append(bind(coarsen_conductance).later(*table, self.in_series, fine[axis], produced[axis]))
             if not self._robin_lengths:
-                calls.append(descent.restrict.later(fine, produced))
+                calls.append(descent.restrict_all.later(fine, produced))
             if descent.gathers:
                 return calls + descent.gather(produced, values, level.plan.reach)
         return calls + (level.halo(len(values), True, level.plan.reach).calls(values) if level.plan.reach > 1 else [])

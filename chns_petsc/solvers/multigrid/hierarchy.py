@@ -5,11 +5,13 @@ import numpy as np
 from chns_petsc.backend.compile import Call, bind
 from chns_petsc.mesh.axes import Axis
 from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.halo import Exchange, GhostRule, Halo
+from chns_petsc.mesh.halo import Exchange, GhostRule, Halo, cells_near
 from chns_petsc.mesh.partition import Partition
-from chns_petsc.mesh.stencil import Array, Mesh, in_single_precision, without_lengths
+from chns_petsc.mesh.stencil import Array, Mesh, in_single_precision, with_all_cells, without_lengths
 from chns_petsc.solvers.multigrid.plan import LevelPlan, parents, plan_levels
 from chns_petsc.solvers.multigrid.transfers import Parents, longest_pairs, restrict
+
+ADDED_DEPTH = 2  # of solids on each level, which keeps as many layers as the finest has
 
 
 class Level:
@@ -20,7 +22,7 @@ class Level:
         self.arrays = tuple(block.zeros(3, block.dim, dtype=np.float32))  # as `schedule` numbers them
         self.rhs = {fields: self.arrays[-1][:fields] for fields in (1, 2)}
         self._halos: dict[tuple[int, int, bool], Halo] = {}
-        self._meshes = {0: without_lengths(block.mesh)}
+        self._meshes: dict[int, Mesh] = {}
 
     def lines(self, margin: int) -> list[Array]:
         """The owned cells along each axis, with so many ghosts wherever these stand for cells."""
@@ -56,7 +58,19 @@ class Descent:
         rows = self.produced.indices([np.zeros(1, int), *self.parent[1:]])
         self.parents = Parents(rows.astype(np.uint64), self.parent[0].astype(np.uint64), *pairs)
         self.restrict = bind(restrict, fine.mesh(0), self.parents)
+        self.restrict_all = bind(restrict, with_all_cells(fine.mesh(0)), self.parents)  # for coefficients
         self._exchanges: dict[tuple[int, int], Exchange] = {}
+        if block.is_needed is not None:
+            self._leave_out_solids(block.is_needed)
+
+    def _leave_out_solids(self, is_needed: Array) -> None:
+        """The coarse level keeps the parents of the fine one's cells, and some layers more. Its x is zero beyond."""
+        marked, coarse = self.produced.zeros(1, dtype=np.float32), self.coarse.block
+        self.restrict(is_needed[None].astype(np.float32), marked)
+        if self.gathers:
+            for call in self.gather(marked, marked := coarse.zeros(1, dtype=np.float32), 0):
+                call()
+        coarse.keep_to(cells_near(coarse, marked[0] > 0.0, ADDED_DEPTH))
 
     def _block(self, partition: Partition, ghosts: int) -> Block:
         """Its lengths mean nothing, since the coefficients hold them."""

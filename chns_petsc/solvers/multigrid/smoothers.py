@@ -76,9 +76,10 @@ def relax_scalar(
     """A x = mass x + Σ K (x − neighbour). Without mass (no rows), this is a Poisson equation."""
     no_overlap()
     omega = np.float32(weight[0])
-    for start in mesh.rows:
-        for part in range(parts(mesh.width)):
-            low, high = lanes(mesh.width, part)
+    for run in mesh.runs:
+        start, width = run.start, run.stop - run.start
+        for part in range(parts(width)):
+            low, high = lanes(width, part)
             if mode == FIRST:  # a loop for each mode, or every sweep would pay for all three
                 for c in range(start + low, start + high):
                     relax_cell(mass, conductance, mesh, b, x, np.int64(FIRST), omega, out, c)
@@ -96,8 +97,8 @@ def conjugate_products(
 ) -> tuple[float, float, float, float]:
     """z·r, d·r, z·Az and d·Az, for a Poisson equation."""
     zr = dr = zaz = daz = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             new, old, image = np.float64(z[0, c]), np.float64(d[0, c]), outflow(mesh, conductance, z, 0, c)
             zr, dr, zaz, daz = zr + new * r[0, c], dr + old * r[0, c], zaz + new * image, daz + old * image
     return zr, dr, zaz, daz
@@ -153,9 +154,10 @@ def relax_phase(
     no_overlap()
     alpha, mobility, epsilon2 = np.float32(factors[0]), np.float32(factors[1]), np.float32(factors[2])
     equation = cells, conductance, mobilities, alpha, mobility, epsilon2, np.float32(weight[0])
-    for start in mesh.rows:
-        for part in range(parts(mesh.width)):
-            low, high = lanes(mesh.width, part)
+    for run in mesh.runs:
+        start, width = run.start, run.stop - run.start
+        for part in range(parts(width)):
+            low, high = lanes(width, part)
             if mode == FIRST:
                 for c in range(start + low, start + high):
                     relax_pair(equation, mesh, b, x, np.int64(FIRST), out, c)

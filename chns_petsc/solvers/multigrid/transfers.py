@@ -3,11 +3,11 @@
 Along x, `pairs` coarse cells in a row each hold two fine cells, which is the part that runs in SIMD.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from chns_petsc.backend.compile import kernel, no_overlap
+from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.stencil import ONE, TWO, Array, Index, Mesh
 from chns_petsc.solvers.multigrid.smoothers import lanes, parts
 
@@ -40,6 +40,14 @@ def longest_pairs(parent: Array, nearer: Array) -> tuple[int, int]:
     return int(longest[0]) if longest.size else 0, longest.size
 
 
+@inline
+def _paired(run: Any, first: Index, pairs: Index) -> tuple[Index, Index]:
+    """Where the whole pairs in a run begin, and how many they are."""
+    begin = max(run.low + ((run.low ^ first) & ONE), first)
+    end = min(run.high, first + TWO * pairs)
+    return (begin, (end - begin) // TWO) if end > begin else (run.low, np.uint64(0))
+
+
 @kernel
 def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
     """Sum the fine cells of each coarse cell."""
@@ -47,14 +55,15 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
     for field in range(fine.shape[0]):
         for c in range(np.uint64(coarse.shape[1])):
             coarse[field, c] = 0.0
-        for row in range(mesh.rows.size):
-            source, target = mesh.rows[row], parents.rows[row]
-            pair, merged = source + parents.first_pair, target + parents.along_x[parents.first_pair]
-            for k in range(parents.pairs):
+        for run in mesh.runs:
+            source, target = mesh.rows[run.row], parents.rows[run.row]
+            first, pairs = _paired(run, parents.first_pair, parents.pairs)
+            pair, merged = source + first, target + parents.along_x[first]
+            for k in range(pairs):
                 coarse[field, merged + k] += fine[field, pair + TWO * k] + fine[field, pair + TWO * k + ONE]
-            for k in range(parents.first_pair):
+            for k in range(run.low, first):
                 coarse[field, target + parents.along_x[k]] += fine[field, source + k]
-            for k in range(parents.first_pair + TWO * parents.pairs, mesh.width):
+            for k in range(first + TWO * pairs, run.high):
                 coarse[field, target + parents.along_x[k]] += fine[field, source + k]
 
 
@@ -62,24 +71,27 @@ def restrict(mesh: Mesh, parents: Parents, fine: Array, coarse: Array) -> None:
 def prolong(mesh: Mesh, table: Interpolation, line: Array, coarse: Array, fine: Array) -> None:
     """Add the interpolated coarse field to the fine one."""
     no_overlap()
-    first, x_weights = table.first_pair, table.x_weights
-    middle = table.along_x[first, 0]
+    x_weights = table.x_weights
     for field in range(fine.shape[0]):
-        for row in range(mesh.rows.size):
-            for part in range(parts(table.length)):
-                low, high = lanes(table.length, part)
-                for k in range(low, high):
+        for run in mesh.runs:
+            row, target = run.row, mesh.rows[run.row]
+            lowest = max(table.along_x[run.low, 0], ONE) - ONE
+            length = min(table.along_x[run.high - ONE, 0] + TWO, table.length) - lowest
+            for part in range(parts(length)):
+                low, high = lanes(length, part)
+                for k in range(lowest + low, lowest + high):
                     value = np.float32(0.0)
                     for corner in range(2 * len(mesh.strides) - 2):
                         value += table.row_weights[row, corner] * coarse[field, table.rows[row, corner] + k]
                     line[k] = value
-            target = mesh.rows[row]
-            for k in range(table.pairs):
+            first, pairs = _paired(run, table.first_pair, table.pairs)
+            middle = table.along_x[first, 0]
+            for k in range(pairs):
                 cell, own = first + TWO * k, line[middle + k]
                 fine[field, target + cell] += own + x_weights[cell] * (line[middle + k - ONE] - own)
                 fine[field, target + cell + ONE] += own + x_weights[cell + ONE] * (line[middle + k + ONE] - own)
-            for k in range(mesh.width - TWO * table.pairs):
-                cell = k if k < first else k + TWO * table.pairs
+            for k in range(run.low, run.high - TWO * pairs):
+                cell = k if k < first else k + TWO * pairs
                 own = line[table.along_x[cell, 0]]
                 fine[field, target + cell] += own + x_weights[cell] * (line[table.along_x[cell, 1]] - own)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import cell_outflow, inverse_distance, inverse_separation
-from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_row, pick, varies
+from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_run, pick, varies
 from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
 from chns_petsc.physics.momentum.inertia import face_flow
 from chns_petsc.physics.viscosity.stress import stress_viscosity
@@ -86,8 +86,8 @@ def weigh_response(
     One cycle gave it only roughly, but it is no less than with all the neighbours at rest.
     """
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             density = face_density(coeffs, c, pick(mesh.strides, i)) / coeffs.density_mean
             diagonal = mass[0, c] + conductance_sum(mesh, conductance, c)
             least = at(coeffs.metrics.face_volume, (i, c)) / (diagonal + 1e-30)
@@ -114,18 +114,18 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
     """Integrate the flow's equations over their cells, and undo the part of their scaling that varies."""
     no_overlap()
     step = np.uint64(packing.slots.size)
-    for row in range(mesh.rows.size):
-        start = mesh.rows[row]
+    for run in mesh.runs:
+        start = mesh.rows[run.row]
         for field in range(packing.first, packing.first + packing.slots.size):
-            source = packing.rows[row] + packing.slots[field - packing.first]
-            for k in range(mesh.width):
+            source = packing.rows[run.row] + packing.slots[field - packing.first]
+            for k in range(run.low, run.high):
                 out[field, start + k] = vector[source + k * step]
             if field == coeffs.rows.p:
                 if varies(coeffs.metrics.volume):
-                    for c in range(start, start + mesh.width):
+                    for c in range(run.start, run.stop):
                         out[field, c] *= at(coeffs.metrics.volume, c)
             elif varies(coeffs.mix):
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     out[field, c] *= at(coeffs.metrics.face_volume, (field, c)) * root_density(
                         coeffs, c, pick(mesh.strides, field)
                     )
@@ -135,8 +135,8 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
 def divergence_defect(mesh: Mesh, area: Any, w: Array, wanted: Array, factor: Any, out: Array) -> None:
     """V (r_p − d w), where V r_p is `wanted` times the factor."""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[0, c] = factor * wanted[c] - cell_outflow(mesh, area, w, c)
 
 
@@ -160,32 +160,32 @@ def store_flow(
     """
     no_overlap()
     finest, speed, pressure, stress, p_factor = factors
-    for row in range(mesh.rows.size):
-        start = mesh.rows[row]
+    for run in mesh.runs:
+        start = mesh.rows[run.row]
         for field in range(packing.first, packing.first + packing.slots.size):
             if field == coeffs.rows.p:
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     dilation = defect[0, c] + p_factor * w[field, c] if varies(coeffs.viscosity) else defect[0, c]
                     viscous = at(coeffs.viscosity, (0, c)) * dilation / at(coeffs.metrics.volume, c) ** 2
                     line[k] = pressure * q[0, c] + stress * at(confinement, c) * viscous
             else:
                 across = pick(mesh.strides, field)
-                for k in range(mesh.width):
+                for k in range(run.low, run.high):
                     c = start + k
                     area = np.float32(at(coeffs.metrics.face_volume, (field, c)))
                     surface = area * np.float32(finest * inverse_distance(mesh, field, c))
                     value = w[field, c] - conductance[field, c] / surface * (q[0, c] - q[0, c - across])
                     line[k] = speed * (value if area > ZERO else ZERO)
-            pack_row(line, mesh.width, out, packing, row, field)
+            pack_run(line, run, out, packing, field)
 
 
 @kernel
 def load_phase(mesh: Mesh, volume: Any, vector: Array, packing: Packing, out: Array) -> None:
     no_overlap()
-    for row in range(mesh.rows.size):
-        start, source = mesh.rows[row], packing.rows[row]
-        for k in range(mesh.width):
+    for run in mesh.runs:
+        start, source = mesh.rows[run.row], packing.rows[run.row]
+        for k in range(run.low, run.high):
             out[0, start + k] = at(volume, start + k) * vector[source + k + k]
             out[1, start + k] = at(volume, start + k) * vector[source + k + k + np.uint64(1)]
 
@@ -193,9 +193,9 @@ def load_phase(mesh: Mesh, volume: Any, vector: Array, packing: Packing, out: Ar
 @kernel
 def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, packing: Packing) -> None:
     no_overlap()
-    for row in range(mesh.rows.size):
-        start, target = mesh.rows[row], packing.rows[row]
-        for k in range(mesh.width):
+    for run in mesh.runs:
+        start, target = mesh.rows[run.row], packing.rows[run.row]
+        for k in range(run.low, run.high):
             out[target + k + k] = factor * (x[0, start + k] + shift)
             out[target + k + k + np.uint64(1)] = factor * x[1, start + k]
 
@@ -204,11 +204,11 @@ def store_phase(mesh: Mesh, x: Array, shift: float, factor: float, out: Array, p
 def subtract_gradient(mesh: Mesh, coeffs: Coefficients, response: Any, q: Array, unit: float, state: Array) -> None:
     """u −= response ρ⁻¹ Dq and p += α q, for q in that unit. In double precision, to keep Dq a gradient."""
     no_overlap()
-    for start in mesh.rows:
+    for run in mesh.runs:
         for i in range(len(mesh.strides)):
             across = pick(mesh.strides, i)
-            for c in range(start, start + mesh.width):
+            for c in range(run.start, run.stop):
                 slope = inverse_distance(mesh, i, c) * (np.float64(q[0, c]) - q[0, c - across])
                 state[i, c] -= unit * at(response, (i, c)) * slope / face_density(coeffs, c, across)
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             state[coeffs.rows.p, c] += coeffs.alpha * unit * q[0, c]

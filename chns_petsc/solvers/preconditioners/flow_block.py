@@ -15,8 +15,8 @@ def write_diagonal(mesh: Mesh, coeffs: Coefficients, out: Array) -> None:
     """Inertia and drag, times the area."""
     no_overlap()
     for i in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 inertia = coeffs.alpha * face_density(coeffs, c, pick(mesh.strides, i))
                 out[i, c] = at(coeffs.metrics.face_volume, (i, c)) * inertia + at(coeffs.drag, (i, c))
 
@@ -31,14 +31,14 @@ def apply_flow(
     """
     no_overlap()
     area, p = coeffs.metrics.face_volume, coeffs.rows.p
-    for start in mesh.rows:
+    for run in mesh.runs:
         for i in range(first, last):
             scale = scales[i]
             if i == p:
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     out[i, c] = scale * cell_outflow(mesh, area, x, c)
             else:
-                for c in range(start, start + mesh.width):
+                for c in range(run.start, run.stop):
                     force = convection(mesh, mass_flow, x, i, c) + stress_divergence(mesh, coeffs, x, i, c)
                     force += area[i, c] * gradient(mesh, x, p, i, c)
                     out[i, c] = scale * force if area[i, c] > ZERO else ZERO
@@ -48,8 +48,8 @@ def apply_flow(
 def pack_fields(mesh: Mesh, fields: Array, packing: Packing, vector: Array) -> None:
     no_overlap()
     step = np.uint64(packing.slots.size)
-    for row in range(mesh.rows.size):
+    for run in mesh.runs:
         for field in range(packing.first, packing.first + packing.slots.size):
-            source, target = mesh.rows[row], packing.rows[row] + packing.slots[field - packing.first]
-            for k in range(mesh.width):
+            source, target = mesh.rows[run.row], packing.rows[run.row] + packing.slots[field - packing.first]
+            for k in range(run.low, run.high):
                 vector[target + k * step] = fields[field, source + k]
