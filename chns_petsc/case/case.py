@@ -93,13 +93,6 @@ class Case(Setting):
         return [self, *map(self.holding, list(dict.fromkeys(self.stages.values))[1:])]
 
     @property
-    def has_steep_density(self) -> bool:
-        """Where only the profile diffuses, the density may follow the steeper curve on which the tension acts."""
-        physics = self.physics
-        is_sharp = self.scheme.volume_correction and physics.mobility_model == "anisotropic"
-        return bool(is_sharp and physics.flow and physics.density.half_jump and physics.gravity_model == "force")
-
-    @property
     def last_time(self) -> float:
         """time.end. It is infinite if that is left out, and the run ends with its last stage."""
         return self.time.end if "end" in self._tables["time"] else math.inf

@@ -30,7 +30,7 @@ def property_error(case: Case, fluid: str, shift: float) -> str | None:
         cure = "More cells, and an epsilon that follows them, lessen it"
     for name in ("density", "viscosity") if physics.flow else ():
         own = getattr(pair := getattr(physics, name), fluid)
-        is_steep = name == "density" and case.has_steep_density
+        is_steep = name == "density" and case.physics.has_steep_density(case.scheme)
         mixed = own + (max(pair) - own) * (0.5 * shift**2 * (3 - shift) if is_steep else shift) / 2
         if mixed > (1 + PROPERTY_ERROR_LIMIT) * own:
             return (

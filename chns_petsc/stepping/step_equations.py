@@ -60,7 +60,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
-    if case.has_steep_density:
+    if case.physics.has_steep_density(case.scheme):
         yield MassDefect(grid)
 
 

@@ -304,7 +304,11 @@ class Stepper:
         }
         levels = [{"dt": r.dt, "mass": r.mass, "mass_due": float(r.mass_due)} for r in self.history.records]
         scalars = {STORED_NAMES.get(name, name): value for name, value in vars(self._progress).items()}
-        scalars |= {"levels": levels, "densities": list(self._physics.density), "steep": self._case.has_steep_density}
+        scalars |= {
+            "levels": levels,
+            "densities": list(self._physics.density),
+            "steep": self._physics.has_steep_density(self._case.scheme),
+        }
         for own_arrays, own_scalars in (process.export_state() for process in self._processes):
             arrays, scalars = arrays | own_arrays, scalars | own_scalars
         return arrays, scalars
@@ -322,7 +326,7 @@ class Stepper:
                 self._rebuild(self._case, self._sources)
         grid, problem, history = self.grid, self.problem, self.history
         same_densities = list(scalars["densities"]) == list(self._physics.density)
-        same_densities &= scalars.get("steep", False) == self._case.has_steep_density
+        same_densities &= scalars.get("steep", False) == self._physics.has_steep_density(self._case.scheme)
         for process in self._processes:
             process.import_state(self._step, arrays, scalars)
         problem.advance(history.new, history.new, history.new, 0.0, scalars["time"])

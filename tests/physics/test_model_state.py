@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support.models import assert_same_fields, case_with_options, driven, random_case
 
+from chns_petsc import Case
+
 FACTORS = [1, 1, 0.7, 0.7, 1.3, 1.3, 1.3, 1.3]
 CASES = [draw(seed) for draw in (random_case, case_with_options) for seed in range(6)]
 
@@ -48,6 +50,19 @@ def test_a_solve_out_of_iterations_says_so():
         driver.start()
         attempt = driver.model.attempt(1.0)
         assert (attempt.converged, attempt.reason, driver.model.step) == (False, "DIVERGED_MAX_IT", 0)
+
+
+def test_a_checkpoint_with_a_linear_density_goes_on_under_a_steep_one():
+    """Its w = s u has another s, and taken as it is would jolt the flow."""
+    case = Case.load("rising-bubble-auto", {"domain.cells": [12, 45], "time.dt": 0.01})
+    arrays, scalars = exported_after(case, 3)
+    linear = {name: values * (0.5 if name.startswith("weighted") else 1) for name, values in arrays.items()}
+    speeds = []
+    for state in (arrays, scalars), (linear, {name: it for name, it in scalars.items() if name != "steep"}):
+        with driven(case) as driver:
+            driver.model.import_state(*state)
+            speeds.append(driver.step()["max_speed"])
+    assert speeds[1] == pytest.approx(speeds[0], rel=0.01)
 
 
 def exported_after(case, steps):

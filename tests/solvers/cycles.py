@@ -80,6 +80,8 @@ def set_up(cells, periodic, spacing, ghosts=None, **coefficients):
         "density_jump": 0.0,
         "advected": mix,
         "mix": mix,
+        "heaviness": mix,
+        "steepness": 0.0,
         "viscosity": np.ones((2 * len(cells) - 2, block.size)),
     }
     coeffs = Coefficients(

@@ -312,7 +312,7 @@ class Reference:
     def _tail_flux(self, star):
         if not (self.case.scheme.volume_correction and self.physics.flow):
             return [0 * slope for slope in self.mesh.gradient(star.phi)]
-        return extra.tail_flux(self.mesh, self.physics.epsilon, star.phi, star.u)
+        return extra.tail_flux(self.mesh, self.physics, star.phi, star.u)
 
     def _mass_flux(self, c, star):
         density, flux = self.physics.density, []

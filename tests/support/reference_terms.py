@@ -167,8 +167,11 @@ def anisotropic_flux(mesh, physics, c, mu):
     ]
 
 
-def tail_flux(mesh, epsilon, phi, u):
+def tail_flux(mesh, physics, phi, u):
     """(π² / 12) ε² (I − n nᵀ) (∇φ·∇) u, on the faces."""
+    epsilon, sigma = physics.epsilon, physics.surface_tension
+    time = (physics.density.mean * epsilon**3 / sigma) ** 0.5 + 12 * physics.viscosity.mean * epsilon / sigma
+    factor = math.pi**2 / 12 * min(epsilon**2, physics.mobility * time / 30)
 
     def slope(padded, j):
         return mesh.difference(in_cells(padded, j), j)
@@ -180,4 +183,4 @@ def tail_flux(mesh, epsilon, phi, u):
     shear = np.array([sum(slopes[j] * velocity_slope(i, j) for j in mesh.axes) for i in mesh.axes])
     squared = (slopes**2).sum(axis=0)
     flux = (squared * shear - (slopes * shear).sum(axis=0) * slopes) / np.maximum(squared, (0.03 / epsilon) ** 2)
-    return [mesh.off_walls(mesh.on_faces(math.pi**2 / 12 * epsilon**2 * flux[i], i), i) for i in mesh.axes]
+    return [mesh.off_walls(mesh.on_faces(factor * flux[i], i), i) for i in mesh.axes]

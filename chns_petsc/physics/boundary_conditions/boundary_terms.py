@@ -32,7 +32,7 @@ class BoundaryTerms(Process):
         self._has_started = False
         grid.boundaries.hydrostatics.is_potential = case.physics.gravity_model == "potential"
         for side in grid.boundaries.open:
-            side.steepness = float(case.has_steep_density)
+            side.steepness = float(case.physics.has_steep_density(case.scheme))
 
     def advance(self, step: Step, time: float) -> None:
         self._boundaries.advance(time)

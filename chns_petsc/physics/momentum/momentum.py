@@ -19,8 +19,8 @@ class Momentum(Process):
         self.coefficients = {
             "density_mean": density.mean,
             "density_jump": density.half_jump * grid.flow,
-            "steepness": float(case.has_steep_density),
-            "heaviness": block.zeros() if case.has_steep_density else mix,
+            "steepness": float(case.physics.has_steep_density(case.scheme)),
+            "heaviness": block.zeros() if case.physics.has_steep_density(case.scheme) else mix,
             "mass_flow": block.zeros(len(grid.unknowns.velocity)),
         }
         faces = tuple(grid.geometry.points(block.lines(i), i) for i in grid.unknowns.velocity)

@@ -5,7 +5,8 @@ carries φ along the interface, and the interface then lags the flow by a term o
 
     F = (π² / 12) ε² (I − n nᵀ) (∇φ*·∇) u*
 
-It is zero in a translation, and moves nothing in a rigid rotation.
+It is zero in a translation, and moves nothing in a rigid rotation. It rests on a tanh profile, and would feed the
+ripples of one that diffusion does not keep in shape, so a low mobility weakens it.
 """
 
 import math
@@ -21,9 +22,17 @@ from chns_petsc.physics.coefficients import Coefficients, carried_share
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.schema.fields import FIELDS
+from chns_petsc.schema.sections.fluids import Physics
 
 MOMENT = math.pi**2 / 12  # half the second moment of a tanh profile's slope, in ε²
 LEVEL_BELOW = 0.03  # the slope of φ, in 1 / ε, under which F fades: there are only ripples. An interface has 0.71
+FULL_STRENGTH = 30.0  # M / ε², times the time of the shortest wave. At full strength, water's ripples grow below 3
+
+
+def _strength(physics: Physics) -> float:
+    epsilon, tension = physics.epsilon, physics.surface_tension
+    time = math.sqrt(physics.density.mean * epsilon**3 / tension) + 12 * physics.viscosity.mean * epsilon / tension
+    return min(physics.mobility * time / (FULL_STRENGTH * epsilon**2), 1.0)
 
 
 @inline
@@ -115,7 +124,7 @@ class TailFlux(Process):
         block, cut, rows, epsilon = grid.block, grid.geometry.cut_metrics, grid.unknowns.rows, case.physics.epsilon
         self._flux = flux = block.zeros(grid.dim)
         self._in_sides = grid.boundaries.faces_of(list(grid.boundaries))
-        factors = MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2
+        factors = _strength(case.physics) * MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)

@@ -15,6 +15,7 @@ from chns_petsc.schema.sections.bodies import (
     read_initial_drops,
     read_random_drops,
 )
+from chns_petsc.schema.sections.run import Scheme
 from chns_petsc.schema.table import Table
 
 # A flat interface has the surface tension σ = (2√2 / 3) λ ε.
@@ -164,6 +165,11 @@ class Physics(Section):
     def bulk_mobility(self) -> float:
         """That of the pure fluids."""
         return self.mobility * (1.0 if self.mobility_model == "constant" else self.mobility_floor)
+
+    def has_steep_density(self, scheme: Scheme) -> bool:
+        """Where only the profile diffuses, the density may follow the steeper curve on which the tension acts."""
+        is_sharp = scheme.volume_correction and self.mobility_model == "anisotropic"
+        return bool(is_sharp and self.flow and self.density.half_jump)
 
     @property
     def has_unequal_fluids(self) -> bool:
