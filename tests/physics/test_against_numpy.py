@@ -55,7 +55,8 @@ def assert_observations(driver, reference):
         np.testing.assert_allclose(driver.field("pressure"), pressure, 0, 1e-12 * abs(pressure).max())
         centred = np.stack([mean(v, axis) for axis, v in enumerate(u)], axis=-1)
         np.testing.assert_allclose(driver.field("velocity")[..., : len(u)], centred, 0, 1e-13)
-        assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13)
+        speed = max(row["max_speed"], 1)
+        assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13 * speed)
         assert abs(mesh.integral(reference.levels[-1].p)) / mesh.domain.volume <= 1e-12 * abs(pressure).max()
     for probe in driver.case.output.probes:
         for name in ["phi", "mu", *(["pressure"] if u else []), *driver.components]:

@@ -59,6 +59,7 @@ class Advection(Process):
         if not courant <= (MOST_OPEN_PARTS if self._sides else MOST_PARTS):
             return False
         parts = max(math.ceil(courant), 1)
+        rate[...] = spare[...] = 0.0  # their outer ghosts are never written, but go into c
         extrapolate(now[coeffs.rows.phi], before[coeffs.rows.phi], 0.5, traced)
         # Sources travel with b, but for a first step. In place, they would feed ripples above a Courant number of 1.
         if not np.may_share_memory(now, before):

@@ -124,6 +124,9 @@ class TailFlux(Process):
         block, cut, rows, epsilon = grid.block, grid.geometry.cut_metrics, grid.unknowns.rows, case.physics.epsilon
         self._flux = flux = block.zeros(grid.dim)
         self._in_sides = grid.boundaries.faces_of(list(grid.boundaries))
+        # A checkpoint doesn't hold the old velocities of the sides, so their ghosts are not read.
+        held = [side.cells for side in grid.boundaries if side.given.type != "free-slip"]
+        self._beside_sides = np.concatenate([np.zeros(0, dtype=int), *held])
         factors = _strength(case.physics) * MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
@@ -136,6 +139,7 @@ class TailFlux(Process):
         """The predictor of φ already needs it."""
         if step.tau:
             self._fill(step.now, step.before)
+            self._flux[:, self._beside_sides] = 0.0
             self._fill_ghosts(self._flux)
             self._to_faces()
             self._flux.put(self._in_sides, 0.0)
