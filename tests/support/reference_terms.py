@@ -183,6 +183,7 @@ def tail_flux(mesh, physics, phi, u):
     shear = np.array([sum(slopes[j] * velocity_slope(i, j) for j in mesh.axes) for i in mesh.axes])
     squared = (slopes**2).sum(axis=0)
     flux = (squared * shear - (slopes * shear).sum(axis=0) * slopes) / np.maximum(squared, (0.03 / epsilon) ** 2)
+    flux *= np.minimum(2 * np.maximum(1 - phi**2, 0) ** 2 / (epsilon**2 * squared + 1e-200), 1)
     for axis, ends in enumerate(mesh.sides):
         for end, side in zip([0, -1], ends, strict=True):
             np.moveaxis(flux, -1 - axis, 0)[end] *= side.type != "no-slip"

@@ -26,6 +26,7 @@ from chns_petsc.schema.sections.fluids import Physics
 
 MOMENT = math.pi**2 / 12  # half the second moment of a tanh profile's slope, in ε²
 LEVEL_BELOW = 0.03  # the slope of φ, in 1 / ε, under which F fades: there are only ripples. An interface has 0.71
+ROUGH_ABOVE = 2**0.5  # the same over 1 − φ². It is twice an interface's, and keeps F bounded on rough data
 FULL_STRENGTH = 30.0  # M / ε², times the time of the shortest wave. At full strength, water's ripples grow below 3
 
 
@@ -57,10 +58,10 @@ def _velocity_slope(mesh: Mesh, now: Array, before: Array, i: int, j: int, c: In
 
 
 @kernel
-def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, float], out: Array, now: Array, before: Array) -> None:
-    """F in cells. `factors` has its own, and the squared slope below which it fades."""
+def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, ...], out: Array, now: Array, before: Array) -> None:
+    """F in cells. `factors` has its own, and the squared slopes below and above which it fades."""
     no_overlap()
-    factor, least_slope2 = factors
+    factor, least_slope2, most_slope2 = factors
     for run in mesh.runs:
         for c in range(run.start, run.stop):
             slope2 = across = 0.0
@@ -69,7 +70,8 @@ def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, float], out: Array, no
                 for j in range(len(mesh.strides)):
                     shear += _slope(mesh, now, before, phi, j, c) * _velocity_slope(mesh, now, before, i, j, c)
                 out[i, c], slope2, across = shear, slope2 + slope * slope, across + slope * shear
-            weight = factor / larger(slope2, least_slope2)
+            allowed = most_slope2 * larger(1.0 - (2.0 * now[phi, c] - before[phi, c]) ** 2, 0.0) ** 2
+            weight = factor * allowed / (larger(slope2, least_slope2) * larger(slope2, allowed) + 1e-200)
             for i in range(len(mesh.strides)):
                 out[i, c] = weight * (slope2 * out[i, c] - across * _slope(mesh, now, before, phi, i, c))
 
@@ -127,7 +129,7 @@ class TailFlux(Process):
         # A checkpoint doesn't hold the old velocities of the sides, so their ghosts are not read.
         held = [side.cells for side in grid.boundaries if side.given.type != "free-slip"]
         self._beside_sides = np.concatenate([np.zeros(0, dtype=int), *held])
-        factors = _strength(case.physics) * MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2
+        factors = _strength(case.physics) * MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2, (ROUGH_ABOVE / epsilon) ** 2
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)
