@@ -59,6 +59,7 @@ class Block:
     def keep_to(self, is_needed: Array | None) -> None:
         """From now on, the runs of new meshes may leave out the cells that this field doesn't mark."""
         self.is_needed = is_needed
+        self.runs = find_runs(np.zeros(1, dtype=int), self.size, is_needed)  # through a whole field, with its ghosts
         self.mesh = self.mesh_over(self.lines())
         # With the first upper ghost cells, whose lower faces are this box's upper faces.
         self.face_mesh = self.mesh_over([np.arange(n + 1) for n in self.count])

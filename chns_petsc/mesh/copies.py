@@ -13,10 +13,10 @@ def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int
     """Copy what the vector holds of the fields from `first` up to `last` into those rows of the state."""
     no_overlap()
     step = np.uint64(packing.slots.size)
-    for row in range(mesh.rows.size):
+    for run in mesh.runs:
         for field in range(first, last):
-            source, target = packing.rows[row] + packing.slots[field - packing.first], mesh.rows[row]
-            for k in range(mesh.width):
+            source, target = packing.rows[run.row] + packing.slots[field - packing.first], mesh.rows[run.row]
+            for k in range(run.low, run.high):
                 state[field, target + k] = vector[source + k * step]
 
 
@@ -25,9 +25,9 @@ def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array,
     """The same for all its fields, whose rows `order` lists. With their number known, this one runs in SIMD."""
     no_overlap()
     step = np.uint64(len(order))
-    for row in range(mesh.rows.size):
-        source, target = starts[row], mesh.rows[row]
-        for k in range(mesh.width):
+    for run in mesh.runs:
+        source, target = starts[run.row], mesh.rows[run.row]
+        for k in range(run.low, run.high):
             for slot in range(len(order)):
                 state[order[slot], target + k] = vector[source + k * step + np.uint64(slot)]
 

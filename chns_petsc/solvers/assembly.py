@@ -15,7 +15,7 @@ from chns_petsc.backend.petsc_compat import preallocate_coo, set_values_coo
 from chns_petsc.mesh.block import outer_sum
 from chns_petsc.mesh.copies import unpack
 from chns_petsc.mesh.halo import GhostRule, Halo
-from chns_petsc.mesh.stencil import Array
+from chns_petsc.mesh.stencil import Array, with_all_cells
 from chns_petsc.physics.coefficients import Coefficients
 from chns_petsc.physics.grid import Grid
 from chns_petsc.solvers.system import System
@@ -76,7 +76,7 @@ class AssembledJacobian:
         cells = [block.indices(grid.unknown_lines(row)) for row in space.rows]
         numbers, column = np.full((unknowns, block.size), -1.0), np.arange(space.size, dtype=float)
         for mesh, packing in space.pieces:
-            unpack(mesh, column, packing, numbers, packing.first, packing.first + packing.slots.size)
+            unpack(with_all_cells(mesh), column, packing, numbers, packing.first, packing.first + packing.slots.size)
         entries = [numbers[row, cells[row]].astype(np.int64) for row in space.rows]
         is_fixed = np.zeros(space.size, dtype=bool)
         is_fixed[space.fixed] = True

@@ -35,6 +35,7 @@ class Advection(Process):
             self._velocity, space = grid.scratch[3:], (block.mesh, geometry.advective_metrics)
             self._fill_faces = bind(face_values.fill_faces, block.face_mesh, geometry.cut_metrics.uncut)
             self._rate = bind(face_values.write_rate, *space, faces, self._velocity)
+            self._accumulate = bind(face_values.accumulate, block.runs)
             self._crossing_rate = bind(face_values.crossing_rate, *space, self._velocity)
 
     def predict(self, step: Step) -> None:
@@ -68,10 +69,10 @@ class Advection(Process):
             step.add_phi_sources(rate)
             np.clip(rate, -LARGEST_SOURCE / tau, LARGEST_SOURCE / tau, out=rate)
             self._fill_ghosts(rate[None])
-            face_values.accumulate(0.5 * tau, rate, traced)
+            self._accumulate(0.5 * tau, rate, traced)
         advected[...] = 0.0
         for part in range(parts):
-            face_values.accumulate(1.0 / parts, traced, advected)
+            self._accumulate(1.0 / parts, traced, advected)
             term = traced
             for order in (1, 2, 3):  # each term is δⁿ rₙ / n!, for a part of length δ
                 self._fill_faces(term, order == 1, coeffs.faces)
@@ -79,8 +80,8 @@ class Advection(Process):
                     coeffs.faces[side.axis, side.faces] = side.face_values(term, order == 1)
                 self._rate(tau / (parts * order), rate)
                 self._fill_ghosts(rate[None])
-                face_values.accumulate(1.0 / (parts * (order + 1)), rate, advected)
+                self._accumulate(1.0 / (parts * (order + 1)), rate, advected)
                 if part < parts - 1:
-                    face_values.accumulate(1.0, rate, traced)
+                    self._accumulate(1.0, rate, traced)
                 term, rate, spare = rate, spare, rate
         return True

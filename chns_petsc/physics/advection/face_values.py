@@ -112,7 +112,8 @@ def write_rate(mesh: Mesh, metrics: Metrics, faces: Array, u: Array, factor: flo
 
 
 @kernel
-def accumulate(weight: float, x: Array, out: Array) -> None:
+def accumulate(runs: Array, weight: float, x: Array, out: Array) -> None:
     no_overlap()
-    for c in range(np.uint64(out.size)):
-        out[c] += weight * x[c]
+    for run in runs:
+        for c in range(run.start, run.stop):
+            out[c] += weight * x[c]

@@ -32,6 +32,7 @@ class CahnHilliard(Process):
         space = block.mesh, grid.geometry.cut_metrics
         self._sums = bind(free_energy.plain_energy, *space, self._phi)
         self._higher_sums = bind(free_energy.higher_energy, *space, self._weights, self._well, self._phi)
+        self._add_well_correction = bind(free_energy.add_well_correction, block.runs)
         self._dissipation = bind(diffusive_dissipation, block.mesh)
         self.add_laplacian = bind(free_energy.add_laplacian, *space, self._weights)
         self._explicit, self._star = block.zeros(), grid.scratch[:1]
@@ -57,7 +58,7 @@ class CahnHilliard(Process):
         if step.damping != 1.0 and not derivative:
             out += self._explicit
         if any(self._well):
-            free_energy.add_well_correction(*levels, self._well, derivative, out)
+            self._add_well_correction(*levels, self._well, derivative, out)
 
     def measure(self, step: Step, budget: Budget) -> None:
         levels, capillarity, epsilon2 = (step.new, step.now, step.before), step.coeffs.capillarity, self._epsilon2

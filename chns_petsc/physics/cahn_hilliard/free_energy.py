@@ -91,30 +91,33 @@ def bulk_potential(phi: Array, now: Array, before: Array, damping: float, deriva
 
 
 @kernel
-def add_well_correction(phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array) -> None:
+def add_well_correction(
+    runs: Array, phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array
+) -> None:
     """Add the difference quotient of Q between b and a, or its derivative in φ."""
     no_overlap()
-    for c in range(np.uint64(out.size)):
-        a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-        t_a, t_b = 1.0 - a * a, 1.0 - b * b
-        x, y = larger(t_a, 0.0), larger(t_b, 0.0)
-        # Each term is (xⁿ − yⁿ) / (x − y), and its slope is in x.
-        term, term_slope, power, quotient, slope = x + y, 1.0, y, 0.0, 0.0
-        for n in range(len(well)):
-            power *= y
-            term, term_slope = x * term + power, x * term_slope + term
-            quotient, slope = quotient + well[n] * term, slope + well[n] * term_slope
-        # The fraction of the way from b to a on which t is not clipped
-        crosses = t_a * t_b < 0.0
-        inverse = 1.0 / (t_a - t_b if crosses else 1.0)
-        fraction = (x - y) * inverse if crosses else 1.0
-        if derivative:
-            inside = 1.0 if t_a > 0.0 else 0.0
-            slope *= inside * fraction
-            slope += quotient * (inside - fraction) * inverse if crosses else 0.0
-            out[c] += 1.5 * (2.0 * a * (a + b) * slope - fraction * quotient)
-        else:
-            out[c] -= (a + b) * fraction * quotient
+    for run in runs:
+        for c in range(run.start, run.stop):
+            a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
+            t_a, t_b = 1.0 - a * a, 1.0 - b * b
+            x, y = larger(t_a, 0.0), larger(t_b, 0.0)
+            # Each term is (xⁿ − yⁿ) / (x − y), and its slope is in x.
+            term, term_slope, power, quotient, slope = x + y, 1.0, y, 0.0, 0.0
+            for n in range(len(well)):
+                power *= y
+                term, term_slope = x * term + power, x * term_slope + term
+                quotient, slope = quotient + well[n] * term, slope + well[n] * term_slope
+            # The fraction of the way from b to a on which t is not clipped
+            crosses = t_a * t_b < 0.0
+            inverse = 1.0 / (t_a - t_b if crosses else 1.0)
+            fraction = (x - y) * inverse if crosses else 1.0
+            if derivative:
+                inside = 1.0 if t_a > 0.0 else 0.0
+                slope *= inside * fraction
+                slope += quotient * (inside - fraction) * inverse if crosses else 0.0
+                out[c] += 1.5 * (2.0 * a * (a + b) * slope - fraction * quotient)
+            else:
+                out[c] -= (a + b) * fraction * quotient
 
 
 @inline

@@ -31,7 +31,7 @@ def profile_distance(phi: float) -> float:
 @kernel
 def write_distance(advected: Array, out: Array) -> None:
     for c in range(np.uint64(out.size)):
-        out[c] = profile_distance(advected[c])
+        out[c] = profile_distance(advected[c]) if advected[c] else 0.0  # which spares solids the logarithm
 
 
 @inline

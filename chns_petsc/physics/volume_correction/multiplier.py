@@ -30,20 +30,24 @@ def write_smooth_step(phi: Array, out: Array) -> None:
 
 
 @kernel
-def add_multiplier(beta: Array, phi: Array, now: Array, before: Array, derivative: bool, out: Array) -> None:
+def add_multiplier(
+    runs: Array, beta: Array, phi: Array, now: Array, before: Array, derivative: bool, out: Array
+) -> None:
     """Add its difference quotient between b and a, or the derivative of that in φ."""
     no_overlap()
-    for c in range(np.uint64(out.size)):
-        a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-        out[c] += beta[c] * (a + 0.5 * b if derivative else (a * a + a * b + b * b) / 3.0 - 1.0)
+    for run in runs:
+        for c in range(run.start, run.stop):
+            a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
+            out[c] += beta[c] * (a + 0.5 * b if derivative else (a * a + a * b + b * b) / 3.0 - 1.0)
 
 
 @kernel
-def sharpen(weight: float, beta: Array, curvature: Array, out: Array) -> None:
+def sharpen(runs: Array, weight: float, beta: Array, curvature: Array, out: Array) -> None:
     """Replace the smoothed curvature in `out` by β + weight (curvature − smoothed)."""
     no_overlap()
-    for c in range(np.uint64(out.size)):
-        out[c] = beta[c] + weight * (curvature[c] - out[c])
+    for run in runs:
+        for c in range(run.start, run.stop):
+            out[c] = beta[c] + weight * (curvature[c] - out[c])
 
 
 @inline

@@ -38,7 +38,7 @@ class VolumeCorrection(Process):
         self._grid, self._physics, self._rows = grid, case.physics, grid.unknowns.rows
         self._beta, self._sharpened, self._spare = block.zeros(3)
         self._mean = InterfaceMean(grid, case.physics.epsilon, LARGEST_BETA)
-        self._add_potential = bind(multiplier.add_multiplier, self._beta)
+        self._add_potential = bind(multiplier.add_multiplier, grid.block.runs, self._beta)
         self._sums = bind(multiplier.interface_sums, block.mesh, geometry.cut_metrics.volume, self._beta)
         force = self._sharpened, self._spare
         self._add_force = bind(multiplier.add_force, block.face_mesh, *force, case.physics.capillarity)
@@ -58,7 +58,7 @@ class VolumeCorrection(Process):
             extrapolate(step.now[self._rows.mu], step.before[self._rows.mu], 1.0, curvature)
             self._mean(advected, self._beta, PER_MU, self._levelled(step, advected, curvature), 0.0, curvature)
             self._mean(advected, curvature, 0.0, curvature, 0.0, self._sharpened)
-            multiplier.sharpen(SHARPENING, self._beta, curvature, self._sharpened)
+            multiplier.sharpen(self._grid.block.runs, SHARPENING, self._beta, curvature, self._sharpened)
             multiplier.write_smooth_step(advected, self._spare)
 
     def add_known_terms(self, step: Step) -> None:

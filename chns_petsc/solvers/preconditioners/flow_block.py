@@ -45,6 +45,31 @@ def apply_flow(
 
 
 @kernel
+def inner_product(runs: Array, first: Array, second: Array) -> float:
+    total = 0.0
+    for field in range(first.shape[0]):
+        for run in runs:
+            part = ZERO
+            for c in range(run.start, run.stop):
+                part += first[field, c] * second[field, c]
+            total += part
+    return total
+
+
+@kernel
+def combine(runs: Array, weights: Array, vectors: Array, out: Array) -> None:
+    """Σ weights[n] vectors[n]"""
+    no_overlap()
+    for field in range(out.shape[0]):
+        for run in runs:
+            for c in range(run.start, run.stop):
+                out[field, c] = weights[0] * vectors[0, field, c]
+            for n in range(1, weights.size):
+                for c in range(run.start, run.stop):
+                    out[field, c] += weights[n] * vectors[n, field, c]
+
+
+@kernel
 def pack_fields(mesh: Mesh, fields: Array, packing: Packing, vector: Array) -> None:
     no_overlap()
     step = np.uint64(packing.slots.size)

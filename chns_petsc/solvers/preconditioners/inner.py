@@ -13,7 +13,13 @@ from chns_petsc.geometry.cut_cells.cut_cells import CutCells
 from chns_petsc.mesh.stencil import Array, Mesh, Packing, in_single_precision, plain_packing
 from chns_petsc.physics.coefficients import Coefficients
 from chns_petsc.physics.grid import Space
-from chns_petsc.solvers.preconditioners.flow_block import apply_flow, pack_fields, write_diagonal
+from chns_petsc.solvers.preconditioners.flow_block import (
+    apply_flow,
+    combine,
+    inner_product,
+    pack_fields,
+    write_diagonal,
+)
 from chns_petsc.solvers.system import System
 
 Pieces = Sequence[tuple[Mesh, Packing]]
@@ -50,7 +56,11 @@ class InnerIteration:
             bind(apply_flow, in_single_precision(mesh), *coefficients, it.first, it.first + it.slots.size)
             for mesh, it in space.pieces
         ]
-        self._pack = bind(pack_fields)
+        self._pack, self._dot, self._combine = (
+            bind(pack_fields),
+            bind(inner_product, block.runs),
+            bind(combine, block.runs),
+        )
 
     def set_up(self, system: System) -> None:
         write_diagonal(self._grid.block.face_mesh, system.coeffs, self.coeffs.drag)
@@ -68,13 +78,18 @@ class InnerIteration:
         self, approximate: Callable[[Coefficients, Pieces, Array], None], enough: float, correction: Array
     ) -> None:
         """Take steps until the residual's norm is small `enough`. The outer solver's whole vector has the norm 1."""
-        flow, images = self._flow, self._images.reshape(MOST_STEPS + 1, -1)
+        flow, images = self._flow, self._images
         np.multiply(flow, self._is_unknown, out=self._images[0])
         products = np.zeros((MOST_STEPS + 1,) * 2)
         for n in range(1, MOST_STEPS + 1):
             approximate(self.coeffs, self._pieces, self._directions[n - 1].ravel())
             self._multiply(self._directions[n - 1], self._images[n])
-            sums = self._grid.reduce([*images[: n + 1] @ images[n], images[0] @ images[0] if n == 1 else 0.0])
+            sums = self._grid.reduce(
+                [
+                    *(self._dot(it, images[n]) for it in images[: n + 1]),
+                    self._dot(images[0], images[0]) if n == 1 else 0.0,
+                ]
+            )
             if not np.isfinite(sums).all():  # for the outer solver to report
                 flow[...], correction[...] = 0.0, np.nan
                 return
@@ -84,8 +99,8 @@ class InnerIteration:
             left = products[0, 0] - weights @ products[0, 1 : n + 1]
             if n == MOST_STEPS or left <= max(enough, BEST_REDUCTION) ** 2:
                 break
-            np.dot(np.append(1.0, -weights).astype(np.float32), images[: n + 1], out=flow.ravel())
-        np.dot(weights.astype(np.float32), self._directions[:n].reshape(n, -1), out=flow.ravel())
+            self._combine(np.append(1.0, -weights).astype(np.float32), images, flow)
+        self._combine(weights.astype(np.float32), self._directions, flow)
         for mesh, packing in self._space.pieces:
             self._pack(mesh, flow, packing, correction)
 
