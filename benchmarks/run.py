@@ -7,6 +7,7 @@ from pathlib import Path
 import accuracy
 import answer
 import geometry
+import grids
 import limits
 import pcmg
 import races
@@ -27,6 +28,8 @@ GROUPS = {
     "geometry": geometry.geometry,
     "pack-iterations": solids.iterations,
     "pack-cost": solids.cost,
+    "stretching": grids.stretching,
+    "mostly-solid": grids.mostly_solid,
     "diagnostics": speed.diagnostics,
     "drops": speed.drops,
     "start-up": speed.start_up,

@@ -16,6 +16,7 @@ from chns_petsc.geometry.images.voxels import Image, open_image
 from chns_petsc.geometry.periodic_shapes import periodic_shape
 from chns_petsc.geometry.rays import positions
 from chns_petsc.mesh.arrays import Array
+from chns_petsc.mesh.partition import Partition
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Setting
 from chns_petsc.schema.keys import AXES
@@ -38,6 +39,9 @@ class SolidReader:
 
     def __init__(self, case: Setting) -> None:
         self.case = case
+
+    def expect(self, partition: Partition) -> None:
+        """Learn which boxes the ranks will ask about."""
 
     def image(self, solid: Solid) -> Image:
         return open_solid(self.case, solid)

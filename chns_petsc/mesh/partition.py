@@ -24,25 +24,31 @@ def _factorisations(number: int, factors: int) -> Iterator[tuple[int, ...]]:
             yield (divisor, *rest)
 
 
-def _splits(cells: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
-    candidates = _factorisations(ranks, len(cells))
+def cut_cost(cells: Sequence[int], split: Sequence[int]) -> float:
+    """The ghost cells of a split, for each cell."""
+    return sum(cost * (p - 1) / n for cost, p, n in zip(_CUT_COST, split, cells, strict=False))
+
+
+def possible_splits(cells: Sequence[int], ranks: int) -> list[tuple[int, ...]]:
+    """The cheapest first."""
+    candidates = sorted(_factorisations(ranks, len(cells)), key=lambda split: cut_cost(cells, split))
     return [split for split in candidates if all(n >= THINNEST_BLOCK * p for n, p in zip(cells, split, strict=True))]
 
 
 def usable_ranks(cells: Sequence[int], available: int) -> int:
-    return next(count for count in range(available, 0, -1) if _splits(cells, count))
+    return next(count for count in range(available, 0, -1) if possible_splits(cells, count))
 
 
 def split_ranks(cells: Sequence[int], ranks: int) -> tuple[int, ...]:
     """The ranks along each axis that exchange the fewest ghost cells."""
-    splits = _splits(cells, ranks)
+    splits = possible_splits(cells, ranks)
     if not splits:
         fewer = usable_ranks(cells, ranks)
         raise InputError(
             f"a grid of {' x '.join(map(str, cells))} cells can't be split over {ranks} ranks, since each needs "
             f"{THINNEST_BLOCK} cells along every axis. Use {fewer} rank{'s' * (fewer > 1)}, or more cells."
         )
-    return min(splits, key=lambda split: sum(c * (p - 1) / n for c, p, n in zip(_CUT_COST, split, cells, strict=False)))
+    return splits[0]
 
 
 @dataclass(frozen=True)
@@ -54,11 +60,16 @@ class Partition:
 
     @classmethod
     def even(cls, cells: Sequence[int], ranks: int) -> "Partition":
-        """The boxes that a DMStag makes: numbered along x first, and with the spare cells in the first ones."""
+        """The spare cells are in the first boxes."""
         split = split_ranks(cells, ranks)
         boxes = [np.arange(p + 1) for p in split]
-        cuts = tuple(i * (n // p) + np.minimum(i, n % p) for i, n, p in zip(boxes, cells, split, strict=True))
-        return cls(cuts, np.arange(ranks).reshape(split, order="F"))
+        return cls.of_cuts([i * (n // p) + np.minimum(i, n % p) for i, n, p in zip(boxes, cells, split, strict=True)])
+
+    @classmethod
+    def of_cuts(cls, cuts: Sequence[NDArray[np.int64]]) -> "Partition":
+        """Numbered along x first, as in a DMStag."""
+        split = [line.size - 1 for line in cuts]
+        return cls(tuple(cuts), np.arange(math.prod(split)).reshape(split, order="F"))
 
     @property
     def cells(self) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from chns_petsc.case import Case
 from chns_petsc.geometry.cut_cells.pore_sums import copy_runs
+from chns_petsc.geometry.fluid_partition import fluid_partition
 from chns_petsc.geometry.geometry import Geometry
 from chns_petsc.geometry.signed_distance import SolidReader
 from chns_petsc.mesh.block import Block, outer_sum
@@ -69,7 +70,8 @@ class Grid:
     def __init__(self, case: Case, comm: MPI.Intracomm, solids: SolidReader | None = None) -> None:
         """`solids` reads them, by default from the case's shapes and files."""
         domain, physics, periodic = case.domain, case.physics, case.boundary.periodic
-        partition = Partition.even(domain.cells, comm.size)
+        solids = solids or SolidReader(case)
+        solids.expect(partition := fluid_partition(solids, comm))
         self.comm, self.dim, self.cells, self.flow = comm, domain.dim, domain.cells, physics.flow
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or domain.is_stretched or case.solids)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
@@ -77,7 +79,7 @@ class Grid:
         reach = max(case.scheme.reach, 1 + bool(needs_two))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
-        self.geometry = Geometry(case, self.block, solids or SolidReader(case))
+        self.geometry = Geometry(case, self.block, solids)
         self.motion = BoxMotion(case)
         # For any work that ends within one hook of a process. The line search has it during a solve.
         self.scratch = self.block.zeros(self.dim + 3)
@@ -109,8 +111,9 @@ class Grid:
             stencil_width=1,
             proc_sizes=partition.ranks.shape,
             comm=comm,
-            setUp=True,
         )
+        self.dm.setOwnershipRanges([np.diff(cuts).tolist() for cuts in partition.cuts])  # `create` fails on them
+        self.dm.setUp()
         assert self.dm.getCorners()[:2] == (self.start, self.count)
         self.block.cleanup.callback(self.dm.destroy)
         # A cell's entries run (z face), y face, x face, and then the fields in the cell.

@@ -23,6 +23,7 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
     split = split_ranks(cells, ranks)
     block = [math.ceil(count / parts) for count, parts in zip(cells, split, strict=True)]
     layout = f"{ranks} ranks as {by(split)}, each with up to {by(block)}" if ranks > 1 else "1 rank"
+    layout += ", unless thick solids move the cuts" * bool(ranks > 1 and case.solids)
     steps = (
         f"adaptive steps from dt = {time.dt:g}, tolerance {time.tolerance:g}" if time.adaptive else f"dt = {time.dt:g}"
     )

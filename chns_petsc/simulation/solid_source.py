@@ -151,6 +151,10 @@ class SolidSource(SolidReader):
         on_grid = wide_cell_warnings(self.case, grid.block, cuts) + probe_warnings(self.case, grid.block, cuts)
         return self.warnings + passages.warnings + on_grid
 
+    def expect(self, partition: Partition) -> None:
+        comm = self._block.comm
+        self._block = OwnedBlock(comm, partition.cells, *partition.box(comm.rank))
+
     def image(self, solid: Solid) -> Image:
         return self._images[solid.name]
 
