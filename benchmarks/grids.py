@@ -1,5 +1,6 @@
 """What stretched grids cost, and what a box that is mostly solid saves."""
 
+import itertools
 import json
 import sys
 from collections.abc import Iterator
@@ -38,22 +39,25 @@ def bubble(dim: int, cells: int, scheme: str, size: float | None = None) -> dict
 def stretching(output: Path) -> Iterator[Row]:
     from chns_petsc import Case
 
-    for dim, name, cells, size, steps in ((2, "rising-bubble", 128, 180, 60), (3, "rising-bubble-3d", 24, 400, 15)):
-        for scheme in SCHEMES:
-            grids = {"uniform": bubble(dim, cells, scheme), "stretched": bubble(dim, cells, scheme, size)}
+    for dim, name, cells, sizes, steps in (
+        (2, "rising-bubble", 128, (6, 180), 40),
+        (3, "rising-bubble-3d", 24, (12, 400), 12),
+    ):
+        for size, scheme in itertools.product(sizes, SCHEMES):
+            grids = {"stretched": bubble(dim, cells, scheme, size)}
             domain = Case.load(name, grids["stretched"]).domain
-            # A larger uniform box with as many cells, so that the caches hold as much of each.
+            # A uniform box with as many cells, so that the caches hold as much of each.
             grids["alike"] = bubble(dim, cells, scheme) | {
                 "domain.size": [n / cells for n in domain.cells],
                 "domain.origin": [-n / cells / 2 for n in domain.cells],
             }
-            uniform, stretched, alike = in_turns(name, steps, **grids).values()
+            stretched, alike = in_turns(name, steps, **grids).values()
             label = f"{dim}D, {scheme}, aspect ratio {domain.widest / domain.finest:.0f}"
-            counts = [it["krylov_iterations"] for it in (stretched, uniform, alike)]
-            detail = "{:.1f} against {:.1f} in the fine cells alone, and {:.1f} in as many equal cells".format(*counts)
+            counts = [it["krylov_iterations"] for it in (stretched, alike)]
+            detail = "{:.1f} against {:.1f}".format(*counts)
             yield Row(
                 f"Krylov iterations, stretched over uniform, {label}",
-                counts[0] / counts[2],
+                counts[0] / counts[1],
                 "times",
                 at_most=1.3,
                 detail=detail,

@@ -9,7 +9,8 @@ from chns_petsc.mesh.balancing import balanced, bin_edges
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.parallel import together
 
-DEEP_COST = 0.3  # of a cell that kernels pass over. It still has its entries in PETSc's vectors
+# Of a cell that kernels pass over. Its entries in PETSc's vectors cost about 0.3, but ranks mostly wait after kernels.
+DEEP_COST = 0.2
 
 
 def binned_loads(reader: SolidReader, start: tuple[int, ...], count: tuple[int, ...]) -> Array:

@@ -50,6 +50,7 @@ FOLLOWED = {
     "initial.drops": [{"center": [0.5, 1.5], "radius": 0.35}],
     "solids": [{"name": "wall", "shape": "x - 1.3"}],
 }
+DEEP = {"domain.size": [6.1, 3.3], "domain.cells": [61, 33], "solids": [{"name": "core", "shape": "2.2 - abs(x - 3)"}]}
 KINDS = {
     "the paper's problem": lambda: [
         box(2, PAPER),
@@ -65,6 +66,7 @@ KINDS = {
         box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2, "pressure"), {"boundary.x_max": {"type": "pressure"}}),
     ],
     "a box that follows": lambda: [box(2, BEST, FOLLOWED)],
+    "deep solids": lambda: [box(2, BEST, AXIS, stream(2), DEEP)],
     "a duct in 3D": lambda: [box(3, BEST, SOLIDS, wetting(3), stream(3), {"boundary.z": "periodic"})],
 }
 

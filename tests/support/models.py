@@ -36,12 +36,17 @@ class Driver:
         self.rows.append(self.model.start(phi, velocity and [u[self.owned] for u in velocity]))
         return self.rows[-1]
 
+    def spoil_scratch(self):
+        """Nothing may rest on what it held. Deep in solids, where no kernel writes, it need only stay finite."""
+        is_needed = self.grid.block.is_needed
+        self.grid.scratch[...] = np.nan if is_needed is None else np.where(is_needed, np.nan, -37.0)
+
     def step(self, dt=None, safeguarded=False):
-        self.grid.scratch[...] = np.nan  # nothing may rest on what it held
+        self.spoil_scratch()
         attempt = self.model.attempt(dt or self.case.time.dt, safeguarded=safeguarded)
         assert attempt.converged, (self.model.step + 1, attempt)
         self.attempts.append(attempt)
-        self.grid.scratch[...] = np.nan
+        self.spoil_scratch()
         self.rows.append(self.model.accept())
         return self.rows[-1]
 
