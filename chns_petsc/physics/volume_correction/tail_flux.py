@@ -129,7 +129,11 @@ class TailFlux(Process):
         # A checkpoint doesn't hold the old velocities of the sides, so their ghosts are not read.
         held = [side.cells for side in grid.boundaries if side.given.type != "free-slip"]
         self._beside_sides = np.concatenate([np.zeros(0, dtype=int), *held])
-        factors = _strength(case.physics) * MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2, (ROUGH_ABOVE / epsilon) ** 2
+        factors = (
+            _strength(case.physics) * MOMENT * epsilon**2,
+            (LEVEL_BELOW / epsilon) ** 2,
+            (ROUGH_ABOVE / epsilon) ** 2,
+        )
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)

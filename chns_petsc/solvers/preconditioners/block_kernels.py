@@ -141,6 +141,23 @@ def divergence_defect(mesh: Mesh, area: Any, w: Array, wanted: Array, factor: An
 
 
 @kernel
+def fill_pressure_viscosity(mesh: Mesh, coeffs: Coefficients, confinement: Any, out: Array) -> None:
+    """The η that a short wave of pressure feels, over V. Across the grid's diagonal, that is partly the edges' η."""
+    no_overlap()
+    eta, dim = coeffs.viscosity, len(mesh.strides)
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
+            edges = 0.0
+            for j in range(1, len(mesh.strides)):
+                for i in range(j):
+                    across, along = pick(mesh.strides, i), pick(mesh.strides, j)
+                    edges += eta[i + j, c] + eta[i + j, c + across] + eta[i + j, c + along]
+                    edges += eta[i + j, c + across + along]
+            mean = np.sqrt(eta[0, c] * larger(eta[0, c], edges / (2 * dim * (dim - 1))))
+            out[c] = at(confinement, c) * mean / at(coeffs.metrics.volume, c) ** 2
+
+
+@kernel
 def store_flow(
     mesh: Mesh,
     coeffs: Coefficients,
@@ -148,7 +165,7 @@ def store_flow(
     defect: Array,
     q: Array,
     conductance: Array,
-    confinement: Any,
+    viscosity: Any,
     factors: tuple[float, float, float, float, Any],
     line: Array,
     out: Array,
@@ -167,8 +184,7 @@ def store_flow(
                 for k in range(run.low, run.high):
                     c = start + k
                     dilation = defect[0, c] + p_factor * w[field, c] if varies(coeffs.viscosity) else defect[0, c]
-                    viscous = at(coeffs.viscosity, (0, c)) * dilation / at(coeffs.metrics.volume, c) ** 2
-                    line[k] = pressure * q[0, c] + stress * at(confinement, c) * viscous
+                    line[k] = pressure * q[0, c] + stress * at(viscosity, c) * dilation
             else:
                 across = pick(mesh.strides, field)
                 for k in range(run.low, run.high):

@@ -10,6 +10,7 @@ which they confine a cell.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +81,10 @@ class FlowPreconditioner(BlockPreconditioner):
         self._defect = hierarchy.levels[0].rhs[1]
         cuts = grid.geometry.solids  # the projection accounts for about half of their confinement
         self._confinement = (0.45 + 0.5 * cuts.confinement()).astype(np.float32) if cuts else None
+        self._viscosity: Any = problem.system.coeffs.viscosity
+        if grid.has_variable_properties:
+            self._viscosity = grid.block.zeros(dtype=np.float32)
+        self._fill_viscosity = bind(block_kernels.fill_pressure_viscosity, grid.block.mesh)
         if pressure.inverse_diagonal is not None:
             pressure.inverse_diagonal = pressure.inverse_diagonal.astype(np.float32)
             self._diagonal_rows = np.split(pressure.inverse_diagonal, grid.dim)
@@ -109,6 +114,8 @@ class FlowPreconditioner(BlockPreconditioner):
         if self._pressure.inverse_diagonal is not None and any(changed):
             self._invert_diagonal(coeffs, diffusivity)
         self._pressure.set_up(coeffs)
+        if self._grid.has_variable_properties:
+            self._fill_viscosity(coeffs, self._confinement, self._viscosity)
         self._cycles = self._given_cycles or _pressure_cycles(system, coeffs.alpha)
         scales, finest = system.equations.scales, self._grid.block.finest
         inertia = coeffs.alpha * coeffs.density_mean
@@ -180,7 +187,7 @@ class FlowPreconditioner(BlockPreconditioner):
             self._grid.boundaries.fix_faces(flow, given=False)
         self._find_defect(self._p_factor, self._defect)
         q = self._pressure.solve(self._defect, self._cycles)
-        factors = self._pressure.conductance.levels[0], self._confinement, (*self._units, self._p_factor)
+        factors = self._pressure.conductance.levels[0], self._viscosity, (*self._units, self._p_factor)
         for mesh, packing in pieces:
             self._store(mesh, coeffs, flow, self._defect, q, *factors, line, out, packing)
 
