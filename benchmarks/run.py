@@ -7,8 +7,10 @@ from pathlib import Path
 import accuracy
 import answer
 import geometry
+import grids
 import limits
 import pcmg
+import races
 import scalars
 import scaling
 import solids
@@ -27,6 +29,8 @@ GROUPS = {
     "geometry": geometry.geometry,
     "pack-iterations": solids.iterations,
     "pack-cost": solids.cost,
+    "stretching": grids.stretching,
+    "mostly-solid": grids.mostly_solid,
     "scalars": scalars.costs,
     "rheology": scalars.iterations,
     "diagnostics": speed.diagnostics,
@@ -35,6 +39,7 @@ GROUPS = {
     "limits": limits.limits,
     "pcmg": pcmg.pcmg,
     "hysing": answer.hysing,
+    "races": races.races,
     "compiling": answer.compiling,
     "time-to-error": accuracy.time_to_error,
     "model-check": scaling.model_check,

@@ -49,6 +49,9 @@ def iterations(output: Path) -> Iterator[Row]:
         grids = ({"domain.cells": [n, n], "time.dt": 0.5 / n, "physics.viscosity": law} for n in (32, 64, 128, 256))
         changes = (it | {"time.steady_tolerance": None} for it in grids)
         counts = [measure(it, 30, "cavity", log=False)["krylov_iterations"] for it in changes]
-        label, detail = f"Krylov iterations a step, η varies by 1e4 with {name}", ", ".join(map("{:.1f}".format, counts))
+        label, detail = (
+            f"Krylov iterations a step, η varies by 1e4 with {name}",
+            ", ".join(map("{:.1f}".format, counts)),
+        )
         yield Row(f"{label}, most on 32² to 256² cells", max(counts), at_most=30, detail=detail)
         yield Row(f"{label}, 256² over 32²", counts[-1] / counts[0], "times", at_most=1.3)

@@ -55,7 +55,8 @@ def assert_observations(driver, reference):
         np.testing.assert_allclose(driver.field("pressure"), pressure, 0, 1e-12 * abs(pressure).max())
         centred = np.stack([mean(v, axis) for axis, v in enumerate(u)], axis=-1)
         np.testing.assert_allclose(driver.field("velocity")[..., : len(u)], centred, 0, 1e-13)
-        assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13)
+        speed = max(row["max_speed"], 1)
+        assert row["max_divergence"] == pytest.approx(abs(mesh.divergence(u)).max(), abs=1e-13 * speed)
         assert abs(mesh.integral(reference.levels[-1].p)) / mesh.domain.volume <= 1e-12 * abs(pressure).max()
     for probe in driver.case.output.probes:
         for name in ["phi", "mu", *(["pressure"] if u else []), *driver.components]:
@@ -109,6 +110,11 @@ def test_they_match_with_either_scheme_and_any_options(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_they_match_with_friction_and_hysteresis_of_contact_lines(seed):
     check_against_numpy(seed, MPI.COMM_SELF, case_with_lines, {"solver.preset": "direct"})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_they_match_with_a_steep_density(seed):
+    assert check_against_numpy(seed, MPI.COMM_SELF, changes=UNEQUAL | SHARP).is_steep
 
 
 def stretched_case(seed):

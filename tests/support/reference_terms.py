@@ -165,3 +165,26 @@ def anisotropic_flux(mesh, physics, c, mu):
         mesh.off_walls(mesh.on_faces(tensor[j, j], j) * slope + mesh.on_faces(crossed[j], j), j)
         for j, slope in enumerate(mesh.gradient(mu))
     ]
+
+
+def tail_flux(mesh, physics, phi, u):
+    """(π² / 12) ε² (I − n nᵀ) (∇φ·∇) u, on the faces."""
+    epsilon, sigma = physics.epsilon, physics.surface_tension
+    time = (physics.density.mean * epsilon**3 / sigma) ** 0.5 + 12 * physics.viscosity.mean * epsilon / sigma
+    factor = math.pi**2 / 12 * min(epsilon**2, physics.mobility * time / 30)
+
+    def slope(padded, j):
+        return mesh.difference(in_cells(padded, j), j)
+
+    def velocity_slope(i, j):
+        return mesh.difference(u[i], i) if i == j else in_cells(slope(mesh.padded_velocity(u[i], i, j), j), i)
+
+    slopes = np.array([slope(mesh.padded(phi, j), j) for j in mesh.axes])
+    shear = np.array([sum(slopes[j] * velocity_slope(i, j) for j in mesh.axes) for i in mesh.axes])
+    squared = (slopes**2).sum(axis=0)
+    flux = (squared * shear - (slopes * shear).sum(axis=0) * slopes) / np.maximum(squared, (0.03 / epsilon) ** 2)
+    flux *= np.minimum(2 * np.maximum(1 - phi**2, 0) ** 2 / (epsilon**2 * squared + 1e-200), 1)
+    for axis, ends in enumerate(mesh.sides):
+        for end, side in zip([0, -1], ends, strict=True):
+            np.moveaxis(flux, -1 - axis, 0)[end] *= side.type != "no-slip"
+    return [mesh.off_walls(mesh.on_faces(factor * flux[i], i), i) for i in mesh.axes]

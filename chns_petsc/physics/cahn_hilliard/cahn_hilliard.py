@@ -32,10 +32,10 @@ class CahnHilliard(Process):
         space = block.mesh, grid.geometry.cut_metrics
         self._sums = bind(free_energy.plain_energy, *space, self._phi)
         self._higher_sums = bind(free_energy.higher_energy, *space, self._weights, self._well, self._phi)
+        self._add_well_correction = bind(free_energy.add_well_correction, block.runs)
         self._dissipation = bind(diffusive_dissipation, block.mesh)
         self.add_laplacian = bind(free_energy.add_laplacian, *space, self._weights)
-        # The paper's scheme never touches these, so they take no memory there.
-        self._explicit, self._star = block.zeros(), block.zeros(1)
+        self._explicit, self._star = block.zeros(), grid.scratch[:1]
 
     def predict(self, step: Step) -> None:
         """ε² A acts on φ with the weight (3 + κ) / 4, and on φ* with the rest."""
@@ -58,7 +58,7 @@ class CahnHilliard(Process):
         if step.damping != 1.0 and not derivative:
             out += self._explicit
         if any(self._well):
-            free_energy.add_well_correction(*levels, self._well, derivative, out)
+            self._add_well_correction(*levels, self._well, derivative, out)
 
     def measure(self, step: Step, budget: Budget) -> None:
         levels, capillarity, epsilon2 = (step.new, step.now, step.before), step.coeffs.capillarity, self._epsilon2

@@ -72,8 +72,8 @@ def wide_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, x: Array, field: 
 @kernel
 def add_laplacian(mesh: Mesh, metrics: Metrics, weights: Any, factor: float, x: Array, field: int, out: Array) -> None:
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             out[c] += factor * wide_laplacian(mesh, metrics, weights, x, field, c)
 
 
@@ -91,30 +91,33 @@ def bulk_potential(phi: Array, now: Array, before: Array, damping: float, deriva
 
 
 @kernel
-def add_well_correction(phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array) -> None:
+def add_well_correction(
+    runs: Array, phi: Array, now: Array, before: Array, well: Well, derivative: bool, out: Array
+) -> None:
     """Add the difference quotient of Q between b and a, or its derivative in φ."""
     no_overlap()
-    for c in range(np.uint64(out.size)):
-        a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
-        t_a, t_b = 1.0 - a * a, 1.0 - b * b
-        x, y = larger(t_a, 0.0), larger(t_b, 0.0)
-        # Each term is (xⁿ − yⁿ) / (x − y), and its slope is in x.
-        term, term_slope, power, quotient, slope = x + y, 1.0, y, 0.0, 0.0
-        for n in range(len(well)):
-            power *= y
-            term, term_slope = x * term + power, x * term_slope + term
-            quotient, slope = quotient + well[n] * term, slope + well[n] * term_slope
-        # The fraction of the way from b to a on which t is not clipped
-        crosses = t_a * t_b < 0.0
-        inverse = 1.0 / (t_a - t_b if crosses else 1.0)
-        fraction = (x - y) * inverse if crosses else 1.0
-        if derivative:
-            inside = 1.0 if t_a > 0.0 else 0.0
-            slope *= inside * fraction
-            slope += quotient * (inside - fraction) * inverse if crosses else 0.0
-            out[c] += 1.5 * (2.0 * a * (a + b) * slope - fraction * quotient)
-        else:
-            out[c] -= (a + b) * fraction * quotient
+    for run in runs:
+        for c in range(run.start, run.stop):
+            a, b = 1.5 * phi[c] - 0.5 * now[c], 1.5 * now[c] - 0.5 * before[c]
+            t_a, t_b = 1.0 - a * a, 1.0 - b * b
+            x, y = larger(t_a, 0.0), larger(t_b, 0.0)
+            # Each term is (xⁿ − yⁿ) / (x − y), and its slope is in x.
+            term, term_slope, power, quotient, slope = x + y, 1.0, y, 0.0, 0.0
+            for n in range(len(well)):
+                power *= y
+                term, term_slope = x * term + power, x * term_slope + term
+                quotient, slope = quotient + well[n] * term, slope + well[n] * term_slope
+            # The fraction of the way from b to a on which t is not clipped
+            crosses = t_a * t_b < 0.0
+            inverse = 1.0 / (t_a - t_b if crosses else 1.0)
+            fraction = (x - y) * inverse if crosses else 1.0
+            if derivative:
+                inside = 1.0 if t_a > 0.0 else 0.0
+                slope *= inside * fraction
+                slope += quotient * (inside - fraction) * inverse if crosses else 0.0
+                out[c] += 1.5 * (2.0 * a * (a + b) * slope - fraction * quotient)
+            else:
+                out[c] -= (a + b) * fraction * quotient
 
 
 @inline
@@ -134,9 +137,9 @@ def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array,
     mass = well = well_ahead = change2 = second2 = grad = grad_ahead = grad_change = grad_second = 0.0
     phi_max = minus_phi_min = -1e300
     phi_change = phi_second = 0.0
-    for start in mesh.rows:
+    for run in mesh.runs:
         row_mass = 0.0  # a sum of sums keeps round-off far below the limit on the mass error
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             value, change, volume = new[phi, c], new[phi, c] - now[phi, c], at(metrics.volume, c)
             second = change - (now[phi, c] - before[phi, c])
             row_mass += volume * value
@@ -148,7 +151,7 @@ def plain_energy(mesh: Mesh, metrics: Metrics, phi: int, new: Array, now: Array,
             phi_max, minus_phi_min = larger(phi_max, value - absent), larger(minus_phi_min, -value - absent)
             phi_change, phi_second = larger(phi_change, abs(change)), larger(phi_second, abs(second))
         mass += row_mass
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 below, weight = c - mesh.strides[j], at(metrics.face_volume, (j, c)) * inverse_distance(mesh, j, c) ** 2
                 s = squares(
@@ -169,11 +172,11 @@ def higher_energy(
 ) -> Any:
     """What the high-resolution scheme adds to the first group: Q, and w₂ ‖Aⱼ q‖² + w₃ ‖D Aⱼ q‖² for each axis."""
     plain = ahead = grad = grad_ahead = grad_change = grad_second = 0.0
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             plain += at(metrics.volume, c) * well_correction(well, new[phi, c])
             ahead += at(metrics.volume, c) * well_correction(well, 1.5 * new[phi, c] - 0.5 * now[phi, c])
-        for c in range(start, start + mesh.width):
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 below = c - mesh.strides[j]
                 newest = axis_laplacian(mesh, metrics, new, phi, j, c)

@@ -26,7 +26,7 @@ class Viscosity(Process):
         self._rule, self._constants = getattr(mixing, physics.viscosity_mixing.upper()), physics.viscosity
         self.pure = STEEP_MIX if physics.tension_law else 0.0
         self.by_fluid: tuple[Any, Any] = physics.viscosity.mean, physics.viscosity.half_jump
-        self._normal = block.zeros(grid.dim * (physics.viscosity_mixing == "oriented"))
+        self._normal = grid.scratch[: grid.dim * (physics.viscosity_mixing == "oriented")]
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._drag_factors = _drag_factors(case, grid)
@@ -80,4 +80,7 @@ def _drag_factors(case: Case, grid: Grid) -> Array | None:
         return of_walls
     hoop, radii = grid.block.zeros(2), grid.geometry.radii(on_faces=True)
     np.divide(2.0, radii**2, out=hoop[0], where=radii > 0.0)
+    if grid.block.axes[0].is_stretched:  # only over the face's own volume does it balance the radial stress of u = a x
+        volume, face_volume, _ = grid.geometry.whole_metrics
+        hoop[0, 1:] *= 2.0 * face_volume[0, 1:] / (volume[1:] + volume[:-1])
     return hoop if of_walls is None else hoop + of_walls

@@ -5,7 +5,8 @@ carries φ along the interface, and the interface then lags the flow by a term o
 
     F = (π² / 12) ε² (I − n nᵀ) (∇φ*·∇) u*
 
-It is zero in a translation, and moves nothing in a rigid rotation.
+It is zero in a translation, and moves nothing in a rigid rotation. It rests on a tanh profile, and would feed the
+ripples of one that diffusion does not keep in shape, so a low mobility weakens it.
 """
 
 import math
@@ -21,9 +22,18 @@ from chns_petsc.physics.coefficients import Coefficients, carried_share
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.schema.fields import FIELDS
+from chns_petsc.schema.sections.fluids import Physics
 
 MOMENT = math.pi**2 / 12  # half the second moment of a tanh profile's slope, in ε²
 LEVEL_BELOW = 0.03  # the slope of φ, in 1 / ε, under which F fades: there are only ripples. An interface has 0.71
+ROUGH_ABOVE = 2**0.5  # the same over 1 − φ². It is twice an interface's, and keeps F bounded on rough data
+FULL_STRENGTH = 30.0  # M / ε², times the time of the shortest wave. At full strength, water's ripples grow below 3
+
+
+def _strength(physics: Physics) -> float:
+    epsilon, tension = physics.epsilon, physics.surface_tension
+    time = math.sqrt(physics.density.mean * epsilon**3 / tension) + 12 * physics.viscosity.mean * epsilon / tension
+    return min(physics.mobility * time / (FULL_STRENGTH * epsilon**2), 1.0)
 
 
 @inline
@@ -48,19 +58,20 @@ def _velocity_slope(mesh: Mesh, now: Array, before: Array, i: int, j: int, c: In
 
 
 @kernel
-def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, float], out: Array, now: Array, before: Array) -> None:
-    """F in cells. `factors` has its own, and the squared slope below which it fades."""
+def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, ...], out: Array, now: Array, before: Array) -> None:
+    """F in cells. `factors` has its own, and the squared slopes below and above which it fades."""
     no_overlap()
-    factor, least_slope2 = factors
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    factor, least_slope2, most_slope2 = factors
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             slope2 = across = 0.0
             for i in range(len(mesh.strides)):
                 shear, slope = 0.0, _slope(mesh, now, before, phi, i, c)
                 for j in range(len(mesh.strides)):
                     shear += _slope(mesh, now, before, phi, j, c) * _velocity_slope(mesh, now, before, i, j, c)
                 out[i, c], slope2, across = shear, slope2 + slope * slope, across + slope * shear
-            weight = factor / larger(slope2, least_slope2)
+            allowed = most_slope2 * larger(1.0 - (2.0 * now[phi, c] - before[phi, c]) ** 2, 0.0) ** 2
+            weight = factor * allowed / (larger(slope2, least_slope2) * larger(slope2, allowed) + 1e-200)
             for i in range(len(mesh.strides)):
                 out[i, c] = weight * (slope2 * out[i, c] - across * _slope(mesh, now, before, phi, i, c))
 
@@ -71,11 +82,11 @@ def move_to_faces(mesh: Mesh, uncut: Any, line: Array, flux: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
         along = pick(mesh.strides, j)
-        for row in range(mesh.rows.size):
-            start = mesh.rows[np.uint64(mesh.rows.size - row - 1)]
-            for k in range(mesh.width):
+        for run in mesh.runs[::-1]:
+            start = mesh.rows[run.row]
+            for k in range(run.low, run.high):
                 line[k] = at(uncut, start + k) * at(uncut, start + k - along) * face_mean(flux[j], start + k, along)
-            for k in range(mesh.width):
+            for k in range(run.low, run.high):
                 flux[j, start + k] = line[k]
 
 
@@ -83,8 +94,8 @@ def move_to_faces(mesh: Mesh, uncut: Any, line: Array, flux: Array) -> None:
 def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
     """−d F"""
     no_overlap()
-    for start in mesh.rows:
-        for c in range(start, start + mesh.width):
+    for run in mesh.runs:
+        for c in range(run.start, run.stop):
             for j in range(len(mesh.strides)):
                 out[c] -= net_outflow(mesh, metrics, j, c, flux[j, c + mesh.strides[j]], flux[j, c])
 
@@ -93,8 +104,8 @@ def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
 def add_mass_flow(mesh: Mesh, flux: Array, coeffs: Coefficients, out: Array) -> None:
     no_overlap()
     for j in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 mass = coeffs.density_jump * carried_share(mesh, coeffs, j, c)
                 out[j, c] += mass * at(coeffs.cut.face_volume, (j, c)) * flux[j, c]
 
@@ -104,8 +115,8 @@ def power_of_flux(mesh: Mesh, face_volume: Any, flux: Array, mu: int, state: Arr
     """(F, Dμ)"""
     power = 0.0
     for j in range(len(mesh.strides)):
-        for start in mesh.rows:
-            for c in range(start, start + mesh.width):
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
                 power += at(face_volume, (j, c)) * flux[j, c] * gradient(mesh, state, mu, j, c)
     return power
 
@@ -115,7 +126,14 @@ class TailFlux(Process):
         block, cut, rows, epsilon = grid.block, grid.geometry.cut_metrics, grid.unknowns.rows, case.physics.epsilon
         self._flux = flux = block.zeros(grid.dim)
         self._in_sides = grid.boundaries.faces_of(list(grid.boundaries))
-        factors = MOMENT * epsilon**2, (LEVEL_BELOW / epsilon) ** 2
+        # A checkpoint doesn't hold the old velocities of the sides, so their ghosts are not read.
+        held = [side.cells for side in grid.boundaries if side.given.type != "free-slip"]
+        self._beside_sides = np.concatenate([np.zeros(0, dtype=int), *held])
+        factors = (
+            _strength(case.physics) * MOMENT * epsilon**2,
+            (LEVEL_BELOW / epsilon) ** 2,
+            (ROUGH_ABOVE / epsilon) ** 2,
+        )
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
         self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)
@@ -127,6 +145,7 @@ class TailFlux(Process):
         """The predictor of φ already needs it."""
         if step.tau:
             self._fill(step.now, step.before)
+            self._flux[:, self._beside_sides] = 0.0
             self._fill_ghosts(self._flux)
             self._to_faces()
             self._flux.put(self._in_sides, 0.0)
