@@ -102,6 +102,10 @@ class DiffusionSolver:
         self._views = [block.owned(it) for it in (self._x[0], self._image, self._scales, self._rhs[0])]
         self._apply, self._imbalance = bind(apply_diffusion, block.mesh), bind(_imbalance, block.mesh)
         self._scale_rows, self._event = bind(_scale_rows, block.mesh), PETSc.Log.Event(f"CHNSSolve_{name}")
+        # The cycle passes over the depths of solids. Their cells have no neighbours, and are solved for one by one.
+        cuts, cells = grid.geometry.solids, block.indices(block.lines())
+        self._buried = np.flatnonzero(cuts.volume_fraction[cells] == 0.0) if cuts else cells[:0]
+        self._buried_cells = cells[self._buried]
         sizes = math.prod(block.count), math.prod(grid.cells)
         matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(self._multiply), comm=grid.comm)
         matrix.setUp()
@@ -134,6 +138,7 @@ class DiffusionSolver:
         np.multiply(residual.reshape(rhs.shape), scales, out=image)
         np.multiply(image, 1.0 / self._equation.unit, out=rhs, casting="same_kind")
         out.reshape(rhs.shape)[...] = self._grid.block.owned(self._cycle.program(self._rhs)()[0])
+        out[self._buried] = 0.0
 
     def __call__(self, equation: DiffusionEquation, x: Array) -> str | None:
         """A constant is then added, with which the total is right to round-off at any tolerance."""
@@ -153,6 +158,7 @@ class DiffusionSolver:
         block, ksp, (_, image, scales, _) = self._grid.block, self.ksp, self._views
         self._cycle.set_up(block.face_mesh, equation)
         self._scale_rows(self._diagonal, self._cycle.conductance.levels[0], equation.unit, self._scales)
+        x[0, self._buried_cells] = equation.rhs[self._buried_cells] / self._diagonal[self._buried_cells]
         self._fill_ghosts(x)
         self._apply(equation.conductivity, self._diagonal, x, self._image)
         np.subtract(block.owned(equation.rhs), image, out=image)
