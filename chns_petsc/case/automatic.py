@@ -83,7 +83,12 @@ def choose_first_step(physics: Physics, speed: float) -> float:
 
 
 def first_step_of_scalars(scalars: Sequence[Scalar], domain: Domain, dt: float) -> float:
-    """Steps grow from one in which a sharp initial profile diffuses over a part of a cell."""
+    """Steps grow from one in which a sharp initial profile diffuses over a part of a cell.
+
+    Only a step shows how fast a source acts, so with one they start as short as they may.
+    """
+    if any(scalar.source for scalar in scalars):
+        return SHORTEST_START * dt
     fastest = max((max(scalar.diffusivity) for scalar in scalars), default=0.0)
     return max(min(dt, FIRST_STEP_FRACTION * domain.finest**2 / fastest), SHORTEST_START * dt) if fastest else dt
 

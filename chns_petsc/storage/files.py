@@ -43,7 +43,7 @@ RUN_FILES = (
 # Subfolders for a run that replaces another; see replacement.py.
 TRIAL, SUCCESSOR = ".new-run.part", ".new-run"
 
-FORMAT_VERSIONS = {FIELDS_FILE: 3, VTKHDF: 2, CHECKPOINT: 4, SOLIDS_FILE: 2, STATUS: 1, DROPS: 1, STAGES: 1}
+FORMAT_VERSIONS = {FIELDS_FILE: 4, VTKHDF: 2, CHECKPOINT: 5, SOLIDS_FILE: 2, STATUS: 1, DROPS: 1, STAGES: 1}
 # A table has no place for its version, so run.json holds it. Without its key, such a file is not the run's.
 OPTIONAL_TABLES = {DROPS: "drops_format_version", STAGES: "stages_format_version"}
 # Shapes have no file, so run.json also holds the version of the solids. Without this key it is 1.

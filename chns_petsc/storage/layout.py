@@ -87,7 +87,7 @@ class FileLayout:
             ),
             periodic=periodic,
             flow=bool(stored["flow"]),
-            names=(*(name for name in FIELDS if name in file), *stored.get("scalars", "").split()),
+            names=(*(name for name in FIELDS if name in file), *stored.get("scalars", "").split()),  # version 4
             precision=stored["precision"],
             compression=stored["compression"],
             axisymmetric=bool(stored.get("axisymmetric", 0)),  # version 1 knew no axis

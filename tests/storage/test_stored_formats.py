@@ -78,7 +78,7 @@ def test_version_1_rises_when_a_resume_opens_a_side(tmp_path):
     case = Results(folder).case.replace({"time.end": 0.06, "boundary.y_min": inflow, "boundary.y_max": "pressure"})
     with Simulation(case, output=folder, resume=True, allow_change=True, quiet=True) as simulation:
         simulation.run()
-    assert (sample_version(SAMPLES[0]), sample_version(folder)) == (1, 3)
+    assert (sample_version(SAMPLES[0]), sample_version(folder)) == (1, 4)
     np.testing.assert_array_equal(Results(folder).field("v", 2), Results(SAMPLES[0]).field("v"))
     assert Results(folder).field("v")[-1].mean() == pytest.approx(1)
 

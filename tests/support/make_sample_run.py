@@ -7,6 +7,8 @@ import json
 import sys
 from pathlib import Path
 
+from scalar_cases import coated
+
 from chns_petsc import Case, Simulation
 
 CASE = {
@@ -45,6 +47,8 @@ FOLLOWED = {
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     case = Case.from_dict(FOLLOWED if folder.name.startswith("followed") else CASE)
+    if folder.name.startswith("scalars"):
+        case = coated({"output.fields": ["phi", "T", "c", "Gamma"], "output.compression": "gzip", "time.end": 0.06})
     with Simulation(case, output=folder, overwrite=True, quiet=True) as simulation:
         simulation.run()
     for name in (".lock", "checkpoint.previous.h5"):

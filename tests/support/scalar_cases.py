@@ -64,7 +64,9 @@ def with_scalars(case, seed):
     surfactant = {"name": "Gamma", "on": "interface", "initial": "0.3 + 0.1 * sin(4 * y)", "diffusivity": 0.01}
     surfactant["exchange"] = {"with": "c", "rate": "c * (1 - Gamma) - Gamma"}
     dissolved = scalar("c", 1.0, 1.0) | {"capacity": pair(1.0, 1)}
-    changes = {"scalars": [scalar("one", 1.0, 1.0), scalar("dye", "sin(9 * x * y) > 0", 0.5), heat, dissolved, surfactant]}
+    changes = {
+        "scalars": [scalar("one", 1.0, 1.0), scalar("dye", "sin(9 * x * y) > 0", 0.5), heat, dissolved, surfactant]
+    }
     if case.physics.flow:
         changes["physics.surface_tension"] = f"{case.physics.surface_tension} * (1 + 0.1 * tanh(T - Gamma))"
         changes["physics.viscosity.minus"] = f"{case.physics.viscosity.minus} * (1 + dye^2 + 1 / (1 + shear_rate))"

@@ -35,7 +35,7 @@ class Books:
     due: float | None = None  # the first total plus all that has come in
     least: float = 0.0  # of the last level
     most: float = 0.0
-    floor: float = 0.0  # of the initial and boundary values so far
+    floor: float = 0.0  # of the initial and boundary values so far; on the interface, of zero and all values
     ceiling: float = 0.0
     activity: float = 0.0  # what diffusion and sources have changed of late
     all_activity: float = 0.0  # and from the start
@@ -211,7 +211,8 @@ class TransportedScalar(Process):
 
     def _relative_change(self, budget: Budget) -> float:
         most, minus_least, change = self._read(budget, "max", "minus_min", "change")
-        return change / (max(most + minus_least, 1e-6 * max(abs(most), abs(minus_least))) or 1.0)
+        given = self.books.ceiling - self.books.floor  # the range itself may fade with the changes
+        return change / (max(most + minus_least, given, 1e-6 * max(abs(most), abs(minus_least))) or 1.0)
 
     def accept(self, step: Step, budget: Budget, dt: float) -> None:
         total, gained, most, minus_least = self._read(budget, "total", "input", "max", "minus_min")

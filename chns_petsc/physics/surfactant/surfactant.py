@@ -156,10 +156,16 @@ class Surfactant(TransportedScalar):
         budget.update(zip(self._gauges, self._variation(level[FRACTION], level[SHOWN]), strict=True))
 
     def judge(self, budget: Budget, dt: float) -> Verdict:
-        """Steps follow the decay of Γ's variation by diffusion, unless that is faint."""
+        """Steps follow the decay of Γ's variation by diffusion, unless that is faint; and what a source changes."""
         area, first, second, slope2 = (budget[name] for name in self._gauges)
         variance = max(second - first**2 / (area or 1.0), 0.0) + 1e-4 * second
         rate = self._given.diffusivity.plus * slope2 / (variance or 1.0)
-        return Verdict(
-            DECAY * math.sqrt(1e3 * self._tolerance) / rate if rate else math.inf, self._relative_change(budget)
-        )
+        change = self._relative_change(budget)
+        if self._given.source:
+            rate = max(rate, 2.0 * change / dt)
+        return Verdict(DECAY * math.sqrt(1e3 * self._tolerance) / rate if rate else math.inf, change)
+
+    def accept(self, step: Step, budget: Budget, dt: float) -> None:
+        super().accept(step, budget, dt)
+        books = self.books
+        books.floor, books.ceiling = min(books.floor, books.least), max(books.ceiling, books.most)

@@ -1,0 +1,90 @@
+"""Whole runs with scalars: their files, resumes, options and failures."""
+
+import re
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support.launch import run_cli
+from support.scalar_cases import coated
+from support.small_runs import assert_same_run, oval, run, status_of
+
+from chns_petsc import InputError, Results, Simulation, SolverError
+from chns_petsc.cli import plot
+
+SAMPLE = Path(__file__).parents[1] / "storage/samples/scalars-1"
+AUTO = {"time.dt": "auto", "time.end": 0.06}
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    return Results(run(coated({"output.integrals": {"warmth": "T"}}), tmp_path_factory.mktemp("coated")).folder)
+
+
+def test_scalars_are_fields_for_probes_integrals_and_paraview(stored):
+    x, y = stored.coordinates()
+    np.testing.assert_allclose(stored.field("T", 0), np.tile(y[:, None], x.size))
+    assert stored.diagnostics["top_T"][-1] == pytest.approx(stored.field("T")[15, 6])
+    assert stored.diagnostics["warmth"][-1] == pytest.approx(0.01 * stored.field("T").sum())
+    assert stored.diagnostics["T_y_max_flux"][-1] == pytest.approx(0.1 * 1.3)
+    assert stored.diagnostics["Gamma_total"][0] == pytest.approx(0.1 * 2 * np.pi * 0.4, rel=0.03)
+    with h5py.File(stored.folder / "fields.vtkhdf") as file:
+        np.testing.assert_array_equal(file["VTKHDF/CellData/Gamma"][-1], stored.field("Gamma"))
+    assert 'Name="Gamma"' in (stored.folder / "fields.xdmf").read_text()
+
+
+def test_they_are_drawn(stored, tmp_path):
+    assert plot.main([str(stored.folder), "--output", str(tmp_path), "--field", "Gamma", "--times", "0.12"], []) == 0
+    assert {"snapshots_Gamma.png", "scalars.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("changes", [{}, AUTO, {"frame.follow": "plus", "scalars.T.boundary": {}}], ids=str)
+def test_a_resumed_run_is_the_unbroken_one(changes, tmp_path):
+    run(coated(changes), tmp_path / "whole")
+    run(coated(changes), tmp_path / "parts", stop_at=4)
+    run(None, tmp_path / "parts", resume=True)
+    assert_same_run(tmp_path / "parts", tmp_path / "whole", 1e-9 * ("frame.follow" in changes))
+
+
+def test_the_sample_resumes_on_three_ranks_with_its_own_options(stored, tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "run")
+    options = "-scalar_T_ksp_type", "gcr", "-scalar_T_ksp_view", "-log_view"
+    printed = run_cli("run", "--resume", "--output", folder, "--end", 0.12, *options, ranks=3).output
+    assert re.search(r"\(scalar_T_\).*\n *type: gcr", printed) and "CHNSSolve_Gamma" in printed
+    for name in ("T", "Gamma"):
+        np.testing.assert_allclose(Results(folder).field(name), stored.field(name), atol=2e-3)
+    assert Results(folder).diagnostics["T_error"].max() < 1e-13
+
+
+def test_a_scalar_may_join_a_run_but_not_leave_its_frames(tmp_path):
+    run(oval({"time.end": 0.02}), tmp_path / "joined")
+    case = oval({"time.end": 0.04, "scalars": [{"name": "q", "initial": 2}]})
+    with pytest.raises(InputError, match="scalars.q"):
+        run(case, tmp_path / "joined", resume=True)
+    run(case, tmp_path / "joined", resume=True, allow_change=True)
+    assert Results(tmp_path / "joined").diagnostics["q_total"][-1] == pytest.approx(2 * 1.5 * 1.1)
+    run(case, tmp_path / "left")
+    with pytest.raises(InputError, match="frames of the scalar q"):
+        run(oval(), tmp_path / "left", resume=True, allow_change=True)
+
+
+def test_a_finer_run_starts_from_the_stored_scalars(stored):
+    case = coated({"domain.cells": [20, 29], "initial.file": str(stored.folder / "fields.h5")})
+    with Simulation(case, quiet=True) as simulation:
+        simulation.start()
+        for name in ("T_total", "Gamma_total"):
+            assert simulation.diagnostics[name][0] == pytest.approx(stored.diagnostics[name][-1], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("key", "law"), [("physics.surface_tension", "0.3 - 0.3 * q"), ("physics.viscosity.minus", "0.1 * sqrt(1 - q)")]
+)
+def test_a_law_that_fails_ends_the_run_with_the_place_the_values_and_the_last_state(key, law, tmp_path):
+    changes = {"scalars": [{"name": "q", "initial": 0, "source": 13}], "physics.viscosity.minus": 0.1}
+    with pytest.raises(SolverError, match=rf"{key} must stay positive and finite.* x = .*, y = .*, where q = 1\.04"):
+        run(coated(changes | {"physics.surface_tension": 0.3, key: law}), tmp_path)
+    results = Results(tmp_path)
+    assert status_of(tmp_path)["status"] == "failed" and (tmp_path / "checkpoint.h5").exists()
+    np.testing.assert_allclose(results.field("q"), 13 * results.diagnostics["time"][-1])
