@@ -18,6 +18,8 @@ from chns_petsc.solvers.preconditioners import block_kernels
 
 BULK_SLOPE = 2.25  # the most that the slope is at φ = ±1
 LEAST_SLOPE = -0.3  # without damping it reaches −0.75, where a coarse cell's equations may be singular
+FLOW_MOBILITY = 4.0  # in λ over the resistance to a flow of size ε. Long steps do about as well with 2 to 6
+HALF_AT = 10.0  # that mobility over α ε² at which it counts half. Short steps do better without
 CUT_SWEEPS = 4  # with solids, since coarse grids know little of cut cells
 _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 
@@ -38,24 +40,34 @@ class PhaseMultigrid(Multigrid):
         self._cells.coarsen(coarsest, _VOLUME)
         self._in_solids = None if coeffs.cut.uncut is None else volume <= block_kernels.PHASE_LEAK
         self._conductance = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
-        self._fill_conductance(self._conductance, coeffs, block_kernels.APERTURE, 1.0, coarsest)
-        self._mobilities, self._mobility = self._conductance, physics.mobility
+        block = hierarchy.levels[0].block
+        self._mesh, self._area, self._physics = block.face_mesh, block.finest**2, physics
+        block_kernels.fill_conductance(
+            self._mesh, coeffs, block_kernels.APERTURE, self._area, self._conductance.levels[0]
+        )
+        self._conductance.coarsen(coarsest)
+        self._mobilities = self._conductance
         if physics.mobility_model != "constant":
             self._mobilities = Coefficient(hierarchy, hierarchy.dim, robin_lengths)
 
-    def _fill_conductance(
-        self, conductance: Coefficient, coeffs: Coefficients, kind: int, unit: float, depth: int
-    ) -> None:
-        block = self.hierarchy.levels[0].block
-        block_kernels.fill_conductance(block.face_mesh, coeffs, kind, block.finest**2 / unit, conductance.levels[0])
-        conductance.coarsen(depth)
+    def _fill_mobilities(self, coeffs: Coefficients) -> None:
+        """The flow that μ drives smooths an interface as a further mobility would. It stands for the Schur term."""
+        physics, finest = self._physics, self._mobilities.levels[0]
+        unit = self._area / physics.mobility
+        block_kernels.fill_conductance(self._mesh, coeffs, block_kernels.MOBILITY, unit, finest)
+        if physics.flow:
+            resistance = coeffs.alpha * physics.density.mean + physics.viscosity.mean / physics.epsilon**2
+            drift = physics.capillarity / resistance
+            drift *= FLOW_MOBILITY * drift / (drift + HALF_AT * coeffs.alpha * physics.epsilon**2)
+            block_kernels.add_in_interface(self._mesh, coeffs, unit * drift, finest)
+        self._mobilities.coarsen(self.depth)
 
     def set_step(self, coeffs: Coefficients, factors: tuple[float, float, float]) -> None:
         if factors != tuple(self.factors.tolist()):
             self.factors[:] = factors
             self.choose_depth()
         if self._mobilities is not self._conductance:
-            self._fill_conductance(self._mobilities, coeffs, block_kernels.MOBILITY, self._mobility, self.depth)
+            self._fill_mobilities(coeffs)
 
     def set_slope(self, slope: Array) -> None:
         integrate_slope(self._cells.levels[0], LEAST_SLOPE, slope)

@@ -51,6 +51,20 @@ def fill_conductance(mesh: Mesh, coeffs: Coefficients, kind: int, factor: float,
 
 
 @kernel
+def add_in_interface(mesh: Mesh, coeffs: Coefficients, factor: float, conductance: Array) -> None:
+    """Add factor S / δ times (1 − c²)²."""
+    no_overlap()
+    for j in range(len(mesh.strides)):
+        along = pick(mesh.strides, j)
+        for run in mesh.runs:
+            for c in range(run.start, run.stop):
+                below = larger(1.0 - coeffs.advected[c - along] ** 2, 0.0) ** 2
+                above = larger(1.0 - coeffs.advected[c] ** 2, 0.0) ** 2
+                weight = factor * inverse_distance(mesh, j, c) ** 2 * at(coeffs.cut.face_volume, (j, c))
+                conductance[j, c] += 0.5 * weight * (below + above)
+
+
+@kernel
 def fill_inertia(mesh: Mesh, coeffs: Coefficients, i: int, mass: Array) -> None:
     no_overlap()
     for start in mesh.rows:

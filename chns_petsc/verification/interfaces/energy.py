@@ -6,7 +6,7 @@ from chns_petsc.verification.check import Request, case_file, check
 from chns_petsc.verification.findings import at_most, shown
 from chns_petsc.verification.report import Panel, Report
 
-_WATER_IN_AIR = {"density": {"plus": 1.0, "minus": 1.2e-3}, "viscosity": {"plus": 4e-3, "minus": 7e-5}}
+WATER_IN_AIR = {"density": {"plus": 1.0, "minus": 1.2e-3}, "viscosity": {"plus": 4e-3, "minus": 7e-5}}
 _OVAL = {"initial.phi": "tanh((1 - hypot(x / 1.3, 1.3 * (y - 3))) / (sqrt(2) * epsilon))"}
 _ROUGH: dict[str, dict[str, Any]] = {
     "noise": {"initial.phi": 0.1, "initial.noise": 1.0},
@@ -16,7 +16,8 @@ _ROUGH: dict[str, dict[str, Any]] = {
 _SMOOTH: dict[str, dict[str, Any]] = {
     "drops at rest": {},
     "an oval": _OVAL,
-    "an oval of water": _OVAL | {"physics": _WATER_IN_AIR},
+    "a thrown drop of water": {"physics": WATER_IN_AIR, "boundary.y": "periodic", "initial.drops.1.velocity": [0, 1]},
+    "an oval of water": _OVAL | {"physics": WATER_IN_AIR},
     "merging spheres": {"domain.coordinates": "axisymmetric", "initial.drops.0.center": [0, 3.0]},
     "a spreading drop": {"boundary.x_min": {"type": "no-slip", "contact_angle": 50}},
 }

@@ -7,6 +7,7 @@ import numpy as np
 from chns_petsc.case import Case
 from chns_petsc.verification.check import Request, Run, case_file, check
 from chns_petsc.verification.findings import at_most, shown
+from chns_petsc.verification.interfaces.energy import WATER_IN_AIR
 from chns_petsc.verification.report import Panel, Report
 
 LISTS = 10  # of the drops, in a run
@@ -70,12 +71,15 @@ def drop_count(request: Request) -> Report:
 def resting_drop(request: Request) -> Report:
     """A drop rests for 100 capillary times in few steps, each of which is quickly solved."""
     findings, work = [], {}
-    quarter = {"domain": {"size": [2, 2], "cells": [32, 32]}, "boundary.y": "free-slip"}
-    for viscosity in (0.02, 0.2, 2.0):  # which is the Ohnesorge number
-        drop = {"initial.drops": [{"center": [0, 0], "radius": 1}], "time.end": 100 * max(viscosity, 1.0)}
-        rows = request.run(case_file("two_drops", quarter | drop | {"physics.viscosity": viscosity})).rows
-        findings.append(at_most(f"Oh = {viscosity:g}: steps", rows["step"][-1], 200, ".0f"))
-        findings.append(at_most(f"Oh = {viscosity:g}: Krylov iterations", rows["krylov_iterations"].max(), 50, ".0f"))
-        findings.append(shown(f"Oh = {viscosity:g}: last speed", rows["max_speed"][-1], style=".1e"))
-        work[f"Oh = {viscosity:g}"] = rows["dt"][1:], rows["krylov_iterations"][1:]
+    quarter: dict[str, Any] = {"domain": {"size": [2, 2], "cells": [32, 32]}, "boundary.y": "free-slip"}
+    quarter |= {"initial.drops": [{"center": [0, 0], "radius": 1}]}
+    setups = {
+        f"Oh = {oh:g}": quarter | {"physics.viscosity": oh, "time.end": 100 * max(oh, 1)} for oh in (0.02, 0.2, 2)
+    }
+    for name, changes in (setups | {"water": quarter | {"physics": WATER_IN_AIR}, "unequal drops": {}}).items():
+        rows = request.run(case_file("two_drops", changes)).rows
+        findings.append(at_most(f"{name}: steps", rows["step"][-1], 200, ".0f"))
+        findings.append(at_most(f"{name}: Krylov iterations", rows["krylov_iterations"].max(), 50, ".0f"))
+        findings.append(shown(f"{name}: last speed", rows["max_speed"][-1], style=".1e"))
+        work[name] = rows["dt"][1:], rows["krylov_iterations"][1:]
     return Report(findings, [Panel("dt", "Krylov iterations", work, 50.0, source="limit", log="x")])
