@@ -21,6 +21,7 @@ GROUPS = {
     "peer": speed.peer,
     "stock": speed.stock,
     "sizes": speed.sizes,
+    "memory": speed.memory,
     "odd-sizes": speed.odd_sizes,
     "two-ranks": speed.two_ranks,
     "hard-cases": speed.hard_cases,

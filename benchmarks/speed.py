@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from grids import bubble
 from launch import Result, coalescence, measure, measure_peer
 from report import Row
 
@@ -137,6 +138,16 @@ def sizes(output: Path) -> Rows:
             axis.legend()
 
 
+def memory(output: Path) -> Rows:
+    """With the default method, whose steps adapt, and two unequal fluids."""
+    for name, case, cells in ("1024²", "rising-bubble", [1024] * 2), ("128³", "rising-bubble-3d", [128] * 3):
+        changes = {"domain.cells": cells, "domain.size": [1.0] * len(cells), "time.adaptive": True}
+        result = measure(changes, 20, case, write=True)
+        yield Row(
+            f"Peak memory above start-up, default method, {name}", result["memory"] / result["cells"], "bytes a cell"
+        )
+
+
 def odd_sizes(output: Path) -> Rows:
     grids = (200, 200), (203, 203), (250, 127)
     even, *results = side_by_side(2, *(_ours(cells, 40) for cells in ((256, 256), *grids)))
@@ -152,17 +163,15 @@ def odd_sizes(output: Path) -> Rows:
 
 
 def two_ranks(output: Path) -> Rows:
-    for cells, steps, least in (
-        ((128, 128), 200, 1.5),
-        ((32,) * 3, 40, 1.6),
-        ((512, 512), 30, 1.7),
-        ((64,) * 3, 15, 1.7),
-    ):
-        run = partial(measure, coalescence(*cells), steps, log=False)
+    uniform = ((128, 128), 200, 1.5), ((32,) * 3, 40, 1.6), ((512, 512), 30, 1.7), ((64,) * 3, 15, 1.7)
+    runs = {_size(cells): (partial(measure, coalescence(*cells), steps), least) for cells, steps, least in uniform}
+    stretched = partial(measure, bubble(2, 80, "high-resolution", size=6), 100, "rising-bubble")
+    for name, (timed, least) in (runs | {"a stretched grid of 20,000 cells": (stretched, 1.4)}).items():
+        run = partial(timed, log=False)
         one, two, apart = side_by_side(4, run, partial(run, ranks=2), partial(run, ranks=2, apart=True))
         ceiling = 2 * one["seconds"] / apart["seconds"]
         yield Row(
-            f"2 ranks against 1, {_size(cells)}",
+            f"2 ranks against 1, {name}",
             one["seconds"] / two["seconds"],
             "times faster",
             at_least=least,
@@ -172,10 +181,10 @@ def two_ranks(output: Path) -> Rows:
 
 def hard_cases(output: Path) -> Rows:
     # Matched fluids don't rise, so their drop is set moving at the bubble's speed and the solver has work to do.
-    bubble = papers_settings("rising-bubble-light") | {"time.dt": 0.005}
+    light_gas = papers_settings("rising-bubble-light") | {"time.dt": 0.005}
     swirl = ["-0.06 * sin(2*pi*x) * cos(pi*y/2)", "0.25 * cos(2*pi*x) * sin(pi*y/2)"]
-    at_rest = {**bubble, "physics.density": 1000.0, "physics.viscosity": 10.0}
-    cases = bubble, {**at_rest, "initial.velocity": swirl}, at_rest
+    at_rest = {**light_gas, "physics.density": 1000.0, "physics.viscosity": 10.0}
+    cases = light_gas, {**at_rest, "initial.velocity": swirl}, at_rest
     light, *others = side_by_side(3, *(partial(measure, case, 100, "rising-bubble-light") for case in cases))
     for name, matched in zip(("in motion", "at rest"), others, strict=True):
         counts = f"{light['krylov_iterations']:.1f} against {matched['krylov_iterations']:.1f} Krylov iterations"

@@ -63,7 +63,8 @@ def main(request: dict[str, Any]) -> None:
     if request["log"]:
         PETSc.Log.begin()
     case = Case.load(request["case"], request["overrides"])
-    case = case.replace({"time.end": (skip + steps) * case.time.dt, "time.adaptive": False})
+    is_adaptive = request["overrides"].get("time.adaptive", False)
+    case = case.replace({"time.end": (skip + steps) * case.time.dt, "time.adaptive": is_adaptive})
     # Set-up is not counted: a tiny run loads the kernels, and what it takes is the memory of start-up.
     tiny = {"domain.cells": [12] * case.domain.dim, "time.end": WARM_UP_STEPS * case.time.dt}
     slab = {"name": "slab", "shape": "0.2 - y", "contact_angle": 60}  # there is no room for a pack
