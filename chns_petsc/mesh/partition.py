@@ -13,6 +13,8 @@ THINNEST_BLOCK = 2
 # A cut across x costs more than its area says: it shortens the SIMD loops, and its ghost cells are strided.
 _CUT_COST = (2.0, 1.05, 1.0)
 
+LARGE_BOX = 200_000  # the cells of a rank from which memory counts for more than a few percent of the time
+
 
 def _factorisations(number: int, factors: int) -> Iterator[tuple[int, ...]]:
     if factors == 1:

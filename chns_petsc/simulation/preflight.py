@@ -74,7 +74,7 @@ def check_solids(case: Case, most: int) -> None:
 def check_memory(case: Case, comm: MPI.Intracomm) -> None:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     assert isinstance(node, MPI.Intracomm)
-    total = memory_needed(case)
+    total = memory_needed(case, comm.size)
     needed, free = total * node.size / comm.size, available_memory() if node.rank == 0 else math.inf
     node.Free()
     _, needed, free = comm.allreduce((free - needed, needed, free), MPI.MIN)

@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.backend.petsc_compat import DIVERGED_NOT_FINITE, give_trial_vectors, line_search, set_gcr_restart
+from chns_petsc.mesh.partition import LARGE_BOX
 from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.solvers.assembly import AssembledJacobian
 from chns_petsc.solvers.options import SolverOptions
@@ -17,8 +18,7 @@ from chns_petsc.solvers.tree import PreconditionerTree
 
 # Most solves end within a few iterations, and a short restart then costs none and halves the memory of a run.
 SHORT_RESTART, LONG_RESTART = 3, 30
-# The cells of a rank from which memory counts for more than 4% of the time. GCR(2) holds 5 vectors, and FGMRES(3) 12.
-LARGE_BOX, LEAN_RESTART = 200_000, 2
+LEAN_RESTART = 2  # of GCR, on large boxes. It holds 5 vectors where FGMRES holds 12, and takes 4% longer
 LONG_SOLVE, SHORT_SOLVE = 10, 5  # Krylov iterations at which the effort is raised, and lowered again
 # Far above the capillary limit, what the flow's preconditioner leaves is amplified, and restarts stall.
 STALLED_SOLVE, NESTED_SOLVE = 2 * LONG_RESTART, 6  # Krylov iterations at which nesting begins and ends
