@@ -10,9 +10,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from PIL import Image
+from scipy.interpolate import RectBivariateSpline
 from skimage.measure import marching_cubes
 
 from chns_petsc import Results
@@ -50,6 +52,17 @@ VIEWS = {
     "spinodal": ("", [0.3, 0.8, 2]),
     "spinodal-3d": ("", [0.4, 1]),
     "pfhub-1b": ("", [30, 1000, 10000]),
+    "thermocapillary-drop": ("x", [0, 2, 5, 12]),
+    "surfactant-bubble": ("x", [0, 0.005, 0.015, 0.15]),
+    "oxygen-bubble": ("x", [0.004, 0.008, 0.014, 0.02]),
+    "gel-bubble": ("x", [0.05, 0.15, 0.3, 1]),
+}
+# Close-ups of a bubble on the axis: the field in colour, and their reach sideways, down and up, in radii.
+COLOURED = {
+    "thermocapillary-drop": ("T", 2.2, 3.5, 2.5),
+    "surfactant-bubble": ("Gamma", 1.8, 3, 1.8),
+    "oxygen-bubble": ("O2", 1.8, 5, 1.5),
+    "gel-bubble": ("speed", 3, 3.5, 3.5),
 }
 STRIP = {"dripping-tap": 0.45, "jet-breakup": 0.004, "taylor-bubble": 0.35, "emulsion": 5, "drainage": 0.065}
 FLAT = {"capillary-wave": 0.04}  # only this part of the height is shown, around the middle
@@ -111,6 +124,45 @@ def draw_space(axes, results, time):
     axes.view_init(18, -60)
 
 
+def draw_coloured(path, results, times):
+    """The thin lines are isotherms, or the streamlines that the bubble sees."""
+    (name, side, below, above), (drop,) = COLOURED[results.case.name], results.case.initial.drops
+    x = np.linspace(-side, side, 240) * drop.radius
+    y = np.linspace(-below, above, 360) * drop.radius + drop.center[1]
+
+    def seen(values):
+        spline = RectBivariateSpline(*results.coordinates()[::-1], values, kx=1, ky=1)
+        return spline.ev(*np.meshgrid(y, abs(x), indexing="ij"))
+
+    def shown(time):
+        return (
+            np.linalg.norm(results.velocity(time=time), axis=-1) if name == "speed" else results.field(name, time=time)
+        )
+
+    fields = [seen(shown(time)) for time in times]
+    scale = PowerNorm(0.4 if name == "speed" else 1, np.min(fields), np.max(fields))
+    figure = Figure((len(times) * HEIGHT * 2 * side / (below + above) + 1.0, HEIGHT + 0.3), layout="constrained")
+    for axes, time, values in zip(figure.subplots(1, len(times)), times, fields, strict=True):
+        phi, (u, v, _) = seen(results.field("phi", time=time)), np.moveaxis(results.velocity(time=time), -1, 0)
+        if name == "Gamma":
+            values = np.where(abs(phi) < 0.98, values, np.nan)
+            rise = np.interp(time, results.diagnostics["time"], results.diagnostics["frame_velocity_y"])
+            if time:
+                axes.streamplot(x, y, np.sign(x) * seen(u), seen(v) - rise, 0.8, 0.4, "0.5", arrowstyle="-", zorder=0)
+        else:
+            axes.contour(x, y, phi, [0], colors="black", linewidths=0.8)
+        if name == "T":
+            axes.contour(x, y, values, np.arange(0.25, 60, 0.5), colors="0.3", linewidths=0.3)
+        colours = {"T": "RdYlBu_r", "Gamma": "plasma"}.get(name, "Blues")
+        image = axes.imshow(values, colours, scale, origin="lower", extent=(x[0], x[-1], y[0], y[-1]))
+        axes.set_title(f"t = {time:.5g}", fontsize=8)
+        axes.set_axis_off()
+    bar = figure.colorbar(image, ax=figure.axes, aspect=30, shrink=0.85, format="%.3g")
+    bar.set_label(name, fontsize=8)
+    bar.ax.tick_params(labelsize=7)
+    save(figure, path)
+
+
 def draw(path, panels):
     """A row of panels, each given by a run, a time and a title."""
     widths = [size[0] / size[1] if len(size := whole_size(results)) == 2 else 1.0 for results, _, _ in panels]
@@ -124,6 +176,10 @@ def draw(path, panels):
         (draw_space if is_3d else draw_plane)(axes, results, time)
         axes.set_title(title, fontsize=8)
         axes.set_axis_off()
+    save(figure, path)
+
+
+def save(figure, path):
     figure.savefig(buffer := io.BytesIO(), dpi=220)
     Image.open(buffer).convert("RGB").reduce(2).quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
@@ -140,6 +196,9 @@ def main(arguments=None):
         subprocess.run([sys.executable, "-m", "chns_petsc", "run", name, "--resume", "--output", folder], check=True)
         results = Results(folder)
         times = [results.times[abs(results.times - time).argmin()] for time in VIEWS[name][1]]
+        if name in COLOURED:
+            draw_coloured(options.pictures / f"{name}.png", results, times)
+            continue
         draw(options.pictures / f"{name}.png", [(results, time, f"t = {time:.5g}") for time in times])
     if set(STRIP) <= set(options.names):
         panels = [(Results(options.runs / name), time, name.replace("-", "-\n")) for name, time in STRIP.items()]

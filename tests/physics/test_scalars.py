@@ -85,7 +85,7 @@ def test_they_follow_a_source_on_the_interface():
 
 def test_a_run_is_not_steady_while_its_scalar_changes():
     scalar = {"diffusivity": 1, "boundary": {"y_min": {"value": 1}}}
-    (rows,) = finish(at_rest(scalar, time__steady_tolerance=1e-3, initial__phi=-1))
+    (rows,) = finish(at_rest(scalar, time__steady_tolerance=1e-3, time__dt_max=0.5, initial__phi=-1))
     assert rows["time"][-1] < 30 and rows["q_min"][-1] == pytest.approx(1, abs=1e-3)
 
 

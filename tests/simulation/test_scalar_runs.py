@@ -61,7 +61,7 @@ def test_the_sample_resumes_on_three_ranks_with_its_own_options(stored, tmp_path
 def test_a_scalar_may_join_a_run_but_not_leave_its_frames(tmp_path):
     run(oval({"time.end": 0.02}), tmp_path / "joined")
     case = oval({"time.end": 0.04, "scalars": [{"name": "q", "initial": 2}]})
-    with pytest.raises(InputError, match="scalars.q"):
+    with pytest.raises(InputError, match=r"scalars\.q"):
         run(case, tmp_path / "joined", resume=True)
     run(case, tmp_path / "joined", resume=True, allow_change=True)
     assert Results(tmp_path / "joined").diagnostics["q_total"][-1] == pytest.approx(2 * 1.5 * 1.1)
