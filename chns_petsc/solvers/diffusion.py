@@ -21,7 +21,7 @@ from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.preconditioners.block_kernels import PHASE_LEAK
 from chns_petsc.solvers.system import read
 
-TOLERANCE = 0.01  # of the step's own, in the range of the scalar
+TOLERANCE = 0.1  # of the step's own, in the range of the scalar
 ROUNDOFF = 1e-13
 STIFFNESS = 0.01  # the part of its conductances by which a row is scaled, beside its diagonal
 RESTART, MOST_ITERATIONS = 20, 300
@@ -40,12 +40,22 @@ def _fill_level(mesh: Mesh, conductivity: Any, local: Array, factor: float, cond
 
 
 @kernel
-def _scale_rows(mesh: Mesh, diagonal: Array, conductance: Array, unit: float, out: Array) -> None:
+def _scale_rows(mesh: Mesh, diagonal: Array, conductance: Array, unit: float, least: float, out: Array) -> None:
     """What a row is divided by, which makes its residual an error in q whatever the capacity."""
     no_overlap()
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            out[c] = diagonal[c] + unit * STIFFNESS * conductance_sum(mesh, conductance, c)
+            out[c] = larger(diagonal[c] + unit * STIFFNESS * conductance_sum(mesh, conductance, c), least)
+
+
+@kernel
+def _unscale(mesh: Mesh, residual: Array, scales: Array, factor: float, out: Array) -> None:
+    """From a vector of the KSP to the right-hand side of the cycle."""
+    no_overlap()
+    for row in range(np.uint64(mesh.rows.size)):
+        start, first = mesh.rows[row], row * mesh.width
+        for k in range(mesh.width):
+            out[0, start + k] = factor * scales[start + k] * residual[first + k]
 
 
 @kernel
@@ -101,6 +111,7 @@ class DiffusionSolver:
         self._rhs, self._fill_ghosts = hierarchy.levels[0].rhs[1], mirroring_halo(grid, 1, depth=1)
         self._views = [block.owned(it) for it in (self._x[0], self._image, self._scales, self._rhs[0])]
         self._apply, self._imbalance = bind(apply_diffusion, block.mesh), bind(_imbalance, block.mesh)
+        self._unscale = bind(_unscale, block.mesh)
         self._scale_rows, self._event = bind(_scale_rows, block.mesh), PETSc.Log.Event(f"CHNSSolve_{name}")
         # The cycle passes over the depths of solids. Their cells have no neighbours, and are solved for one by one.
         cuts, cells = grid.geometry.solids, block.indices(block.lines())
@@ -134,9 +145,8 @@ class DiffusionSolver:
         np.divide(image, scales, out=out.reshape(owned.shape))
 
     def _precondition(self, residual: Array, out: Array) -> None:
-        _, image, scales, rhs = self._views
-        np.multiply(residual.reshape(rhs.shape), scales, out=image)
-        np.multiply(image, 1.0 / self._equation.unit, out=rhs, casting="same_kind")
+        rhs = self._views[-1]
+        self._unscale(residual, self._scales, 1.0 / self._equation.unit, self._rhs)
         out.reshape(rhs.shape)[...] = self._grid.block.owned(self._cycle.program(self._rhs)()[0])
         out[self._buried] = 0.0
 
@@ -157,7 +167,9 @@ class DiffusionSolver:
     def _iterate(self, equation: DiffusionEquation, x: Array) -> str | None:
         block, ksp, (_, image, scales, _) = self._grid.block, self.ksp, self._views
         self._cycle.set_up(block.face_mesh, equation)
-        self._scale_rows(self._diagonal, self._cycle.conductance.levels[0], equation.unit, self._scales)
+        self._scale_rows(
+            self._diagonal, self._cycle.conductance.levels[0], equation.unit, equation.least_scale, self._scales
+        )
         x[0, self._buried_cells] = equation.rhs[self._buried_cells] / self._diagonal[self._buried_cells]
         self._fill_ghosts(x)
         self._apply(equation.conductivity, self._diagonal, x, self._image)

@@ -42,6 +42,7 @@ class DiffusionEquation:
     rhs: Array
     sides: Sequence[SideLink] = ()
     unit: float = 1.0  # of `local`
+    least_scale: float = 0.0  # of a row. A cell that holds less need not be solved for as well
     diffusion_number: float = 0.0  # the largest κ τ / h²
     size: float = 0.0  # of the differences in q
     magnitude: float = 0.0  # of q

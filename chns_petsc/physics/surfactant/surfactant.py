@@ -129,7 +129,8 @@ class Surfactant(TransportedScalar):
 
             cells = self._cells[new[FRACTION, self._cells] > 0.0] if self._given.source else self._cells[:0]
             gain = self._add_source(step, cells, self._span * self._volumes[cells] * new[FRACTION, cells])
-            np.copyto(new[VALUE], now[SHOWN], where=self._reach > 0.0)
+            # The field is smoothed, which a loose solve would keep a trace of. So it is the guess only in the tails.
+            np.copyto(new[VALUE], now[SHOWN], where=(self._reach > 0.0) & (now[FRACTION] < 0.1 * MIDDLE))
             self._solve(step, new[VALUE], cells)
             self._input += step.dt * gain(new[VALUE])
             self._show(new)
@@ -149,6 +150,7 @@ class Surfactant(TransportedScalar):
         self._to_faces(tensor.mobility)
         tensor.mobility.put(self._in_sides, 0.0)
         equation.unit, equation.diffusion_number = self._span / step.dt, sum(rates) * step.dt / block.finest**2
+        equation.least_scale = MIDDLE * equation.unit
 
     def measure(self, step: Step, budget: Budget) -> None:
         super().measure(step, budget)
