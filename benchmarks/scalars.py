@@ -23,8 +23,10 @@ BUBBLES = {"2D": ("rising-bubble", [64, 256], 0.005, 150), "3D": ("rising-bubble
 # Each spans four orders of magnitude in the cavity.
 VISCOSITIES = {
     "the position": "10^(4 * y - 3)",
-    "the shear rate": "0.01 + 100 / hypot(1, shear_rate / 0.001)",
+    "the shear rate": "0.005 + 100 / hypot(1, shear_rate / 0.001)",
 }
+# The lid slows towards its corners, whose singularity would add iterations on each finer grid, at any viscosity.
+CAVITY = {"boundary.y_max.velocity": ["sin(pi * x)^2", 0], "time.steady_tolerance": None}
 
 
 def costs(output: Path) -> Iterator[Row]:
@@ -47,7 +49,7 @@ def costs(output: Path) -> Iterator[Row]:
 def iterations(output: Path) -> Iterator[Row]:
     for name, law in VISCOSITIES.items():
         grids = ({"domain.cells": [n, n], "time.dt": 0.5 / n, "physics.viscosity": law} for n in (32, 64, 128, 256))
-        changes = (it | {"time.steady_tolerance": None} for it in grids)
+        changes = (it | CAVITY for it in grids)
         counts = [measure(it, 30, "cavity", log=False)["krylov_iterations"] for it in changes]
         label, detail = (
             f"Krylov iterations a step, η varies by 1e4 with {name}",

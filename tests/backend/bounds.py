@@ -51,6 +51,15 @@ FOLLOWED = {
     "solids": [{"name": "wall", "shape": "x - 1.3"}],
 }
 DEEP = {"domain.size": [6.1, 3.3], "domain.cells": [61, 33], "solids": [{"name": "core", "shape": "2.2 - abs(x - 3)"}]}
+SCALARS = {
+    "scalars": [
+        {"name": "c", "initial": "x", "capacity": {"plus": 2, "minus": 1}, "diffusivity": 0.1},
+        {"name": "Gamma", "on": "interface", "initial": 0.1, "exchange": {"with": "c", "rate": "c - Gamma"}},
+    ],
+    "scalars.c.boundary": {"y_min": {"value": 0}, "rod": {"value": 1}},
+    "physics.surface_tension": "1 - 0.1 * (c + Gamma)",
+    "physics.viscosity.minus": "0.1 + 0.2 / (1 + shear_rate)",
+}
 KINDS = {
     "the paper's problem": lambda: [
         box(2, PAPER),
@@ -62,7 +71,7 @@ KINDS = {
     "a box in 3D": lambda: [box(3, PAPER, UNEQUAL, wetting(3)), box(3, PAPER, UNEQUAL, {"solver.preset": "direct"})],
     "two ghost layers": lambda: [box(2, PAPER, SOLIDS, stream(2), {"boundary.x_max": {"type": "pressure"}})],
     "about an axis": lambda: [
-        box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2)),
+        box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2), SCALARS),
         box(2, BEST, AXIS, SOLIDS, wetting(2), stream(2, "pressure"), {"boundary.x_max": {"type": "pressure"}}),
     ],
     "a box that follows": lambda: [box(2, BEST, FOLLOWED)],
