@@ -31,8 +31,9 @@ def run_header(case: Case, ranks: int, folder: Path | None, contents: Sequence[s
         steps = f"automatic steps from dt = {time.dt:g}"
     kind = "axisymmetric " * case.domain.axisymmetric
     until = f"t = {time.end:g}" if case.last_time < math.inf else "the last stage"
+    memory = size_text(memory_needed(case, ranks))
     lines = [
-        f"Case {case.name}: {by(cells)} {kind}cells on {layout}; about {size_text(memory_needed(case, ranks))} of memory",
+        f"Case {case.name}: {by(cells)} {kind}cells on {layout}; about {memory} of memory",
         *describe_stretching(case.domain),
         f"To {until} with {steps}; scheme {case.scheme.type}, solver {case.solver.preset}",
         *_following(case),
