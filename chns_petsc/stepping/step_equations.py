@@ -19,6 +19,7 @@ from chns_petsc.physics.cahn_hilliard.mobility import Mobility
 from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.physics.forcing import GivenForcing, Sources
 from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
+from chns_petsc.physics.gravity.profile_weight import ProfileWeight
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.mass_defect import MassDefect
@@ -40,7 +41,7 @@ from chns_petsc.solvers.system import System
 
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
     """In the order in which each hook calls them. A case pays only for those that it has."""
-    mobility = Mobility(case, grid)
+    mobility, is_steep = Mobility(case, grid), case.physics.has_steep_density(case.scheme)
     advection = Advection(case, grid, mobility)
     yield from (advection, mobility, Momentum(case, grid, advection.coefficients["mix"]), cahn_hilliard)
     walls = wetted_walls(case, grid)
@@ -52,7 +53,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if case.scheme.volume_correction:
         yield from (VolumeCorrection(case, grid), *([TailFlux(case, grid)] if grid.flow else ()))
     if nonzero(case.physics.gravity):
-        yield Gravity(case, grid)
+        yield from (Gravity(case, grid), *([ProfileWeight(grid)] if is_steep else ()))
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:
         yield GravityPotential(grid)
     if case.frame.axes:
@@ -60,7 +61,7 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if sources.velocity or sources.phi:
         yield GivenForcing(grid, sources)
     yield BoundaryTerms(case, grid)
-    if case.physics.has_steep_density(case.scheme):
+    if is_steep:
         yield MassDefect(grid)
 
 

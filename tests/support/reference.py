@@ -218,10 +218,10 @@ class Reference:
             "energy_discrete": self.energy(new, now),
             "energy_respacing": self.energy(now, before) - last_energy,
         }
+        equations = self._equations(new, now, before, star, c, tau)
         self.levels.append(new)
         self.previous, self.star = now, star
         self._steer((3 * phi + 2 * now.phi - before.phi) / 4, dt)
-        equations = self._equations(new, now, before, star, c, tau)
         self.lines.learn((3 * phi - now.phi) / 2, (3 * now.phi - before.phi) / 2)
         return equations, columns
 
@@ -338,6 +338,19 @@ class Reference:
             forces.append(np.clip(force, -most, most))
         return forces
 
+    def _profile_weight(self, now, before, c, tau):
+        forces = []
+        for i, gravity in enumerate(self.physics.gravity[: len(now.u)]):
+            rho, force = self._density(c, i), 0 * now.u[i]
+            if self.is_steep and gravity and len(self.levels) > 1:
+                mass = part(rho * self.mesh.volume(i), i, 0, -1)
+                acceleration = np.average(part(now.u[i] - before.u[i], i, 0, -1), weights=mass) / tau
+                force = (
+                    self.physics.density.half_jump * extra.missed_heaviness(self.mesh, c, i) * (gravity - acceleration)
+                )
+            forces.append(force)
+        return forces
+
     def _common_share(self, u, i):
         share = np.ones_like(u)
         for j in self.mesh.axes:
@@ -421,6 +434,7 @@ class Reference:
                 mesh.gradient(new.p)[i],
                 physics.capillarity * self._carried(c, i) * mesh.gradient(new.mu)[i],
                 -self._weight(c, i),
+                -self._profile_weight(now, before, c, tau)[i],
                 -self._correction_force(c, star)[i],
                 -self._defect_force(now, before, star, c, tau)[i],
                 -self._force(i, new.time),
@@ -441,6 +455,7 @@ class Reference:
         correction += tau * mesh.dot(self._correction_force(c, star), new.u)
         correction += tau * mesh.dot(self._defect_force(now, before, star, c, tau), new.u)
         correction += tau * physics.capillarity * mesh.dot(self._tail_flux(star), mesh.gradient(new.mu))
+        power += mesh.dot(self._profile_weight(now, before, c, tau), new.u)
         friction = physics.capillarity * self.lines.potential(a, b)
         dissipation += (of_lines := mesh.integral(friction * self.lines.rate(a, b)))
         power += mesh.integral(friction * self.lines.sliding)

@@ -188,3 +188,12 @@ def tail_flux(mesh, physics, phi, u):
         for end, side in zip([0, -1], ends, strict=True):
             np.moveaxis(flux, -1 - axis, 0)[end] *= side.type != "no-slip"
     return [mesh.off_walls(mesh.on_faces(factor * flux[i], i), i) for i in mesh.axes]
+
+
+def missed_heaviness(mesh, c, axis):
+    """By Gauss's quadrature along the tanh through each face's two cells."""
+    xi = np.arctanh(mesh.padded(np.clip(c, -0.999, 0.999), axis))
+    low, high = np.delete(xi, -1, -1 - axis), np.delete(xi, 0, -1 - axis)
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    along = 1.5 * smooth_step(np.tanh((low + high)[..., None] / 2 + (high - low)[..., None] / 2 * nodes)) @ weights / 2
+    return along - 0.75 * (smooth_step(np.tanh(low)) + smooth_step(np.tanh(high)))

@@ -16,6 +16,7 @@ from chns_petsc.mesh.block import Block
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.boundary_conditions.open_sides import SATURATED, PressureSide
 from chns_petsc.physics.coefficients import Coefficients
+from chns_petsc.physics.gravity.weight import PURE, missed_heaviness
 from chns_petsc.physics.volume_correction.multiplier import smooth_step
 from chns_petsc.schema.formula import sample
 from chns_petsc.schema.imposed import gravity_at
@@ -159,8 +160,9 @@ class Hydrostatics:
         pull = (c[here] - face) * mu[here] + (face - c[below]) * mu[below]
         pull += 0.5 * (beta[here] + beta[below]) * (smooth_step(c[here]) - smooth_step(c[below]))
         if not self.is_potential:
+            missed = coeffs.steepness and missed_heaviness(*(c[it].clip(-PURE, PURE) for it in (below, here)))
             c = coeffs.heaviness
-            face = 0.5 * (c[here] + c[below])
+            face = 0.5 * (c[here] + c[below]) + missed
         weight = coeffs.density_jump * gravity[axis]
         fields = (
             weight * self._block.distances(axis, here) * face + coeffs.capillarity * pull,

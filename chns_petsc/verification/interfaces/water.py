@@ -66,6 +66,20 @@ def drop(request: Request) -> Report:
     return Report(findings, [Panel("time", "elongation", curves, exact)])
 
 
+@check("tilted-tank", "5 s")
+def tilted_tank(request: Request) -> Report:
+    """Water rests under air, though its surface is slanted to the grid."""
+    findings, curves = [], {}
+    for tilt in (20,) if request.small else (6, 20, 45):
+        case = case_file("tilted_tank", {"time.end": 0.4} if request.small else {}, tilt=tilt)
+        rows, unit = request.run(case).rows, math.sqrt(9.81 * case.domain.finest)
+        name, speed = f"{tilt} degrees: largest speed over √(g h)", rows["max_speed"].max() / unit
+        remark = "in the air beside a contact line, which has a current of its own"
+        findings.append(at_most(name, speed, 0.25, ".2f") if tilt < 45 else shown(name, speed, remark, ".2f"))
+        curves[f"{tilt} degrees"] = rows["time"], rows["max_speed"]
+    return Report(findings, [Panel("time", "largest speed", curves)])
+
+
 @check("slanted-stream", "3 s")
 def slanted_stream(request: Request) -> Report:
     """A dense drop leaves a slanted uniform stream as it is."""
