@@ -21,7 +21,7 @@ from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.preconditioners.block_kernels import PHASE_LEAK
 from chns_petsc.solvers.system import read
 
-TOLERANCE = 0.1  # of the step's own, in the range of the scalar
+TOLERANCE = 0.01  # of the step's own, in the range of the scalar
 ROUNDOFF = 1e-13
 STIFFNESS = 0.01  # the part of its conductances by which a row is scaled, beside its diagonal
 RESTART, MOST_ITERATIONS = 20, 300

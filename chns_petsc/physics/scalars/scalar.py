@@ -76,6 +76,7 @@ class TransportedScalar(Process):
     solve: Solve  # which the stepper supplies
     stored: Array | None = None  # an owned block to start from, in place of the formula wherever it is not NaN
     _least_fraction = -1.0  # of the cells whose values count
+    _looseness = 1.0  # of its solves
 
     def __init__(self, case: Case, grid: Grid, scalar: Scalar) -> None:
         self.name, self._given, self._grid = scalar.name, scalar, grid
@@ -180,7 +181,7 @@ class TransportedScalar(Process):
     def _solve(self, step: Step, values: Array, cells: Array) -> None:
         """Improve a guess. `cells` are those in which the source acts."""
         equation, books = self._equation, self.books
-        equation.size, equation.magnitude = books.most - books.least, self.magnitude
+        equation.size, equation.magnitude = self._looseness * (books.most - books.least), self.magnitude
         if (failure := self.solve(equation, values[None])) is None:
             return
         if source := self._given.source:

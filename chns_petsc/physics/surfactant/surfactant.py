@@ -40,6 +40,7 @@ class Surfactant(TransportedScalar):
     """a is δ in its unit. The field is the mean of Γ over the interface nearby, and zero where there is none."""
 
     _least_fraction = MIDDLE
+    _looseness = 10.0  # its steps are of first order, so their own error is larger
 
     def __init__(
         self, case: Case, grid: Grid, scalar: Scalar, flow: CarryingFlow, bulk: Mapping[str, BulkScalar]

@@ -43,7 +43,7 @@ def diffusion(request: Request) -> Report:
     return Report(findings, [Panel("angle", "Gamma", {"ours": (angle, ours)}, (angle, 1 + mode / math.e))])
 
 
-@check("surfactant-dilution", "10 s", "cells in the radius")
+@check("surfactant-dilution", "2 s", "cells in the radius")
 def dilution(request: Request) -> Report:
     """A surfactant that doesn't diffuse is diluted as a flow stretches a drop without tension into a spheroid."""
     end = 0.2 if request.small else 0.5
@@ -98,7 +98,7 @@ def speed_in_tube(ratio: float, radius: float) -> float:
     return 2 / 3 * (1 + ratio) / (2 + 3 * ratio) * wall
 
 
-@check("levich", "30 s", "cells in the radius")
+@check("levich", "10 s", "cells in the radius")
 def levich(request: Request) -> Report:
     """A surfactant slows a rising drop as Levich found, from a clean drop's speed to nearly a solid sphere's."""
     findings, curves, expected = [], {}, []
@@ -113,7 +113,7 @@ def levich(request: Request) -> Report:
     return Report(findings, [Panel("time", "speed", curves, *expected)])
 
 
-@check("surfactant-extension", "30 s", "cells in the radius")
+@check("surfactant-extension", "4 s", "cells in the radius")
 def extension(request: Request) -> Report:
     """A surfactant raises the deformation of a drop in an extensional flow."""
     findings, curves, expected, rate, ratio, diffusivity = [], {}, [], 0.01, 0.1, 0.1

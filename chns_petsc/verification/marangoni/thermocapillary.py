@@ -19,7 +19,7 @@ def mean_speed(run: Run) -> float:
     return float(way / (time[-1] - np.interp(height[-1] - way, height, time)))
 
 
-@check("migration", "30 s", "cells in the radius")
+@check("migration", "10 s", "cells in the radius")
 def migration(request: Request) -> Report:
     """A drop migrates at the speed of Young, Goldstein and Block."""
     findings, curves = [], {}
@@ -46,7 +46,7 @@ def _sliding_speed(conductivity: float) -> float:
     return 4 * 5e-4 / 0.2 * ratio / ((conductivity + 1) * math.cosh(depth))
 
 
-@check("two-layers", "10 s", "cells in a layer")
+@check("two-layers", "2 s", "cells in a layer")
 def two_layers(request: Request) -> Report:
     """Thermocapillary convection in the two layers of Pendse and Esmaeeli."""
     findings, curves, expected = [], {}, []

@@ -26,7 +26,7 @@ def profile(stress: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.nda
     return np.asarray(np.interp(abs(x), places, rises[-1] - rises))
 
 
-@check("rheology", "20 s", "cells across")
+@check("rheology", "3 s", "cells across")
 def ducts(request: Request) -> Report:
     """Power-law, Carreau and Bingham fluids in a channel and a pipe."""
     findings, curves, expected = [], {}, []

@@ -7,7 +7,7 @@ from chns_petsc.verification.report import Panel, Report
 NUSSELT = {1e3: 1.118, 1e5: 4.519}  # by Rayleigh number
 
 
-@check("heated-cavity", "20 s", "cells across")
+@check("heated-cavity", "4 s", "cells across")
 def cavity(request: Request) -> Report:
     """The Nusselt number of de Vahl Davis's heated cavity."""
     rayleigh = 1e3 if request.small else 1e5

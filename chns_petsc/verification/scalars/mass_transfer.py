@@ -35,7 +35,7 @@ def sharp_sherwood(peclet: float, ratio: float, shells: int = 400, sectors: int 
     return float(radial[0] @ (1 - values[:sectors]))
 
 
-@check("bubble-mass-transfer", "1 min", "cells in the radius")
+@check("bubble-mass-transfer", "40 s", "cells in the radius")
 def mass_transfer(request: Request) -> Report:
     """A gas leaves a rising bubble at Pe = 1,000, as the boundary-layer law has it."""
     peclet, ratio = 100.0 if request.small else 1000.0, 0.01

@@ -21,7 +21,7 @@ def remaining(time: float, ratio: float, nodes: int = 24) -> float:
     return float(radius / nodes * np.sum(np.exp(s * time) * mean * weights).real)
 
 
-@check("solute-sphere", "20 s", "cells in the radius")
+@check("solute-sphere", "4 s", "cells in the radius")
 def sphere(request: Request) -> Report:
     """A solute leaves a sphere, at solubility ratios of 0.03 and 30."""
     findings, curves, expected = [], {}, []

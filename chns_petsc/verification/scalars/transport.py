@@ -13,7 +13,7 @@ from chns_petsc.verification.solutions import sampler, t, x, y
 CAPACITY, DIFFUSIVITY = 2.0, 0.02
 
 
-@check("scalar-order", "5 s", "cells across", (2, 6))
+@check("scalar-order", "4 s", "cells across", (2, 6))
 def order(request: Request) -> Report:
     """A manufactured solution for a scalar in a flow, with a value on one wall and a flux through the other."""
     exact = exp(-t / 2) * sin(pi * x - 3 * t) * cos(2 * y + 1) + y**2
@@ -37,7 +37,7 @@ def order(request: Request) -> Report:
     return Report(findings, [study.panel(2)], study.table(), study.text("root mean square error, with dt = h"))
 
 
-@check("scalar-uniform", "5 s", "cells in the radius")
+@check("scalar-uniform", "2 s", "cells in the radius")
 def uniform(request: Request) -> Report:
     """A uniform scalar stays uniform in a moving drop, with capacities 1,000 apart."""
     case = case_file("carried_drop", {"time.end": 0.5} if request.small else {}, n=request.size(12, 8))
@@ -55,7 +55,7 @@ def uniform(request: Request) -> Report:
     )
 
 
-@check("scalar-patch", "3 s")
+@check("scalar-patch", "1 s")
 def patch(request: Request) -> Report:
     """A sharp patch at a cell Péclet number of 100 makes no new extremes, at short steps and long."""
     findings, curves = [], {}
