@@ -21,6 +21,10 @@ MOBILITY_FACTOR = {"anisotropic": 20.0, "degenerate": 20.0, "constant": 4.0}  # 
 SURFACE_VISCOSITY = 0.01  # σ ε² / M over η L, which an anisotropic M is raised to reach
 LONGEST_SCALE = 20.0  # of that L, in ε, so that the error goes on falling as the grid is refined
 LARGEST_BOOST = 20.0  # of that M. More slows the solver, and gains nothing on a coarse grid
+COARSE_SCALE, FINE_GAIN = (
+    10.0,
+    4.0,
+)  # above this L / ε, both of those limits tighten in proportion, by up to this factor
 SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
 NOMINAL_CAPILLARY_SPEED = 0.1  # in a single-phase flow, over the flow's speed
@@ -56,9 +60,10 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     mobility = MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
     if physics.mobility_model != "anisotropic":
         return {"physics.mobility": mobility}
-    length = min(typical_length(domain, initial), LONGEST_SCALE * physics.epsilon)
-    resistance = SURFACE_VISCOSITY * max(physics.viscosity) * length
-    boost = min(max(physics.surface_tension * physics.epsilon**2 / (resistance * mobility), 1.0), LARGEST_BOOST)
+    scale = typical_length(domain, initial) / physics.epsilon
+    gain = min(max(scale / COARSE_SCALE, 1.0), FINE_GAIN)
+    resistance = SURFACE_VISCOSITY * max(physics.viscosity) * min(scale, LONGEST_SCALE)
+    boost = max(gain * min(physics.surface_tension * physics.epsilon / (resistance * mobility), LARGEST_BOOST), 1.0)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
     return {"physics.mobility": boost * mobility} | {key: value / boost for key, value in fractions.items()}
 
