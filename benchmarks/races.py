@@ -65,7 +65,7 @@ RACES = {
     "A planar water drop": Race("oscillating-drop", {"domain.cells": [32, 32], **_SWING}, _water_drop, (16, 1.3)),
     "The 3D bubble": Race("rising-bubble-3d", {"domain.cells": [16, 16, 64]}, _rise(SPHERE, "z"), (0.5, 0.5)),
     "Hysing's case 1, coarse": Race("rising-bubble-auto", {"domain.cells": [40, 160]}, _rise(HEAVY, "y"), (0.2, 0.2)),
-    "Hysing's case 1, fine": Race("rising-bubble-auto", {"domain.cells": [64, 256]}, _rise(HEAVY, "y"), (0.1, 0.1)),
+    "Hysing's case 1, fine": Race("rising-bubble-auto", {"domain.cells": [56, 224]}, _rise(HEAVY, "y"), (0.1, 0.1)),
 }
 
 
