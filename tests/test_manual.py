@@ -194,6 +194,18 @@ def test_the_examples_of_wetting(type_commands):
     assert run_command.main(["drainage.toml", "--set", "parameters.n=8", "--dry-run"], []) == 0
 
 
+def test_the_examples_of_scalars():
+    drop, *parts = map(tomllib.loads, blocks("scalars.md", "toml"))
+    drop |= {"domain": {"size": [4, 6], "cells": [12, 18]}, "time": {"dt": 0.01, "end": 0.02}}
+    names = ["K", "n", "creep", "eta_fast", "eta_rest", "relaxation", "yield_stress", "activation", "T0"]
+    laws = re.findall(r'^\| [\w -]+ \| `"(.*)"` \|$', text_of("scalars.md"), re.MULTILINE)
+    assert len(laws) == 5
+    values = dict(zip(names, np.linspace(0.2, 1, 9).tolist(), strict=True))
+    parts += [{"parameters": values, "physics": drop["physics"] | {"viscosity": law}} for law in laws]
+    for part in ({"physics": drop["physics"]}, *parts):
+        assert_it_runs(Case.from_dict(drop | {"physics": {"viscosity": 0.1, "surface_tension": 1}} | part))
+
+
 def test_the_examples_of_permeability(type_commands):
     np.savez("berea.npz", pore=np.ones((8, 8, 4), dtype=bool).cumsum(axis=0) > 4)
     Path("posts.toml").write_text(*blocks("permeability.md", "toml"), encoding="utf-8")

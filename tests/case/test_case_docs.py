@@ -14,6 +14,7 @@ from chns_petsc.schema.operations import FUNCTIONS
 from chns_petsc.schema.petsc_options import MAX_OPTIONS_LENGTH
 from chns_petsc.schema.sections import DOTTED_KEYS, SECTIONS, TOP_KEYS
 from chns_petsc.schema.sections.box import BoundaryCondition
+from chns_petsc.schema.sections.scalars import Scalar
 from chns_petsc.schema.sections.solids import Solid
 from chns_petsc.schema.table import Table
 
@@ -37,13 +38,19 @@ def code(cell):
 
 
 def test_every_key_and_no_other():
-    top = set(TOP_KEYS) - {"parameters", "solids", *SECTIONS}
+    top = set(TOP_KEYS) - {"parameters", "solids", "scalars", *SECTIONS}
     assert {key for row in rows("Key") for key in code(row[0])} == {*DOTTED_KEYS, *top}
     assert tuple(code(row[0])[0] for row in rows("In a side's table")) == tuple(BoundaryCondition.declared)
     stated = {code(row[0])[0]: row[2] for row in rows("In a solid's table")}
     stated |= {code(row[0])[0]: row[2] for row in rows("Key of an image", IMAGES)}
     assert set(stated) == set(Solid.declared)
     assert all(stated[key].startswith(declaration.help) for key, declaration in Solid.declared.items())
+
+
+def test_every_key_of_a_scalar():
+    stated = {code(row[0])[0]: row[2] for row in rows("In a scalar's table")}
+    assert tuple(stated) == tuple(Scalar.declared)
+    assert all(stated[key].startswith(declaration.help) for key, declaration in Scalar.declared.items())
 
 
 def test_each_row_states_what_its_key_declares():
