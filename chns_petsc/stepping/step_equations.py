@@ -21,18 +21,12 @@ from chns_petsc.physics.forcing import GivenForcing, Sources
 from chns_petsc.physics.gravity.gravity import Gravity, GravityPotential
 from chns_petsc.physics.gravity.profile_weight import ProfileWeight
 from chns_petsc.physics.grid import Grid
-from chns_petsc.physics.marangoni.varying_tension import VaryingTension
 from chns_petsc.physics.momentum.inertia import weigh_velocity
 from chns_petsc.physics.momentum.mass_defect import MassDefect
 from chns_petsc.physics.momentum.momentum import Momentum
 from chns_petsc.physics.moving_frame.following import Following
 from chns_petsc.physics.moving_frame.sliding_solids import SlidingSolids
 from chns_petsc.physics.process import Process, Step
-from chns_petsc.physics.rheology.rheology import Rheology
-from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
-from chns_petsc.physics.scalars.carrying_flow import CarryingFlow
-from chns_petsc.physics.scalars.scalar import reads_scalars
-from chns_petsc.physics.surfactant.surfactant import Surfactant
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.physics.volume_correction.saturation import InitialSaturation
 from chns_petsc.physics.volume_correction.tail_flux import TailFlux
@@ -46,12 +40,12 @@ from chns_petsc.solvers.system import System
 
 
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
-    """In the order in which each hook calls them. A case pays only for those that it has."""
+    """In the order in which each hook calls them. A case pays only for those that it has, even in imports."""
     mobility, is_steep = Mobility(case, grid), case.physics.has_steep_density(case.scheme)
     advection = Advection(case, grid, mobility)
     yield from (advection, mobility, Momentum(case, grid, advection.coefficients["mix"]), cahn_hilliard)
     walls = wetted_walls(case, grid)
-    viscosity = (Rheology if case.physics.viscosity_laws else Viscosity)(case, grid)
+    viscosity = _viscosity(case, grid)
     yield from (viscosity, Wetting(case, grid, walls))
     if walls and has_line_friction(case):
         yield LineFriction(case, grid, walls)
@@ -62,6 +56,8 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     if case.scalars:
         yield from _scalars(case, grid)
     if case.physics.tension_law:
+        from chns_petsc.physics.marangoni.varying_tension import VaryingTension
+
         yield VaryingTension(case, grid, viscosity)
     if nonzero(case.physics.gravity):
         yield from (Gravity(case, grid), *([ProfileWeight(grid)] if is_steep else ()))
@@ -76,8 +72,20 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
         yield MassDefect(grid)
 
 
+def _viscosity(case: Case, grid: Grid) -> Viscosity:
+    if not case.physics.viscosity_laws:
+        return Viscosity(case, grid)
+    from chns_petsc.physics.rheology.rheology import Rheology
+
+    return Rheology(case, grid)
+
+
 def _scalars(case: Case, grid: Grid) -> Iterator[Process]:
     """Those in the fluids come first, since they find what those on the interface adsorb."""
+    from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
+    from chns_petsc.physics.scalars.carrying_flow import CarryingFlow
+    from chns_petsc.physics.surfactant.surfactant import Surfactant
+
     flow = CarryingFlow(grid)
     in_fluids = {it.name: BulkScalar(case, grid, it, flow) for it in case.scalars if not it.on_interface}
     yield from (flow, *in_fluids.values())
@@ -99,7 +107,7 @@ class StepEquations:
         self.step = Step(
             coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping, block.zeros()
         )
-        self.step.scalars.are_read = reads_scalars(case)
+        self.step.scalars.are_read = case.reads_scalars
         self.system = System(grid, case.physics, coeffs, parts, state, np.zeros(grid.count[0] + 1))
         self.roundoff = self.defect_limit = 0.0
         self._defect, self._shift_pressure = bind(equations.energy_defect), bind(equations.shift_pressure, block.mesh)

@@ -18,9 +18,7 @@ from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.forcing import Sources
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import ENERGY_TERMS, Budget, Step
-from chns_petsc.physics.scalars.scalar import TransportedScalar
 from chns_petsc.schema.imposed import capillary_speed, side_speed
-from chns_petsc.solvers.diffusion import DiffusionSolver
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.system import read
@@ -84,7 +82,10 @@ class Stepper:
         self._step, self._processes = self.problem.step, self.problem.processes
         options = SolverOptions(case.solver.preset, grid.flow, case.solver.petsc_options)
         self.newton = Newton(self.problem, options, case.solver.tolerance)
-        for scalar in (it for it in self._processes if isinstance(it, TransportedScalar)):
+        self._scalars = self._find_scalars() if case.scalars else []
+        for scalar in self._scalars:
+            from chns_petsc.solvers.diffusion import DiffusionSolver
+
             solving = grid, self.newton.tree.hierarchy, options, case.solver.tolerance
             scalar.solve = DiffusionSolver(scalar.name, scalar.robin_lengths, *solving)
         self._constraints = Constraints(self.problem, self.newton.tree)
@@ -95,6 +96,11 @@ class Stepper:
         self._shift_from_resume = 0.0
         self._pending: tuple[Budget, float, float, float, float] | None = None
         self._least_speed = max(capillary_speed(case), side_speed(case))
+
+    def _find_scalars(self) -> list[Any]:
+        from chns_petsc.physics.scalars.scalar import TransportedScalar
+
+        return [it for it in self._processes if isinstance(it, TransportedScalar)]
 
     @property
     def step(self) -> int:
@@ -157,7 +163,7 @@ class Stepper:
 
     def give_scalars(self, blocks: Mapping[str, Array]) -> None:
         """Before `start`: owned blocks, in place of their initial formulas."""
-        for scalar in (it for it in self._processes if isinstance(it, TransportedScalar)):
+        for scalar in self._scalars:
             scalar.stored = blocks.get(scalar.name)
 
     def add_level(self, phi: Array, velocity: Sequence[Array] | None, dt: float) -> Row:
@@ -400,7 +406,7 @@ class Stepper:
     def _rebuild(self, case: Case, sources: Sources | None) -> None:
         self.destroy()
         del self.history, self.problem, self._step, self._processes, self.newton, self._constraints
-        del self._measurements, self.fluid_domain, self._budget
+        del self._measurements, self.fluid_domain, self._budget, self._scalars
         self.grid.take_physics(case)
         gc.collect()  # the solvers refer to each other, and two sets of them may not fit
         self._build(case, sources)

@@ -103,7 +103,7 @@ def test_other_spellings_give_the_same_case(load, old, new):
         ("Bond = 10.0", 'Bond = "2 * half"', ["is defined by itself"]),
         ("Bond = 10.0", "Bond = 10.0\nx = 1", ["parameters.x"]),
         ("245 / Bond", "245 / bond", ["physics.surface_tension", "did you mean Bond?"]),
-        ("245 / Bond", "245 * x", ["physics.surface_tension", "x has no value"]),
+        ("2 * epsilon", "2 * x", ["physics.mobility", "x has no value"]),
         ("x**2", "z**2", ["forcing.phi", "z has no value"]),
         ("[physics]", "[physics]\ncapillarity = 1", ["physics.capillarity", "physics.surface_tension"]),
         ("[initial]", "[initial]\nphi = 1", ["initial.drops", "initial.phi"]),

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support.launch import run_cli
+from support.launch import run_cli, run_script
 from support.scalar_cases import coated
 from support.small_runs import assert_same_run, oval, run, status_of
 
@@ -68,6 +68,14 @@ def test_a_scalar_may_join_a_run_but_not_leave_its_frames(tmp_path):
     run(case, tmp_path / "left")
     with pytest.raises(InputError, match="frames of the scalar q"):
         run(oval(), tmp_path / "left", resume=True, allow_change=True)
+
+
+def test_a_plain_run_imports_none_of_their_code():
+    script = "import sys; from support.small_runs import oval, run; run(oval(), stop_at=1); print(*sys.modules)"
+    modules = run_script(script).stdout
+    assert "physics.viscosity" in modules and not re.search(
+        r"physics\.(scalars|surfactant|marangoni|rheology)", modules
+    )
 
 
 def test_a_finer_run_starts_from_the_stored_scalars(stored):

@@ -100,8 +100,8 @@ def test_another_grid_or_a_newer_format_is_refused_without_falling_back(tmp_path
     with pytest.raises(InputError, match=r"another grid.*initial\.file"):
         Checkpoints(tmp_path, make_block(other := make_case((7, 5, 5)), MPI.COMM_SELF), other.domain.axes).read()
     with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
-        file.attrs["format_version"] = 5
-    with pytest.raises(InputError, match=r"format version 5.*Upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         store.read()
 
 

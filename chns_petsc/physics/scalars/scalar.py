@@ -42,14 +42,6 @@ class Books:
     mean: float = 0.0
 
 
-def reads_scalars(case: Case) -> bool:
-    """Whether a step needs any of them before it has solved for them."""
-    forcing, physics = case.forcing, case.physics
-    formulas = (physics.tension_law, *physics.viscosity_laws, forcing.phi, *(forcing.velocity or ()))
-    named = {name for it in (*formulas, *(each.source for each in case.scalars)) if it for name in it.program}
-    return any(scalar.name in named for scalar in case.scalars)
-
-
 @kernel
 def sum_level(mesh: Mesh, volume: Any, low: float, span: float, least_fraction: float, level: Array) -> Any:
     """The sums of C q and a q. Then the largest field, its negative and its change, where a is large enough."""
