@@ -97,14 +97,6 @@ class Case(Setting):
         return [self, *map(self.holding, list(dict.fromkeys(self.stages.values))[1:])]
 
     @property
-    def reads_scalars(self) -> bool:
-        """Whether a step needs any of them before it has solved for them."""
-        forcing, physics = self.forcing, self.physics
-        formulas = (physics.tension_law, *physics.viscosity_laws, forcing.phi, *(forcing.velocity or ()))
-        named = {name for it in (*formulas, *(each.source for each in self.scalars)) if it for name in it.program}
-        return any(scalar.name in named for scalar in self.scalars)
-
-    @property
     def last_time(self) -> float:
         """time.end. It is infinite if that is left out, and the run ends with its last stage."""
         return self.time.end if "end" in self._tables["time"] else math.inf

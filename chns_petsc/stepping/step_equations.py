@@ -92,6 +92,14 @@ def _scalars(case: Case, grid: Grid) -> Iterator[Process]:
     yield from (Surfactant(case, grid, it, flow, in_fluids) for it in case.scalars if it.on_interface)
 
 
+def _reads_scalars(case: Case) -> bool:
+    """Whether a step needs any of them before it has solved for them."""
+    forcing, physics = case.forcing, case.physics
+    formulas = (physics.tension_law, *physics.viscosity_laws, forcing.phi, *(forcing.velocity or ()))
+    named = {name for it in (*formulas, *(each.source for each in case.scalars)) if it for name in it.program}
+    return any(scalar.name in named for scalar in case.scalars)
+
+
 class StepEquations:
     def __init__(self, case: Case, grid: Grid, sources: Sources, state: Array) -> None:
         block, geometry, count = grid.block, grid.geometry, len(grid.unknowns.all)
@@ -107,7 +115,7 @@ class StepEquations:
         self.step = Step(
             coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping, block.zeros()
         )
-        self.step.scalars.are_read = case.reads_scalars
+        self.step.scalars.are_read = _reads_scalars(case)
         self.system = System(grid, case.physics, coeffs, parts, state, np.zeros(grid.count[0] + 1))
         self.roundoff = self.defect_limit = 0.0
         self._defect, self._shift_pressure = bind(equations.energy_defect), bind(equations.shift_pressure, block.mesh)

@@ -74,8 +74,8 @@ def test_two_layers_conduct_in_series():
 def test_automatic_steps_follow_a_sink_and_a_late_pulse():
     (rows,) = finish(at_rest({"initial": 1, "capacity": 2, "source": "-2 * q"}, time__end=2))
     assert rows["q_max"][-1] == pytest.approx(math.exp(-2), rel=0.01)
-    (rows,) = finish(at_rest({"boundary": {"y_min": {"flux": "exp(-(t - 20)^2)"}}, "diffusivity": 1}))
-    assert rows["q_total"][-1] == pytest.approx(0.25 * math.sqrt(math.pi), rel=0.01)
+    (rows,) = finish(at_rest({"initial": 1, "boundary": {"y_min": {"flux": "exp(-(t - 20)^2)"}}, "diffusivity": 1}))
+    assert rows["q_total"][-1] - 0.25 == pytest.approx(0.25 * math.sqrt(math.pi), rel=0.01)
 
 
 def test_they_follow_a_source_on_the_interface():
