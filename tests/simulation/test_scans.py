@@ -51,15 +51,15 @@ def test_only_one_rank_reads_the_whole_scan(tmp_path):
         from chns_petsc.geometry.images.formats import stored
 
         def counted(file, offset, size, read=stored.read_exactly):
-            sizes.append(size)
+            seen.update(range(offset, offset + size))
             return read(file, offset, size)
 
-        sizes, stored.read_exactly, pore_width.MOST_READ = [], counted, 2**12
+        seen, stored.read_exactly, pore_width.MOST_READ = set(), counted, 2**12
         for launch in (lambda: main(["run", "channel.toml", "--dry-run"]), lambda: Simulation("channel.toml").close()):
-            sizes.clear()
+            seen.clear()
             assert not launch()
-            scans = sum(sizes) / (2400 * 48)
-            assert scans > 1 if MPI.COMM_WORLD.rank == 0 else 0.3 < scans < 0.9, scans
+            scans = len(seen) / (2400 * 48)
+            assert scans >= 1 if MPI.COMM_WORLD.rank == 0 else 0.3 < scans < 0.9, scans
     """
     run_script(script, ranks=3, cwd=tmp_path)
 
