@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import kernel, no_overlap
-from chns_petsc.mesh.stencil import ONE, Array, Mesh, Packing, at, varies
+from chns_petsc.mesh.stencil import ONE, Array, Mesh, Packing, at, first_entry, varies
 
 
 @kernel
@@ -15,8 +15,8 @@ def unpack(mesh: Mesh, vector: Array, packing: Packing, state: Array, first: int
     step = np.uint64(packing.slots.size)
     for run in mesh.runs:
         for field in range(first, last):
-            source, target = packing.rows[run.row] + packing.slots[field - packing.first], mesh.rows[run.row]
-            for k in range(run.low, run.high):
+            source, target = first_entry(packing, run, field), run.start
+            for k in range(run.high - run.low):
                 state[field, target + k] = vector[source + k * step]
 
 
@@ -26,8 +26,8 @@ def unpack_all(mesh: Mesh, starts: Array, order: tuple[int, ...], vector: Array,
     no_overlap()
     step = np.uint64(len(order))
     for run in mesh.runs:
-        source, target = starts[run.row], mesh.rows[run.row]
-        for k in range(run.low, run.high):
+        source, target = starts[run.row] + run.low * step, run.start
+        for k in range(run.high - run.low):
             for slot in range(len(order)):
                 state[order[slot], target + k] = vector[source + k * step + np.uint64(slot)]
 

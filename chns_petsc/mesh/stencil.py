@@ -135,7 +135,13 @@ def face_mean(field: Any, c: Index, stride: Index) -> float:
 
 
 @inline
+def first_entry(packing: Packing, run: Any, field: int) -> Index:
+    """Of a field in a run's cells, in a vector."""
+    return packing.rows[run.row] + run.low * np.uint64(packing.slots.size) + packing.slots[field - packing.first]
+
+
+@inline
 def pack_run(values: Array, run: Any, vector: Array, packing: Packing, field: int) -> None:
-    start, step = packing.rows[run.row] + packing.slots[field - packing.first], np.uint64(packing.slots.size)
-    for k in range(run.low, run.high):
+    start, step = first_entry(packing, run, field), np.uint64(packing.slots.size)
+    for k in range(run.high - run.low):
         vector[start + k * step] = values[k]

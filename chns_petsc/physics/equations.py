@@ -15,7 +15,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import divergence, gradient
-from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, pack_run, pick
+from chns_petsc.mesh.stencil import Array, Index, Mesh, Packing, at, first_entry, pack_run, pick
 from chns_petsc.physics.advection.face_values import transport
 from chns_petsc.physics.cahn_hilliard.diffusion import capillary_force, cross_diffusion, diffusion, is_anisotropic
 from chns_petsc.physics.cahn_hilliard.free_energy import wide_laplacian
@@ -44,20 +44,20 @@ def apply_equations(
     no_overlap()
     rows, metrics = coeffs.rows, coeffs.metrics
     for run in mesh.runs:
-        start = mesh.rows[run.row]
+        start, width = run.start, run.high - run.low
         for field in range(packing.first, packing.first + packing.slots.size):
             scale = equations.scales[field]
             if field == rows.phi:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     value = coeffs.alpha * x[field, c] + diffusion(mesh, coeffs, x, c)
                     value -= known(equations, residual, field, c)
                     line[k] = scale * (value + transport(mesh, coeffs, x, c) if rows.velocities else value)
                 if is_anisotropic(coeffs):
-                    for k in range(run.low, run.high):
+                    for k in range(width):
                         line[k] += scale * cross_diffusion(mesh, coeffs, x, start + k)
             elif field == rows.mu:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     bulk = equations.known[field, c] if residual else equations.slope[c] * x[rows.phi, c]
                     line[k] = scale * (
@@ -67,17 +67,17 @@ def apply_equations(
                         - bulk
                     )
             elif field == rows.p:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     line[k] = scale * divergence(mesh, metrics, x, start + k)
             else:
                 across = pick(mesh.strides, field)
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     inertia = coeffs.alpha * face_density(coeffs, c, across) * x[field, c]
                     pressure = gradient(mesh, x, rows.p, field, c)
                     line[k] = inertia + pressure + capillary_force(mesh, coeffs, x, field, c)
                     line[k] -= known(equations, residual, field, c)
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     stresses = convection(mesh, equations.mass_flow, x, field, c)
                     stresses += viscous_term(mesh, coeffs, x, field, c)
@@ -93,14 +93,14 @@ def apply_capillarity(
     """The Jacobian's block from the phase to the flow, alone: the Schur factorisation applies it every iteration."""
     no_overlap()
     for run in mesh.runs:
-        start = mesh.rows[run.row]
+        start, width = run.start, run.high - run.low
         for i in range(packing.first, packing.first + packing.slots.size):
             if i == coeffs.rows.p:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     line[k] = 0.0
             else:
                 scale, across = scales[i], pick(mesh.strides, i)
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     line[k] = scale * capillary_force(mesh, coeffs, x, i, c) / root_density(coeffs, c, across)
             pack_run(line, run, out, packing, i)
@@ -134,18 +134,18 @@ def energy_defect(
     rows, volume, step = coeffs.rows, coeffs.cut.volume, np.uint64(packing.slots.size)
     total = 0.0
     for run in mesh.runs:
-        start = mesh.rows[run.row]
+        start, width = run.start, run.high - run.low
         for field in range(packing.first, packing.first + packing.slots.size):
-            source = packing.rows[run.row] + packing.slots[field - packing.first]
+            source = first_entry(packing, run, field)
             part = 0.0
             if field == rows.mu:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     rate = 3.0 * x[rows.phi, c] - 4.0 * now[rows.phi, c] + before[rows.phi, c]
                     part -= residual[source + k * step] * at(volume, c) * rate
                 part *= coeffs.capillarity * coeffs.alpha / 3.0
             elif field < rows.velocities:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     weight = at(coeffs.metrics.face_volume, (field, c)) * root_density(
                         coeffs, c, pick(mesh.strides, field)
@@ -153,7 +153,7 @@ def energy_defect(
                     part += residual[source + k * step] * weight * x[field, c]
             else:
                 multiplier, factor = (rows.mu, coeffs.capillarity) if field == rows.phi else (field, 1.0)
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     weight = at(volume, c) if field == rows.phi else at(coeffs.metrics.volume, c)
                     part += residual[source + k * step] * weight * x[multiplier, c]

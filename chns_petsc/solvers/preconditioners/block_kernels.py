@@ -10,7 +10,7 @@ import numpy as np
 
 from chns_petsc.backend.compile import kernel, no_overlap
 from chns_petsc.mesh.operators import cell_outflow, inverse_distance, inverse_separation
-from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, larger, pack_run, pick, varies
+from chns_petsc.mesh.stencil import ZERO, Array, Mesh, Packing, at, first_entry, larger, pack_run, pick, varies
 from chns_petsc.physics.coefficients import Coefficients, face_density, root_density
 from chns_petsc.physics.momentum.inertia import face_flow
 from chns_petsc.physics.viscosity.stress import stress_viscosity
@@ -115,17 +115,17 @@ def load_flow(mesh: Mesh, coeffs: Coefficients, vector: Array, packing: Packing,
     no_overlap()
     step = np.uint64(packing.slots.size)
     for run in mesh.runs:
-        start = mesh.rows[run.row]
+        start, width = run.start, run.high - run.low
         for field in range(packing.first, packing.first + packing.slots.size):
-            source = packing.rows[run.row] + packing.slots[field - packing.first]
-            for k in range(run.low, run.high):
+            source = first_entry(packing, run, field)
+            for k in range(width):
                 out[field, start + k] = vector[source + k * step]
             if field == coeffs.rows.p:
                 if varies(coeffs.metrics.volume):
-                    for c in range(run.start, run.stop):
+                    for c in range(start, start + width):
                         out[field, c] *= at(coeffs.metrics.volume, c)
             elif varies(coeffs.mix):
-                for c in range(run.start, run.stop):
+                for c in range(start, start + width):
                     out[field, c] *= at(coeffs.metrics.face_volume, (field, c)) * root_density(
                         coeffs, c, pick(mesh.strides, field)
                     )
@@ -178,16 +178,16 @@ def store_flow(
     no_overlap()
     finest, speed, pressure, stress, p_factor = factors
     for run in mesh.runs:
-        start = mesh.rows[run.row]
+        start, width = run.start, run.high - run.low
         for field in range(packing.first, packing.first + packing.slots.size):
             if field == coeffs.rows.p:
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     dilation = defect[0, c] + p_factor * w[field, c] if varies(coeffs.viscosity) else defect[0, c]
                     line[k] = pressure * q[0, c] + stress * at(viscosity, c) * dilation
             else:
                 across = pick(mesh.strides, field)
-                for k in range(run.low, run.high):
+                for k in range(width):
                     c = start + k
                     area = np.float32(at(coeffs.metrics.face_volume, (field, c)))
                     surface = area * np.float32(finest * inverse_distance(mesh, field, c))
