@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from PIL import Image
+from scipy.interpolate import make_interp_spline
 from skimage.measure import marching_cubes
 
 from chns_petsc import Results
@@ -26,6 +27,9 @@ VIEWS = {
     "rising-bubble-3d": ("xy", [0, 1, 2, 3]),
     "air-bubble": ("x", [0, 0.009, 0.015, 0.021]),
     "air-bubble-auto": ("x", [0, 0.016, 0.028, 0.04]),
+    "bhaga-weber": ("x", [0, 2, 10]),
+    "water-bubble": ("x", [0, 0.02, 0.4]),
+    "drop-into-pool": ("x", [0.001, 0.003, 0.006]),
     "coalescence": ("", [0, 0.2, 10]),
     "coalescence-3d": ("", [0, 0.5, 2]),
     "oscillating-drop": ("xy", [0, 0.0025, 0.005]),
@@ -53,13 +57,24 @@ VIEWS = {
 }
 STRIP = {"dripping-tap": 0.45, "jet-breakup": 0.004, "taylor-bubble": 0.35, "emulsion": 5, "drainage": 0.065}
 FLAT = {"capillary-wave": 0.04}  # only this part of the height is shown, around the middle
+CROPPED = {"bhaga-weber", "water-bubble", "drop-into-pool"}  # only the fine cells are shown
 HEIGHT, WIDEST = 2.6, 8.0  # inches
 RED, GREY = (0.84, 0.38, 0.3), (0.6, 0.6, 0.6)
 LIGHT = np.array([0.15, -0.7, 0.7])
 
 
+def shown_ranges(results):
+    domain = results.case.domain
+    box = [(start, start + length) for start, length in zip(domain.origin, domain.size, strict=True)]
+    return domain.fine if results.case.name in CROPPED else box
+
+
 def whole(results, values):
-    """With its mirror images."""
+    """On equal cells, and with its mirror images."""
+    if (domain := results.case.domain).is_stretched:
+        for axis, (centres, (low, high)) in enumerate(zip(results.coordinates(), shown_ranges(results), strict=True)):
+            places = np.linspace(low, high, 2 * round((high - low) / domain.finest) + 1)[1::2]
+            values = make_interp_spline(centres, values, k=1, axis=-1 - axis)(places)
     for axis in VIEWS[results.case.name][0]:
         index = -1 - "xyz".index(axis)
         values = np.concatenate([np.flip(values, index), values], index)
@@ -68,7 +83,7 @@ def whole(results, values):
 
 def whole_size(results):
     mirrored = VIEWS[results.case.name][0]
-    return np.array([length * (1 + ("xyz"[axis] in mirrored)) for axis, length in enumerate(results.case.domain.size)])
+    return np.array([np.ptp(span) * (1 + ("xyz"[axis] in mirrored)) for axis, span in enumerate(shown_ranges(results))])
 
 
 def draw_plane(axes, results, time):
