@@ -23,6 +23,9 @@ from chns_petsc.physics.coefficients import Coefficients, Equations, face_densit
 from chns_petsc.physics.momentum.inertia import convection
 from chns_petsc.physics.viscosity.stress import viscous_term
 
+# One equation is applied to so many cells before the next. Row by row, they read more arrays than can be prefetched.
+BATCH_CELLS = 2048
+
 
 @inline
 def known(equations: Equations, residual: bool, field: int, c: Index) -> float:
@@ -43,47 +46,49 @@ def apply_equations(
     """Write the equations that `packing` holds: their residual at x, or else the Jacobian times x."""
     no_overlap()
     rows, metrics = coeffs.rows, coeffs.metrics
-    for run in mesh.runs:
-        start, width = run.start, run.high - run.low
+    batch = 1 + BATCH_CELLS // max(np.int64(mesh.width), 1)
+    for first in range(0, mesh.runs.size, batch):
         for field in range(packing.first, packing.first + packing.slots.size):
             scale = equations.scales[field]
-            if field == rows.phi:
-                for k in range(width):
-                    c = start + k
-                    value = coeffs.alpha * x[field, c] + diffusion(mesh, coeffs, x, c)
-                    value -= known(equations, residual, field, c)
-                    line[k] = scale * (value + transport(mesh, coeffs, x, c) if rows.velocities else value)
-                if is_anisotropic(coeffs):
+            for run in mesh.runs[first : first + batch]:
+                start, width = run.start, run.high - run.low
+                if field == rows.phi:
                     for k in range(width):
-                        line[k] += scale * cross_diffusion(mesh, coeffs, x, start + k)
-            elif field == rows.mu:
-                for k in range(width):
-                    c = start + k
-                    bulk = equations.known[field, c] if residual else equations.slope[c] * x[rows.phi, c]
-                    line[k] = scale * (
-                        x[field, c]
-                        - equations.laplacian_factor
-                        * wide_laplacian(mesh, coeffs.cut, equations.weights, x, rows.phi, c)
-                        - bulk
-                    )
-            elif field == rows.p:
-                for k in range(width):
-                    line[k] = scale * divergence(mesh, metrics, x, start + k)
-            else:
-                across = pick(mesh.strides, field)
-                for k in range(width):
-                    c = start + k
-                    inertia = coeffs.alpha * face_density(coeffs, c, across) * x[field, c]
-                    pressure = gradient(mesh, x, rows.p, field, c)
-                    line[k] = inertia + pressure + capillary_force(mesh, coeffs, x, field, c)
-                    line[k] -= known(equations, residual, field, c)
-                for k in range(width):
-                    c = start + k
-                    stresses = convection(mesh, equations.mass_flow, x, field, c)
-                    stresses += viscous_term(mesh, coeffs, x, field, c)
-                    force = line[k] + stresses / at(metrics.face_volume, (field, c))
-                    line[k] = scale * force / root_density(coeffs, c, across)
-            pack_run(line, run, out, packing, field)
+                        c = start + k
+                        value = coeffs.alpha * x[field, c] + diffusion(mesh, coeffs, x, c)
+                        value -= known(equations, residual, field, c)
+                        line[k] = scale * (value + transport(mesh, coeffs, x, c) if rows.velocities else value)
+                    if is_anisotropic(coeffs):
+                        for k in range(width):
+                            line[k] += scale * cross_diffusion(mesh, coeffs, x, start + k)
+                elif field == rows.mu:
+                    for k in range(width):
+                        c = start + k
+                        bulk = equations.known[field, c] if residual else equations.slope[c] * x[rows.phi, c]
+                        line[k] = scale * (
+                            x[field, c]
+                            - equations.laplacian_factor
+                            * wide_laplacian(mesh, coeffs.cut, equations.weights, x, rows.phi, c)
+                            - bulk
+                        )
+                elif field == rows.p:
+                    for k in range(width):
+                        line[k] = scale * divergence(mesh, metrics, x, start + k)
+                else:
+                    across = pick(mesh.strides, field)
+                    for k in range(width):
+                        c = start + k
+                        inertia = coeffs.alpha * face_density(coeffs, c, across) * x[field, c]
+                        pressure = gradient(mesh, x, rows.p, field, c)
+                        line[k] = inertia + pressure + capillary_force(mesh, coeffs, x, field, c)
+                        line[k] -= known(equations, residual, field, c)
+                    for k in range(width):
+                        c = start + k
+                        stresses = convection(mesh, equations.mass_flow, x, field, c)
+                        stresses += viscous_term(mesh, coeffs, x, field, c)
+                        force = line[k] + stresses / at(metrics.face_volume, (field, c))
+                        line[k] = scale * force / root_density(coeffs, c, across)
+                pack_run(line, run, out, packing, field)
 
 
 @kernel
