@@ -46,7 +46,7 @@ def apply_equations(
     """Write the equations that `packing` holds: their residual at x, or else the Jacobian times x."""
     no_overlap()
     rows, metrics = coeffs.rows, coeffs.metrics
-    batch = 1 + BATCH_CELLS // max(np.int64(mesh.width), 1)
+    batch = 1 + BATCH_CELLS // (1 + np.int64(mesh.width))
     for first in range(0, mesh.runs.size, batch):
         for field in range(packing.first, packing.first + packing.slots.size):
             scale = equations.scales[field]
