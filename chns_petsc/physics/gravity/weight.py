@@ -70,12 +70,15 @@ def write_missed(mesh: Mesh, i: int, advected: Array, out: Array) -> None:
 
 
 @kernel
-def gain_of_momentum(mesh: Mesh, i: int, coeffs: Coefficients, now: Array, before: Array) -> tuple[float, float]:
-    """And the mass that gains it."""
+def gain_of_momentum(
+    mesh: Mesh, is_open: Any, i: int, coeffs: Coefficients, now: Array, before: Array
+) -> tuple[float, float]:
+    """And the mass that gains it. A face that a solid closes has a volume, but no mass."""
     gain = mass = 0.0
     for run in mesh.runs:
         for c in range(run.start, run.stop):
             weight = at(coeffs.metrics.face_volume, (i, c)) * face_density(coeffs, c, pick(mesh.strides, i))
+            weight *= at(is_open, (i, c))
             gain, mass = gain + weight * (now[i, c] - before[i, c]), mass + weight
     return gain, mass
 
