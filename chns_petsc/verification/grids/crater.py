@@ -17,7 +17,7 @@ def _surface_on_axis(simulation: Simulation) -> float:
     return float(np.interp(0.0, -phi[top : top + 2], heights[top : top + 2]))
 
 
-@check("crater", "5 min", "cells in the drop's radius")
+@check("crater", "1 min", "cells in the drop's radius")
 def crater(request: Request) -> Report:
     """A drop opens as deep a crater in a pool on a stretched grid as on a uniform one."""
     changes = {"parameters.n": request.size(16, small=5), "time.end": 0.007}

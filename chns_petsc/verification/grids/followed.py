@@ -64,7 +64,7 @@ def slow_drop(request: Request) -> Report:
     return Report(findings, [Panel("time", "speed over theory", curves, 1.0)])
 
 
-@check("followed-water-bubble", "2 min", RADIUS)
+@check("followed-water-bubble", "1 min", RADIUS)
 def water_bubble(request: Request) -> Report:
     """A 1 mm bubble in water keeps its measured speed over 100 diameters."""
     changes = {"parameters.n": request.size(16, small=8)} | ({"time.end": 0.04} if request.small else {})
@@ -78,7 +78,7 @@ def water_bubble(request: Request) -> Report:
     return Report(findings, [Panel("time", "speed", {"ours": _history(rise)}, TERMINAL_SPEED, source="measured")])
 
 
-@check("followed-and-fixed", "2 min", RADIUS)
+@check("followed-and-fixed", "30 s", RADIUS)
 def followed_and_fixed(request: Request) -> Report:
     """A bubble in a box that follows it, on a stretched grid, rises as it does in a fixed and uniform one."""
     tubes = {
