@@ -55,13 +55,11 @@ def test_a_resume_on_three_ranks_gives_the_unbroken_run(followed, tmp_path):
     np.testing.assert_allclose(Results(tmp_path / "run").offsets, followed.offsets, rtol=1e-3, atol=1e-12)
 
 
-def test_solid_walls_slide_as_those_of_the_box_do(followed):
-    walls = {
-        "solids": [{"name": "walls", "shape": "abs(x - 1.55) - 1.55"}],
-        "physics.mobility": followed.case.physics.mobility,
-    }
-    rows = rows_of(walls, {"domain.size": [3.9, 4.3], "domain.origin": [-0.4, 0]})
-    assert path(rows)[-1] == pytest.approx(path(followed.diagnostics)[-1], rel=0.01)
+def test_solid_walls_slide_as_those_of_the_box_do():
+    same_cells = {"domain.fine": {"y": [1.1, 2.9]}}
+    walls = {"solids": [{"name": "walls", "shape": "abs(x - 1.55) - 1.55"}]}
+    rows = rows_of(same_cells, walls, {"domain.size": [3.9, 4.3], "domain.origin": [-0.4, 0]})
+    assert path(rows)[-1] == pytest.approx(path(rows_of(same_cells))[-1], rel=0.01)
 
 
 def test_along_two_axes_a_bubble_rises_against_gravity():
