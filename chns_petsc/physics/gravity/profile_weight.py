@@ -19,8 +19,10 @@ class ProfileWeight(Process):
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._forces = grid, grid.block.zeros(grid.dim)
-        kernels = weight.write_missed, weight.gain_of_momentum, weight.power_of_force
-        self._write, self._gain, self._power = (bind(it, grid.block.mesh) for it in kernels)
+        kernels = weight.write_missed, weight.power_of_force
+        self._write, self._power = (bind(it, grid.block.mesh) for it in kernels)
+        solids = grid.geometry.solids
+        self._gain = bind(weight.gain_of_momentum, grid.block.mesh, solids.is_open if solids else None)
         self._axes: list[int] = []
 
     def predict(self, step: Step) -> None:

@@ -44,7 +44,8 @@ class Following(Process):
         self._moment = bind(first_moment, block.mesh, grid.geometry.cut_metrics.volume, self._sign)
         faces = tuple(grid.geometry.points(block.lines(i), i) for i in grid.unknowns.velocity)
         self._add_force, self._power = bind(add_weight, block.face_mesh), bind(power_of_weight, faces)
-        self._kinetic, self._has_home = bind(kinetic_in_laboratory, faces), False
+        is_open = grid.geometry.solids.is_open if grid.geometry.solids else None
+        self._kinetic, self._has_home = bind(kinetic_in_laboratory, faces, is_open), False
 
     def advance(self, step: Step, time: float) -> None:
         motion, now = self._motion, self._motion.velocities[0]

@@ -32,6 +32,7 @@ def first_moment(mesh: Mesh, volume: Any, sign: float, positions: Array, phi: Ar
 @kernel
 def kinetic_in_laboratory(
     faces: tuple[Points, ...],
+    is_open: Any,
     coeffs: Coefficients,
     velocity: Array,
     second: Array,
@@ -47,7 +48,7 @@ def kinetic_in_laboratory(
             for k in range(run.low, run.high):
                 c = points.mesh.rows[run.row] + k
                 volume = points.row_weights[run.row] * points.x_weights[k] * at(coeffs.metrics.face_volume, (i, c))
-                mass = 0.5 * volume * face_density(coeffs, c, across)
+                mass = 0.5 * at(is_open, (i, c)) * volume * face_density(coeffs, c, across)
                 energy += mass * (new[i, c] + velocity[i]) ** 2
                 error += mass * (new[i, c] - 2.0 * now[i, c] + before[i, c] + second[i]) ** 2
     return energy, error
