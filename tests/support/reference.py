@@ -164,8 +164,8 @@ class Reference:
         # γ(φ) = −(2√2 / 3) ε cos θ (3φ − φ³) / 4, so this times 3φ − φ³ is the walls' energy per volume of a cell.
         self.wetting, self.line_tension = np.zeros((2, *case.domain.cells[::-1]))  # the second multiplies −F
         self.lines, physics = Lines(case, self.mesh), self.physics
-        self.is_steep = case.scheme.volume_correction and physics.mobility_model == "anisotropic"
-        self.is_steep &= physics.flow and physics.density.plus != physics.density.minus
+        self.is_sharp = case.scheme.volume_correction and physics.mobility_model == "anisotropic"
+        self.is_steep = self.is_sharp and physics.flow and physics.density.plus != physics.density.minus
         for axis in self.mesh.axes:
             for end, side in zip([0, -1], case.boundary.sides[axis], strict=True):
                 strength = -math.sqrt(2) / 6 * self.physics.epsilon * cosines(side).mean()
@@ -360,7 +360,7 @@ class Reference:
         return np.maximum(share, 0)
 
     def _viscosity(self, c, *edge):
-        return extra.viscosity(self.mesh, self.physics, c, edge)
+        return extra.viscosity(self.mesh, self.physics, c, edge, self.is_sharp)
 
     def _weighted(self, u, phi):
         return tuple(np.sqrt(self._density(phi, axis)) * v for axis, v in enumerate(u))

@@ -87,14 +87,16 @@ def traced(mesh, b, u, source, tau):
     return np.mean(means, axis=0)
 
 
-def viscosity(mesh, physics, c, edge=()):
+def viscosity(mesh, physics, c, edge, is_sharp):
     """η in cells, or on the edges between two axes."""
 
     def there(q):
         return mesh.on_faces(mesh.on_faces(q, edge[0]), edge[1]) if edge else q
 
     plus = (1 + there(np.clip(c, -1, 1))) / 2
-    if physics.viscosity_mixing == "oriented":  # half as wide a profile squares the ratio of the two fractions
+    if (
+        physics.viscosity_mixing == "oriented" and is_sharp
+    ):  # half as wide a profile squares the ratio of the two fractions
         plus = plus**2 / (plus**2 + (1 - plus) ** 2)
     linear = plus * physics.viscosity.plus + (1 - plus) * physics.viscosity.minus
     harmonic = 1 / (plus / physics.viscosity.plus + (1 - plus) / physics.viscosity.minus)

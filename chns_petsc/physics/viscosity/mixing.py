@@ -5,7 +5,7 @@ harmonic mean. The oriented rule takes, for each part of the strain, the mean th
 Where φ is too level to be an interface, its direction is noise, and the rule turns to their geometric mean.
 
 Between an axis and a diagonal no mean suits both, which leaves an error in proportion to the width of the transition.
-So the oriented rule makes that half as wide as the profile of φ, which is about the least that the grid can place.
+Where only the profile diffuses, the narrow rule makes that half as wide, the least that the grid can place.
 """
 
 from typing import Any
@@ -17,6 +17,7 @@ from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, clipped, face_mean, larger, pick
 
 LINEAR, HARMONIC, ORIENTED = 0.0, 1.0, -1.0  # the first two are the fraction of shear that they assume
+NARROW = -2.0  # oriented too
 LEVEL_BELOW = 0.5  # of the slope that a tanh profile has at the same φ
 
 
@@ -30,9 +31,9 @@ def blend(mean: float, jump: float, mix: float, shear: float) -> float:
 
 @inline
 def steepened(phi: float, pure: float, rule: float) -> float:
-    """A cubic that reaches ±1 at ±`pure`. If that is 0, φ itself; or for the oriented rule tanh 2ξ, from tanh ξ."""
+    """A cubic that reaches ±1 at ±`pure`. If that is 0, φ itself; or for the narrow rule tanh 2ξ, from tanh ξ."""
     s = clipped(phi / larger(pure, 1e-30), 1.0)
-    return s * (1.5 - 0.5 * s * s) if pure else 2.0 * phi / (1.0 + phi * phi) if rule == ORIENTED else phi
+    return s * (1.5 - 0.5 * s * s) if pure else 2.0 * phi / (1.0 + phi * phi) if rule == NARROW else phi
 
 
 @inline
@@ -71,7 +72,7 @@ def mix_viscosity(
     no_overlap()
     for c in range(np.uint64(mix.size)):
         shear, mean, jump = rule, at(means, (0, c)), at(jumps, (0, c))
-        if rule == ORIENTED:  # a grid's stretching is shear to an interface along its diagonal
+        if rule <= ORIENTED:  # a grid's stretching is shear to an interface along its diagonal
             whole = squares = 0.0
             for j in range(len(mesh.strides)):
                 whole, squares = whole + normal[j, c], squares + normal[j, c] ** 2
@@ -85,7 +86,7 @@ def mix_viscosity(
                 for c in range(run.start, run.stop):
                     around, shear = steepened(edge_mean(mix, c, across, along), pure, rule), rule
                     mean, jump = at(means, (i + j, c)), at(jumps, (i + j, c))
-                    if rule == ORIENTED:
+                    if rule <= ORIENTED:
                         first, second = edge_mean(normal[i], c, across, along), edge_mean(normal[j], c, across, along)
                         whole = first + second
                         if len(mesh.strides) == 3:

@@ -24,6 +24,8 @@ class Viscosity(Process):
         physics, block, points = case.physics, grid.block, grid.geometry.points
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
         self._rule, self._constants = getattr(mixing, physics.viscosity_mixing.upper()), physics.viscosity
+        if self._rule == mixing.ORIENTED and physics.is_sharp(case.scheme):
+            self._rule = mixing.NARROW
         self.pure = STEEP_MIX if physics.tension_law else 0.0
         self.by_fluid: tuple[Any, Any] = physics.viscosity.mean, physics.viscosity.half_jump
         self._normal = grid.scratch[: grid.dim * (physics.viscosity_mixing == "oriented")]

@@ -181,10 +181,12 @@ class Physics(Section):
         """That of the pure fluids."""
         return self.mobility * (1.0 if self.mobility_model == "constant" else self.mobility_floor)
 
+    def is_sharp(self, scheme: Scheme) -> bool:
+        """Whether only the profile diffuses. The properties may then change more steeply than φ does."""
+        return scheme.volume_correction and self.mobility_model == "anisotropic"
+
     def has_steep_density(self, scheme: Scheme) -> bool:
-        """Where only the profile diffuses, the density may follow the steeper curve on which the tension acts."""
-        is_sharp = scheme.volume_correction and self.mobility_model == "anisotropic"
-        return bool(is_sharp and self.flow and self.density.half_jump)
+        return bool(self.is_sharp(scheme) and self.flow and self.density.half_jump)
 
     @property
     def has_unequal_fluids(self) -> bool:
