@@ -22,10 +22,7 @@ MOBILITY_FACTOR = {"anisotropic": 20.0, "degenerate": 20.0, "constant": 4.0}  # 
 SURFACE_VISCOSITY = 0.01  # σ ε² / M over η L, which an anisotropic M is raised to reach
 LONGEST_SCALE = 20.0  # of that L, in ε, so that the error goes on falling as the grid is refined
 LARGEST_BOOST = 20.0  # of that M. More slows the solver, and gains nothing on a coarse grid
-COARSE_SCALE, FINE_GAIN = (
-    10.0,
-    4.0,
-)  # above this L / ε, both of those limits tighten in proportion, by up to this factor
+COARSE_SCALE, FINE_GAIN = 12.0, 4.0  # above this L / ε, that M grows with its square, by up to this factor
 SHORT_WAVE_FACTOR = 2.5  # short capillary waves are this much faster than the longest
 FIRST_STEP_FRACTION = 0.05  # of the shortest of the diffusive, advective and capillary time scales
 SHORTEST_START = 1e-4  # the least fraction of that step to which a scalar's diffusion cuts it
@@ -63,7 +60,7 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     if physics.mobility_model != "anisotropic":
         return {"physics.mobility": mobility}
     scale = typical_length(domain, initial) / physics.epsilon
-    gain = min(max(scale / COARSE_SCALE, 1.0), FINE_GAIN)
+    gain = min(max(scale / COARSE_SCALE, 1.0) ** 2, FINE_GAIN)
     resistance = SURFACE_VISCOSITY * max(physics.viscosity) * min(scale, LONGEST_SCALE)
     boost = max(gain * min(physics.surface_tension * physics.epsilon / (resistance * mobility), LARGEST_BOOST), 1.0)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
