@@ -51,12 +51,12 @@ def wall_factor(ratio: float, confinement: float) -> float:
     return (1 + k) * (1 + 2.2757 * e**5 * (1 - k) / (2 + 3 * k)) / below
 
 
-@check("slow-drop", "10 s", RADIUS)
+@check("slow-drop", "20 s", RADIUS)
 def slow_drop(request: Request) -> Report:
     """A slow drop in a tube of 20 radii has Hadamard and Rybczynski's speed, less the wall's drag."""
     findings, curves = [], {}
     for ratio in (0.5,) if request.small else (0.02, 0.5, 5.0):
-        cells = request.size(32, small=8)  # the error is of first order, and largest for a bubble
+        cells = request.size(48, small=8)  # the error is of first order, and largest for a bubble
         rise = request.run(request.announce(case_file("slow_drop", n=cells, ratio=ratio)))
         expected = 2 / 3 * (1 + ratio) / (2 + 3 * ratio) / wall_factor(ratio, 1 / rise.case.domain.size[0])
         findings.append(within(f"viscosity ratio {ratio:g}: speed", _speed(rise, 0.4), expected, 0.015))
