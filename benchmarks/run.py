@@ -11,6 +11,7 @@ import grids
 import limits
 import pcmg
 import races
+import scalars
 import scaling
 import solids
 import speed
@@ -31,6 +32,8 @@ GROUPS = {
     "pack-cost": solids.cost,
     "stretching": grids.stretching,
     "mostly-solid": grids.mostly_solid,
+    "scalars": scalars.costs,
+    "rheology": scalars.iterations,
     "diagnostics": speed.diagnostics,
     "drops": speed.drops,
     "start-up": speed.start_up,

@@ -76,7 +76,7 @@ class Grid:
         self.is_plain_box = not (case.boundary.is_open or domain.axisymmetric or domain.is_stretched or case.solids)
         # The faces of an open upper side need a ghost beyond them, and so do walls and normals in ghost cells.
         needs_two = case.boundary.is_open or case.solids or physics.mobility_model == "anisotropic"
-        reach = max(case.scheme.reach, 1 + bool(needs_two))
+        reach = max(case.scheme.reach, 1 + bool(needs_two or case.scalars), 3 * bool(physics.tension_law))
         self.block = Block(comm, partition, periodic, domain.axes, ghost_layers(partition, reach), reach)
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids)
@@ -95,6 +95,7 @@ class Grid:
         self.unknowns = Unknowns(self.dim, self.flow, self.flow and physics.density.plus != physics.density.minus)
         # Outside a plain box, even matched fluids need the viscous term in the form of a stress.
         self.has_variable_properties = self.flow and (physics.has_unequal_fluids or not self.is_plain_box)
+        self.has_variable_properties |= bool(physics.viscosity_laws or physics.tension_law)
         self.boundaries = Boundaries(case, self.block, self.geometry, self.unknowns, self.motion.velocity)
         cuts = self.geometry.solids
         self.passages = Passages(case, self.block, self.geometry, cuts, self.boundaries) if cuts else None

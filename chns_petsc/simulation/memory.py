@@ -9,6 +9,7 @@ from chns_petsc.mesh.partition import LARGE_BOX
 _BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
 _ADVECTION = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
 _SHARP_INTERFACE = {2: 100, 3: 150}  # the volume correction and the mobility tensor
+_SCALAR, _FLUXES = 300, {2: 90, 3: 120}  # for each scalar, and for all of them
 _WIDE_LEVELS = {2: 200, 3: 300}  # on a stretched grid, multigrid's levels hold about 2.1 times the cells
 _WITH_SOLIDS = 1.3
 _LEAN_SOLVES = 56  # for each unknown: what large boxes save in Krylov vectors. Among solids, solves are longer
@@ -23,6 +24,7 @@ def memory_needed(case: Case, ranks: int = 1) -> int:
     if case.scheme.high_resolution and case.physics.flow:
         per_cell += _ADVECTION[dim]
     per_cell += _SHARP_INTERFACE[dim] * case.scheme.volume_correction
+    per_cell += (_SCALAR + _FLUXES[dim] / max(len(case.scalars), 1)) * len(case.scalars)
     if case.domain.is_stretched:  # each cell's widths, distances, volume and areas, and the drag
         per_cell += 8 * (3 * dim + 1 + dim * case.physics.flow) + _WIDE_LEVELS[dim] * (
             1.0 if case.physics.flow else 0.5

@@ -40,18 +40,25 @@ from chns_petsc.solvers.system import System
 
 
 def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHilliard) -> Iterator[Process]:
-    """In the order in which each hook calls them. A case pays only for those that it has."""
+    """In the order in which each hook calls them. A case pays only for those that it has, even in imports."""
     mobility, is_steep = Mobility(case, grid), case.physics.has_steep_density(case.scheme)
     advection = Advection(case, grid, mobility)
     yield from (advection, mobility, Momentum(case, grid, advection.coefficients["mix"]), cahn_hilliard)
     walls = wetted_walls(case, grid)
-    yield from (Viscosity(case, grid), Wetting(case, grid, walls))
+    viscosity = _viscosity(case, grid)
+    yield from (viscosity, Wetting(case, grid, walls))
     if walls and has_line_friction(case):
         yield LineFriction(case, grid, walls)
     if case.initial.saturate:
         yield InitialSaturation(grid)
     if case.scheme.volume_correction:
         yield from (VolumeCorrection(case, grid), *([TailFlux(case, grid)] if grid.flow else ()))
+    if case.scalars:
+        yield from _scalars(case, grid)
+    if case.physics.tension_law:
+        from chns_petsc.physics.marangoni.varying_tension import VaryingTension
+
+        yield VaryingTension(case, grid, viscosity)
     if nonzero(case.physics.gravity):
         yield from (Gravity(case, grid), *([ProfileWeight(grid)] if is_steep else ()))
     if case.physics.gravity_model == "potential" and grid.unknowns.rows.weighted:
@@ -63,6 +70,34 @@ def _processes(case: Case, grid: Grid, sources: Sources, cahn_hilliard: CahnHill
     yield BoundaryTerms(case, grid)
     if is_steep:
         yield MassDefect(grid)
+
+
+def _viscosity(case: Case, grid: Grid) -> Viscosity:
+    if not case.physics.viscosity_laws:
+        return Viscosity(case, grid)
+    from chns_petsc.physics.rheology.rheology import Rheology
+
+    return Rheology(case, grid)
+
+
+def _scalars(case: Case, grid: Grid) -> Iterator[Process]:
+    """Those in the fluids come first, since they find what those on the interface adsorb."""
+    from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
+    from chns_petsc.physics.scalars.carrying_flow import CarryingFlow
+    from chns_petsc.physics.surfactant.surfactant import Surfactant
+
+    flow = CarryingFlow(grid)
+    in_fluids = {it.name: BulkScalar(case, grid, it, flow) for it in case.scalars if not it.on_interface}
+    yield from (flow, *in_fluids.values())
+    yield from (Surfactant(case, grid, it, flow, in_fluids) for it in case.scalars if it.on_interface)
+
+
+def _reads_scalars(case: Case) -> bool:
+    """Whether a step needs any of them before it has solved for them."""
+    forcing, physics = case.forcing, case.physics
+    formulas = (physics.tension_law, *physics.viscosity_laws, forcing.phi, *(forcing.velocity or ()))
+    named = {name for it in (*formulas, *(each.source for each in case.scalars)) if it for name in it.program}
+    return any(scalar.name in named for scalar in case.scalars)
 
 
 class StepEquations:
@@ -80,6 +115,7 @@ class StepEquations:
         self.step = Step(
             coeffs, parts, self.processes, state, state, state, gravity, case.scheme.damping, block.zeros()
         )
+        self.step.scalars.are_read = _reads_scalars(case)
         self.system = System(grid, case.physics, coeffs, parts, state, np.zeros(grid.count[0] + 1))
         self.roundoff = self.defect_limit = 0.0
         self._defect, self._shift_pressure = bind(equations.energy_defect), bind(equations.shift_pressure, block.mesh)
@@ -105,7 +141,13 @@ class StepEquations:
         step.coeffs = step.coeffs._replace(alpha=1.5 / step.tau if step.tau else 1.0)
         for process in self.processes:
             process.predict(step)
-        self.system = replace(self.system, coeffs=step.coeffs, equations=step.equations, state=step.new)
+        self.system = replace(
+            self.system,
+            coeffs=step.coeffs,
+            equations=step.equations,
+            state=step.new,
+            viscosity_peaks=step.viscosity_peaks,
+        )
 
     def add_known_terms(self) -> None:
         for process in self.processes:
@@ -149,7 +191,7 @@ class StepEquations:
         }
         momentum = (
             speed * (inertia + viscosity / eddy**2),
-            speed * (inertia + viscosity * laplacian) + pressure / finest,
+            speed * (inertia + (self.step.viscosity_peaks or [viscosity])[0] * laplacian) + pressure / finest,
         )
         responses, largest = zip(*(sizes.get(field.name, momentum) for field in grid.unknowns.fields), strict=True)
         self.roundoff = sys.float_info.epsilon * max(term / unit for term, unit in zip(largest, responses, strict=True))

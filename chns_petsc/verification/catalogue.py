@@ -5,7 +5,18 @@ from pkgutil import iter_modules
 
 from chns_petsc.verification.check import Check
 
-GROUPS = ("scheme", "defaults", "interfaces", "grids", "one_fluid", "two_fluids", "spinodal", "solids", "wetting")
+GROUPS: tuple[str, ...] = (
+    "scheme",
+    "defaults",
+    "interfaces",
+    "grids",
+    "one_fluid",
+    "two_fluids",
+    "spinodal",
+    "solids",
+    "wetting",
+)
+GROUPS += ("scalars", "marangoni", "rheology")
 
 
 def checks_in(group: str) -> list[Check]:

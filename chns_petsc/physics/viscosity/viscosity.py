@@ -1,6 +1,7 @@
 """Viscosity, as a process."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,20 @@ from chns_petsc.physics.viscosity import mixing
 from chns_petsc.physics.viscosity.stress import viscous_dissipation, write_drag
 from chns_petsc.schema.fields import FIELDS
 
+# The |φ| within which the viscosities mix under a varying tension, which is about a cell. Its force acts in the
+# interface, where the tail of a mean would let the two fluids slip.
+STEEP_MIX = 0.6
+
 
 class Viscosity(Process):
     def __init__(self, case: Case, grid: Grid) -> None:
         physics, block, points = case.physics, grid.block, grid.geometry.points
         self._grid, self._epsilon, self._varies = grid, physics.epsilon, grid.has_variable_properties
-        rule = getattr(mixing, physics.viscosity_mixing.upper())
-        self._rule = physics.viscosity.mean, physics.viscosity.half_jump, rule
+        self._rule, self._constants = getattr(mixing, physics.viscosity_mixing.upper()), physics.viscosity
+        if self._rule == mixing.ORIENTED and physics.is_sharp(case.scheme):
+            self._rule = mixing.NARROW
+        self.pure = STEEP_MIX if physics.tension_law else 0.0
+        self.by_fluid: tuple[Any, Any] = physics.viscosity.mean, physics.viscosity.half_jump
         self._normal = grid.scratch[: grid.dim * (physics.viscosity_mixing == "oriented")]
         if self._normal.size:
             self._fill_normal = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
@@ -33,6 +41,10 @@ class Viscosity(Process):
         edges = tuple(points(block.lines(*ij), *ij) for ij in itertools.combinations(grid.unknowns.velocity, 2))
         self._dissipation = bind(viscous_dissipation, block.mesh, faces, edges)
 
+    def _by_fluid(self, step: Step) -> tuple[Any, Any]:
+        """The two viscosities' mean and half their jump: numbers, or arrays like the coefficient."""
+        return self._constants.mean, self._constants.half_jump
+
     def predict(self, step: Step) -> None:
         if not self._varies:
             return
@@ -40,8 +52,16 @@ class Viscosity(Process):
         if self._normal.size:
             mixing.square_normal(block.mesh, coeffs.advected, self._epsilon, self._normal)
             self._fill_normal(self._normal)
+        self.by_fluid = self._by_fluid(step)
         mixing.mix_viscosity(
-            block.face_mesh, geometry.whole_metrics, coeffs.mix, *self._rule, self._normal, coeffs.viscosity
+            block.face_mesh,
+            geometry.whole_metrics,
+            coeffs.mix,
+            self.pure,
+            *self.by_fluid,
+            self._rule,
+            self._normal,
+            coeffs.viscosity,
         )
         if geometry.solids:
             coeffs.viscosity.put(geometry.solids.baffle_edges, 0.0)
