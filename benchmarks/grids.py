@@ -78,10 +78,18 @@ def junction(cells: int) -> dict[str, Any]:
 
 def mostly_solid(output: Path) -> Iterator[Row]:
     for cells in (16, 32):
-        grain = {"solids[0].shape": "0.3 * width - hypot(x - 5 * width, y - 5 * width)"}
-        boxes = {"solid": junction(cells), "full": junction(cells) | {"solids": []}, "grain": junction(cells) | grain}
-        solid, *others = in_turns("t-junction", 60, **boxes).values()
-        for other, name in zip(others, ("without solids", "with one small grain"), strict=True):
+        # Without the chip, the oil carries one drop along. Two inflows as wide as the box would be a harder flow.
+        full = junction(cells) | {
+            "boundary.y_max": "no-slip",
+            "initial.drops": [{"center": [0, "2 * width"], "radius": "width"}],
+        }
+        boxes = {
+            "solid": junction(cells),
+            "whole": junction(cells) | {"name": "every-cell"},
+            "full": full | {"solids": []},
+        }
+        solid, *others = in_turns("t-junction", 40, **boxes).values()
+        for other, name in zip(others, ("with every cell computed", "without solids"), strict=True):
             yield Row(
                 f"CPU time of a step, a junction over its box {name}, {20 * cells} x {10 * cells}",
                 solid["cpu_seconds"] / other["cpu_seconds"],

@@ -5,16 +5,25 @@ import sys
 import time
 from contextlib import ExitStack
 from typing import Any
+from unittest import mock
 
 from chns_petsc import Case, Simulation
+from chns_petsc.geometry import geometry
 
 STEPS_IN_TURN = 5
+EVERY_CELL = "every-cell"  # the name of a case whose kernels pass over no solid
+
+
+def _simulation(case: Case) -> Simulation:
+    depth = max(case.domain.cells) if case.name == EVERY_CELL else geometry.KEPT_DEPTH
+    with mock.patch.object(geometry, "KEPT_DEPTH", depth):
+        return Simulation(case, quiet=True)
 
 
 def take_turns(cases: list[Case], steps: int) -> list[dict[str, float]]:
     """The cost of a step of each, averaged from the first on."""
     with ExitStack() as stack:
-        simulations = [stack.enter_context(Simulation(case, quiet=True)) for case in cases]
+        simulations = [stack.enter_context(_simulation(case)) for case in cases]
         seconds = [0.0] * len(cases)
         for simulation in simulations:
             simulation.start()
