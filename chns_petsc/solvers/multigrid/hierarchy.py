@@ -1,5 +1,7 @@
 """This rank's part of each level: its box, its work arrays and its exchanges."""
 
+from functools import cached_property
+
 import numpy as np
 
 from chns_petsc.backend.compile import Call, bind
@@ -33,6 +35,13 @@ class Level:
         if margin not in self._meshes:
             self._meshes[margin] = without_lengths(self.block.mesh_over(self.lines(margin)))
         return self._meshes[margin]
+
+    @cached_property
+    def rim(self) -> Array:
+        """The flat indices of the faces, by axis, between the cells that it keeps and those that it leaves out."""
+        if (needed := self.block.is_needed) is None:
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero([needed != np.roll(needed, stride) for stride in self.block.strides])
 
     def halo(self, fields: int, corners: bool = False, layers: int = 1) -> Halo:
         """One sweep needs no corners, but interpolation does, and so do several sweeps."""

@@ -71,6 +71,10 @@ class PressureMultigrid(_ScalarMultigrid):
             conductance[side.axis, side.faces] *= side.inverse_diagonal
         self._follow_plugs()
         self.conductance.coarsen(self.choose_depth())
+        # Beyond the rim q stays zero, and what leaked to there would outweigh the flow along a long channel.
+        for level, values in zip(self.hierarchy.levels[:-1], self.conductance.levels, strict=False):
+            if level.rim.size:
+                values.put(level.rim, 0.0)
         self.factorise()
 
     def _follow_plugs(self) -> None:
