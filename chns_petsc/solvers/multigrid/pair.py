@@ -18,8 +18,8 @@ from chns_petsc.solvers.preconditioners import block_kernels
 
 BULK_SLOPE = 2.25  # the most that the slope is at φ = ±1
 LEAST_SLOPE = -0.3  # without damping it reaches −0.75, where a coarse cell's equations may be singular
-FLOW_MOBILITY = 8.0  # in λ over the resistance to a flow of size ε. Long steps do about as well with 4 to 20
-HALF_AT = 30.0  # that mobility over α ε² at which it counts half. Short steps do better without
+FLOW_MOBILITY = 20.0  # in λ over the resistance to a flow of size ε. Long steps do about as well from 8 on
+HALF_AT = 100.0  # that mobility over α ε² at which it counts half. Short steps do better without
 CUT_SWEEPS = 4  # with solids, since coarse grids know little of cut cells
 _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 

@@ -48,7 +48,9 @@ def _pressure_cycles(system: System, alpha: float) -> int:
     physics, epsilon2 = system.physics, system.physics.epsilon**2
     resistance = alpha * physics.density.mean + physics.viscosity.mean / epsilon2
     gain = physics.capillarity / ((alpha * epsilon2 + physics.bulk_mobility) * resistance)
-    return min(max(math.ceil(math.log(gain, 4.0) + 0.3), 1), MOST_CYCLES)
+    cycles = max(math.ceil(math.log(gain, 4.0) + 0.3), 1)
+    # Where only the interface diffuses, the longest steps save more iterations by another cycle than it costs.
+    return min(cycles + (cycles > 2 and physics.mobility_model != "constant"), MOST_CYCLES)
 
 
 class FlowPreconditioner(BlockPreconditioner):
