@@ -9,7 +9,7 @@ from chns_petsc.mesh.balancing import balanced, bin_edges
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.parallel import together
 
-# Of a cell that kernels pass over. Its entries in PETSc's vectors cost about 0.3, but ranks mostly wait after kernels.
+# Of a cell that kernels pass over. It costs about 0.4, as in PETSc's vectors, but ranks mostly wait after kernels.
 DEEP_COST = 0.2
 
 
