@@ -60,7 +60,8 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     if physics.mobility_model != "anisotropic":
         return {"physics.mobility": mobility}
     scale = typical_length(domain, initial) / physics.epsilon
-    gain = min(max(scale / COARSE_SCALE, 1.0) ** 2, FINE_GAIN)
+    # The box says nothing of how well the drops that form in it will be resolved.
+    gain = min(max(scale / COARSE_SCALE, 1.0) ** 2, FINE_GAIN) if initial.largest_radius else 1.0
     resistance = SURFACE_VISCOSITY * max(physics.viscosity) * min(scale, LONGEST_SCALE)
     boost = max(gain * min(physics.surface_tension * physics.epsilon / (resistance * mobility), LARGEST_BOOST), 1.0)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}

@@ -31,13 +31,14 @@ def shape(formula):
     return {"initial.phi": f"tanh(({formula}) / (sqrt(2) * epsilon))"}
 
 
-@pytest.mark.parametrize(("viscosity", "boost"), [(1.0, 1), (0.03, None), (1e-4, 20)])
+@pytest.mark.parametrize(("viscosity", "boost"), [(3.0, 1), (0.03, None), (1e-4, 20)])
 def test_the_mobility_is_raised_across_the_interface_until_its_surface_viscosity_is_small(viscosity, boost):
     case = drops({"physics.viscosity": viscosity})
     physics, plain = case.physics, case.replace({"physics.mobility_model": "degenerate"}).physics.mobility
     assert physics.mobility * physics.mobility_along == pytest.approx(0.3 * plain)
     assert physics.mobility * physics.mobility_floor == pytest.approx(0.004 * plain)
-    assert physics.mobility == pytest.approx(boost * plain if boost else 0.08**2 / (0.01 * viscosity * 1.1))
+    raised = boost * plain if boost else 0.08**2 / (0.01 * viscosity * 1.1)
+    assert physics.mobility == pytest.approx(raised * (1.1 / (12 * 0.08)) ** 2 if boost != 1 else plain)
     assert case.settled().physics == physics
 
 

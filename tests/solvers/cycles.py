@@ -164,7 +164,7 @@ def check_phase(cells, periodic, spacing, mobility, degeneracy, rate):
     block = hierarchy.levels[0].block
     means = np.array([(coeffs.mix + np.roll(coeffs.mix, stride)) / 2 for stride in block.strides])
     coeffs = coeffs._replace(mobility=(1 - degeneracy * means**2) ** 2)
-    physics = SimpleNamespace(mobility=1.0, mobility_model="degenerate" if degeneracy else "constant")
+    physics = SimpleNamespace(flow=False, mobility=1.0, mobility_model="degenerate" if degeneracy else "constant")
     multigrid = PhaseMultigrid(hierarchy, MIRRORED[: len(cells)], "test_", coeffs, physics)
     scale = 1 / (1 + mobility / 2.0)  # of the equation for φ, as in a step
     multigrid.set_step(coeffs, (scale, scale * mobility, 2.0))

@@ -59,7 +59,7 @@ def test_a_slower_flow_over_the_step_settles_with_auto_and_has_a_shorter_eddy(ru
 
 @coarsely("cylinder", 10)
 def test_the_cylinder_has_its_drag_and_lift_in_a_short_channel(run):
-    steady, drag, pressure, lift = run().findings
+    steady, drag, pressure, lift = run({"domain.fine": None}).findings  # so few cells can't be stretched
     assert steady.passed and drag.passed and lift.passed
     assert pressure.value == pytest.approx(cylinder.PRESSURE_DIFFERENCE, rel=0.1)
 
