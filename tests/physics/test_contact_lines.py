@@ -151,7 +151,7 @@ def check_on_rough_data(comm):
             "solids": [{"name": "post", "shape": "0.3 - hypot(x - 0.1, y - 0.6)", "line_friction": 0.5}],
             "physics": {"viscosity": {"plus": 1.0, "minus": 0.2}, "surface_tension": 1.0},
             "time": {"dt": 0.004, "end": 1.0},
-            "solver": {"tolerance": 1e-9},
+            "solver": {"tolerance": 1e-10},
         }
         case = Case.from_dict(tables | {"initial": {"phi": "x"}})
         (state, rows), (alone, _) = rough_run(case, dim, comm), rough_run(case, dim)
