@@ -75,8 +75,7 @@ def races(output: Path) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as scratch:
             runs = [launch_to_exit(Path(scratch), *words) for _ in range(ROUNDS)]  # the first may have to compile
             seconds, folder = min(runs)
-            with Results(folder) as results:
-                errors = race.errors(results)
+            errors = race.errors(Results(folder))
         yield Row(title, seconds, "s", detail=" ".join(words))
         for (name, error), limit in zip(errors.items(), race.limits, strict=True):
             yield Row(f"Its {name}", 100 * abs(error), "% off", at_most=limit, detail=f"{error:+.3%}")
