@@ -48,7 +48,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     case = Case.from_dict(FOLLOWED if folder.name.startswith("followed") else CASE)
     if folder.name.startswith("scalars"):
-        case = coated({"output.fields": ["phi", "T", "c", "Gamma"], "output.compression": "gzip", "time.end": 0.06})
+        case = coated({"output.fields": ["phi", "T", "c", "Gamma"], "time.end": 0.06})
     with Simulation(case, output=folder, overwrite=True, quiet=True) as simulation:
         simulation.run()
     for name in (".lock", "checkpoint.previous.h5"):
