@@ -35,7 +35,7 @@ class Mobility(Process):
             around = block.mesh_over([np.arange(-1, count + 1) for count in block.count])
             self._distance = block.zeros()
             self._fill_tensor = bind(kernels.fill_tensor, around, grid.geometry.cut_metrics.face_volume, factors)
-            self._to_faces = bind(kernels.average_to_faces, block.face_mesh, np.zeros(block.count[0] + 1))
+            self._to_faces = bind(kernels.average_to_faces, block.face_mesh, None, np.zeros(block.count[0] + 1))
 
     def predict(self, step: Step) -> None:
         """From a c that is still mirrored in the sides."""

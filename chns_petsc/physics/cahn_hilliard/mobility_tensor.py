@@ -1,6 +1,7 @@
 """The entries of a mobility K that depends on c. `diffusion.py` has the flux that they give."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,39 @@ def profile_slope(mesh: Mesh, face_volume: Array, distance: Array, j: int, c: In
     return rise * inverse_width(mesh, j, c) / (above + below + 1e-30)
 
 
+@inline
+def squared_slope(mesh: Mesh, face_volume: Any, distance: Array, c: Index) -> float:
+    slope2 = 0.0
+    for j in range(len(mesh.strides)):
+        slope2 += profile_slope(mesh, face_volume, distance, j, c) ** 2
+    return slope2
+
+
+@inline
+def write_tensor(
+    mesh: Mesh,
+    face_volume: Any,
+    distance: Array,
+    isotropic: float,
+    normal: float,
+    diagonal: Array,
+    cross: Array,
+    c: Index,
+) -> None:
+    """isotropic I + normal g gᵀ in a cell, for the slope g of `distance`.
+
+    The entries off the diagonal are divided by the cell's largest mean S δ, which keeps the dissipation positive.
+    """
+    widest = 1e-30
+    for j in range(len(mesh.strides)):
+        widest = larger(widest, 0.5 * (at(face_volume, (j, c + mesh.strides[j])) + at(face_volume, (j, c))))
+    for j in range(len(mesh.strides)):
+        slope = profile_slope(mesh, face_volume, distance, j, c)
+        diagonal[j, c] = isotropic + normal * slope * slope
+        for k in range(j):
+            cross[j + k - 1, c] = normal * slope * profile_slope(mesh, face_volume, distance, k, c) / widest
+
+
 @kernel
 def fill_tensor(
     mesh: Mesh,
@@ -53,35 +87,30 @@ def fill_tensor(
     diagonal: Array,
     cross: Array,
 ) -> None:
-    """K in cells. `factors` has those of t² n nᵀ, of t² I and of I, and the squared slope below which n fades.
-
-    The entries off the diagonal are divided by the cell's largest mean S δ, which keeps the dissipation positive.
-    """
+    """K in cells. `factors` has those of t² n nᵀ, of t² I and of I, and the squared slope below which n fades."""
     no_overlap()
     across, along, floor, least_slope2 = factors
     for run in mesh.runs:
         for c in range(run.start, run.stop):
-            t2, slope2, widest = larger(1.0 - advected[c] ** 2, 0.0) ** 2, 0.0, 1e-30
-            for j in range(len(mesh.strides)):
-                slope2 += profile_slope(mesh, face_volume, distance, j, c) ** 2
-                widest = larger(widest, 0.5 * (at(face_volume, (j, c + mesh.strides[j])) + at(face_volume, (j, c))))
+            t2, slope2 = larger(1.0 - advected[c] ** 2, 0.0) ** 2, squared_slope(mesh, face_volume, distance, c)
             normal = across * t2 / larger(slope2, least_slope2)
             isotropic = floor + (along + across) * t2 - normal * slope2
-            for j in range(len(mesh.strides)):
-                slope = profile_slope(mesh, face_volume, distance, j, c)
-                diagonal[j, c] = isotropic + normal * slope * slope
-                for k in range(j):
-                    cross[j + k - 1, c] = normal * slope * profile_slope(mesh, face_volume, distance, k, c) / widest
+            write_tensor(mesh, face_volume, distance, isotropic, normal, diagonal, cross, c)
 
 
 @kernel
-def average_to_faces(mesh: Mesh, line: Array, values: Array) -> None:
-    """Row j goes to the faces of axis j. It is done in place, so from the last row of cells backwards."""
+def average_to_faces(mesh: Mesh, mask: Any, line: Array, values: Array) -> None:
+    """Row j goes to the faces of axis j, times the `mask` of both their cells, which may be None.
+
+    It is done in place, so from the last row of cells backwards.
+    """
     no_overlap()
     for j in range(len(mesh.strides)):
+        along = pick(mesh.strides, j)
         for run in mesh.runs[::-1]:
             start = mesh.rows[run.row]
             for k in range(run.low, run.high):
-                line[k] = 0.5 * (values[j, start + k] + values[j, start + k - pick(mesh.strides, j)])
+                c = start + k
+                line[k] = at(mask, c) * at(mask, c - along) * 0.5 * (values[j, c] + values[j, c - along])
             for k in range(run.low, run.high):
                 values[j, start + k] = line[k]

@@ -7,7 +7,7 @@ import numpy as np
 from chns_petsc.backend.compile import inline, kernel, no_overlap
 from chns_petsc.mesh.operators import Metrics, inverse_distance, inverse_width
 from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick, varies
-from chns_petsc.physics.cahn_hilliard.mobility_tensor import profile_slope
+from chns_petsc.physics.cahn_hilliard.mobility_tensor import profile_slope, squared_slope, write_tensor
 from chns_petsc.physics.scalars.fractions import PURE, sharp_fraction
 
 TAIL = 2.5e-4  # the weight below which the fast diffusion is isotropic. The middle of an interface has 0.12
@@ -61,17 +61,10 @@ def fill_surface_tensor(
     along, across, least_slope2 = factors
     for start in mesh.rows:
         for c in range(start, start + mesh.width):
-            slope2, widest = 0.0, 1e-30
-            for j in range(len(mesh.strides)):
-                slope2 += profile_slope(mesh, face_volume, distance, j, c) ** 2
-                widest = larger(widest, 0.5 * (at(face_volume, (j, c + mesh.strides[j])) + at(face_volume, (j, c))))
+            slope2 = squared_slope(mesh, face_volume, distance, c)
             normal = across * larger(reach[c] - TAIL, 0.0) / larger(slope2, least_slope2)
             isotropic = along * weight[c] + larger(across * reach[c] - normal * slope2, 0.0)
-            for j in range(len(mesh.strides)):
-                slope = profile_slope(mesh, face_volume, distance, j, c)
-                diagonal[j, c] = isotropic + normal * slope * slope
-                for k in range(j):
-                    cross[j + k - 1, c] = normal * slope * profile_slope(mesh, face_volume, distance, k, c) / widest
+            write_tensor(mesh, face_volume, distance, isotropic, normal, diagonal, cross, c)
 
 
 @inline

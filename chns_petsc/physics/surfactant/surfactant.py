@@ -63,7 +63,7 @@ class Surfactant(TransportedScalar):
         around = block.mesh_over([np.arange(-1, count + 1) for count in block.count])
         (self._reach, self._distance), self._work = block.zeros(2), block.zeros(2, 2)
         self._fill_tensor = bind(kernels.fill_surface_tensor, around, cut.face_volume)
-        self._to_faces = bind(average_to_faces, block.face_mesh, np.zeros(block.count[0] + 1))
+        self._to_faces = bind(average_to_faces, block.face_mesh, None, np.zeros(block.count[0] + 1))
         self._in_sides, self._fill_sums = grid.boundaries.faces_of(list(grid.boundaries)), mirroring_halo(grid, 2)
         self._smooth = []
         for margin in reversed(range(SMOOTHINGS)):  # each pass covers the ghosts that the later ones read

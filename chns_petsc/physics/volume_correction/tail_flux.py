@@ -17,7 +17,8 @@ import numpy as np
 from chns_petsc.backend.compile import bind, inline, kernel, no_overlap
 from chns_petsc.case import Case
 from chns_petsc.mesh.operators import Metrics, gradient, inverse_width, net_outflow
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, face_mean, larger, pick
+from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick
+from chns_petsc.physics.cahn_hilliard.mobility_tensor import average_to_faces
 from chns_petsc.physics.coefficients import Coefficients, carried_share
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
@@ -77,20 +78,6 @@ def fill_flux(mesh: Mesh, phi: int, factors: tuple[float, ...], out: Array, now:
 
 
 @kernel
-def move_to_faces(mesh: Mesh, uncut: Any, line: Array, flux: Array) -> None:
-    """In place, so from the last row of cells backwards. None passes into a cut cell."""
-    no_overlap()
-    for j in range(len(mesh.strides)):
-        along = pick(mesh.strides, j)
-        for run in mesh.runs[::-1]:
-            start = mesh.rows[run.row]
-            for k in range(run.low, run.high):
-                line[k] = at(uncut, start + k) * at(uncut, start + k - along) * face_mean(flux[j], start + k, along)
-            for k in range(run.low, run.high):
-                flux[j, start + k] = line[k]
-
-
-@kernel
 def add_source(mesh: Mesh, metrics: Metrics, flux: Array, out: Array) -> None:
     """−d F"""
     no_overlap()
@@ -136,7 +123,7 @@ class TailFlux(Process):
         )
         self._fill = bind(fill_flux, block.mesh, rows.phi, factors, flux)
         self._fill_ghosts = grid.boundaries.halo([FIELDS["mu"]] * grid.dim)
-        self._to_faces = bind(move_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)
+        self._to_faces = bind(average_to_faces, block.face_mesh, cut.uncut, np.zeros(block.count[0] + 1), flux)
         self._add_source = bind(add_source, block.mesh, cut, flux)
         self._add_mass_flow = bind(add_mass_flow, block.face_mesh, flux)
         self._power = bind(power_of_flux, block.mesh, cut.face_volume, flux, rows.mu)
