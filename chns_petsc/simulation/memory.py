@@ -24,7 +24,7 @@ def memory_needed(case: Case, ranks: int = 1) -> int:
     if case.scheme.high_resolution and case.physics.flow:
         per_cell += _ADVECTION[dim]
     per_cell += _SHARP_INTERFACE[dim] * case.scheme.volume_correction
-    per_cell += (_SCALAR + _FLUXES[dim] / max(len(case.scalars), 1)) * len(case.scalars)
+    per_cell += _SCALAR * len(case.scalars) + _FLUXES[dim] * bool(case.scalars)
     if case.domain.is_stretched:  # each cell's widths, distances, volume and areas, and the drag
         per_cell += 8 * (3 * dim + 1 + dim * case.physics.flow) + _WIDE_LEVELS[dim] * (
             1.0 if case.physics.flow else 0.5
