@@ -1,12 +1,10 @@
 """What an axis and open sides add to the cost of a step."""
 
-import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from launch import HERE, measure, run_json
+from launch import in_turns, measure
 from report import Row
 
 from chns_petsc.verification.papers_scheme import papers_settings
@@ -53,8 +51,7 @@ def channel(cells: int, reynolds: float) -> dict[str, Any]:
 def geometry(output: Path) -> Iterator[Row]:
     for scheme in ("cs-bdf2", "high-resolution"):
         overrides = {name: {**CLOSED, "scheme.type": scheme, **changes} for name, changes in BOXES.items()}
-        request = {"case": "rising-bubble", "overrides": overrides, "steps": 100}
-        costs = run_json([sys.executable, HERE / "turns_worker.py", json.dumps(request)])
+        costs = in_turns("rising-bubble", 100, overrides)
         for name, plain in COMPARED:
             newton, krylov = (
                 f"{costs[name][key]:.1f} against {costs[plain][key]:.1f}"

@@ -1,23 +1,15 @@
 """What stretched grids cost, and what a box that is mostly solid saves."""
 
 import itertools
-import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from launch import HERE, Result, run_json
+from launch import in_turns
 from report import Row
 
 SCHEMES = ("cs-bdf2", "high-resolution")
-
-
-def in_turns(case: str, steps: int, **overrides: dict[str, Any]) -> dict[str, Result]:
-    request = {"case": case, "steps": steps, "overrides": overrides}
-    results: dict[str, Result] = run_json([sys.executable, HERE / "turns_worker.py", json.dumps(request)])
-    return results
 
 
 def bubble(dim: int, cells: int, scheme: str, size: float | None = None) -> dict[str, Any]:
@@ -51,7 +43,7 @@ def stretching(output: Path) -> Iterator[Row]:
                 "domain.size": [n / cells for n in domain.cells],
                 "domain.origin": [-n / cells / 2 for n in domain.cells],
             }
-            stretched, alike = in_turns(name, steps, **grids).values()
+            stretched, alike = in_turns(name, steps, grids).values()
             label = f"{dim}D, {scheme}, aspect ratio {domain.widest / domain.finest:.0f}"
             counts = [it["krylov_iterations"] for it in (stretched, alike)]
             detail = "{:.1f} against {:.1f}".format(*counts)
@@ -88,7 +80,7 @@ def mostly_solid(output: Path) -> Iterator[Row]:
             "whole": junction(cells) | {"name": "every-cell"},
             "full": full | {"solids": []},
         }
-        solid, *others = in_turns("t-junction", 40, **boxes).values()
+        solid, *others = in_turns("t-junction", 40, boxes).values()
         for other, name in zip(others, ("with every cell computed", "without solids"), strict=True):
             yield Row(
                 f"CPU time of a step, a junction over its box {name}, {20 * cells} x {10 * cells}",

@@ -94,6 +94,12 @@ def measure(
         return run_json([sys.executable, HERE / "worker.py", json.dumps(request)], ranks)
 
 
+def in_turns(case: str, steps: int, overrides: dict[str, dict[str, Any]]) -> dict[str, Result]:
+    """The cost of a step under each named set of overrides. They take turns in one process."""
+    request = {"case": case, "steps": steps, "overrides": overrides}
+    return run_json([sys.executable, HERE / "turns_worker.py", json.dumps(request)])
+
+
 def measure_peer(cells: int, dt: float, steps: int, save: Path | None = None, **physics: float) -> Result:
     request = {"cells": cells, "dt": dt, "steps": steps, "save": save and str(save), **physics}
     path = f"{PEER_PYTHON.parent}{os.pathsep}{os.environ['PATH']}"

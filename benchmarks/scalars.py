@@ -1,12 +1,10 @@
 """What a scalar and a viscosity that varies add to the cost of a step."""
 
-import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from launch import HERE, measure, run_json
+from launch import in_turns, measure
 from report import Row
 
 # Changes to `rising-bubble`, whose liquid has a viscosity of 10.
@@ -33,8 +31,7 @@ def costs(output: Path) -> Iterator[Row]:
     for label, (case, cells, dt, steps) in BUBBLES.items():
         overrides = {name: changes for name, (changes, _) in ADDED.items()} | {"plain": {}}
         overrides = {name: {"domain.cells": cells, "time.dt": dt, **it} for name, it in overrides.items()}
-        request = {"case": case, "overrides": overrides, "steps": steps}
-        found = run_json([sys.executable, HERE / "turns_worker.py", json.dumps(request)])
+        found = in_turns(case, steps, overrides)
         for name, (_, limit) in ADDED.items():
             ours, plain = found[name], found["plain"]
             yield Row(
