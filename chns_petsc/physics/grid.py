@@ -81,7 +81,7 @@ class Grid:
         self.start, self.count = self.block.start, self.block.count
         self.geometry = Geometry(case, self.block, solids)
         self.motion = BoxMotion(case)
-        # For any work that ends within one hook of a process. The line search has it during a solve.
+        # For any work that ends within one hook of a process. PETSc has it during a solve.
         self.scratch = self.block.zeros(self.dim + 3)
         self._of_geometry = self.block.cleanup.pop_all()
         self._event = PETSc.Log.Event("CHNSReduce")

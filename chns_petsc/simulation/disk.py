@@ -17,7 +17,7 @@ from chns_petsc.storage.layout import FileLayout
 MANY_FRAMES = 100_000
 ROW_BYTES = 600  # thirty columns at full precision
 CHECKPOINT_FILES = 3  # the newest, the one before, and a draft
-CHECKPOINT_LEVELS = 4
+CHECKPOINT_LEVELS = 3  # in double precision, beside the unknowns of one more in single
 
 
 def count_frames(case: Case) -> int:
@@ -37,11 +37,12 @@ def count_frames(case: Case) -> int:
 
 def output_bytes(case: Case) -> float:
     """Without compression, and without the rows of adaptive steps, whose number isn't known."""
-    level = math.prod(case.domain.cells) * len(Unknowns(case.domain.dim, case.physics.flow, weighted=True).stored)
+    unknowns = Unknowns(case.domain.dim, case.physics.flow, weighted=True)
+    checkpoint = math.prod(case.domain.cells) * (8 * CHECKPOINT_LEVELS * len(unknowns.stored) + 4 * len(unknowns.all))
     rows = 0 if case.time.adaptive else _count_steps(case) * ROW_BYTES
     layout = replace(FileLayout.of_case(case), has_solids=bool(case.solids))
     frames = layout.frame_bytes(is_first=True) + (count_frames(case) - 1) * layout.frame_bytes()
-    return float(frames + rows + CHECKPOINT_FILES * CHECKPOINT_LEVELS * 8 * level)
+    return float(frames + rows + CHECKPOINT_FILES * checkpoint)
 
 
 def describe_output(case: Case) -> str:

@@ -2,16 +2,17 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.backend.petsc_compat import DIVERGED_NOT_FINITE, give_trial_vectors, line_search, set_gcr_restart
 from chns_petsc.mesh.partition import LARGE_BOX
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.schema.sections.run import SAFE_TOLERANCE
 from chns_petsc.solvers.assembly import AssembledJacobian
+from chns_petsc.solvers.idle_memory import IdleMemory
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.system import Problem, read
 from chns_petsc.solvers.tree import PreconditionerTree
@@ -50,12 +51,13 @@ def reason_name(reasons: type, value: int) -> str:
 
 
 class Newton:
-    def __init__(self, problem: Problem, options: SolverOptions, tolerance: float) -> None:
-        """The tolerance is on the root mean square of the dimensionless residual."""
+    def __init__(self, problem: Problem, options: SolverOptions, tolerance: float, idle: Sequence[Array]) -> None:
+        """The tolerance is on the root mean square of the dimensionless residual. A solve overwrites `idle`."""
         self._problem, self.options = problem, options
         self._grid = grid = problem.system.grid
+        self._idle = IdleMemory(idle, grid.comm)
         with options.active(defaults=False):
-            self.tree = PreconditionerTree(problem)
+            self.tree = PreconditionerTree(problem, self._idle)
         self.x = grid.dm.createGlobalVec()
         self._residual = self.x.duplicate()
         self._shell = self.tree.jacobian.matrix()
@@ -86,9 +88,8 @@ class Newton:
             self.set_effort(PLAIN)
             if not self._assembled:
                 self._connect()
-        # Full steps never write to the second. NumPy's zeros take no memory until then, unlike PETSc's.
-        rooms = grid.scratch.ravel()[: grid.space.size], np.zeros(grid.space.size)
-        trial = [PETSc.Vec().createWithArray(room, self.x.getSizes(), comm=grid.comm) for room in rooms]
+        with self._idle.lending():  # full steps never write to the second
+            trial = [self._idle.vector(self.x.getSizes()) for _ in range(2)]
         give_trial_vectors(snes, *trial)
         for vector in trial:
             vector.destroy()
@@ -214,6 +215,8 @@ class Newton:
         with self.options.active(defaults=first), self._safeguards() if safeguarded else contextlib.nullcontext():
             snes.solve(None, self.x)
         code = snes.getConvergedReason()
+        if code < 0:
+            self._idle.clear()
         reason = "" if code > 0 else reason_name(Reason, code)
         if code == Reason.DIVERGED_LINEAR_SOLVE:
             reason += f" ({reason_name(PETSc.KSP.ConvergedReason, self.ksp.getConvergedReason())})"

@@ -12,6 +12,7 @@ from chns_petsc.physics.coefficients import Coefficients, Equations
 from chns_petsc.physics.equations import apply_capillarity, apply_equations
 from chns_petsc.physics.grid import Grid, Space
 from chns_petsc.schema.sections.fluids import Physics
+from chns_petsc.solvers.idle_memory import IdleMemory
 
 FLOPS = 15  # for each equation and axis, on average; of a product or a residual
 
@@ -92,8 +93,8 @@ class Problem(Protocol):
 class Jacobian:
     """The context of a PETSc matrix of type `python`: the whole Jacobian, or a block that fieldsplit asks for."""
 
-    def __init__(self, problem: Problem, rows: Space, columns: Space) -> None:
-        self._problem, self._rows, self._columns = problem, rows, columns
+    def __init__(self, problem: Problem, rows: Space, columns: Space, idle: IdleMemory) -> None:
+        self._problem, self._rows, self._columns, self._idle = problem, rows, columns, idle
         self.splits: dict[int, Space] = {}  # by their first global index on this rank
         self.diagonal_blocks: list[PETSc.Mat] = []
 
@@ -104,12 +105,18 @@ class Jacobian:
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._problem.system.multiply(read(x), self._columns, y.getArray(), self._rows)
 
+    def createVecs(self, matrix: PETSc.Mat) -> tuple[PETSc.Vec, PETSc.Vec]:
+        """Only a block's may borrow. The split also asks for a whole one, which it drops at once."""
+        rows, columns = matrix.getSizes()
+        borrows = self._rows is not self._problem.system.grid.space
+        return self._idle.vector(columns, borrows), self._idle.vector(rows, borrows)
+
     def createSubMatrix(self, matrix: PETSc.Mat, rows: PETSc.IS, columns: PETSc.IS, old: PETSc.Mat | None) -> PETSc.Mat:
         if old:
             old.stateIncrease()  # by which the block's preconditioner knows to set itself up
             return old
         spaces = self._split_of(rows), self._split_of(columns)
-        block = Jacobian(self._problem, *spaces).matrix()
+        block = Jacobian(self._problem, *spaces, self._idle).matrix()
         if spaces[0] is spaces[1]:
             self.diagonal_blocks.append(block)
         return block

@@ -6,6 +6,7 @@ from petsc4py import PETSc
 from chns_petsc.errors import InputError
 from chns_petsc.physics.grid import Space
 from chns_petsc.schema.fields import FIELDS
+from chns_petsc.solvers.idle_memory import IdleMemory
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.scalar import PressureMultigrid
 from chns_petsc.solvers.preconditioners.flow import Effort, FlowPreconditioner
@@ -16,9 +17,9 @@ NESTED_REDUCTION, NESTED_ITERATIONS = 1e-3, 10
 
 
 class PreconditionerTree:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._grid = problem, problem.system.grid
-        self.jacobian = Jacobian(problem, self._grid.space, self._grid.space)
+    def __init__(self, problem: Problem, idle: IdleMemory) -> None:
+        self._problem, self._grid, self._idle = problem, problem.system.grid, idle
+        self.jacobian = Jacobian(problem, self._grid.space, self._grid.space, idle)
         self.hierarchy, self.effort = Hierarchy(self._grid.block), Effort()
         self._flow_solver: PETSc.KSP | None = None  # unless the options say what it is to do
         self.keeps_mass = False  # whether every correction of φ has zero mean
@@ -46,7 +47,8 @@ class PreconditionerTree:
                 indices, spaces[name] = grid.split(name)
                 self.jacobian.splits[int(indices[0])] = spaces[name]
                 self._add_split(pc, name, indices)
-            pc.setUp()
+            with self._idle.lending():  # for the two blocks' right-hand sides and solutions
+                pc.setUp()
             flow, phase = pc.getFieldSplitSubKSP()
             may_iterate = ksp.getType() in ("fgmres", "gcr") and flow.getType() == "preonly"
             self._flow_solver = flow if may_iterate else None

@@ -1,4 +1,4 @@
-"""Combinations of the stored time levels. `levels[slots[n]]` is the n-th newest of them."""
+"""Combinations of the stored time levels. `levels[slots[n]]` is the n-th newest, to which the last adds `change`."""
 
 import numpy as np
 
@@ -7,15 +7,19 @@ from chns_petsc.mesh.stencil import Array, Index, Mesh
 
 
 @inline
-def combination(levels: Array, slots: tuple[int, ...], weights: Array, which: int, field: int, c: Index) -> float:
-    total = 0.0
+def combination(
+    levels: Array, change: Array, slots: tuple[int, ...], weights: Array, which: int, field: int, c: Index
+) -> float:
+    total = weights[which, len(slots) - 1] * change[field, c]
     for n in range(len(slots)):
         total += weights[which, n] * levels[slots[n], field, c]
     return total
 
 
 @kernel
-def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights: Array, out: Array) -> None:
+def combination_norms(
+    mesh: Mesh, levels: Array, change: Array, slots: tuple[int, ...], weights: Array, out: Array
+) -> None:
     """Add ‖Σ weights[m, n] level n‖² to out[field, m]."""
     no_overlap()
     for run in mesh.runs:
@@ -23,7 +27,7 @@ def combination_norms(mesh: Mesh, levels: Array, slots: tuple[int, ...], weights
             for m in range(out.shape[1]):
                 total = 0.0
                 for c in range(run.start, run.stop):
-                    total += combination(levels, slots, weights, m, field, c) ** 2
+                    total += combination(levels, change, slots, weights, m, field, c) ** 2
                 out[field, m] += total
 
 
@@ -33,6 +37,7 @@ def pack_combination(
     starts: Array,
     order: tuple[int, ...],
     levels: Array,
+    change: Array,
     slots: tuple[int, ...],
     weights: Array,
     offsets: Array,
@@ -46,8 +51,16 @@ def pack_combination(
         for k in range(run.low, run.high):
             for place in range(len(order)):
                 field = order[place]
-                value = offsets[field] + combination(levels, slots, weights, field, field, source + k)
+                value = offsets[field] + combination(levels, change, slots, weights, field, field, source + k)
                 out[target + k * step + np.uint64(place)] = value
+
+
+@kernel
+def subtract_levels(older: Array, newer: Array, out: Array) -> None:
+    no_overlap()
+    for field in range(out.shape[0]):
+        for c in range(np.uint64(out.shape[1])):
+            out[field, c] = older[field, c] - newer[field, c]
 
 
 @kernel

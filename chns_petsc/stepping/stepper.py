@@ -22,16 +22,17 @@ from chns_petsc.schema.imposed import capillary_speed, side_speed
 from chns_petsc.solvers.newton import Newton, SolveResult
 from chns_petsc.solvers.options import SolverOptions
 from chns_petsc.solvers.system import read
+from chns_petsc.stepping import stored_levels
 from chns_petsc.stepping.automatic_steps import solver_floor
 from chns_petsc.stepping.constraints import Constraints
 from chns_petsc.stepping.energy_budget import EnergyBudget, budget_names
+from chns_petsc.stepping.first_guess import FirstGuess
 from chns_petsc.stepping.history import KEPT_LEVELS, History
 from chns_petsc.stepping.initial_projection import project_thrown_drops
 from chns_petsc.stepping.step_equations import StepEquations
 
 Row = dict[str, float]
 STORED_NAMES = {"needs_effort": "hard"}  # in checkpoints
-_OLDER_LEVELS = tuple(f"_{age}" for age in range(1, KEPT_LEVELS))
 NOISE_DAMPING, NOISE_STEPS = 0.2, 10  # κ at the start, without which the stiff modes of noise would ring on
 
 
@@ -81,7 +82,8 @@ class Stepper:
         self.problem = StepEquations(case, grid, sources or Sources(), self.history.store[0])
         self._step, self._processes = self.problem.step, self.problem.processes
         options = SolverOptions(case.solver.preset, grid.flow, case.solver.petsc_options)
-        self.newton = Newton(self.problem, options, case.solver.tolerance)
+        self.newton = Newton(self.problem, options, case.solver.tolerance, [grid.scratch, *self.history.idle])
+        self._guess = FirstGuess(grid, self.history)
         self._scalars = self._find_scalars() if case.scalars else []
         for scalar in self._scalars:
             from chns_petsc.solvers.diffusion import DiffusionSolver
@@ -213,16 +215,14 @@ class Stepper:
         time = self.time + dt if time is None else time
         self._pending, self._step.dt = None, dt
         new, now = self.history.new, history.now
-        before, mass_before = history.before(dt)
+        before, mass_before, self._step.before_weights, afresh, _ = past = history.past(dt)
         # With q⁻¹ = q⁰ and this τ, the first step is a backward Euler step under the same energy law.
-        afresh = history.starts_afresh(dt)
         tau = 1.5 * dt if afresh else dt
         respacing = self._shift_from_resume
         damping = self._step.damping = self._damping(safeguarded)
         if history.needs_respacing(dt) or damping != last.damping:
             respacing = self._energy(now, before) - last.energy
 
-        self._step.before_weights = history.before_weights(dt)
         problem.prepare(new, now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
         scale, tolerance = self.energy_scale, self._case.solver.tolerance
@@ -233,18 +233,20 @@ class Stepper:
         x = self.newton.x
         # What open sides carry is not known yet, and the guess takes the mass to go on changing as it did.
         expected = 2.0 * history.records[0].mass_due - mass_before if grid.boundaries.open else mass_due
-        history.write_guess(dt, expected, not (safeguarded or afresh), damping, x.getArray())
+        self._guess.write(dt, expected, not (safeguarded or afresh), damping, x.getArray())
         problem.shift_pressure(x.getArray(), 1.0)
         if "time.dt" in self._case.automatic and grid.flow:
             self.newton.floor = solver_floor(self._case, last.kinetic, self.speed_scale)
         self.newton.set_effort(max(int(last.needs_effort), safeguarded))
         result = self.newton.solve(safeguarded, convex=damping == 1.0)
+        history.restore(past)
         while result.converged and self._step.viscosity_peaks:
             problem.system.load(read(x), grid.space, given=True)
             if not any(process.revise(self._step) for process in self._processes):
                 break
             problem.prepare(new, now, before, tau, time, self.speed_scale)
             result = self.newton.solve(safeguarded, convex=damping == 1.0).after(result)
+            history.restore(past)
         if not result.converged:
             return Attempt(**vars(result))
         problem.shift_pressure(x.getArray(), -1.0)
@@ -327,20 +329,11 @@ class Stepper:
         }
 
     def face_axes(self) -> dict[str, int]:
-        """The exported arrays that hold the faces of an open upper side, and so are one longer along this axis."""
-        fields, open_axes = self.grid.unknowns.fields, [side.axis for side in self.grid.boundaries.open if side.end]
-        names = {f"{prefix}{fields[axis].name}": axis for axis in open_axes for prefix in ("", "weighted_")}
-        return {f"{name}_{age}": axis for name, axis in names.items() for age in range(KEPT_LEVELS)}
+        return stored_levels.face_axes(self.grid)
 
-    def export_state(self) -> tuple[dict[str, Array], dict[str, Any]]:
-        """All that the next step depends on. The arrays are named FIELD_AGE, with age 0 the current level."""
-        block, face_axes = self.grid.block, self.face_axes()
-        arrays = {
-            f"{name}_{age}": block.owned(self.history.store[record.slot, row], face_axes.get(f"{name}_{age}"))
-            for age, record in enumerate(self.history.records)
-            for name, row in self.grid.unknowns.stored.items()
-        }
-        levels = [{"dt": r.dt, "mass": r.mass, "mass_due": float(r.mass_due)} for r in self.history.records]
+    def export_state(self, count: int = KEPT_LEVELS) -> tuple[dict[str, Array], dict[str, Any]]:
+        """All that the next step depends on, with so many levels."""
+        arrays, levels = stored_levels.export_levels(self.grid, self.history, count)
         scalars = {STORED_NAMES.get(name, name): value for name, value in vars(self._progress).items()}
         scalars |= {
             "levels": levels,
@@ -350,10 +343,6 @@ class Stepper:
         for own_arrays, own_scalars in (process.export_state() for process in self._processes):
             arrays, scalars = arrays | own_arrays, scalars | own_scalars
         return arrays, scalars
-
-    def _place(self, values: Array, field: Array) -> None:
-        block = self.grid.block
-        block.window(field, [0] * block.dim, np.subtract(values.shape[::-1], block.count).tolist())[...] = values
 
     def import_state(self, arrays: Mapping[str, Array], scalars: Mapping[str, Any]) -> None:
         """Go on from an exported state. If the physics has changed since, the next step books the shift of E."""
@@ -368,34 +357,28 @@ class Stepper:
         for process in self._processes:
             process.import_state(self._step, arrays, scalars)
         problem.advance(history.new, history.new, history.new, 0.0, scalars["time"])
-        history.records, inflows = [], grid.boundaries.faces_of(list(grid.boundaries.inflows))
-        for age, level in reversed(list(enumerate(scalars["levels"]))):
-            state = self.history.new
-            for name, row in (grid.unknowns.stored if same_densities else grid.unknowns.row).items():
-                self._place(arrays[f"{name}_{age}"], state[row])
-            entered = state.take(inflows)  # at the level's own time
-            grid.boundaries.fill(state, grid.unknowns.all)
-            state.put(inflows, entered)
-            if not same_densities:
-                problem.advance(state, state, state, 0.0, scalars["time"])
-                problem.predict()
-                problem.weigh_velocity(state)
-            history.push(level["dt"], level["mass"], level["mass_due"])
+
+        def weigh(state: Array) -> None:
+            problem.advance(state, state, state, 0.0, scalars["time"])
+            problem.predict()
+            problem.weigh_velocity(state)
+
+        stored_levels.import_levels(grid, history, arrays, scalars["levels"], None if same_densities else weigh)
         keys = {name: STORED_NAMES.get(name, name) for name in vars(self._progress)}
         self._progress = Progress(**{name: scalars[key] for name, key in keys.items() if key in scalars})
         self._book_shift()
 
     def _book_shift(self) -> None:
         self._step.damping = self._progress.damping
-        shift = self._energy(self.history.now, self.history.before(self.dt)[0]) - self._progress.energy
+        shift = self._energy(self.history.now, self.history.past(self.dt).state) - self._progress.energy
         self._shift_from_resume = shift if abs(shift) > 1e-13 * self.energy_scale else 0.0
 
     def take_physics(self, case: Case, sources: Sources | None) -> None:
         """Go on under another case on the same grid. A jump leaves no past to go by, so the next step starts afresh."""
-        arrays, scalars = self.export_state()
-        arrays = {name: values.copy() for name, values in arrays.items() if not name.endswith(_OLDER_LEVELS)}
+        arrays, scalars = self.export_state(1)
+        arrays = {name: values.copy() for name, values in arrays.items()}
         self._rebuild(case, sources)
-        self.import_state(arrays, scalars | {"levels": scalars["levels"][:1]})
+        self.import_state(arrays, scalars)
         self._follow_inflows()
 
     def turn(self) -> None:
@@ -406,7 +389,7 @@ class Stepper:
     def _rebuild(self, case: Case, sources: Sources | None) -> None:
         self.destroy()
         del self.history, self.problem, self._step, self._processes, self.newton, self._constraints
-        del self._measurements, self.fluid_domain, self._budget, self._scalars
+        del self._measurements, self.fluid_domain, self._budget, self._scalars, self._guess
         self.grid.take_physics(case)
         gc.collect()  # the solvers refer to each other, and two sets of them may not fit
         self._build(case, sources)

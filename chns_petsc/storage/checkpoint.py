@@ -92,7 +92,7 @@ class Checkpoints:
             file.create_group("arrays")
 
         datasets = {
-            f"arrays/{name}": (np.asarray(values, dtype=float), self._block.with_upper_faces(face_axes.get(name)))
+            f"arrays/{name}": (values, self._block.with_upper_faces(face_axes.get(name)))
             for name, values in arrays.items()
         }
         draft = write_draft(self._newest, self._block.comm, datasets, describe)

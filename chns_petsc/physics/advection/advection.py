@@ -53,6 +53,10 @@ class Advection(Process):
         """Write c = b + τ r₁ / 2 + τ² r₂ / 6 + τ³ r₃ / 24, with rₙ the n-th time derivative; or its mean by parts."""
         grid, coeffs, (traced, rate, spare) = self._grid, step.coeffs, self._work
         advected, now, before, tau = coeffs.advected, step.now, step.before, step.tau
+        has_past = not np.may_share_memory(now, before)
+        if has_past:
+            advected[...] = now[coeffs.rows.phi]
+            self._mobility.predict(step)
         extrapolate(now[: grid.dim].ravel(), before[: grid.dim].ravel(), 1.0, self._velocity.ravel())
         for process in step.processes:
             process.add_advecting_velocity(self._velocity)
@@ -63,9 +67,7 @@ class Advection(Process):
         rate[...] = spare[...] = 0.0  # their outer ghosts are never written, but go into c
         extrapolate(now[coeffs.rows.phi], before[coeffs.rows.phi], 0.5, traced)
         # Sources travel with b, but for a first step. In place, they would feed ripples above a Courant number of 1.
-        if not np.may_share_memory(now, before):
-            advected[...] = now[coeffs.rows.phi]
-            self._mobility.predict(step)
+        if has_past:
             diffusive_rate(grid.block.mesh, coeffs, now, rate)
             step.add_phi_sources(rate)
             np.clip(rate, -LARGEST_SOURCE / tau, LARGEST_SOURCE / tau, out=rate)

@@ -33,7 +33,7 @@ class Mobility(Process):
             parts = 1.0 - physics.mobility_along, physics.mobility_along, physics.mobility_floor
             factors = (*(physics.mobility * part for part in parts), (LEVEL_BELOW / physics.epsilon) ** 2)
             around = block.mesh_over([np.arange(-1, count + 1) for count in block.count])
-            self._distance = block.zeros()
+            self._distance = grid.scratch[0]
             self._fill_tensor = bind(kernels.fill_tensor, around, grid.geometry.cut_metrics.face_volume, factors)
             self._to_faces = bind(kernels.average_to_faces, block.face_mesh, None, np.zeros(block.count[0] + 1))
 
