@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import llvmlite.binding
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -17,6 +18,7 @@ Call = Callable[[], object]
 # With `_nrt` on, each call of an inline function counts references to its arrays, and a residual takes 16 times longer.
 OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 INLINE_OPTIONS: dict[str, Any] = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_entries: dict[Any, Kernel] = {}  # machine code, by kernel and kinds of argument
 
 # Only an innermost loop runs in SIMD, so the loops over the axes must unroll. LLVM's own limit is 300 instructions,
 # and the widest stencil has over 1,000 in 3D. The option holds for the whole process, and changes only speed.
@@ -45,6 +47,14 @@ def kernel(function: Kernel) -> Kernel:
     return dispatcher
 
 
+def _kind(value: Any) -> Any:
+    """All that Numba's type of an argument depends on, in a tenth of the time that finding that type takes."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable, flags.aligned
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
 class Bound(functools.partial[Any]):
     """`functools.partial` for a kernel that is always called with the same types.
 
@@ -65,8 +75,9 @@ class Bound(functools.partial[Any]):
 
     def _look_up(self, compiled: Any, arguments: tuple[Any, ...]) -> Kernel:
         """From now on, no Python runs in a call."""
-        entry = compiled.compile(tuple(map(numba.typeof, arguments)))
-        self.__setstate__((entry, self.args, {}, {"_pending": None}))  # type: ignore[attr-defined]
+        if (key := (compiled, _kind(arguments))) not in _entries:
+            _entries[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        self.__setstate__((_entries[key], self.args, {}, {"_pending": None}))  # type: ignore[attr-defined]
         return self.func
 
     def later(self, *rest: Any) -> Call:

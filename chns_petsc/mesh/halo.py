@@ -57,6 +57,10 @@ class Exchange:
         self._forest.setGraph(rows * source.size, *graph)
         self._forest.setUp()
 
+    def __call__(self, source: Array, target: Array) -> None:
+        self._forest.bcastBegin(datatype := _DATATYPES[source.itemsize], source, target, MPI.REPLACE)
+        self._forest.bcastEnd(datatype, source, target, MPI.REPLACE)
+
     def calls(self, source: Array, target: Array) -> list[Call]:
         """Those that make the exchange, in turn."""
         arguments = _DATATYPES[source.itemsize], source, target, MPI.REPLACE
@@ -90,8 +94,8 @@ class Halo:
     def __call__(self, fields: Array) -> None:
         if self._exchange or self._copy:
             self._event.begin()
-            for call in self._exchange.calls(fields, fields) if self._exchange else ():
-                call()
+            if self._exchange:
+                self._exchange(fields, fields)
             if self._copy:
                 self._copy(fields)
             self._event.end()

@@ -17,7 +17,7 @@ _counters = [ctypes.c_double.in_dll(_library, name) for name in _NAMES if hasatt
 
 
 def count_reduction() -> None:
-    for counter in _counters:
+    for counter in _counters if PETSc.Log.isActive() else ():
         counter.value += 1.0
 
 

@@ -79,6 +79,7 @@ class Process:
     """
 
     coefficients: Mapping[str, Any] = {}  # its members of `Coefficients` and `Equations`
+    holds_energy = False  # whether `measure` adds to energy_discrete
     sums: tuple[str, ...] = ()  # what `measure` gives beside the ENERGY_TERMS, to be summed over the ranks
     peaks: tuple[str, ...] = ()  # and to be maximised over them
 

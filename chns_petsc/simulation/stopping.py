@@ -41,6 +41,8 @@ def catching_signals() -> Iterator[None]:
 
 def defer_termination() -> None:
     """In `catching_signals`, let SIGTERM and Ctrl-C wait too. Until there is work to save, they end the process."""
+    if signal.getsignal(signal.SIGTERM) is _remember:
+        return
     if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGUSR1) is _remember:
         for number in _TERMINATING:
             signal.signal(number, _remember)

@@ -11,7 +11,7 @@ from chns_petsc.physics.process import ENERGY_TERMS, Budget, Process, Step
 
 def budget_names(processes: Sequence[Process]) -> tuple[list[str], list[str]]:
     """The sums and the maxima that a budget holds."""
-    sums = [*ENERGY_TERMS, *(name for process in processes for name in process.sums)]
+    sums = [*ENERGY_TERMS, "energy_before", *(name for process in processes for name in process.sums)]
     return sums, [name for process in processes for name in process.peaks]
 
 
@@ -21,10 +21,18 @@ class EnergyBudget:
     def __init__(self, processes: Sequence[Process], reduction: JointReduction, unit_volume: float) -> None:
         self._processes, self._reduction, self._unit_volume = processes, reduction, unit_volume
         self._sums, self._peaks = budget_names(processes)
+        self._holders = [process for process in processes if process.holds_energy]
 
-    def measure(self, step: Step) -> Budget:
-        """Collective."""
-        budget = dict.fromkeys(self._sums + self._peaks, 0.0)
+    def own_energy(self, step: Step) -> float:
+        """This rank's part of E, in units of a plain cell's volume."""
+        budget = dict.fromkeys(self._sums, 0.0)
+        for process in self._holders:
+            process.measure(step, budget)
+        return budget["energy_discrete"]
+
+    def measure(self, step: Step, own_energy_before: float = 0.0) -> Budget:
+        """Collective. The second argument is summed with the rest, as energy_before."""
+        budget = dict.fromkeys(self._sums + self._peaks, 0.0) | {"energy_before": own_energy_before}
         sums, peaks = self._reduction.sums[0], self._reduction.peaks[0]
         for process in self._processes:
             process.measure(step, budget)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ KEPT_LEVELS = WHOLE_LEVELS + 1  # the first guess uses all
 LARGEST_AMPLIFICATION = 100.0  # of the levels' errors by re-spacing; equal steps reach it when dt grows 8 times
 
 
-@dataclass(frozen=True)
-class Record:
+class Record(NamedTuple):
     """A level's place in the store, and its scalars."""
 
     slot: int
@@ -83,7 +81,7 @@ class History:
         if len(self.records) == KEPT_LEVELS:
             last, oldest = self.records[-2:]
             self._subtract(self.store[oldest.slot], self.store[last.slot], self.change)
-            self.records[-1] = replace(oldest, slot=last.slot)
+            self.records[-1] = oldest._replace(slot=last.slot)
 
     def needs_respacing(self, dt: float) -> bool:
         return len(self.records) > 1 and not math.isclose(dt, self.records[0].dt, rel_tol=1e-12)

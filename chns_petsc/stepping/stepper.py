@@ -138,17 +138,14 @@ class Stepper:
     def energy_scale(self) -> float:
         return max(self._progress.largest_energy, self._progress.summed_input)
 
-    def _measure(self, step: Step, time: float) -> Budget:
+    def _measure(self, step: Step, time: float, own_energy_before: float = 0.0) -> Budget:
         with self._event:
             self._measurements.measure(step.new, time)
-            return self._budget.measure(step)
+            return self._budget.measure(step, own_energy_before)
 
     def _between(self, new: Array, now: Array) -> Step:
         """Two levels that no step joins."""
         return dataclasses.replace(self._step, new=new, now=now, before=now, tau=0.0)
-
-    def _energy(self, now: Array, before: Array) -> float:
-        return self._budget.measure(self._between(now, before))["energy_discrete"]
 
     def start(
         self, phi: Array, velocity: Sequence[Array] | None = None, time: float = 0.0, inertia: Array | None = None
@@ -218,10 +215,9 @@ class Stepper:
         before, mass_before, self._step.before_weights, afresh, _ = past = history.past(dt)
         # With q⁻¹ = q⁰ and this τ, the first step is a backward Euler step under the same energy law.
         tau = 1.5 * dt if afresh else dt
-        respacing = self._shift_from_resume
         damping = self._step.damping = self._damping(safeguarded)
-        if history.needs_respacing(dt) or damping != last.damping:
-            respacing = self._energy(now, before) - last.energy
+        shifts = history.needs_respacing(dt) or damping != last.damping
+        own_energy = self._budget.own_energy(self._between(now, before)) if shifts else 0.0
 
         problem.prepare(new, now, before, tau, time, self.speed_scale)
         # Far below the limit on the law's residual, and below the dissipation, so that E itself never rises.
@@ -260,7 +256,8 @@ class Stepper:
         for process in self._processes:
             process.transport(self._step)
 
-        budget = self._measure(self._step, time)
+        budget = self._measure(self._step, time, own_energy)
+        respacing = budget["energy_before"] - last.energy if shifts else self._shift_from_resume
         longest, changes, warnings = zip(*(process.judge(budget, dt) for process in self._processes), strict=True)
         self._pending = budget, dt, time, mass_due, respacing
         speed = max(budget["max_speed"], self._least_speed)
@@ -370,7 +367,8 @@ class Stepper:
 
     def _book_shift(self) -> None:
         self._step.damping = self._progress.damping
-        shift = self._energy(self.history.now, self.history.past(self.dt).state) - self._progress.energy
+        levels = self._between(self.history.now, self.history.past(self.dt).state)
+        shift = self._budget.measure(levels)["energy_discrete"] - self._progress.energy
         self._shift_from_resume = shift if abs(shift) > 1e-13 * self.energy_scale else 0.0
 
     def take_physics(self, case: Case, sources: Sources | None) -> None:

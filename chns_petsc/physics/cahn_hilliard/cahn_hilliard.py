@@ -14,6 +14,7 @@ from chns_petsc.physics.process import Budget, Process, Step
 
 
 class CahnHilliard(Process):
+    holds_energy = True
     sums = ("mass", "phi_change2")  # the second is ‖φⁿ⁺¹ − φⁿ‖²
     peaks = ("phi_max", "minus_phi_min", "phi_change", "phi_error")  # the last two are of |Δφ| and |δ²φ|
 

@@ -11,6 +11,7 @@ from chns_petsc.physics.process import Budget, Process, Step
 
 
 class Momentum(Process):
+    holds_energy = True
     sums = ("kinetic_error",)  # the kinetic energy of δ²u
     peaks = ("u_change", "u_error", "max_speed", "max_divergence")
 

@@ -32,6 +32,8 @@ from chns_petsc.schema.sections.box import FLUID_PHI
 
 
 class Wetting(Process):
+    holds_energy = True
+
     def __init__(self, case: Case, grid: Grid, walls: Sequence[WettedWall]) -> None:
         geometry, epsilon, self._phi = grid.geometry, case.physics.epsilon, grid.unknowns.rows.phi
         cells, strengths = [np.zeros(0, dtype=int)], [np.zeros((0, 4))]

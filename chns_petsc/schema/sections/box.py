@@ -1,6 +1,7 @@
 """The sides of the box."""
 
 from dataclasses import field, replace
+from functools import cached_property
 from typing import Self
 
 from chns_petsc.schema.formula import Formula, Given
@@ -170,7 +171,7 @@ class Boundary(Section):
     def periodic(self) -> tuple[bool, ...]:
         return tuple(lower.type == "periodic" for lower, _ in self.sides)
 
-    @property
+    @cached_property
     def is_open(self) -> bool:
         return any(side.is_open for ends in self.sides for side in ends)
 

@@ -81,8 +81,8 @@ class PressureMultigrid(_ScalarMultigrid):
         """An outflow that a drop plugs is nearly a wall. A correction that fell to zero there would be far off."""
         robin_lengths = [list(ends) for ends in self.robin_lengths]
         for side in (side for side in self.pressure_sides if isinstance(side, Outflow)):
-            largest = self._block.comm.allreduce(side.inverse_diagonal.max(initial=0.0, where=side.passable), MPI.MAX)
-            robin_lengths[side.axis][side.end] = math.inf if largest < PLUGGED else side.robin_length(FIELDS["p"])
+            is_open = self._block.comm.allreduce(bool((side.inverse_diagonal[side.passable] >= PLUGGED).any()), MPI.LOR)
+            robin_lengths[side.axis][side.end] = side.robin_length(FIELDS["p"]) if is_open else math.inf
         self.interpolate_with([(low, high) for low, high in robin_lengths])
 
     def solve(self, b: Array, cycles: int = 1) -> Array:
