@@ -333,7 +333,7 @@ class Reference:
             rho = self._density(c, i)
             force = (rho * (4 * now.u[i] - before.u[i]) - rho**0.5 * (4 * now.w[i] - before.w[i])) / (2 * tau)
             force += self.mesh.convection(mass_flux, np.ones_like(u), i) * u
-            force *= self._common_share(now.u[i], i)
+            force *= self._smoothness(now.u[i], i)
             most = 0.375 / tau * rho * (abs(now.u[i]) + abs(before.u[i]))
             forces.append(np.clip(force, -most, most))
         return forces
@@ -351,13 +351,13 @@ class Reference:
             forces.append(force)
         return forces
 
-    def _common_share(self, u, i):
+    def _smoothness(self, u, i):
         share = np.ones_like(u)
         for j in self.mesh.axes:
             wide = join([part(u, i, -2, -1), u, part(u, i, 1, 2)], i) if j == i else self.mesh.padded_velocity(u, i, j)
             for beside in part(wide, j, 2, None), part(wide, j, 0, -2):
                 share = np.minimum(share, np.divide(beside, u, out=np.ones_like(u), where=u != 0))
-        return np.maximum(share, 0)
+        return np.maximum(1 - 9 * (1 - share) ** 2, 0)
 
     def _viscosity(self, c, *edge):
         return extra.viscosity(self.mesh, self.physics, c, edge, self.is_sharp)

@@ -41,6 +41,15 @@ def test_the_drop_spreads_as_far_as_scheller_and_bousfield_found(run):
     assert widths[-1] < max(widths)
 
 
+def test_a_violent_impact_on_a_coarse_grid_gains_no_energy(run):
+    drops = [{"center": [0, 1.5e-3], "radius": 1e-3, "velocity": [0, -4.0]}, {"center": [0, -100], "radius": 100}]
+    fine = {"x": [0, 8e-3], "y": [-6e-3, 7e-3]}
+    changes = {"parameters.n": 8, "initial.drops": drops, "domain.fine": fine, "time.end": 1.6e-3}
+    rows = run("drop-into-pool", changes).diagnostics
+    assert np.cumsum(rows["energy_correction"]).max() < 0.02 * rows["energy_kinetic"][0]
+    assert rows["energy_physical"][-1] < rows["energy_physical"][0] - 0.1 * rows["energy_kinetic"][0]
+
+
 def test_the_jet_sheds_a_drop_of_rayleighs_size(run):
     results = run("jet-breakup", {"domain.cells": [20, 160], "domain.size": [4e-4, 3.2e-3], "time.end": 0.0015})
     _, drop = volumes(results)

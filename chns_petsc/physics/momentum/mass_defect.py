@@ -6,8 +6,8 @@ conservation law. Across a steep density, what is left would drive the light flu
     X = [ρ (4 uⁿ − uⁿ⁻¹) − s (4 wⁿ − wⁿ⁻¹)] / (2τ) + B(m*, 1) u*
 
 It is known before the solve, and its work is booked. Rough data make it large, so it is limited. It is also a
-negative drag wherever the density grows, which would feed ripples of the light fluid's velocity until a splash runs
-away. So it acts only on the share of uⁿ that a face has in common with all its neighbours.
+negative drag wherever the density grows, which would feed ripples and narrow jets until a splash runs away. So it
+acts only where uⁿ is nearly that of all the neighbouring faces.
 """
 
 from typing import Any
@@ -20,16 +20,17 @@ from chns_petsc.physics.momentum.inertia import face_flow
 from chns_petsc.physics.process import Budget, Process, Step
 
 LARGEST_SHARE = 0.25  # of α ρ (|uⁿ| + |uⁿ⁻¹|)
+ROUGHEST = 1.0 / 3.0  # the fraction of a face's velocity by which a neighbour must lag to turn the force off
 
 
 @inline
-def _common_share(mesh: Mesh, u: Array, i: int, c: Index) -> float:
-    """The least ratio of a neighbour's velocity to this face's, between 0 and 1."""
+def _smoothness(mesh: Mesh, u: Array, i: int, c: Index) -> float:
+    """From 1, where no neighbour is slower than this face, down to 0."""
     excess = 0.0
     for j in range(len(mesh.strides)):
         above, below = u[i, c + mesh.strides[j]], u[i, c - mesh.strides[j]]
         excess = larger(excess, larger((u[i, c] - above) * u[i, c], (u[i, c] - below) * u[i, c]))
-    return larger(1.0 - excess / (u[i, c] ** 2 + 1e-200), 0.0)
+    return larger(1.0 - (excess / (ROUGHEST * u[i, c] ** 2 + 1e-100)) ** 2, 0.0)
 
 
 @inline
@@ -43,7 +44,7 @@ def _force(mesh: Mesh, coeffs: Coefficients, m: Array, now: Array, before: Array
     weighted = coeffs.density_mean * root_density(coeffs, c, across) * (4.0 * now[w, c] - before[w, c])
     force = coeffs.alpha / 3.0 * (density * (4.0 * now[i, c] - before[i, c]) - weighted)
     force += 0.25 * outflow / (at(coeffs.metrics.face_volume, (i, c)) + 1e-30) * (2.0 * now[i, c] - before[i, c])
-    force *= _common_share(mesh, now, i, c)
+    force *= _smoothness(mesh, now, i, c)
     return clipped(force, LARGEST_SHARE * coeffs.alpha * density * (abs(now[i, c]) + abs(before[i, c])))
 
 
