@@ -76,7 +76,7 @@ class Newton:
         # Whoever asks for a relative tolerance alone doesn't want our absolute one to end the solve first.
         snes.setTolerances(atol=0.0 if "snes_rtol" in options.given else tolerance)
         self.ksp = snes.getKSP()
-        self.tree.effort.shortfall = self._shortfall
+        self.tree.effort.enough = self._enough
         chosen = {"ksp_type", "ksp_gmres_restart", "ksp_max_it", "ksp_error_if_not_converged"} & options.given.keys()
         self._adapts_restart = not chosen and not options.needs_entries
         is_large = grid.block.partition.largest_box >= LARGE_BOX
@@ -120,9 +120,11 @@ class Newton:
             )
         self._level = level
 
-    def _shortfall(self) -> float:
-        rtol, atol = self.ksp.getTolerances()[:2]
-        return 0.7 * max(atol, rtol * self._previous_norm) / (self.ksp.getResidualNorm() or math.inf)
+    def _enough(self, best: float) -> float:
+        """GCR gives its preconditioner the residual itself, and FGMRES a vector of norm 1."""
+        (rtol, atol, *_), norm = self.ksp.getTolerances(), self.ksp.getResidualNorm()
+        reduction = max(0.7 * max(atol, rtol * self._previous_norm) / (norm or math.inf), best)
+        return float(reduction * (norm if self.ksp.getType() == "gcr" else 1.0))
 
     def _connect(self) -> None:
         self.ksp.setOperators(self._shell, self._assembled.matrix if self._assembled else self._shell)

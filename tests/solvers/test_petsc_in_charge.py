@@ -98,3 +98,17 @@ def test_a_large_box_takes_a_leaner_krylov_method_to_the_same_answer(monkeypatch
         assert_same_fields(driver.state(), expected, 1e-6)
         assert driver.attempts[-1].krylov_iterations <= attempts[-1].krylov_iterations + 2
     assert (kinds[1], kinds[-1]) == ("fgmres", "gcr")
+
+
+def test_the_leaner_method_takes_as_few_iterations_between_solids(monkeypatch):
+    discs = {"name": "discs", "shape": "0.12 - sqrt((x % 0.33 - 0.16)^2 + (y % 0.33 - 0.16)^2)"}
+    case, counts = CASE.replace({"domain.cells": [22, 81], "solids": [discs], "physics.viscosity": 100.0}), []
+    for large in (newton.LARGE_BOX, 1):
+        monkeypatch.setattr(newton, "LARGE_BOX", large)
+        with driven(case) as driver:
+            driver.start()
+            for _ in range(8):
+                driver.step()
+            counts.append(sum(attempt.krylov_iterations for attempt in driver.attempts[2:]))
+            assert driver.model.newton.ksp.getType() == ("gcr" if large == 1 else "fgmres")
+    assert counts[1] <= 1.15 * counts[0]

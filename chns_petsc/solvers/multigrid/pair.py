@@ -20,7 +20,7 @@ BULK_SLOPE = 2.25  # the most that the slope is at φ = ±1
 LEAST_SLOPE = -0.3  # without damping it reaches −0.75, where a coarse cell's equations may be singular
 FLOW_MOBILITY = 20.0  # in λ over the resistance to a flow of size ε. Long steps do about as well from 8 on
 HALF_AT = 100.0  # that mobility over α ε² at which it counts half. Short steps do better without
-CUT_SWEEPS = 4  # with solids, since coarse grids know little of cut cells
+MOST_SWEEPS = 4  # coarse grids know little of cut cells, or of a mobility's direction
 _VOLUME, _SLOPE = slice(0, 1), slice(1, 2)
 
 
@@ -31,7 +31,8 @@ class PhaseMultigrid(Multigrid):
         self, hierarchy: Hierarchy, robin_lengths: RobinLengths, prefix: str, coeffs: Coefficients, physics: Physics
     ) -> None:
         # What the high-resolution scheme's first guess misses is mostly ringing, at the scale of the grid.
-        sweeps = DEFAULT_SWEEPS + (coeffs.faces is not None) if coeffs.cut.uncut is None else CUT_SWEEPS
+        is_plain = coeffs.cut.uncut is None and physics.mobility_model != "anisotropic"
+        sweeps = DEFAULT_SWEEPS + (coeffs.faces is not None) if is_plain else MOST_SWEEPS
         super().__init__(hierarchy, robin_lengths, prefix, sweeps)
         self.factors = np.zeros(3)  # α, M and the factor of A φ, in the units of the scaled equations
         coarsest, volume = len(hierarchy.plans) - 1, coeffs.cut.volume

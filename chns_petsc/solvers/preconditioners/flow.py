@@ -24,7 +24,7 @@ from chns_petsc.solvers.options import count_option
 from chns_petsc.solvers.preconditioners import block_kernels
 from chns_petsc.solvers.preconditioners.base import BlockPreconditioner
 from chns_petsc.solvers.preconditioners.convection import Convection
-from chns_petsc.solvers.preconditioners.inner import MOST_STEPS, InnerIteration, Pieces
+from chns_petsc.solvers.preconditioners.inner import BEST_REDUCTION, MOST_STEPS, InnerIteration, Pieces
 from chns_petsc.solvers.system import Problem, System
 
 MOST_CYCLES = 8
@@ -36,7 +36,8 @@ class Effort:
 
     raised: bool = False
     worth: int = 1  # the plain iterations that one of the present kind takes as long as
-    shortfall: Callable[[], float] = float  # the factor by which the residual of the linear solve has yet to fall
+    # The residual at which an inner iteration may stop, given the best reduction that is of use
+    enough: Callable[[float], float] = float
 
 
 def _pressure_cycles(system: System, alpha: float) -> int:
@@ -170,7 +171,7 @@ class FlowPreconditioner(BlockPreconditioner):
         for mesh, packing in space.pieces:
             self._load(mesh, system.coeffs, residual, packing, self._flow)
         if self._inner:
-            self._inner.solve(self._approximate, self._effort.shortfall(), correction)
+            self._inner.solve(self._approximate, self._effort.enough(BEST_REDUCTION), correction)
         else:
             self._approximate(system.coeffs, space.pieces, correction)
         if self._sweeping:

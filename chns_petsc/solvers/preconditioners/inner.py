@@ -77,7 +77,7 @@ class InnerIteration:
     def solve(
         self, approximate: Callable[[Coefficients, Pieces, Array], None], enough: float, correction: Array
     ) -> None:
-        """Take steps until the residual's norm is small `enough`. The outer solver's whole vector has the norm 1."""
+        """Take steps until the residual's norm is small `enough`."""
         flow, images = self._flow, self._images
         np.multiply(flow, self._is_unknown, out=self._images[0])
         products = np.zeros((MOST_STEPS + 1,) * 2)
@@ -97,7 +97,7 @@ class InnerIteration:
             products[0, 0] += sums[-1]
             weights = _least_squares(products[1 : n + 1, 1 : n + 1], products[0, 1 : n + 1])
             left = products[0, 0] - weights @ products[0, 1 : n + 1]
-            if n == MOST_STEPS or left <= max(enough, BEST_REDUCTION) ** 2:
+            if n == MOST_STEPS or left <= enough**2:
                 break
             self._combine(np.append(1.0, -weights).astype(np.float32), images, flow)
         self._combine(weights.astype(np.float32), self._directions, flow)
