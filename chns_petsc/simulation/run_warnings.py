@@ -18,6 +18,7 @@ from chns_petsc.case.gibbs_thomson import LOSS_LIMIT, loss_cure, property_error
 from chns_petsc.case.initial_features import LARGEST_PHI, SEPARATED_PHI, is_separated
 from chns_petsc.diagnostics.thin_films import FLUIDS
 from chns_petsc.schema.keys import AXES
+from chns_petsc.simulation.boundary_layers import BoundaryLayer, only_exchanges
 from chns_petsc.simulation.quality import volume_lost
 from chns_petsc.stepping import courant
 from chns_petsc.stepping.stepper import Row
@@ -70,6 +71,8 @@ class RunWarnings:
             self._checks.append(self._throats)
         if case.solids and case.initial.drops:
             self._checks.append(self._buried)
+        if not any(scalar.exchange for scalar in case.scalars):
+            self._checks += [BoundaryLayer(case, it, volume) for it in case.scalars if only_exchanges(it)]
         self._phi_change = self._cfl = 0.0
         self._stepped = False
         self.thin_places: dict[str, list[float]] = {}  # of the last step

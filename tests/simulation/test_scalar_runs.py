@@ -11,8 +11,9 @@ from support.launch import run_cli, run_script
 from support.scalar_cases import coated
 from support.small_runs import assert_same_run, oval, run, status_of
 
-from chns_petsc import InputError, Results, Simulation, SolverError
+from chns_petsc import Case, InputError, Results, Simulation, SolverError
 from chns_petsc.cli import plot
+from chns_petsc.verification import scalars
 
 SAMPLE = Path(__file__).parents[1] / "storage/samples/scalars-1"
 AUTO = {"time.dt": "auto", "time.end": 0.06}
@@ -96,3 +97,14 @@ def test_a_law_that_fails_ends_the_run_with_the_place_the_values_and_the_last_st
     results = Results(tmp_path)
     assert status_of(tmp_path)["status"] == "failed" and (tmp_path / "checkpoint.h5").exists()
     np.testing.assert_allclose(results.field("q"), 13 * results.diagnostics["time"][-1])
+
+
+@pytest.mark.parametrize(("peclet", "warns"), [(30.0, False), (1000.0, True)])
+def test_a_boundary_layer_of_under_three_cells_is_warned_of(caplog, peclet, warns):
+    """Levich's layer, 2 √(3π / (4 Pe)) radii thick, has 6.7 and 1.2 cells."""
+    case = Case.load(
+        Path(scalars.__file__).with_name("dissolving_bubble.toml"), {"parameters": {"n": 12, "Pe": peclet}}
+    )
+    with Simulation(case, quiet=True) as simulation:
+        simulation.run()
+    assert ("through a boundary layer of only" in caplog.text) == warns
