@@ -12,7 +12,7 @@ from chns_petsc.geometry.signed_distance import FULL_BOX, SolidReader
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.mesh.axes import fold_edges
 from chns_petsc.mesh.block import Block, outer_product
-from chns_petsc.mesh.halo import GhostRule, Halo, cells_near
+from chns_petsc.mesh.halo import cells_near, mirroring_halo
 from chns_petsc.mesh.operators import SOLID_VOLUME, Metrics, Points, total
 from chns_petsc.parallel import together
 from chns_petsc.schema.imposed import Setting
@@ -42,7 +42,7 @@ class Geometry:
         if case.solids:
             with together(block.comm, None):
                 self.solids = cuts = self._cut(case, reader)
-            Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])(self.cut_metrics.volume[None])
+            mirroring_halo(block, 1, block.ghosts)(self.cut_metrics.volume[None])
             cuts.limit_neck_drag()
             self.volume = block.comm.allreduce(self.integral(np.ones((1, block.size)), 0))
             if self.volume < 1e-9 * self.unit_volume:

@@ -101,9 +101,14 @@ class Halo:
             self._event.end()
 
 
+def mirroring_halo(block: Block, rows: int, depth: int = 2, corners: bool = True) -> Halo:
+    """For fields in cells that have no slope at any side."""
+    return Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, depth)] * rows, corners)
+
+
 def cells_near(block: Block, is_marked: Array, layers: int) -> Array:
     """Collective. The marked cells that ranks own, and so many layers round them, with all the ghosts."""
-    fill = Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])
+    fill = mirroring_halo(block, 1, block.ghosts)
     near = is_marked[None].astype(np.float32)
     fill(near)
     for _ in range(layers):

@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.mesh.union_find import join_pieces, label_box, overlap_runs
 
@@ -38,7 +38,7 @@ class Labeller:
 
     def __init__(self, block: Block) -> None:
         self._block = block
-        self._halo = Halo(block, [GhostRule([(math.inf, math.inf)] * block.dim, block.ghosts)])
+        self._halo = mirroring_halo(block, 1, block.ghosts)
         self._lowest = {a: block.indices(block.layer(a, 0)) for a in range(block.dim) if not block.touches(a, 0)}
 
     def __call__(self, member: Array, is_open: Array | None = None) -> Labels:

@@ -64,6 +64,12 @@ def gradient(mesh: Mesh, q: Array, row: int, j: int, c: Index) -> float:
 
 
 @inline
+def central_difference(mesh: Mesh, q: Array, j: int, c: Index) -> float:
+    """The slope of a field at a cell's centre along j."""
+    return 0.5 * (q[c + pick(mesh.strides, j)] - q[c - pick(mesh.strides, j)]) * inverse_width(mesh, j, c)
+
+
+@inline
 def net_outflow(mesh: Mesh, metrics: Metrics, j: int, c: Index, above: float, below: float) -> float:
     """What a flux through the two faces of a cell along axis j adds to its divergence."""
     up = c + mesh.strides[j]

@@ -7,11 +7,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from chns_petsc.backend.compile import bind, kernel, no_overlap
-from chns_petsc.mesh.halo import RobinLengths
+from chns_petsc.mesh.halo import RobinLengths, mirroring_halo
 from chns_petsc.mesh.operators import inverse_distance
 from chns_petsc.mesh.stencil import Array, Mesh, at, larger
 from chns_petsc.physics.grid import Grid
-from chns_petsc.physics.scalars.carrying_flow import mirroring_halo
 from chns_petsc.physics.scalars.diffusion_equation import DiffusionEquation, apply_diffusion
 from chns_petsc.solvers.multigrid.hierarchy import Hierarchy
 from chns_petsc.solvers.multigrid.scalar import HelmholtzMultigrid
@@ -108,7 +107,7 @@ class DiffusionSolver:
         block, prefix = grid.block, f"scalar_{name}_"
         self._grid, self._options, self._tolerance = grid, options, TOLERANCE * tolerance
         self._x, (self._image, self._diagonal, self._scales) = block.zeros(1), block.zeros(3)
-        self._rhs, self._fill_ghosts = hierarchy.levels[0].rhs[1], mirroring_halo(grid, 1, depth=1)
+        self._rhs, self._fill_ghosts = hierarchy.levels[0].rhs[1], mirroring_halo(grid.block, 1, depth=1)
         self._views = [block.owned(it) for it in (self._x[0], self._image, self._scales, self._rhs[0])]
         self._apply, self._imbalance = bind(apply_diffusion, block.mesh), bind(_imbalance, block.mesh)
         self._unscale = bind(_unscale, block.mesh)

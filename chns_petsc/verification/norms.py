@@ -8,7 +8,7 @@ import numpy as np
 
 from chns_petsc.case.initial_data import Array
 from chns_petsc.mesh.block import Block
-from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.schema.fields import face_velocity
 from chns_petsc.simulation.simulation import Simulation
@@ -21,7 +21,7 @@ class Norms:
     def __init__(self, simulation: Simulation) -> None:
         comm, domain, periodic = simulation.comm, simulation.case.domain, simulation.case.boundary.periodic
         self._block = Block(comm, Partition.even(domain.cells, comm.size), periodic, domain.axes)
-        self._halo = Halo(self._block, [GhostRule([(math.inf, math.inf)] * domain.dim)], corners=False)
+        self._halo = mirroring_halo(self._block, 1, depth=1, corners=False)
         self._domain, self.close = domain, self._block.cleanup.close
 
     def _cells(self, axis: int) -> Array:

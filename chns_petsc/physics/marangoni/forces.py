@@ -8,7 +8,7 @@
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
-from chns_petsc.mesh.operators import inverse_distance, inverse_width
+from chns_petsc.mesh.operators import central_difference, inverse_distance
 from chns_petsc.mesh.stencil import Array, Index, Mesh, face_mean, larger, pick
 
 
@@ -54,7 +54,7 @@ def project_on_interface(mesh: Mesh, least: float, distance: Array, tension: Arr
             overlap, slope2 = 0.0, 1e-100
             for j in range(len(mesh.strides)):
                 up, down = c + mesh.strides[j], c - mesh.strides[j]
-                normal = 0.5 * (distance[up] - distance[down]) * inverse_width(mesh, j, c)
+                normal = central_difference(mesh, distance, j, c)
                 above = (tension[up] - tension[c]) * inverse_distance(mesh, j, up)
                 below = (tension[c] - tension[down]) * inverse_distance(mesh, j, c)
                 overlap, slope2 = (

@@ -14,14 +14,9 @@ from typing import Any
 import numpy as np
 
 from chns_petsc.backend.compile import inline, kernel, no_overlap
-from chns_petsc.mesh.operators import Metrics, edge_volume, inverse_distance, inverse_width
-from chns_petsc.mesh.stencil import Array, Index, Mesh, at, larger, pick
+from chns_petsc.mesh.operators import Metrics, central_difference, edge_volume, inverse_distance, inverse_width
+from chns_petsc.mesh.stencil import Array, Mesh, at, larger, pick
 from chns_petsc.physics.viscosity.mixing import LINEAR, edge_mean, steepened
-
-
-@inline
-def _central(mesh: Mesh, q: Array, j: int, c: Index) -> float:
-    return 0.5 * (q[c + pick(mesh.strides, j)] - q[c - pick(mesh.strides, j)]) * inverse_width(mesh, j, c)
 
 
 @kernel
@@ -32,16 +27,16 @@ def write_directions(mesh: Mesh, least: float, distance: Array, tension: Array, 
         for c in range(start, start + mesh.width):
             slope2 = overlap = 0.0
             for j in range(len(mesh.strides)):
-                slope2 += _central(mesh, distance, j, c) ** 2
-                overlap += _central(mesh, distance, j, c) * _central(mesh, tension, j, c)
+                slope2 += central_difference(mesh, distance, j, c) ** 2
+                overlap += central_difference(mesh, distance, j, c) * central_difference(mesh, tension, j, c)
             inverse2 = 1.0 / larger(slope2, least)
             for j in range(len(mesh.strides)):
-                first = _central(mesh, distance, j, c)
-                along_first = _central(mesh, tension, j, c) - overlap * inverse2 * first
+                first = central_difference(mesh, distance, j, c)
+                along_first = central_difference(mesh, tension, j, c) - overlap * inverse2 * first
                 normals[j, c] = 2.0 * first * along_first * np.sqrt(inverse2)
                 for i in range(j):
-                    second = _central(mesh, distance, i, c)
-                    along_second = _central(mesh, tension, i, c) - overlap * inverse2 * second
+                    second = central_difference(mesh, distance, i, c)
+                    along_second = central_difference(mesh, tension, i, c) - overlap * inverse2 * second
                     shears[i + j, c] = (first * along_second + second * along_first) * np.sqrt(inverse2)
 
 

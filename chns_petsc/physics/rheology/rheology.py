@@ -12,13 +12,13 @@ from mpi4py import MPI
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.operators import extrapolate
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Step, Verdict
 from chns_petsc.physics.rheology import shear_rate as kernels
 from chns_petsc.physics.sampling import Sampler
-from chns_petsc.physics.scalars.carrying_flow import mirroring_halo
 from chns_petsc.physics.viscosity.mixing import LINEAR
 from chns_petsc.physics.viscosity.viscosity import Viscosity
 from chns_petsc.schema.formula import Formula
@@ -58,7 +58,7 @@ class Rheology(Viscosity):
             block.zeros(4, rows),
         )
         self._used, self._found = block.zeros(2, 2)
-        self._fill_squares = mirroring_halo(grid, rows, depth=1)
+        self._fill_squares = mirroring_halo(grid.block, rows, depth=1)
         inverse_radius = 1.0 / grid.geometry.radii(on_faces=False) if case.domain.axisymmetric else None
         self._write_squares = bind(kernels.write_squares, block.mesh, inverse_radius)
         self._compare = bind(kernels.compare_dissipation, block.mesh, grid.geometry.cut_metrics.volume)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.errors import SolverError
-from chns_petsc.mesh.halo import GhostRule, Halo
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Process, Step
@@ -19,10 +19,6 @@ ALLOWED = 0.9  # of a cell, to its outflows in a stage. The bounds hold up to 1,
 MOST_COURANT = 5000.0
 
 
-def mirroring_halo(grid: Grid, rows: int, depth: int = 2, corners: bool = True) -> Halo:
-    return Halo(grid.block, [GhostRule([(math.inf, math.inf)] * grid.dim, depth)] * rows, corners)
-
-
 class CarryingFlow(Process):
     """The flow of a step, which all scalars share. It comes before them."""
 
@@ -30,7 +26,7 @@ class CarryingFlow(Process):
         block = grid.block
         self._grid, self.flows, self.courant = grid, block.zeros(grid.dim), 0.0
         self.first, self.fluxes = block.zeros(3), block.zeros(3, grid.dim)
-        self.fill_ghosts = mirroring_halo(grid, 3, corners=False)
+        self.fill_ghosts = mirroring_halo(grid.block, 3, corners=False)
         self._write_flows = bind(kernels.write_flows, block.face_mesh, grid.geometry.metrics.face_volume)
         self._emptying_rate = bind(kernels.emptying_rate, block.mesh, grid.geometry.cut_metrics.volume, self.flows)
 

@@ -10,12 +10,13 @@ from petsc4py import PETSc
 from chns_petsc.backend.compile import bind, kernel
 from chns_petsc.case import Case
 from chns_petsc.errors import SolverError
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.operators import SOLID_VOLUME
 from chns_petsc.mesh.stencil import Array, Mesh, at, larger
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Process, Step
 from chns_petsc.physics.sampling import Sampler
-from chns_petsc.physics.scalars.carrying_flow import BoundedAdvection, mirroring_halo
+from chns_petsc.physics.scalars.carrying_flow import BoundedAdvection
 from chns_petsc.physics.scalars.conditions import ScalarConditions
 from chns_petsc.physics.scalars.diffusion_equation import DiffusionEquation, Solve
 from chns_petsc.physics.scalars.limited_fluxes import FRACTION, RIDER, VALUE
@@ -78,7 +79,7 @@ class TransportedScalar(Process):
         self._now, self._new = grid.block.zeros(2, len(ROW_NAMES))
         self._expected, self.books, self._is_started = grid.block.zeros(), Books(), False
         self._phi, self._volume = grid.unknowns.rows.phi, grid.geometry.cut_metrics.volume
-        self._fill_ghosts, self._event = mirroring_halo(grid, 1), PETSc.Log.Event("CHNSScalars")
+        self._fill_ghosts, self._event = mirroring_halo(grid.block, 1), PETSc.Log.Event("CHNSScalars")
         self._sums = bind(sum_level, grid.block.mesh, self._volume)
         owned = grid.block.indices(grid.block.lines())
         self._cells = owned[grid.geometry.solids.volume_fraction[owned] > 0.0] if grid.geometry.solids else owned

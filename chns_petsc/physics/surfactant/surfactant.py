@@ -12,13 +12,14 @@ from mpi4py import MPI
 
 from chns_petsc.backend.compile import bind
 from chns_petsc.case import Case
+from chns_petsc.mesh.halo import mirroring_halo
 from chns_petsc.mesh.stencil import Array
 from chns_petsc.physics.cahn_hilliard.mobility import LEVEL_BELOW
 from chns_petsc.physics.cahn_hilliard.mobility_tensor import average_to_faces, write_distance
 from chns_petsc.physics.grid import Grid
 from chns_petsc.physics.process import Budget, Step, Verdict
 from chns_petsc.physics.scalars.bulk_scalar import BulkScalar
-from chns_petsc.physics.scalars.carrying_flow import BoundedAdvection, CarryingFlow, mirroring_halo
+from chns_petsc.physics.scalars.carrying_flow import BoundedAdvection, CarryingFlow
 from chns_petsc.physics.scalars.diffusion_equation import Conductivity, DiffusionEquation
 from chns_petsc.physics.scalars.limited_fluxes import FRACTION, RIDER, VALUE, Medium
 from chns_petsc.physics.scalars.scalar import EARLIER, SHOWN, TransportedScalar
@@ -64,7 +65,7 @@ class Surfactant(TransportedScalar):
         (self._reach, self._distance), self._work = block.zeros(2), block.zeros(2, 2)
         self._fill_tensor = bind(kernels.fill_surface_tensor, around, cut.face_volume)
         self._to_faces = bind(average_to_faces, block.face_mesh, None, np.zeros(block.count[0] + 1))
-        self._in_sides, self._fill_sums = grid.boundaries.faces_of(list(grid.boundaries)), mirroring_halo(grid, 2)
+        self._in_sides, self._fill_sums = grid.boundaries.faces_of(list(grid.boundaries)), mirroring_halo(grid.block, 2)
         self._smooth = []
         for margin in reversed(range(SMOOTHINGS)):  # each pass covers the ghosts that the later ones read
             for j in range(grid.dim):
