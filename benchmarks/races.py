@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from launch import launch_to_exit
+from launch import launch_to_exit, measure
 from report import Row
 
-from chns_petsc import Results
+from chns_petsc import Case, Results
 from chns_petsc.verification.interfaces import water
 from chns_petsc.verification.interfaces.coarse import SKIRTED_REYNOLDS
 from chns_petsc.verification.two_fluids.bubbles import HEAVY, HEIGHT, SPHERE, VELOCITY, Benchmark
@@ -79,3 +79,7 @@ def races(output: Path) -> Iterator[Row]:
         yield Row(title, seconds, "s", detail=" ".join(words))
         for (name, error), limit in zip(errors.items(), race.limits, strict=True):
             yield Row(f"Its {name}", 100 * abs(error), "% off", at_most=limit, detail=f"{error:+.3%}")
+    case = Case.load("bhaga-weber")
+    step = measure({"time.adaptive": True}, round(case.last_time / case.time.dt), "bhaga-weber", skip=4)
+    outside = 100 * (1 - step["solve_seconds"] / step["seconds"])
+    yield Row("Time outside the nonlinear solve, in `bhaga-weber`", outside, "%", at_most=15)

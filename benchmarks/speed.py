@@ -140,11 +140,15 @@ def sizes(output: Path) -> Rows:
 
 def memory(output: Path) -> Rows:
     """With the default method, whose steps adapt, and two unequal fluids."""
-    for name, case, cells in ("1024²", "rising-bubble", [1024] * 2), ("128³", "rising-bubble-3d", [128] * 3):
+    grids = ("1024²", "rising-bubble", [1024] * 2, None), ("128³", "rising-bubble-3d", [128] * 3, 1400)
+    for name, case, cells, most in grids:
         changes = {"domain.cells": cells, "domain.size": [1.0] * len(cells), "time.adaptive": True}
         result = measure(changes, 20, case, write=True)
         yield Row(
-            f"Peak memory above start-up, default method, {name}", result["memory"] / result["cells"], "bytes a cell"
+            f"Peak memory above start-up, default method, {name}",
+            result["memory"] / result["cells"],
+            "bytes a cell",
+            at_most=most,
         )
 
 

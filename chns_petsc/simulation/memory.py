@@ -6,7 +6,7 @@ from chns_petsc.case import Case
 from chns_petsc.mesh.partition import LARGE_BOX
 
 # Peak bytes per cell on the default path, by (dimensions, flow).
-_BYTES_PER_CELL = {(2, True): 1500, (3, True): 1900, (2, False): 650, (3, False): 700}
+_BYTES_PER_CELL = {(2, True): 1400, (3, True): 1750, (2, False): 650, (3, False): 700}
 _ADVECTION = {2: 200, 3: 400}  # the high-resolution scheme's, with its wider ghost layers and unequal fluids
 _SHARP_INTERFACE = {2: 100, 3: 150}  # the volume correction and the mobility tensor
 _SCALAR, _FLUXES = 300, {2: 90, 3: 120}  # for each scalar, and for all of them

@@ -36,4 +36,4 @@ class IdleMemory:
     def clear(self) -> None:
         """After a failure, since kernels expect finite values even where they are of no account."""
         for array in self._arrays:
-            np.nan_to_num(array, copy=False, posinf=0.0, neginf=0.0)
+            array[...] = 0.0

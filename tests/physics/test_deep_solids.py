@@ -12,6 +12,7 @@ from chns_petsc.geometry import geometry
 from chns_petsc.mesh.balancing import balanced, bin_edges
 from chns_petsc.mesh.partition import Partition
 from chns_petsc.mesh.runs import find_runs
+from chns_petsc.solvers.preconditioners.phase import PhasePreconditioner
 
 SIDES = {"x_min": {"type": "inflow", "velocity": [0.5, 0], "phi": -1}, "y_max": "outflow"}
 FLUIDS = {"physics__density": {"plus": 1, "minus": 3}, "physics__viscosity": {"plus": 0.1, "minus": 0.3}}
@@ -90,3 +91,12 @@ def test_the_cuts_close_in_on_a_heavy_corner_and_leave_an_even_load_alone(cells,
     boxes = (zip(*split.box(rank), strict=True) for rank in range(ranks))
     busiest = max(loads[tuple(slice(a // 2, (a + n) // 2) for a, n in box)].sum() for box in boxes)
     assert busiest < 1.4 * loads.sum() / ranks and min(np.diff(cuts).min() for cuts in split.cuts) >= 2
+
+
+def test_a_solve_that_ends_in_nan_leaves_none_in_the_depths(monkeypatch):
+    """PETSc's work vectors lie in the scratch arrays, whose depths no kernel writes."""
+    with driven(fork()) as driver, np.errstate(all="ignore"):
+        driver.start()
+        monkeypatch.setattr(PhasePreconditioner, "solve", lambda self, residual, correction: correction.fill(np.nan))
+        assert not driver.model.attempt(0.01).converged
+        assert np.isfinite(driver.grid.scratch).all()
