@@ -62,7 +62,7 @@ RACES = {
         "bhaga-weber", {"parameters.n": 20, "domain.growth": 1.1}, _skirted, (0.5, 1.0)
     ),
     "A 1 mm bubble in water": Race("water-bubble", {"parameters.n": 10, "time.end": 0.05}, _water_bubble, (11,)),
-    "A planar water drop": Race("oscillating-drop", {"domain.cells": [32, 32], **_SWING}, _water_drop, (16, 1.3)),
+    "A planar water drop": Race("oscillating-drop", {"domain.cells": [24, 24], **_SWING}, _water_drop, (16, 1.3)),
     "The 3D bubble": Race("rising-bubble-3d", {"domain.cells": [16, 16, 64]}, _rise(SPHERE, "z"), (0.5, 0.5)),
     "Hysing's case 1, coarse": Race("rising-bubble-auto", {"domain.cells": [32, 128]}, _rise(HEAVY, "y"), (0.2, 0.2)),
     "Hysing's case 1, fine": Race("rising-bubble-auto", {"domain.cells": [40, 160]}, _rise(HEAVY, "y"), (0.1, 0.1)),

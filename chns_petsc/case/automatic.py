@@ -50,7 +50,7 @@ def choose_epsilon(
     return max(EPSILON_IN_CELLS.get(scheme, math.nan) * max(finest), axisymmetric * EPSILON_IN_RADIAL_CELLS * finest[0])
 
 
-def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: float) -> dict[str, float]:
+def choose_mobility(physics: Physics, radius: float | None, domain: Domain, speed: float) -> dict[str, float]:
     """M = c U ε restores the tanh profile as fast as the flow distorts it. More would move the interface.
 
     A stretched profile relaxes as if the interface had a viscosity of σ ε² / M. In thin fluids that would immobilise
@@ -59,19 +59,19 @@ def choose_mobility(physics: Physics, initial: Initial, domain: Domain, speed: f
     mobility = MOBILITY_FACTOR[physics.mobility_model] * speed * physics.epsilon
     if physics.mobility_model != "anisotropic":
         return {"physics.mobility": mobility}
-    scale = typical_length(domain, initial) / physics.epsilon
+    scale = typical_length(domain, radius) / physics.epsilon
     # The box says nothing of how well the drops that form in it will be resolved.
-    gain = min(max(scale / COARSE_SCALE, 1.0) ** 2, FINE_GAIN) if initial.largest_radius else 1.0
+    gain = min(max(scale / COARSE_SCALE, 1.0) ** 2, FINE_GAIN) if radius else 1.0
     resistance = SURFACE_VISCOSITY * max(physics.viscosity) * min(scale, LONGEST_SCALE)
     boost = max(gain * min(physics.surface_tension * physics.epsilon / (resistance * mobility), LARGEST_BOOST), 1.0)
     fractions = {"physics.mobility_along": physics.mobility_along, "physics.mobility_floor": physics.mobility_floor}
     return {"physics.mobility": boost * mobility} | {key: value / boost for key, value in fractions.items()}
 
 
-def choose_slip_length(case: imposed.Setting) -> float:
+def choose_slip_length(case: imposed.Setting, radius: float | None) -> float:
     """That of contact lines, if there can be any."""
     has_walls = case.solids or any(side.holds_fluid for *_, side in imposed.named_sides(case))
-    return SLIP_FRACTION * typical_length(case.domain, case.initial) if has_walls else 0.0
+    return SLIP_FRACTION * typical_length(case.domain, radius) if has_walls else 0.0
 
 
 def choose_first_step(physics: Physics, speed: float) -> float:
@@ -114,9 +114,9 @@ def _driven_speed(physics: Physics, stress: float, length: float) -> float:
     return 2 * stress / (drag + math.sqrt(drag * drag + 4 * max(physics.density) * stress))
 
 
-def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, force: float) -> float:
+def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, force: float, length: float) -> float:
     """The largest of the given speeds, and of that to which the forcing, the sides and a further `force` drive."""
-    domain, length = case.domain, typical_length(case.domain, initial)
+    domain = case.domain
     force += largest_magnitude(forcing.velocity, domain, case.time.end) + imposed.pressure_gradient(case)
     passage = min(length, pore_width(domain, case.solids) / 2) if force and case.solids else length
     return max(
@@ -127,28 +127,29 @@ def _imposed_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, fo
     )
 
 
-def typical_length(domain: Domain, initial: Initial) -> float:
-    return initial.largest_radius or min(domain.size) / 2
+def typical_length(domain: Domain, radius: float | None) -> float:
+    """From that of the largest drop, if there is any."""
+    return radius or min(domain.size) / 2
 
 
 def typical_speed(case: imposed.Setting, initial: Initial, forcing: Forcing, start: InitialFeatures) -> float:
     """U: the largest of the given speeds, and of those to which tension, buoyancy and forcing drive the fluids."""
-    physics, length = case.physics, typical_length(case.domain, initial)
+    physics, length = case.physics, typical_length(case.domain, start.radius or initial.largest_radius)
     if not physics.flow:
         return 0.0
     buoyancy = 2 * abs(physics.density.half_jump) * math.hypot(*imposed.largest_gravity(case))
     return max(
         SHORT_WAVE_FACTOR * _driven_speed(physics, physics.surface_tension / length, length),
-        _imposed_speed(case, initial, forcing, buoyancy + start.force),
+        _imposed_speed(case, initial, forcing, buoyancy + start.force, length),
         start.speed,
     )
 
 
 def typical_shear_rate(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
     """That of what drives the flow, or else that of its tension."""
-    physics, length = case.physics, typical_length(case.domain, initial)
+    physics, length = case.physics, typical_length(case.domain, initial.largest_radius)
     weight = 2 * abs(physics.density.half_jump) or max(physics.density) * case.boundary.periodic.count(True)
-    speed = _imposed_speed(case, initial, forcing, weight * math.hypot(*imposed.largest_gravity(case)))
+    speed = _imposed_speed(case, initial, forcing, weight * math.hypot(*imposed.largest_gravity(case)), length)
     if not speed and not math.isnan(physics.surface_tension):
         speed = _driven_speed(physics, physics.surface_tension / length, length)
     # The 5 is that of `_driven_speed`. A force may act over more than that length, and a low viscosity is safer.
@@ -158,7 +159,8 @@ def typical_shear_rate(case: imposed.Setting, initial: Initial, forcing: Forcing
 def nominal_tension(case: imposed.Setting, initial: Initial, forcing: Forcing) -> float:
     """A σ for a single-phase flow, on which it has no effect. Its capillary speed is the solver's least speed scale."""
     density, length = max(case.physics.density), max(case.domain.size)
-    speed = _imposed_speed(case, initial, forcing, density * math.hypot(*imposed.largest_gravity(case)))
+    weight = density * math.hypot(*imposed.largest_gravity(case))
+    speed = _imposed_speed(case, initial, forcing, weight, typical_length(case.domain, initial.largest_radius))
     return (
         density * length * (NOMINAL_CAPILLARY_SPEED * (speed or min(case.physics.viscosity) / (density * length))) ** 2
     )

@@ -263,9 +263,9 @@ def with_defaults_of(case: Case, earlier: Case) -> Case:
     case = Case._read(tables, Path("."), case.name, start if earlier.scheme.high_resolution else None)
     if case.stages.values and earlier.stages.values:  # stages that are appended must not change the model
         return case.replace({key: attrgetter(key)(earlier) for key in case.chosen})
-    had_data = earlier.from_python or earlier.initial.file or any(solid.file for solid in earlier.solids)
-    if had_data and "physics.mobility" in case.automatic:
-        kept = {key: getattr(earlier.physics, key.partition(".")[2]) for key in case.chosen if ".mobility" in key}
+    had_data = earlier.from_python or earlier.initial.file or earlier.initial.image
+    if (had_data or any(solid.file for solid in earlier.solids)) and "physics.mobility" in case.automatic:
+        kept = {key: attrgetter(key)(earlier) for key in case.chosen if ".mobility" in key or ".slip_length" in key}
         return case.replace({**case.chosen, **kept})
     return case
 
@@ -291,12 +291,17 @@ def _choose(
     facts = None if version == 1 else lambda: start or estimate_start(setting, initial)
     if reading.lacks_tension:  # one fluid has no contact line, and needs no default for it
         named = {"physics.slip_length": 0.0} | named
-    options = put(defaults.choose_options(named, reading.automatic, setting, facts))
-    numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
-    if reading.automatic:
-        speed = automatic.typical_speed(setting, initial, forcing, start or InitialFeatures())
+    known, radius = start or InitialFeatures(), initial.largest_radius
     if "physics.mobility" in reading.automatic:
-        mobility = automatic.choose_mobility(read["physics"], initial, read["domain"], speed)
+        radius = known.radius or radius or fine_range.radius_of_formula(setting)
+    options = put(defaults.choose_options(named, reading.automatic, setting, facts, radius))
+    numbers = {"physics.epsilon": read["physics"].epsilon} if "physics.epsilon" in reading.automatic else {}
+    if read["physics"].mobility_model != "anisotropic":  # whose rule alone depends much on the drop's size
+        radius = initial.largest_radius
+    if reading.automatic:
+        speed = automatic.typical_speed(setting, initial, forcing, replace(known, radius=radius))
+    if "physics.mobility" in reading.automatic:
+        mobility = automatic.choose_mobility(read["physics"], radius, read["domain"], speed)
         options |= put({key: value for key, value in mobility.items() if key not in named})
         numbers["physics.mobility"] = options.pop("physics.mobility")
     if "time.dt" in reading.automatic:

@@ -26,15 +26,20 @@ MARANGONI_TOLERANCE = 1e-6  # such flows are far slower than the capillary speed
 
 
 def choose_options(
-    given: Mapping[str, Any], automatic: Collection[str], case: Setting, start: Callable[[], InitialFeatures] | None
+    given: Mapping[str, Any],
+    automatic: Collection[str],
+    case: Setting,
+    start: Callable[[], InitialFeatures] | None,
+    radius: float | None,
 ) -> dict[str, Any]:
-    """By dotted key, the values that replace the paper's. `given` has those that the case names.
+    """By dotted key, the values that replace the paper's.
 
-    Without a `start`, only an "auto" changes anything, as in version 1 of the case file.
+    `given` has those that the case names, and `radius` is that of its largest drop. Without a `start`, only an "auto"
+    changes anything, as in version 1 of the case file.
     """
     physics, options = case.physics, dict(given)
     choose = options.setdefault
-    if start and "physics.mobility" in automatic and (slip_length := choose_slip_length(case)):
+    if start and "physics.mobility" in automatic and (slip_length := choose_slip_length(case, radius)):
         choose("physics.slip_length", slip_length)
     if given.get("scheme.type") == "cs-bdf2":
         start = None

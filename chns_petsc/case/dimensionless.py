@@ -47,7 +47,7 @@ class Groups:
             (
                 "Cells across interface",
                 self.cells_across_interface,
-                "from phi = -0.9 to 0.9; 4.2 or more; auto takes 3.3, or 4.2 about an axis",
+                "from phi = -0.9 to 0.9; the default is 3.3, or 4.2 about an axis",
             ),
             ("Cahn number", self.cahn, "epsilon / L"),
             (

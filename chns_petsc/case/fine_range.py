@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chns_petsc.case.automatic import EPSILON_IN_CELLS
+from chns_petsc.case.initial_features import enclosed_radius
 from chns_petsc.mesh.arrays import Array
 from chns_petsc.schema.formula import Formula
 from chns_petsc.schema.imposed import Setting
@@ -42,6 +43,13 @@ def initial_interface(case: Setting) -> Interface | None:
     if case.initial.drops:
         return _of_drops(case.initial.drops, case.domain, case.boundary.periodic)
     return _of_formula(case.initial.phi, case.domain) if case.initial.phi else None
+
+
+def radius_of_formula(case: Setting) -> float | None:
+    """That of the drop which `initial.phi` draws, if it draws one."""
+    if not case.initial.phi or not (points := _of_formula(case.initial.phi, case.domain).points).size:
+        return None
+    return enclosed_radius(case.domain, [(float(along.min()), float(along.max())) for along in points])
 
 
 def _of_drops(drops: Sequence[Drop], domain: Domain, periodic: Sequence[bool]) -> Interface:

@@ -1,6 +1,7 @@
 """What the defaults depend on in the initial condition: phase separation, contact lines and the speed scale."""
 
-from collections.abc import Callable, Iterable
+import statistics
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from chns_petsc.schema import imposed
 from chns_petsc.schema.formula import Given
+from chns_petsc.schema.sections.domain import Domain
 from chns_petsc.schema.sections.fluids import Forcing, Initial
 
 LARGEST_PHI = 1.2  # the curvature of a drop too small to last takes φ to about 1.15
@@ -24,11 +26,27 @@ class InitialFeatures:
     has_contact_line: bool = False
     speed: float = 0.0  # the largest in initial data that are no formula
     force: float = 0.0  # the largest of a forcing from Python
+    radius: float | None = None  # of a drop that is not one of `initial.drops`
 
 
 def is_separated(low: float, high: float) -> bool:
     """Whether a φ with these extremes holds both fluids, and no mixture of them."""
     return -LARGEST_PHI <= low < -SEPARATED_PHI and SEPARATED_PHI < high <= LARGEST_PHI
+
+
+def enclosed_radius(domain: Domain, spans: Sequence[Extremes]) -> float | None:
+    """Of the drop that an interface with these spans bounds, or None if it reaches across the box.
+
+    It is that of the ellipsoid in the spans. A drop at a side is taken for half of one.
+    """
+    halves = []
+    for (low, high), axis in zip(spans, domain.axes, strict=True):
+        widths = axis.widths(np.array([0, axis.cells - 1])) + np.zeros(2)
+        at_sides = int(low - axis.origin < 1.5 * widths[0]) + int(axis.origin + axis.length - high < 1.5 * widths[1])
+        if at_sides == 2 or not high - low > axis.finest:
+            return None
+        halves.append((high - low) / (2 - at_sides))
+    return statistics.geometric_mean(halves + halves[: domain.axisymmetric])
 
 
 def fluid_outside(case: imposed.Setting) -> set[Given]:

@@ -68,7 +68,7 @@ def flux_places(case: Any, scalar: Any) -> list[str]:
 
 
 def scalar_columns(case: Any, scalar: Any) -> list[str]:
-    parts = ["total", *["plus_total"] * (not scalar.on_interface), "min", "max", "input", "error"]
+    parts = ["total", *["plus_total", "plus_mean"] * (not scalar.on_interface), "min", "max", "input", "error"]
     return [f"{scalar.name}_{part}" for part in (*parts, *(f"{place}_flux" for place in flux_places(case, scalar)))]
 
 

@@ -1,6 +1,7 @@
 """Whether the grid resolves the layer through which a scalar passes from one fluid to the other."""
 
 import math
+import operator
 
 from chns_petsc.case import Case
 from chns_petsc.schema.sections.scalars import Scalar
@@ -13,9 +14,8 @@ LEAST_CONTRAST = 0.05  # between the two fluids' means, over the larger
 
 def only_exchanges(scalar: Scalar) -> bool:
     """Whether all that one fluid loses of it goes to the other, so that this tells the layer's thickness."""
-    return (
-        not (scalar.on_interface or scalar.source or scalar.boundary) and min(*scalar.capacity, *scalar.diffusivity) > 0
-    )
+    is_fed = scalar.on_interface or scalar.source or scalar.boundary
+    return not is_fed and min(*scalar.capacity, *scalar.diffusivity) > 0
 
 
 class BoundaryLayer:
@@ -29,14 +29,12 @@ class BoundaryLayer:
 
     def __call__(self, row: Row) -> str | None:
         scalar, time, area = self._scalar, row["time"], row["interface_area"]
-        plus, minus = (
-            scalar.capacity.plus * row["plus_volume"],
-            scalar.capacity.minus * (self._volume - row["plus_volume"]),
-        )
+        volumes = row["plus_volume"], self._volume - row["plus_volume"]
+        plus, minus = map(operator.mul, scalar.capacity, volumes)
         if min(plus, minus, area) <= 0.0:
             return None
-        held = row[f"{scalar.name}_plus_total"]
-        means = held / plus, (row[f"{scalar.name}_total"] - held) / minus
+        total, inside, mean = (row[f"{scalar.name}_{part}"] for part in ("total", "plus_total", "plus_mean"))
+        means = mean, (total - inside) / minus
         contrast = abs(means[0] - means[1])
         # Over a good part of the run, since the measured volumes waver from step to step.
         if self._last and time < 1.5 * self._last[0]:
@@ -47,7 +45,8 @@ class BoundaryLayer:
         rate = math.log(last[1] / contrast) / (time - last[0])
         layer = self._capacity * self._diffusivity * area * (1.0 / plus + 1.0 / minus) / rate
         least, unstirred = LEAST_CELLS * self._width, math.sqrt(math.pi * self._diffusivity * (time + last[0]) / 2)
-        if layer > min(least, unstirred / THINNED) or row["max_speed"] * last[0] < least:
+        diameter = 6.0 * min(volumes) / area  # which the flow must pass
+        if layer > min(least, unstirred / THINNED) or row["max_speed"] * last[0] < diameter:
             return None
         return (
             f"at t = {time:.4g}, the scalar {scalar.name} crosses the interface through a boundary layer of only "

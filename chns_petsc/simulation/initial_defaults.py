@@ -14,10 +14,13 @@ from chns_petsc.case.initial_features import (
     SEPARATED_PHI,
     Extremes,
     classify_start,
+    enclosed_radius,
     fluid_outside,
+    is_separated,
     largest_norm,
 )
 from chns_petsc.errors import InputError
+from chns_petsc.mesh.stencil import Array
 from chns_petsc.parallel import on_root
 from chns_petsc.physics.grid import Grid
 from chns_petsc.schema.formula import Formula
@@ -55,6 +58,8 @@ def choose_defaults(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[C
     sizes = [0.0 if is_formula else largest_norm(velocity or ()), _largest_force(supplied, grid)]
     speed, force = grid.reduce(sizes, MPI.MAX).tolist()
     start = replace(classify_start(case, (low, high), on_side), speed=speed, force=force)
+    if ("initial.phi" in supplied.parts or case.initial.file or case.initial.image) and is_separated(low, high):
+        start = replace(start, radius=_drop_radius(case, grid, phi))
     is_mixture = max(-low, high) <= SEPARATED_PHI
     case = with_defaults_for(case, start)
     if "physics.mobility" not in case.automatic:
@@ -62,8 +67,23 @@ def choose_defaults(supplied: Supplied, grid: Grid, level: TimeLevel) -> tuple[C
     return case, [MIXTURE] if is_mixture else on_root(grid.comm, "read initial.file", lambda: _other_mobility(case))
 
 
+def _drop_radius(case: Case, grid: Grid, phi: Array) -> float | None:
+    """Collective. From the extent of the fluid that has the smaller one."""
+    radii = []
+    for is_inside in (phi > 0.0, phi < 0.0):
+        ends = []
+        for axis, line in enumerate(grid.block.axes):
+            cells = grid.start[axis] + np.flatnonzero(
+                is_inside.any(axis=tuple({*range(grid.dim)} - {grid.dim - 1 - axis}))
+            )
+            ends += [np.max(-line.edges(cells), initial=-np.inf), np.max(line.edges(cells + 1), initial=-np.inf)]
+        spans = grid.reduce(ends, MPI.MAX).reshape(-1, 2).tolist()
+        radii.append(enclosed_radius(case.domain, [(-minus_low, high) for minus_low, high in spans]))
+    return min(filter(None, radii), default=None)
+
+
 def _other_mobility(case: Case) -> list[str]:
-    """Stored fields don't tell the size of their drops, so the rule may choose otherwise than for their own run."""
+    """Stored drops have changed their shape, so the rule may choose otherwise than for their own run."""
     if (source := case.initial.file) is None:
         return []
     folder = source if source.is_dir() else source.parent

@@ -181,7 +181,8 @@ class TimeLoop:
         # The stored case has the numbers that "auto" chose, which a new run would choose anew.
         onward = ["run", str(self.path / CASE), *settings, "--set", f"initial.file={self.path / CHECKPOINT}"]
         onward += ["--end", f"{left:.10g}"] * (0.0 < left < math.inf) + ["--output", f"{self.path}-next"]
-        return f"{cause}.\nOr go on from here on that grid, in a new run whose time starts at 0: {shlex.join(onward)}"
+        command = shlex.join(["python", "-m", "chns_petsc", *onward])
+        return f"{cause}.\nOr go on from here on that grid, in a new run whose time starts at 0: {command}"
 
     def _begin_stage(self, stages: StageSequence) -> None:
         """Like a resume with other physics, and from a first step."""

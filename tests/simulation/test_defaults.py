@@ -175,3 +175,27 @@ def test_a_mixture_is_warned_of_an_automatic_mobility(caplog):
     assert "start mixed" not in caplog.text
     started(oval(LEFT_OUT), {"phi": mixture})
     assert caplog.text.count("start mixed") == 1
+
+
+@pytest.mark.parametrize("coordinates", ["cartesian", "axisymmetric"])
+def test_a_drop_gets_the_same_mobility_however_it_is_given(coordinates, tmp_path):
+    """The box is ten radii wide, and a rule that took its size for the drop's would give a fifth of the mobility."""
+    water = {"density": {"plus": 1.2, "minus": 998}, "viscosity": {"plus": 1.8e-5, "minus": 1e-3}}
+    tables = {
+        "domain": {"size": [5e-3, 6e-3], "cells": [160, 192], "coordinates": coordinates},
+        "physics": water | {"surface_tension": 0.072},
+        "initial": {"phi": -1},
+        "time": {"end": 1.0},
+    }
+    formula = "tanh((5e-4 - hypot(x, y - 2e-3)) / (sqrt(2) * epsilon))"
+    expected = Case.from_dict(tables | {"initial": {"drops": [{"center": [0, 2e-3], "radius": 5e-4}]}}).physics
+    drawn = Case.from_dict(tables | {"initial": {"phi": formula}}).physics
+    with Simulation(Case.from_dict(tables), output=tmp_path / "run", quiet=True) as simulation:
+        simulation.set_initial(lambda x, y: np.tanh((5e-4 - np.hypot(x, y - 2e-3)) / (2**0.5 * expected.epsilon)))
+        simulation.step()
+        supplied = simulation.case.physics
+    with Simulation(Case.from_dict(tables), output=tmp_path / "run", resume=True, quiet=True) as simulation:
+        simulation.step()
+        assert simulation.case.physics == supplied
+    for physics in (drawn, supplied):
+        assert (physics.mobility, physics.slip_length) == pytest.approx((expected.mobility, expected.slip_length), 0.03)

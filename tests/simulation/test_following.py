@@ -82,7 +82,7 @@ def test_a_run_stops_before_wide_cells_and_its_advice_goes_on_from_there(tmp_pat
     with pytest.raises(SolverError, match="reached wide cells") as stop:
         run(fixed, tmp_path / "run")
     assert stop.value.exit_status == 3
-    run_cli(*shlex.split(str(stop.value).partition("starts at 0: ")[2].splitlines()[0]), ranks=2)
+    run_cli(*shlex.split(str(stop.value).partition("starts at 0: python -m chns_petsc ")[2].splitlines()[0]), ranks=2)
     first, second = Results(tmp_path / "run").diagnostics, Results(tmp_path / "run-next")
     unbroken = rows_of(TALL, {"frame": None, "time.end": 3.0, "domain.fine": second.case.to_dict()["domain"]["fine"]})
     assert 1 < first["time"][-1] == pytest.approx(3 - second.times[-1]) and second.times[-1] > 0.3

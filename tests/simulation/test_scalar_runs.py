@@ -108,3 +108,19 @@ def test_a_boundary_layer_of_under_three_cells_is_warned_of(caplog, peclet, warn
     with Simulation(case, quiet=True) as simulation:
         simulation.run()
     assert ("through a boundary layer of only" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("capacity", [{"plus": 4.0, "minus": 1.0}, {"plus": 1.0, "minus": 800.0}, 2.0])
+def test_the_mean_in_a_drop_is_its_temperature(capacity):
+    scalar = {"name": "T", "capacity": capacity}
+    tables = {
+        "domain": {"size": [1.0, 1.2], "cells": [30, 36]},
+        "physics": {"viscosity": 0.1, "surface_tension": 1.0},
+        "initial": {"drops": [{"center": [0.5, 0.55], "radius": 0.35}]},
+        "scalars": [scalar | {"initial": 300.0}, scalar | {"name": "S", "initial": "y"}],
+        "time": {"end": 1e-3},
+    }
+    with Simulation(Case.from_dict(tables), quiet=True) as simulation:
+        simulation.run()
+        np.testing.assert_allclose(simulation.diagnostics["T_plus_mean"], 300.0, rtol=1e-9)
+        np.testing.assert_allclose(simulation.diagnostics["S_plus_mean"], 0.55, rtol=2e-3)

@@ -267,7 +267,7 @@ class Reference:
     def _correction_force(self, c, star):
         if not (self.case.scheme.volume_correction and self.physics.flow):
             return [0 * u for u in star.u]
-        curvature = self._next_beta(c, star.mu, gain=1.0)
+        curvature = self._next_beta(c, star.mu, gain=2.5)
         beta = self.beta + 0.45 * (curvature - extra.interface_mean(self.mesh, self.case, c, curvature))
         steps = enumerate(self.mesh.gradient(extra.smooth_step(c)))
         return [self.physics.capillarity * self.mesh.on_faces(beta, axis) * step for axis, step in steps]

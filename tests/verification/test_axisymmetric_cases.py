@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from mpi4py import MPI
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from chns_petsc import Case, Results, Simulation
 
@@ -48,6 +48,31 @@ def test_a_violent_impact_on_a_coarse_grid_gains_no_energy(run):
     rows = run("drop-into-pool", changes).diagnostics
     assert np.cumsum(rows["energy_correction"]).max() < 0.02 * rows["energy_kinetic"][0]
     assert rows["energy_physical"][-1] < rows["energy_physical"][0] - 0.1 * rows["energy_kinetic"][0]
+
+
+def test_a_drop_of_water_is_damped_as_lamb_found():
+    """5 ν / R², to which the air adds a little. The lag of the volume correction's multiplier works against it."""
+    tables = {
+        "domain": {"coordinates": "axisymmetric", "size": [5e-3, 5e-3], "cell_size": 1e-3 / 16, "fine": "auto"},
+        "boundary": {"y_min": "free-slip"},
+        "physics": {"density": {"plus": 998, "minus": 1.2}, "viscosity": {"plus": 1e-3, "minus": 1.8e-5}},
+        "initial": {"phi": "tanh((1e-3 - hypot(x / 0.97, y / 1.06)) / (sqrt(2) * epsilon))"},
+        "time": {"end": 0.04},
+    }
+    tables["physics"]["surface_tension"] = 0.072
+    with Simulation(Case.from_dict(tables), comm=MPI.COMM_SELF, quiet=True) as simulation:
+        simulation.run()
+        time, moment = (simulation.diagnostics[name] for name in ("time", "plus_moment_xx"))
+
+    def swing(t, size, rate, frequency, phase, mean, drift):
+        return size * np.exp(-rate * t) * np.cos(frequency * t + phase) + mean + drift * t
+
+    late = time > 2e-3
+    _, rate, frequency, *_ = optimize.curve_fit(swing, time[late], moment[late] / moment[0], [-0.06, 4, 760, 0, 1, 0])[
+        0
+    ]
+    assert rate == pytest.approx(5.0, rel=0.1)
+    assert frequency == pytest.approx(math.sqrt(8 * 0.072 / (998 * 1e-9)), rel=0.01)
 
 
 def test_the_jet_sheds_a_drop_of_rayleighs_size(run):

@@ -37,7 +37,7 @@ class Following(Process):
         self._phi, self._sign = grid.unknowns.rows.phi, FLUID_PHI[self._fluid]
         self.sums = ("followed_volume", *(f"followed_moment_{axis}" for axis in self._motion.axes))
         self.sums += ("laboratory_kinetic", "laboratory_kinetic_error")
-        radius = min(typical_length(case.domain, case.initial), 20.0 * case.physics.epsilon)
+        radius = min(typical_length(case.domain, case.initial.largest_radius), 20.0 * case.physics.epsilon)
         self._response = RESPONSE * radius / typical_speed(case, case.initial, case.forcing, InitialFeatures())
         self._home, self._lag, self._drift, self._force, self._second = np.zeros((5, grid.dim))  # e, de/dt, −D₂V, δ²V
         self._time, self._distances = 0.0, {axis: block.zeros() for axis in self._motion.axes}

@@ -263,7 +263,7 @@ class BulkScalar(TransportedScalar):
         equation.sides = sides
         return found
 
-    def _plus_total(self, level: Array, total: float, part: float) -> float:
+    def _plus_part(self, total: float, part: float) -> float:
         part *= self._unit * max(self.capacity)
         return part if self._sign > 0.0 else total - part
 

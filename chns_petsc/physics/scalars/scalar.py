@@ -45,8 +45,8 @@ class Books:
 
 @kernel
 def sum_level(mesh: Mesh, volume: Any, low: float, span: float, least_fraction: float, level: Array) -> Any:
-    """The sums of C q and a q. Then the largest field, its negative and its change, where a is large enough."""
-    total = part = change = 0.0
+    """The sums of C q and a q; those of C and a; and where a is large enough, the largest q, −q and change."""
+    total = part = capacity = share = change = 0.0
     most = minus_least = -1e300
     for start in mesh.rows:
         row = 0.0  # a sum of sums keeps round-off down
@@ -54,11 +54,12 @@ def sum_level(mesh: Mesh, volume: Any, low: float, span: float, least_fraction: 
             size, fraction, shown = at(volume, c), level[FRACTION, c], level[SHOWN, c]
             row += size * (low + span * fraction) * level[VALUE, c]
             part += size * fraction * level[VALUE, c]
+            capacity, share = capacity + size * (low + span * fraction), share + size * fraction
             absent = 1e300 if (size < 2.0 * SOLID_VOLUME) | (fraction < least_fraction) else 0.0
             most, minus_least = larger(most, shown - absent), larger(minus_least, -shown - absent)
             change = larger(change, abs(shown - level[EARLIER, c]) - absent)
         total += row
-    return total, part, most, minus_least, change
+    return (total, part), (capacity, share), (most, minus_least, change)
 
 
 class TransportedScalar(Process):
@@ -84,7 +85,9 @@ class TransportedScalar(Process):
         owned = grid.block.indices(grid.block.lines())
         self._cells = owned[grid.geometry.solids.volume_fraction[owned] > 0.0] if grid.geometry.solids else owned
         self._input, self._fluxes = 0.0, dict.fromkeys(flux_places(case, scalar), 0.0)
-        self.sums = self._names("total", "plus_total", "input", *(f"{place}_flux" for place in self._fluxes))
+        self.sums = self._names(
+            "total", "plus_total", "plus_capacity", "input", *(f"{place}_flux" for place in self._fluxes)
+        )
         self.peaks = self._names("max", "minus_min", "change")
 
     def _names(self, *parts: str) -> tuple[str, ...]:
@@ -192,15 +195,17 @@ class TransportedScalar(Process):
 
     def measure(self, step: Step, budget: Budget) -> None:
         level = self._new if self._is_ahead(step) else self._now
-        total, part, *peaks = self._sums(self._advect.medium.low, self._advect.medium.span, self._least_fraction, level)
-        sums = total, self._plus_total(level, total, part), self._input, *self._fluxes.values()
+        content, capacity, peaks = self._sums(
+            self._advect.medium.low, self._advect.medium.span, self._least_fraction, level
+        )
+        sums = content[0], self._plus_part(*content), self._plus_part(*capacity), self._input, *self._fluxes.values()
         budget.update(zip(self.sums, sums, strict=False))
         budget.update(zip(self.peaks, peaks, strict=False))
 
     def _is_ahead(self, step: Step) -> bool:
         return np.may_share_memory(step.scalars.new[self.name], self._new)
 
-    def _plus_total(self, level: Array, total: float, part: float) -> float:
+    def _plus_part(self, total: float, part: float) -> float:
         return 0.0
 
     def _relative_change(self, budget: Budget) -> float:
@@ -218,8 +223,11 @@ class TransportedScalar(Process):
         self._publish(step, self._now)
 
     def columns(self, budget: Budget) -> dict[str, float]:
-        total, plus_total, gained = self._read(budget, "total", "plus_total", "input")
-        found = {"total": total, **({} if self._given.on_interface else {"plus_total": plus_total})}
+        total, plus_total, capacity, gained = self._read(budget, "total", "plus_total", "plus_capacity", "input")
+        found = {"total": total}
+        if not self._given.on_interface:
+            mean = plus_total / capacity if capacity and budget["phi_max"] > 0.0 else np.nan
+            found |= {"plus_total": plus_total, "plus_mean": mean}
         found |= {"min": self.books.least, "max": self.books.most, "input": gained}
         found |= {"error": abs(total - (self.books.due or 0.0))}
         found |= {f"{place}_flux": self._read(budget, f"{place}_flux")[0] for place in self._fluxes}
@@ -250,7 +258,7 @@ class TransportedScalar(Process):
             if stored["kind"] != self._kind:
                 self._take_capacity(phi)
         if stored is None or stored["kind"] != self._kind:
-            total = self._sums(self._advect.medium.low, self._advect.medium.span, -1.0, self._now)[0]
+            total = self._sums(self._advect.medium.low, self._advect.medium.span, -1.0, self._now)[0][0]
             self.books.dt, self.books.due = 0.0, self._grid.geometry.unit_volume * float(self._grid.reduce([total])[0])
         self._is_started = True
         self._publish(step, self._now)

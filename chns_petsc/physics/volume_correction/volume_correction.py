@@ -28,6 +28,9 @@ CROSSING = 0.64  # the product of φ on an open side and in the cell inside, bel
 # The force is spread over the profile, which weakens a wave of the interface by 0.2 (k h)², and the grid's differences
 # do so by nearly twice as much. Smoothing takes out 1.25 (k h)².
 SHARPENING = 0.45
+# What β has yet to take up acts through μ, whose force is spread wider and so weakened more. That is a lag, which would
+# feed waves, so μ* counts this many times in the sharpening. From 3 on, long steps would ring.
+MU_WEIGHT = 2.5
 
 
 class VolumeCorrection(Process):
@@ -56,7 +59,8 @@ class VolumeCorrection(Process):
         if self._grid.flow:
             curvature, advected = self._spare, step.coeffs.advected
             extrapolate(step.now[self._rows.mu], step.before[self._rows.mu], 1.0, curvature)
-            self._mean(advected, self._beta, PER_MU, self._levelled(step, advected, curvature), 0.0, curvature)
+            levelled = self._levelled(step, advected, curvature)
+            self._mean(advected, self._beta, MU_WEIGHT * PER_MU, levelled, 0.0, curvature)
             self._mean(advected, curvature, 0.0, curvature, 0.0, self._sharpened)
             multiplier.sharpen(self._grid.block.runs, SHARPENING, self._beta, curvature, self._sharpened)
             multiplier.write_smooth_step(advected, self._spare)
