@@ -52,8 +52,9 @@ def test_cox_s_function_is_cubic_against_a_gas_and_symmetric_between_like_fluids
 
 def test_a_given_friction_sets_the_speed_of_a_meniscus_and_takes_the_work():
     (rows,) = finish(slit({"time.end": 1.0}))  # P w = ζ U, on a wall that exerts no other force
-    assert -rows["x_min_flow"][-1] / 0.5 == pytest.approx(1.0 * 0.5 / 2.0, rel=0.03)
-    assert rows["dissipation_contact_line"][-1] / rows["dt"][-1] == pytest.approx(2.0 * 0.25**2, rel=0.06)
+    dt = rows["dt"] * (rows["time"] > 0.4)  # for means, since the speed wavers by 5% as the meniscus crosses a cell
+    assert -np.average(rows["x_min_flow"], weights=dt) / 0.5 == pytest.approx(1.0 * 0.5 / 2.0, rel=0.02)
+    assert rows["dissipation_contact_line"][dt > 0].sum() / dt.sum() == pytest.approx(2.0 * 0.25**2, rel=0.06)
 
 
 @pytest.mark.parametrize(("pressure", "moves"), [(0.9, False), (-0.9, False), (1.15, True), (-1.15, True)])
