@@ -6,7 +6,7 @@ from chns_petsc.mesh.arrays import Array
 
 # A run lies in one row of a mesh. `low` and `high` count from the row's first cell, and `start` and `stop` in a field.
 RUN = np.dtype([(name, np.uint64) for name in ("row", "low", "high", "start", "stop")])
-SHORTEST_GAP = 16  # it takes less time to go through a shorter one than to start another loop
+SHORTEST_GAP = 48  # it takes less time to go through a shorter one than to start another loop
 
 
 def find_runs(rows: Array, width: int, is_needed: Array | None) -> Array:

@@ -1,5 +1,7 @@
 """Kernels pass over the depths of solids, and the ranks share out the rest. Neither changes the answer."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -25,6 +27,7 @@ def fork(solid=None, **changes):
     return box(solid, SIDES, (83, 61), **FLUIDS, **start, solver__tolerance=1e-10, **changes)
 
 
+@mock.patch("chns_petsc.mesh.runs.SHORTEST_GAP", 16)  # so that rows split on so small a grid
 def after_three_steps(case, comm=MPI.COMM_SELF):
     with driven(case, comm) as driver:
         driver.start()
@@ -43,10 +46,10 @@ def assert_alike(ours, theirs):
 
 
 def test_runs_cover_the_needed_cells_and_only_short_gaps():
-    needed = np.zeros((3, 50), dtype=bool)
-    needed[0, [2, 3, 10, 40]] = needed[2, 47:] = True
-    runs = find_runs(np.array([1, 51, 101]), 48, needed.ravel())
-    assert runs.tolist() == [(0, 1, 10, 2, 11), (0, 39, 40, 40, 41), (2, 46, 48, 147, 149)]
+    needed = np.zeros((3, 100), dtype=bool)
+    needed[0, [2, 3, 10, 90]] = needed[2, 97:] = True
+    runs = find_runs(np.array([1, 101, 201]), 98, needed.ravel())
+    assert runs.tolist() == [(0, 1, 10, 2, 11), (0, 89, 90, 90, 91), (2, 96, 98, 297, 299)]
 
 
 @pytest.mark.parametrize("changes", [{}, {"scheme__type": "cs-bdf2", "solver__preset": "direct"}])
