@@ -90,9 +90,8 @@ class History:
         newest, *others = self.records[:WHOLE_LEVELS]
         if others and not self.needs_respacing(dt):
             return Past(self.store[others[0].slot], others[0].mass_due, [0.0, 1.0])
-        weights = lagrange_weights(tuple(record.dt for record in [newest, *others[:-1]][: len(others)]), -dt)[
-            -1
-        ].tolist()
+        steps = tuple(record.dt for record in self.records[: len(others)])
+        weights = lagrange_weights(steps, -dt)[-1].tolist()
         if not others or sum(map(abs, weights)) > LARGEST_AMPLIFICATION:
             return Past(self.now, newest.mass_due, [1.0], is_fresh=True)
         shift = sum(weight * (it.mass_due - newest.mass_due) for weight, it in zip(weights[1:], others, strict=False))
