@@ -117,16 +117,7 @@ class Multigrid(ABC):
         """
         arrays = self.hierarchy.levels[0].arrays
         first = None if start is None else int(np.may_share_memory(start, arrays[1]))
-        key = (
-            self.depth,
-            self._plain_sweeps,
-            self.visits,
-            self.single_visits,
-            id(b),
-            first,
-            margin,
-            *others,
-        )  # the program keeps b alive
+        key = self.shape, id(b), first, margin, *others  # the program keeps b alive
         if key not in self._programs:
             if len(self._programs) == KEPT_PROGRAMS:
                 self._programs.clear()
